@@ -1,0 +1,168 @@
+//! The proof that goes with every answer.
+//!
+//! For any plan `T` with marginals `r`, and potentials `z = (u, v)` feasible on all pairs,
+//!
+//! ```text
+//! value - dual value = sum T_ij (C_ij - u_i - v_j) + sum_k (price_k(r_k) + z_k r_k - dual_k(z_k))
+//! ```
+//!
+//! Every term is non-negative, so their sum, the gap, is free of cancellation, and the plan is at
+//! most that far above the optimum. Nothing here trusts the solver.
+
+use tamis_problem::kernel::Sum;
+use tamis_problem::{Error, Law, Marginal, Plan, Problem, Result, Side};
+
+use crate::potentials::check_shape;
+use crate::{Potentials, least_slack};
+
+/// A hard marginal holds if its errors add up to less than this share of its total.
+const HARD_TOLERANCE: f64 = 1e-12;
+
+/// Under KL, a point with no mass gets a potential of at most this many rho in place of infinity.
+/// It then wants e^-40 of its weight, which is lost in the rounding of its price.
+const EMPTY_POTENTIAL: f64 = 40.0;
+
+/// The relative rounding error that the floor allows in a sum of potentials, and in a marginal.
+const POTENTIAL_NOISE: f64 = 256.0 * f64::EPSILON;
+const MARGINAL_NOISE: f64 = 32.0 * f64::EPSILON;
+
+/// How good a plan is, and the potentials that prove it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// Finite, and feasible on all pairs.
+    pub potentials: Potentials,
+    /// The plan's row sums.
+    pub source_marginal: Vec<f64>,
+    /// The plan's column sums.
+    pub target_marginal: Vec<f64>,
+    /// The whole objective; infinite if the plan breaks a hard marginal or uses a forbidden pair.
+    pub value: f64,
+    /// `<C,T>`.
+    pub transport_cost: f64,
+    /// No plan has a lower value than this.
+    pub dual_value: f64,
+    /// `value - dual_value`, summed from non-negative terms.
+    pub gap: f64,
+    /// The gap that rounding to `f64` alone can cause.
+    pub rounding_floor: f64,
+}
+
+impl Certificate {
+    /// Whether `gap <= tolerance |value| + rounding_floor`.
+    pub fn proves(&self, tolerance: f64) -> bool {
+        let allowed = tolerance * self.value.abs() + self.rounding_floor;
+        allowed.is_finite() && self.gap <= allowed
+    }
+}
+
+/// Measures `plan` against the best feasible potentials that a c-transform of `guess.v` gives.
+/// Any guess gives a true bound; a good one gives a tight bound.
+pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Certificate> {
+    check_shape("plan", plan.shape(), problem.shape())?;
+    check_shape("potentials", guess.shape(), problem.shape())?;
+    let marginals = Side::BOTH.map(|side| plan.marginal(side));
+    let potentials = make_feasible(problem, &marginals, guess);
+
+    let mut terms = Terms::default();
+    for (row, column, mass) in plan.entries() {
+        let (cost, u, v) =
+            (problem.cost().get(row, column), potentials.u[row], potentials.v[column]);
+        terms.transport_cost.add(mass * cost);
+        terms.gap += mass * (cost - u - v).max(0.0);
+        terms.floor += POTENTIAL_NOISE * mass * (cost.abs() + u.abs() + v.abs());
+    }
+    for (side, masses) in Side::BOTH.into_iter().zip(&marginals) {
+        terms.add_side(problem.marginal(side), masses, potentials.side(side));
+    }
+
+    let transport_cost = terms.transport_cost.value();
+    let (value, dual_value) = (transport_cost + terms.price.value(), terms.dual.value());
+    if value.is_nan() || value == f64::NEG_INFINITY || dual_value.is_nan() || terms.gap.is_nan() {
+        return Err(Error::Overflow);
+    }
+    let [source_marginal, target_marginal] = marginals;
+    Ok(Certificate {
+        potentials,
+        source_marginal,
+        target_marginal,
+        value,
+        transport_cost,
+        dual_value: dual_value.min(value),
+        gap: if value.is_finite() { terms.gap } else { f64::INFINITY },
+        rounding_floor: terms.floor,
+    })
+}
+
+#[derive(Default)]
+struct Terms {
+    transport_cost: Sum,
+    price: Sum,
+    dual: Sum,
+    gap: f64,
+    floor: f64,
+}
+
+impl Terms {
+    fn add_side(&mut self, side: &Marginal, masses: &[f64], potentials: &[f64]) {
+        let (mut error, mut mass, mut squares) = (0.0, 0.0, 0.0);
+        for (k, ((&r, &z), &w)) in masses.iter().zip(potentials).zip(side.weights()).enumerate() {
+            let price = side.price(k, r);
+            self.price.add(price);
+            self.dual.add(side.dual(k, z));
+            self.gap += side.gap(k, r, z);
+            self.floor += f64::EPSILON * price;
+            error += (r - w).abs();
+            mass += r + w;
+            squares += (MARGINAL_NOISE * (r + w)).powi(2);
+        }
+        // The price of marginals that are wrong by rounding alone.
+        let points = masses.len() as f64;
+        self.floor += match side.law() {
+            Law::Kl => side.rho() * MARGINAL_NOISE * MARGINAL_NOISE * mass * points,
+            Law::L2 => side.rho() * squares * points,
+            Law::Tv => side.rho() * MARGINAL_NOISE * mass,
+            Law::Hard => 0.0,
+        };
+        if side.law() == Law::Hard && error > HARD_TOLERANCE * side.total() {
+            self.price.add(f64::INFINITY);
+        }
+    }
+}
+
+/// Computes `u` from `v`, and then `v` from `u` only if some target still needs a potential.
+fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials) -> Potentials {
+    let target = problem.marginal(Side::Target);
+    let mut v = guess.v;
+    for (k, z) in v.iter_mut().enumerate() {
+        let usable = target.can_carry(k) && z.is_finite();
+        *z = if usable { in_domain(target, k, masses[1][k], *z) } else { f64::NEG_INFINITY };
+    }
+    let transform = |side: Side, partners: &[f64]| -> (Vec<f64>, bool) {
+        let (marginal, masses) = (problem.marginal(side), side.pick(&masses[0], &masses[1]));
+        let mut potentials = least_slack(problem.cost(), side, partners);
+        let mut raised = false;
+        for (k, z) in potentials.iter_mut().enumerate() {
+            // The subtraction may have rounded up, unless it gave 0.
+            let highest = if *z == 0.0 || z.is_infinite() { *z } else { z.next_down() };
+            *z = in_domain(marginal, k, masses[k], highest);
+            raised |= *z > highest;
+        }
+        (potentials, raised)
+    };
+    let (u, raised) = transform(Side::Source, &v);
+    if raised || v.contains(&f64::NEG_INFINITY) {
+        v = transform(Side::Target, &u).0;
+    }
+    Potentials { u, v }
+}
+
+/// The finite potential nearest to `z` that is of use to point `k`, which has mass `r`.
+fn in_domain(side: &Marginal, k: usize, r: f64, z: f64) -> f64 {
+    match side.law() {
+        Law::Tv => z.clamp(-side.rho(), side.rho()),
+        Law::Kl if r == 0.0 && side.can_carry(k) => z.clamp(f64::MIN, EMPTY_POTENTIAL * side.rho()),
+        Law::Kl | Law::Hard if z == f64::INFINITY => 0.0,
+        _ => z.min(side.cap(k)).max(f64::MIN),
+    }
+}

@@ -1,0 +1,14 @@
+//! The dual side of unbalanced transport: feasible potentials, pricing and the gap.
+//!
+//! Potentials `u` and `v` are in the units of the cost, and are feasible when
+//! `u_i + v_j <= C_ij` on every pair. `C_ij - u_i - v_j` is the pair's *reduced cost*.
+
+mod certificate;
+mod potentials;
+mod pricing;
+mod transform;
+
+pub use certificate::{Certificate, certify};
+pub use potentials::Potentials;
+pub use pricing::{Entry, Quota, price};
+pub use transform::least_slack;

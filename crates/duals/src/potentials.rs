@@ -1,0 +1,46 @@
+use tamis_problem::{Error, Result, Side};
+
+/// A dual point: one potential per source and per target.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Potentials {
+    /// The sources' potentials.
+    pub u: Vec<f64>,
+    /// The targets' potentials.
+    pub v: Vec<f64>,
+}
+
+impl Potentials {
+    /// All zeros, for the given numbers of sources and targets.
+    pub fn zeros(shape: (usize, usize)) -> Self {
+        Self { u: vec![0.0; shape.0], v: vec![0.0; shape.1] }
+    }
+
+    /// One side's potentials.
+    pub fn side(&self, side: Side) -> &[f64] {
+        side.pick(&self.u, &self.v)
+    }
+
+    /// One side's potentials, to change.
+    pub fn side_mut(&mut self, side: Side) -> &mut Vec<f64> {
+        side.pick(&mut self.u, &mut self.v)
+    }
+
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.u.len(), self.v.len())
+    }
+}
+
+pub(crate) fn check_shape(
+    argument: &'static str,
+    found: (usize, usize),
+    expected: (usize, usize),
+) -> Result<()> {
+    for side in Side::BOTH {
+        let (found, expected) = (side.pick(found.0, found.1), side.pick(expected.0, expected.1));
+        if found != expected {
+            let reason = side.pick("the number of sources", "the number of targets");
+            return Err(Error::Shape { argument, found, expected, reason });
+        }
+    }
+    Ok(())
+}

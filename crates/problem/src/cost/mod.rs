@@ -1,0 +1,206 @@
+//! Where costs come from. Solvers read them one line at a time, whatever the source.
+
+mod dense;
+mod points;
+mod sparse;
+
+use sprs::{CsMatViewI, SpIndex};
+
+use crate::{DenseMatrix, Error, Real, Result, Side};
+use dense::Dense;
+use points::Clouds;
+pub use points::Metric;
+use sparse::Sparse;
+
+/// Both sides together must be numbered in 32 bits.
+const MAX_POINTS: usize = 1 << 30;
+
+/// The cost of moving a unit of mass from each source to each target. `+inf` forbids a pair.
+#[derive(Clone, Debug)]
+pub struct Cost<'a> {
+    storage: Storage<'a>,
+    shape: (usize, usize),
+    survey: Survey,
+}
+
+#[derive(Clone, Debug)]
+enum Storage<'a> {
+    Dense(Dense<'a>),
+    Sparse(Sparse),
+    Points(Clouds),
+}
+
+/// What validation learns on its pass over the costs.
+#[derive(Clone, Copy, Debug)]
+struct Survey {
+    lower_bound: f64,
+    may_forbid: bool,
+}
+
+/// The costs from one point to the other side.
+#[derive(Clone, Copy, Debug)]
+pub enum Line<'a> {
+    /// One cost per partner.
+    Dense(&'a [f64]),
+    /// Increasing partners, and their costs. The others are forbidden.
+    Sparse(&'a [u32], &'a [f64]),
+}
+
+impl Line<'_> {
+    /// Calls `visit(partner, cost)` for each allowed pair, in order.
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize, f64)) {
+        match self {
+            Line::Dense(costs) => {
+                let allowed = costs.iter().enumerate().filter(|(_, cost)| **cost < f64::INFINITY);
+                allowed.for_each(|(partner, &cost)| visit(partner, cost));
+            }
+            Line::Sparse(partners, costs) => {
+                partners.iter().zip(costs).for_each(|(&k, &cost)| visit(k as usize, cost));
+            }
+        }
+    }
+}
+
+impl<'a> Cost<'a> {
+    /// A matrix with one row per source. A borrowed matrix is not copied.
+    pub fn dense(matrix: impl Into<DenseMatrix<'a>>) -> Result<Self> {
+        let matrix = matrix.into();
+        let shape = check_shape(matrix.shape())?;
+        let dense = Dense::new(matrix);
+        Ok(Self { survey: dense.survey()?, storage: Storage::Dense(dense), shape })
+    }
+
+    /// A sprs matrix in either layout. An absent pair is forbidden; a stored 0 is a cost of 0.
+    pub fn sparse<T: Real, I: SpIndex, P: SpIndex>(matrix: CsMatViewI<T, I, P>) -> Result<Self> {
+        let entries = matrix.iter().map(|(&cost, (i, j))| (i.index(), j.index(), cost.into()));
+        Self::from_entries(matrix.shape(), entries)
+    }
+
+    /// The allowed pairs as (source, target, cost), in any order, each at most once.
+    pub fn from_entries(
+        shape: (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let sparse = Sparse::new(check_shape(shape)?, entries)?;
+        Ok(Self { survey: sparse.survey(), storage: Storage::Sparse(sparse), shape })
+    }
+
+    /// Distances between two clouds with one point per row. The matrix is never formed.
+    pub fn points<'s, 't>(
+        source: impl Into<DenseMatrix<'s>>,
+        target: impl Into<DenseMatrix<'t>>,
+        metric: Metric,
+    ) -> Result<Self> {
+        let (source, target) = (source.into(), target.into());
+        let shape = check_shape((source.shape().0, target.shape().0))?;
+        let storage = Storage::Points(Clouds::new(&source, &target, metric)?);
+        Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
+    }
+
+    /// The numbers of sources and targets.
+    pub fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    /// The number of points on one side.
+    pub fn points_on(&self, side: Side) -> usize {
+        side.pick(self.shape.0, self.shape.1)
+    }
+
+    /// How many entries one pass over all the lines reads.
+    pub fn entries(&self) -> u64 {
+        match &self.storage {
+            Storage::Sparse(sparse) => sparse.len() as u64,
+            _ => self.shape.0 as u64 * self.shape.1 as u64,
+        }
+    }
+
+    /// No cost is below this.
+    pub fn lower_bound(&self) -> f64 {
+        self.survey.lower_bound
+    }
+
+    /// `false` if every pair is known to be allowed.
+    pub fn may_forbid(&self) -> bool {
+        self.survey.may_forbid
+    }
+
+    /// The cost of one pair, bit for bit what [`line`](Self::line) gives.
+    ///
+    /// # Panics
+    /// If the pair is outside the matrix.
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        assert!(row < self.shape.0 && column < self.shape.1, "pair outside the cost matrix");
+        match &self.storage {
+            Storage::Dense(dense) => dense.get(row, column),
+            Storage::Sparse(sparse) => sparse.get(row, column),
+            Storage::Points(clouds) => clouds.get(row, column),
+        }
+    }
+
+    /// The side whose lines are cheap to read: the targets for a column-major matrix.
+    pub fn major(&self) -> Side {
+        match &self.storage {
+            Storage::Dense(dense) => dense.major(),
+            _ => Side::Source,
+        }
+    }
+
+    /// The costs from point `k` of the [major](Self::major) side, using `buffer` if they are not
+    /// stored as `f64`.
+    ///
+    /// # Panics
+    /// If there is no such point.
+    pub fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
+        match &self.storage {
+            Storage::Dense(dense) => Line::Dense(dense.line(k, buffer)),
+            Storage::Sparse(sparse) => sparse.line(k),
+            Storage::Points(clouds) => Line::Dense(clouds.line(k, buffer)),
+        }
+    }
+
+    /// Calls `visit(row, column, cost)` for each allowed pair, in storage order.
+    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        let (major, mut buffer) = (self.major(), Vec::new());
+        for k in 0..self.points_on(major) {
+            self.line(k, &mut buffer).for_each(|partner, cost| {
+                let (row, column) = major.first(k, partner);
+                visit(row, column, cost);
+            });
+        }
+    }
+
+    /// The costs between the given rows and columns, both increasing and not empty.
+    pub(crate) fn select(&self, rows: &[u32], columns: &[u32]) -> Cost<'_> {
+        let storage = match &self.storage {
+            Storage::Dense(dense) => Storage::Dense(dense.select(rows, columns)),
+            Storage::Sparse(sparse) => Storage::Sparse(sparse.select(rows, columns)),
+            Storage::Points(clouds) => Storage::Points(clouds.select(rows, columns)),
+        };
+        Cost { storage, shape: (rows.len(), columns.len()), survey: self.survey }
+    }
+}
+
+fn check_shape(shape: (usize, usize)) -> Result<(usize, usize)> {
+    for side in Side::BOTH {
+        let count = side.pick(shape.0, shape.1);
+        if count == 0 {
+            return Err(Error::Empty { side });
+        }
+        if count > MAX_POINTS {
+            let argument = side.pick("the number of sources", "the number of targets");
+            return Err(Error::TooLarge {
+                argument,
+                found: count as u64,
+                limit: MAX_POINTS as u64,
+            });
+        }
+    }
+    Ok(shape)
+}
+
+fn is_valid(cost: f64) -> bool {
+    cost > f64::NEG_INFINITY
+}

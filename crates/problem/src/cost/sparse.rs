@@ -1,0 +1,56 @@
+use sprs::CsMatI;
+
+use super::{Line, Survey, is_valid};
+use crate::plan::compress_rows;
+use crate::{Error, Result};
+
+/// The allowed pairs, by rows. Every stored cost is finite.
+#[derive(Clone, Debug)]
+pub(super) struct Sparse(CsMatI<f64, u32, usize>);
+
+impl Sparse {
+    pub fn new(
+        shape: (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let is_allowed = |row, column, value| match is_valid(value) {
+            true => Ok(value < f64::INFINITY),
+            false => Err(Error::Cost { row, column, value }),
+        };
+        compress_rows("cost", shape, entries, is_allowed).map(Self)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.nnz()
+    }
+
+    pub fn survey(&self) -> Survey {
+        let lower_bound = self.0.data().iter().copied().fold(f64::INFINITY, f64::min);
+        Survey { lower_bound, may_forbid: self.len() < self.0.rows().saturating_mul(self.0.cols()) }
+    }
+
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        self.0.get(row, column).copied().unwrap_or(f64::INFINITY)
+    }
+
+    pub fn line(&self, row: usize) -> Line<'_> {
+        let range = self.0.indptr().outer_inds_sz(row);
+        Line::Sparse(&self.0.indices()[range.clone()], &self.0.data()[range])
+    }
+
+    pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
+        let mut renumbered = vec![None; self.0.cols()];
+        (0u32..).zip(columns).for_each(|(new, &old)| renumbered[old as usize] = Some(new));
+        let (mut starts, mut indices, mut costs) = (vec![0], Vec::new(), Vec::new());
+        for &row in rows {
+            self.line(row as usize).for_each(|column, cost| {
+                if let Some(new) = renumbered[column] {
+                    indices.push(new);
+                    costs.push(cost);
+                }
+            });
+            starts.push(costs.len());
+        }
+        Self(CsMatI::new((rows.len(), columns.len()), starts, indices, costs))
+    }
+}

@@ -1,0 +1,99 @@
+use crate::Side;
+
+/// A result whose error is [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a problem or a setting was refused. Indices count from 0.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its fields are")]
+pub enum Error {
+    /// A cost is NaN or minus infinity.
+    #[error("cost[{row}, {column}] is {value}; a cost must be finite, or +inf to forbid the pair")]
+    Cost { row: usize, column: usize, value: f64 },
+
+    /// A sparse matrix lists one entry twice.
+    #[error("{argument}[{row}, {column}] is given more than once")]
+    DuplicateEntry { argument: &'static str, row: usize, column: usize },
+
+    /// An entry of a sparse matrix lies outside it.
+    #[error("{argument}[{row}, {column}] is outside the {} x {} matrix", shape.0, shape.1)]
+    EntryOutOfRange { argument: &'static str, row: usize, column: usize, shape: (usize, usize) },
+
+    /// An entry of a plan is negative or not finite.
+    #[error("plan[{row}, {column}] is {value}; a mass must be finite and at least 0")]
+    Mass { row: usize, column: usize, value: f64 },
+
+    /// A coordinate is not finite, or so large that distances would overflow.
+    #[error(
+        "{side} points[{point}, {axis}] is {value:?}; a coordinate must be finite and within ±1e150"
+    )]
+    Coordinate { side: Side, point: usize, axis: usize, value: f64 },
+
+    /// The cosine distance was asked of a point at the origin.
+    #[error("{side} points[{point}] is all zeros, which has no cosine distance")]
+    ZeroVector { side: Side, point: usize },
+
+    /// A weight is negative or not finite.
+    #[error("{side} weights[{index}] is {value:?}; a weight must be finite and at least 0")]
+    Weight { side: Side, index: usize, value: f64 },
+
+    /// Two sizes that must agree do not.
+    #[error("{argument}: found {found}, expected {expected} ({reason})")]
+    Shape { argument: &'static str, found: usize, expected: usize, reason: &'static str },
+
+    /// A side has no points.
+    #[error("the {side} side is empty; each side needs at least one point")]
+    Empty { side: Side },
+
+    /// A size is past what tamis can index or hold.
+    #[error("{argument} is {found}, past the limit of {limit}")]
+    TooLarge { argument: &'static str, found: u64, limit: u64 },
+
+    /// A number is outside its range.
+    #[error("{argument} is {value:?}; it must be {requirement}")]
+    Parameter { argument: &'static str, value: f64, requirement: &'static str },
+
+    /// A required argument was not given.
+    #[error("{argument} is required")]
+    Missing { argument: &'static str },
+
+    /// A name is none of the choices.
+    #[error("unknown {argument} `{name}`; the choices are {}", choices.join(", "))]
+    UnknownName { argument: &'static str, name: String, choices: Vec<&'static str> },
+
+    /// Both marginals are hard and their totals differ.
+    #[error(
+        "infeasible: both marginals are hard, but the source weights sum to {source_total:?} and \
+         the target weights to {target_total:?}; rescale them or use a finite rho"
+    )]
+    UnequalTotals { source_total: f64, target_total: f64 },
+
+    /// A point with a hard marginal has no allowed partner that can carry mass.
+    #[error(
+        "infeasible: {side} {index} has the hard weight {weight:?}, but all its pairs are \
+         forbidden or lead to points that must stay empty"
+    )]
+    Unreachable { side: Side, index: usize, weight: f64 },
+
+    /// Both marginals are hard, and forbidden pairs cut a group of points off from enough mass.
+    #[error(
+        "infeasible: both marginals are hard, but forbidden pairs leave {side} {index} and the \
+         points that share its partners with {shortfall:?} of mass unmatched"
+    )]
+    Infeasible { side: Side, index: usize, shortfall: f64 },
+
+    /// Under the TV penalty, creating mass on one pair earns more than it costs.
+    #[error(
+        "unbounded: cost[{row}, {column}] is {value:?}, below -(rho_a + rho_b), so under the tv \
+         penalty more mass on that pair is always better"
+    )]
+    Unbounded { row: usize, column: usize, value: f64 },
+
+    /// The answer does not fit in an `f64`.
+    #[error(
+        "the plan or its value overflows f64; rescale the costs, weights and rho, or raise rho if \
+         costs are negative"
+    )]
+    Overflow,
+}

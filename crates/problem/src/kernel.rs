@@ -1,0 +1,136 @@
+//! Numerical building blocks that the tamis crates share.
+//!
+//! Kernels are plain loops over [`LANES`] values at a time, compiled once per instruction set by
+//! [`vectorised`]. They use no fused multiply-add and a fixed order of summation, so every
+//! instruction set and thread count gives the same bits.
+
+use rayon::prelude::*;
+
+/// How many values a kernel handles at a time: two AVX-512 registers, or four of AVX2.
+pub const LANES: usize = 16;
+
+/// Below this many entries, waking other threads costs more than it saves.
+const PARALLEL_FROM: u64 = 400_000;
+
+/// Runs `kernel` compiled for the widest SIMD that this processor has. Mark the closure, and all
+/// that it calls, `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(kernel)
+}
+
+/// Maps `task` over `items` in order, on all threads if `entries` is enough work for them.
+pub fn map_tasks<T: Send, R: Send>(
+    items: impl IntoIterator<Item = T>,
+    entries: u64,
+    task: impl Fn(T) -> R + Send + Sync,
+) -> Vec<R> {
+    if entries < PARALLEL_FROM || rayon::current_num_threads() == 1 {
+        items.into_iter().map(task).collect()
+    } else {
+        items.into_iter().collect::<Vec<_>>().into_par_iter().map(task).collect()
+    }
+}
+
+/// Cuts `0..count` into ranges for [`map_tasks`]. The cut depends on the work alone, never on the
+/// number of threads.
+pub fn split_work(count: usize, entries: u64) -> Vec<std::ops::Range<usize>> {
+    let tasks = (2 * entries / PARALLEL_FROM).clamp(1, 32) as usize;
+    let step = count.div_ceil(tasks).max(1);
+    (0..count).step_by(step).map(|start| start..count.min(start + step)).collect()
+}
+
+/// The smaller value, or `current` if `new` is NaN. Unlike `f64::min`, it is one instruction.
+#[inline(always)]
+pub fn lesser(current: f64, new: f64) -> f64 {
+    if new < current { new } else { current }
+}
+
+/// The larger value, or `current` if `new` is NaN.
+#[inline(always)]
+pub fn greater(current: f64, new: f64) -> f64 {
+    if new > current { new } else { current }
+}
+
+/// `e^x` within 2 ulp, in a form that vectorises. It is 0 below -708, so never subnormal.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+    const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+    const INVERSE_FACTORIALS: [f64; 14] = {
+        let mut terms = [1.0; 14];
+        let mut k = 1;
+        while k < terms.len() {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+    let power = shifted - ROUNDER;
+    let r = (x - power * LN_2_HIGH) - power * LN_2_LOW;
+    let (c, r2) = (INVERSE_FACTORIALS, r * r);
+    let r4 = r2 * r2;
+    let pair = |k: usize| c[k] + c[k + 1] * r;
+    let tail = (pair(2) + r2 * pair(4))
+        + r4 * ((pair(6) + r2 * pair(8)) + r4 * (pair(10) + r2 * pair(12)));
+    let scale = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    let value = (1.0 + (r + r2 * tail)) * scale;
+    let value = if x > 709.0 { f64::INFINITY } else { value };
+    if x < -708.0 { 0.0 } else { value }
+}
+
+/// A running sum that keeps its rounding errors (Knuth's two-sum), so its error does not grow
+/// with the number of terms.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sum {
+    high: f64,
+    low: f64,
+}
+
+impl Sum {
+    /// The sum of `terms`.
+    pub fn of(terms: impl IntoIterator<Item = f64>) -> f64 {
+        let mut sum = Sum::default();
+        terms.into_iter().for_each(|term| sum.add(term));
+        sum.value()
+    }
+
+    /// Adds one term.
+    #[inline(always)]
+    pub fn add(&mut self, term: f64) {
+        let total = self.high + term;
+        let seen = total - self.high;
+        self.low += (self.high - (total - seen)) + (term - seen);
+        self.high = total;
+    }
+
+    /// The sum so far.
+    #[inline(always)]
+    pub fn value(self) -> f64 {
+        if self.high.is_finite() { self.high + self.low } else { self.high }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp_matches_the_standard_library() {
+        for step in -70_700..70_800 {
+            let x = f64::from(step) * 0.010_001;
+            assert!((exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "at {x}");
+        }
+        assert_eq!([exp(0.0), exp(-800.0), exp(f64::NEG_INFINITY)], [1.0, 0.0, 0.0]);
+        assert_eq!(exp(1e300), f64::INFINITY);
+    }
+
+    #[test]
+    fn sum_survives_cancellation_and_infinity() {
+        assert_eq!(Sum::of([1e32, 1.0, -1e32]), 1.0);
+        assert_eq!(Sum::of([1.0, f64::INFINITY]), f64::INFINITY);
+    }
+}

@@ -1,0 +1,29 @@
+//! The unbalanced transport problem: validated data, and no solver.
+//!
+//! ```text
+//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b)
+//! ```
+//!
+//! Rows of the n x m cost `C` and of the plan `T` are sources, with weights `a`; columns are
+//! targets, with weights `b`. `D` is a [`Penalty`]. An infinite rho makes that marginal hard.
+
+mod cost;
+mod disjoint;
+mod error;
+mod feasibility;
+mod interop;
+pub mod kernel;
+mod marginal;
+mod matrix;
+mod named;
+mod plan;
+mod problem;
+mod side;
+
+pub use cost::{Cost, Line, Metric};
+pub use error::{Error, Result};
+pub use marginal::{Law, Marginal, Penalty};
+pub use matrix::{DenseMatrix, Order, Real};
+pub use plan::Plan;
+pub use problem::{Problem, ProblemBuilder};
+pub use side::Side;

@@ -1,0 +1,153 @@
+use sprs::{CsMat, CsMatI, SpIndex};
+
+use crate::kernel::Sum;
+use crate::{DenseMatrix, Error, Result, Side};
+
+/// A transport plan: the mass sent from each source to each target. Only positive entries are
+/// stored.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan(CsMat<f64>);
+
+impl Plan {
+    /// A plan from (source, target, mass), in any order, each pair at most once.
+    pub fn from_entries(
+        shape: (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let has_mass = |row, column, value: f64| match value.is_finite() && value >= 0.0 {
+            true => Ok(value > 0.0),
+            false => Err(Error::Mass { row, column, value }),
+        };
+        compress_rows("plan", shape, entries, has_mass).map(Self)
+    }
+
+    /// The numbers of sources and targets.
+    pub fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    /// The number of pairs that carry mass.
+    pub fn nnz(&self) -> usize {
+        self.0.nnz()
+    }
+
+    /// The total mass.
+    pub fn mass(&self) -> f64 {
+        Sum::of(self.0.data().iter().copied())
+    }
+
+    /// The mass on one pair; 0 for a pair outside the plan.
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        self.0.get(row, column).copied().unwrap_or(0.0)
+    }
+
+    /// Each (source, target, mass), by source and then by target.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
+        let (columns, masses) = (self.0.indices(), self.0.data());
+        (0..self.0.rows()).flat_map(move |row| {
+            self.0.indptr().outer_inds_sz(row).map(move |at| (row, columns[at], masses[at]))
+        })
+    }
+
+    /// The mass that each point of one side sends or receives.
+    pub fn marginal(&self, side: Side) -> Vec<f64> {
+        let mut sums = vec![Sum::default(); side.pick(self.0.rows(), self.0.cols())];
+        self.entries().for_each(|(row, column, mass)| sums[side.pick(row, column)].add(mass));
+        sums.into_iter().map(Sum::value).collect()
+    }
+
+    /// The plan as a sprs CSR matrix.
+    pub fn as_sprs(&self) -> &CsMat<f64> {
+        &self.0
+    }
+
+    /// `T^T x`: carries one value per source to the targets, weighted by mass.
+    pub fn push_forward(&self, values: &[f64]) -> Result<Vec<f64>> {
+        self.carry(Side::Source, values)
+    }
+
+    /// `T y`: carries one value per target back to the sources, weighted by mass.
+    pub fn pull_back(&self, values: &[f64]) -> Result<Vec<f64>> {
+        self.carry(Side::Target, values)
+    }
+
+    /// Where each source goes: the mean of its targets' points (one per row), weighted by mass.
+    /// A source that sends nothing has no image.
+    pub fn barycentric_map<'a>(
+        &self,
+        target_points: impl Into<DenseMatrix<'a>>,
+    ) -> Result<Vec<Option<Vec<f64>>>> {
+        let points = target_points.into();
+        self.check_length("target points", Side::Target, points.shape().0)?;
+        let images = self.0.outer_iterator().map(|row| {
+            let sent: f64 = row.data().iter().sum();
+            let mean = |axis| row.iter().map(|(j, mass)| mass / sent * points.get(j, axis)).sum();
+            (sent > 0.0).then(|| (0..points.shape().1).map(mean).collect())
+        });
+        Ok(images.collect())
+    }
+
+    fn carry(&self, from: Side, values: &[f64]) -> Result<Vec<f64>> {
+        self.check_length("values", from, values.len())?;
+        let mut carried = vec![0.0; from.pick(self.0.cols(), self.0.rows())];
+        for (row, column, mass) in self.entries() {
+            let (origin, destination) = from.first(row, column);
+            carried[destination] += mass * values[origin];
+        }
+        Ok(carried)
+    }
+
+    fn check_length(&self, argument: &'static str, side: Side, found: usize) -> Result<()> {
+        let expected = side.pick(self.0.rows(), self.0.cols());
+        let reason = side.pick("one per source", "one per target");
+        if found == expected {
+            Ok(())
+        } else {
+            Err(Error::Shape { argument, found, expected, reason })
+        }
+    }
+}
+
+/// Sorts entries into CSR form. `keep` validates each one, and says whether to store it.
+pub(crate) fn compress_rows<I: SpIndex>(
+    argument: &'static str,
+    shape: (usize, usize),
+    entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    keep: impl Fn(usize, usize, f64) -> Result<bool>,
+) -> Result<CsMatI<f64, I, usize>> {
+    let entries: Vec<_> = entries.into_iter().collect();
+    let mut ends = vec![0; shape.0 + 1];
+    for &(row, column, _) in &entries {
+        if row >= shape.0 || column >= shape.1 {
+            return Err(Error::EntryOutOfRange { argument, row, column, shape });
+        }
+        ends[row + 1] += 1;
+    }
+    (0..shape.0).for_each(|row| ends[row + 1] += ends[row]);
+    let mut by_row = vec![(0, 0.0); entries.len()];
+    for (row, column, value) in entries {
+        by_row[ends[row]] = (column, value);
+        ends[row] += 1;
+    }
+
+    let mut starts = vec![0; shape.0 + 1];
+    let mut columns = Vec::with_capacity(by_row.len());
+    let mut values = Vec::with_capacity(by_row.len());
+    let mut start = 0;
+    for (row, &end) in ends[..shape.0].iter().enumerate() {
+        let line = &mut by_row[start..end];
+        line.sort_unstable_by_key(|entry| entry.0);
+        if let Some(pair) = line.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            return Err(Error::DuplicateEntry { argument, row, column: pair[0].0 });
+        }
+        for &(column, value) in line.iter() {
+            if keep(row, column, value)? {
+                columns.push(I::from_usize(column));
+                values.push(value);
+            }
+        }
+        starts[row + 1] = values.len();
+        start = end;
+    }
+    Ok(CsMatI::new(shape, starts, columns, values))
+}

@@ -1,0 +1,132 @@
+use std::borrow::Borrow;
+
+use crate::{Cost, Error, Law, Marginal, Penalty, Result, Side, feasibility};
+
+/// A validated transport problem. Make one with [`Problem::builder`].
+#[derive(Clone, Debug)]
+pub struct Problem<'a> {
+    pub(crate) cost: Cost<'a>,
+    pub(crate) source: Marginal,
+    pub(crate) target: Marginal,
+    penalty: Penalty,
+}
+
+impl<'a> Problem<'a> {
+    /// Starts a problem on these costs, with uniform weights and the KL penalty.
+    pub fn builder(cost: Cost<'a>) -> ProblemBuilder<'a> {
+        ProblemBuilder { cost, source: None, target: None, penalty: Penalty::default(), rho: None }
+    }
+
+    /// The costs.
+    pub fn cost(&self) -> &Cost<'a> {
+        &self.cost
+    }
+
+    /// The numbers of sources and targets.
+    pub fn shape(&self) -> (usize, usize) {
+        self.cost.shape()
+    }
+
+    /// The penalty of the sides that are not hard.
+    pub fn penalty(&self) -> Penalty {
+        self.penalty
+    }
+
+    /// One side's weights and rho.
+    pub fn marginal(&self, side: Side) -> &Marginal {
+        side.pick(&self.source, &self.target)
+    }
+
+    /// Whether both marginals are hard.
+    pub fn is_balanced(&self) -> bool {
+        self.source.law() == Law::Hard && self.target.law() == Law::Hard
+    }
+
+    /// The problem on some of the points, for solvers: it may be infeasible if a side is hard.
+    ///
+    /// # Panics
+    /// Unless `rows` and `columns` are increasing, in range and not empty.
+    pub fn select(&self, rows: &[u32], columns: &[u32]) -> Problem<'_> {
+        for points in [rows, columns] {
+            assert!(!points.is_empty() && points.is_sorted_by(|a, b| a < b), "invalid selection");
+        }
+        Problem {
+            cost: self.cost.select(rows, columns),
+            source: self.source.select(rows),
+            target: self.target.select(columns),
+            penalty: self.penalty,
+        }
+    }
+}
+
+/// Collects the parts of a [`Problem`]. Only rho has no default.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ProblemBuilder<'a> {
+    cost: Cost<'a>,
+    source: Option<Vec<f64>>,
+    target: Option<Vec<f64>>,
+    penalty: Penalty,
+    rho: Option<(f64, f64)>,
+}
+
+impl<'a> ProblemBuilder<'a> {
+    /// The weights `a`, by default 1/n each: a slice, `Vec`, `&DVector`, ndarray view or any other
+    /// iterator of `f64`. They may have any total.
+    pub fn source_weights(mut self, weights: impl IntoIterator<Item: Borrow<f64>>) -> Self {
+        self.source = Some(weights.into_iter().map(|w| *w.borrow()).collect());
+        self
+    }
+
+    /// The weights `b`, by default 1/m each.
+    pub fn target_weights(mut self, weights: impl IntoIterator<Item: Borrow<f64>>) -> Self {
+        self.target = Some(weights.into_iter().map(|w| *w.borrow()).collect());
+        self
+    }
+
+    /// The divergence between each marginal and its weights.
+    pub fn penalty(mut self, penalty: Penalty) -> Self {
+        self.penalty = penalty;
+        self
+    }
+
+    /// The price of straying from the weights, on both sides. Infinity gives balanced transport.
+    pub fn rho(self, rho: f64) -> Self {
+        self.rho_per_side(rho, rho)
+    }
+
+    /// One price per side. Infinity makes that marginal hard.
+    pub fn rho_per_side(mut self, source: f64, target: f64) -> Self {
+        self.rho = Some((source, target));
+        self
+    }
+
+    /// Checks the parts, and that they fit together.
+    ///
+    /// With two hard marginals the totals may differ by one part in a million, as after rounding
+    /// to `f32`. The target weights are then scaled to the source total.
+    pub fn build(self) -> Result<Problem<'a>> {
+        let Self { cost, source, target, penalty, rho } = self;
+        let rho = rho.ok_or(Error::Missing { argument: "rho" })?;
+        let marginal = |side: Side, weights: Option<Vec<f64>>| {
+            let expected = cost.points_on(side);
+            let weights = weights.unwrap_or_else(|| vec![1.0 / expected as f64; expected]);
+            if weights.len() != expected {
+                let (argument, reason) = side.pick(
+                    ("the number of source weights", "one per source"),
+                    ("the number of target weights", "one per target"),
+                );
+                return Err(Error::Shape { argument, found: weights.len(), expected, reason });
+            }
+            Marginal::new(side, weights, penalty, side.pick(rho.0, rho.1))
+        };
+        let (source, target) = (marginal(Side::Source, source)?, marginal(Side::Target, target)?);
+        let mut problem = Problem { cost, source, target, penalty };
+        feasibility::check_bounded(&problem)?;
+        feasibility::check_reachable(&problem)?;
+        if problem.is_balanced() {
+            feasibility::match_totals(&mut problem)?;
+        }
+        Ok(problem)
+    }
+}

@@ -1,0 +1,15 @@
+//! Solvers for unbalanced transport. Each one hands a plan and potentials to the certificate of
+//! `tamis-duals`, which alone decides whether the answer is called optimal.
+
+mod forest;
+mod observer;
+mod run;
+mod settings;
+mod solution;
+mod solver;
+mod support;
+
+pub use observer::{Observer, Progress};
+pub use settings::{Method, Settings, SettingsBuilder};
+pub use solution::{Solution, Status};
+pub use solver::{Solver, solve};

@@ -1,0 +1,45 @@
+use std::time::Duration;
+
+/// Watches a run, and may stop it. It is called on the thread that called `solve`.
+pub trait Observer {
+    /// Asked many times a second. `true` ends the run with its best plan and
+    /// [`Status::Cancelled`](crate::Status::Cancelled).
+    fn should_stop(&mut self) -> bool {
+        false
+    }
+
+    /// The least time between reports, each of which may cost a pass over all pairs. Zero asks for
+    /// every check, and `Duration::MAX` for the final report alone.
+    fn report_interval(&self) -> Duration {
+        Duration::from_millis(200)
+    }
+
+    /// Receives the state at a check, and at the end. Reports never change the result.
+    fn report(&mut self, _progress: &Progress) {}
+}
+
+/// The state of a run at one check.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time since the run began.
+    pub elapsed: Duration,
+    /// The iterations so far.
+    pub iterations: u64,
+    /// The objective of the current plan.
+    pub value: f64,
+    /// A lower bound on the optimum.
+    pub dual_value: f64,
+    /// `value - dual_value`.
+    pub gap: f64,
+    /// The entries that the solver stores.
+    pub survivors: u64,
+}
+
+impl Progress {
+    /// The gap as a share of the value, as in
+    /// [`Solution::relative_gap`](crate::Solution::relative_gap).
+    pub fn relative_gap(&self) -> f64 {
+        crate::solution::relative_gap(self.gap, self.value)
+    }
+}

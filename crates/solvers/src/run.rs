@@ -1,0 +1,80 @@
+//! What all methods share while they run: the clock, the limits and the observer.
+
+use std::time::{Duration, Instant};
+
+use tamis_duals::{Certificate, Potentials};
+use tamis_problem::Plan;
+
+use crate::{Observer, Progress, Settings, Status};
+
+/// A plan and potentials, neither of them checked.
+#[derive(Clone, Debug)]
+pub(crate) struct Iterate {
+    pub plan: Plan,
+    pub potentials: Potentials,
+}
+
+/// What a method hands over to be certified.
+pub(crate) struct Outcome {
+    pub iterate: Iterate,
+    /// The limit that cut the run short, if any.
+    pub interruption: Option<Status>,
+    pub survivors: u64,
+}
+
+pub(crate) struct Run<'r> {
+    pub settings: &'r Settings,
+    pub iterations: u64,
+    observer: Option<&'r mut dyn Observer>,
+    started: Instant,
+    reported_at: Duration,
+}
+
+impl<'r> Run<'r> {
+    pub fn new(settings: &'r Settings, observer: Option<&'r mut dyn Observer>) -> Self {
+        let (started, reported_at) = (Instant::now(), Duration::ZERO);
+        Self { settings, iterations: 0, observer, started, reported_at }
+    }
+
+    pub fn iterations_left(&self) -> u64 {
+        self.settings.max_iterations.saturating_sub(self.iterations)
+    }
+
+    /// Call only when there is more to do: an error is the status to stop with.
+    pub fn may_continue(&mut self) -> Result<(), Status> {
+        if self.iterations_left() == 0 {
+            return Err(Status::IterationLimit);
+        }
+        self.has_time()
+    }
+
+    /// As [`may_continue`](Self::may_continue), for work that is not an iteration.
+    pub fn has_time(&mut self) -> Result<(), Status> {
+        if self.settings.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
+            return Err(Status::TimeLimit);
+        }
+        match self.observer.as_mut().is_some_and(|observer| observer.should_stop()) {
+            true => Err(Status::Cancelled),
+            false => Ok(()),
+        }
+    }
+
+    pub fn report_is_due(&self) -> bool {
+        let waited = || self.started.elapsed() - self.reported_at;
+        self.observer.as_ref().is_some_and(|observer| waited() >= observer.report_interval())
+    }
+
+    pub fn report(&mut self, proof: &Certificate, survivors: u64) {
+        if let Some(observer) = &mut self.observer {
+            self.reported_at = self.started.elapsed();
+            observer.report(&Progress {
+                elapsed: self.reported_at,
+                iterations: self.iterations,
+                value: proof.value,
+                dual_value: proof.dual_value,
+                gap: proof.gap,
+                survivors,
+            });
+        }
+    }
+}

@@ -1,0 +1,86 @@
+use std::time::Duration;
+
+use tamis_problem::{Error, Result, named_choices};
+
+/// An algorithm.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The fastest certified method that fits the problem.
+    #[default]
+    Auto,
+    /// The exact active-set method on forests.
+    Forest,
+}
+
+named_choices!(Method, "method", { Auto => "auto", Forest => "forest" });
+
+/// How to solve, and when to stop. Use the default, or [`Settings::builder`].
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub(crate) method: Method,
+    pub(crate) tolerance: f64,
+    pub(crate) max_iterations: u64,
+    pub(crate) time_limit: Option<Duration>,
+}
+
+impl Settings {
+    pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-9;
+
+    /// Starts from the defaults.
+    pub fn builder() -> SettingsBuilder {
+        SettingsBuilder(Self::default())
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            tolerance: Self::DEFAULT_TOLERANCE,
+            max_iterations: u64::MAX,
+            time_limit: None,
+        }
+    }
+}
+
+/// Collects and checks [`Settings`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SettingsBuilder(Settings);
+
+impl SettingsBuilder {
+    /// The algorithm; [`Method::Auto`] by default.
+    pub fn method(mut self, method: Method) -> Self {
+        self.0.method = method;
+        self
+    }
+
+    /// The gap that counts as optimal, relative to the value; 1e-9 by default.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.0.tolerance = tolerance;
+        self
+    }
+
+    /// Stops after this many iterations; no limit by default.
+    pub fn max_iterations(mut self, iterations: u64) -> Self {
+        self.0.max_iterations = iterations;
+        self
+    }
+
+    /// Stops after this long, plus the time to certify the plan; no limit by default.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.0.time_limit = Some(limit);
+        self
+    }
+
+    /// Checks the numbers.
+    pub fn build(self) -> Result<Settings> {
+        let value = self.0.tolerance;
+        if !(value.is_finite() && value >= 0.0) {
+            let requirement = "finite and at least 0";
+            return Err(Error::Parameter { argument: "tolerance", value, requirement });
+        }
+        Ok(self.0)
+    }
+}

@@ -1,0 +1,99 @@
+use tamis_duals::Potentials;
+use tamis_problem::{DenseMatrix, Plan, Result, Side, named_choices};
+
+use crate::Method;
+
+/// Why a run ended. Whatever the reason, the solution holds the best plan and its true gap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// Proven over all pairs: `gap <= tolerance |value| + rounding_floor`.
+    Optimal,
+    /// The limit on iterations came first.
+    IterationLimit,
+    /// The limit on time came first.
+    TimeLimit,
+    /// The observer asked to stop.
+    Cancelled,
+    /// Rounding keeps the method from closing the gap any further.
+    Stalled,
+}
+
+named_choices!(Status, "status", {
+    Optimal => "optimal",
+    IterationLimit => "iteration_limit",
+    TimeLimit => "time_limit",
+    Cancelled => "cancelled",
+    Stalled => "stalled",
+});
+
+/// A plan, and the proof of how good it is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// Why the run ended.
+    pub status: Status,
+    /// The method that ran; never [`Method::Auto`].
+    pub method: Method,
+    /// The mass sent from each source to each target.
+    pub plan: Plan,
+    /// Finite, and feasible on all pairs.
+    pub potentials: Potentials,
+    /// The whole objective of the plan.
+    pub value: f64,
+    /// `<C,T>`.
+    pub transport_cost: f64,
+    /// No plan has a lower value than this.
+    pub dual_value: f64,
+    /// `value - dual_value`, summed from non-negative terms.
+    pub gap: f64,
+    /// The gap that rounding to `f64` alone can cause.
+    pub rounding_floor: f64,
+    /// The steps taken. For the forest method, a step is a link or a pivot.
+    pub iterations: u64,
+    /// The entries that the solver still stored at the end.
+    pub survivors: u64,
+    pub(crate) marginals: [Vec<f64>; 2],
+    pub(crate) weights: [Vec<f64>; 2],
+}
+
+impl Solution {
+    /// `gap / |value|`, or the gap itself when the value is 0.
+    pub fn relative_gap(&self) -> f64 {
+        relative_gap(self.gap, self.value)
+    }
+
+    /// The mass that each point of one side sends or receives.
+    pub fn marginal(&self, side: Side) -> &[f64] {
+        side.pick(&self.marginals[0], &self.marginals[1])
+    }
+
+    /// Each point's weight minus its marginal: positive where mass is dropped, negative where it
+    /// is created.
+    pub fn unmatched(&self, side: Side) -> Vec<f64> {
+        let weights = side.pick(&self.weights[0], &self.weights[1]);
+        weights.iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
+    }
+
+    /// See [`Plan::push_forward`].
+    pub fn push_forward(&self, source_values: &[f64]) -> Result<Vec<f64>> {
+        self.plan.push_forward(source_values)
+    }
+
+    /// See [`Plan::pull_back`].
+    pub fn pull_back(&self, target_values: &[f64]) -> Result<Vec<f64>> {
+        self.plan.pull_back(target_values)
+    }
+
+    /// See [`Plan::barycentric_map`].
+    pub fn barycentric_map<'a>(
+        &self,
+        target_points: impl Into<DenseMatrix<'a>>,
+    ) -> Result<Vec<Option<Vec<f64>>>> {
+        self.plan.barycentric_map(target_points)
+    }
+}
+
+pub(crate) fn relative_gap(gap: f64, value: f64) -> f64 {
+    if value.is_normal() { gap / value.abs() } else { gap }
+}

@@ -1,0 +1,130 @@
+use tamis_duals::{Potentials, certify};
+use tamis_problem::{Error, Plan, Problem, Result, Side};
+
+use crate::run::{Iterate, Outcome, Run};
+use crate::support::Support;
+use crate::{Method, Observer, Settings, Solution, Status, forest};
+
+/// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
+///
+/// Reaching a limit is a [`Status`], not an error. Use [`Solver`] for a warm start or an observer.
+pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
+    Solver::new(settings).solve(problem)
+}
+
+/// One run of [`solve`], with extras.
+#[must_use]
+pub struct Solver<'r> {
+    settings: &'r Settings,
+    start: Option<(&'r Plan, &'r Potentials)>,
+    observer: Option<&'r mut dyn Observer>,
+}
+
+impl<'r> Solver<'r> {
+    /// A run with no warm start and no observer.
+    pub fn new(settings: &'r Settings) -> Self {
+        Self { settings, start: None, observer: None }
+    }
+
+    /// Starts from the solution of any problem of the same shape. The closer that problem is, the
+    /// more time this saves.
+    pub fn warm_start(self, earlier: &'r Solution) -> Self {
+        self.start_from(&earlier.plan, &earlier.potentials)
+    }
+
+    /// As [`warm_start`](Self::warm_start), from any plan and potentials.
+    pub fn start_from(mut self, plan: &'r Plan, potentials: &'r Potentials) -> Self {
+        self.start = Some((plan, potentials));
+        self
+    }
+
+    /// Reports progress to `observer`, which may cancel the run.
+    pub fn observer(mut self, observer: &'r mut dyn Observer) -> Self {
+        self.observer = Some(observer);
+        self
+    }
+
+    /// Runs the method and certifies its answer.
+    pub fn solve(self, problem: &Problem) -> Result<Solution> {
+        let Self { settings, start, observer } = self;
+        if let Some((plan, potentials)) = start {
+            check_start(problem, plan, potentials)?;
+        }
+        let mut run = Run::new(settings, observer);
+        let Outcome { iterate, interruption, survivors } =
+            solve_on_support(problem, start, &mut run)?;
+        let proof = certify(problem, &iterate.plan, iterate.potentials)?;
+        let status = match interruption {
+            Some(status) => status,
+            None if proof.proves(settings.tolerance) => Status::Optimal,
+            None if proof.value.is_finite() => Status::Stalled,
+            None => return Err(Error::Overflow),
+        };
+        run.report(&proof, survivors);
+        Ok(Solution {
+            status,
+            method: Method::Forest,
+            plan: iterate.plan,
+            potentials: proof.potentials,
+            value: proof.value,
+            transport_cost: proof.transport_cost,
+            dual_value: proof.dual_value,
+            gap: proof.gap,
+            rounding_floor: proof.rounding_floor,
+            iterations: run.iterations,
+            survivors,
+            marginals: [proof.source_marginal, proof.target_marginal],
+            weights: Side::BOTH.map(|side| problem.marginal(side).weights().to_vec()),
+        })
+    }
+}
+
+fn solve_on_support(
+    problem: &Problem,
+    start: Option<(&Plan, &Potentials)>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let support = Support::of(problem);
+    if support.allows_no_pair() {
+        return empty_outcome(problem);
+    }
+    let start = start.map(|(plan, potentials)| support.restrict(plan, potentials)).transpose()?;
+    if support.is_everything() {
+        return forest::solve(problem, start, run);
+    }
+    let outcome = forest::solve(&problem.select(&support.rows, &support.columns), start, run)
+        .map_err(|error| match error {
+            Error::Infeasible { side, index, shortfall } => {
+                let index = side.pick(&support.rows, &support.columns)[index] as usize;
+                Error::Infeasible { side, index, shortfall }
+            }
+            other => other,
+        })?;
+    Ok(Outcome { iterate: support.extend(&outcome.iterate)?, ..outcome })
+}
+
+/// The empty plan, with each target at the potential where it wants nothing.
+fn empty_outcome(problem: &Problem) -> Result<Outcome> {
+    let (shape, target) = (problem.shape(), problem.marginal(Side::Target));
+    let v = (0..shape.1).map(|k| target.cap(k).min(f64::MAX)).collect();
+    let potentials = Potentials { u: vec![0.0; shape.0], v };
+    let iterate = Iterate { plan: Plan::from_entries(shape, [])?, potentials };
+    Ok(Outcome { iterate, interruption: None, survivors: 0 })
+}
+
+fn check_start(problem: &Problem, plan: &Plan, potentials: &Potentials) -> Result<()> {
+    for side in Side::BOTH {
+        let (expected, values) = (problem.cost().points_on(side), potentials.side(side));
+        for found in [side.pick(plan.shape().0, plan.shape().1), values.len()] {
+            if found != expected {
+                let reason = side.pick("the number of sources", "the number of targets");
+                return Err(Error::Shape { argument: "warm start", found, expected, reason });
+            }
+        }
+        if let Some(&value) = values.iter().find(|z| !z.is_finite()) {
+            let argument = "a potential of the warm start";
+            return Err(Error::Parameter { argument, value, requirement: "finite" });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,36 @@
+//! Exact, sparse unbalanced optimal transport, with a proof of optimality.
+//!
+//! tamis matches two weighted sets when mass may be created or dropped at a price:
+//!
+//! ```text
+//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b)
+//! ```
+//!
+//! Build a [`Problem`] on a [`Cost`], call [`solve`] with [`Settings`], and read the [`Solution`].
+//!
+//! ```
+//! use tamis::{Cost, Metric, Problem, Settings, Side, Status};
+//!
+//! let source = [[0.0, 0.0], [1.0, 0.0], [9.0, 9.0]];
+//! let target = [[0.0, 0.1], [1.0, 0.1]];
+//! let cost = Cost::points(&source, &target, Metric::SqEuclidean)?;
+//! let problem = Problem::builder(cost).rho(1.0).build()?;
+//! let solution = tamis::solve(&problem, &Settings::default())?;
+//!
+//! assert_eq!(solution.status, Status::Optimal);
+//! assert!(solution.marginal(Side::Source)[2] < 1e-12, "the outlier stays where it is");
+//! # Ok::<(), tamis::Error>(())
+//! ```
+//!
+//! # Features
+//! - `nalgebra` (default): `DMatrix`, `DVector`, `CsrMatrix` and `CooMatrix` in and out.
+//! - `ndarray`: array views in, and arrays out.
+
+pub use tamis_duals::Potentials;
+pub use tamis_problem::{
+    Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real, Result,
+    Side,
+};
+pub use tamis_solvers::{
+    Method, Observer, Progress, Settings, SettingsBuilder, Solution, Solver, Status, solve,
+};
