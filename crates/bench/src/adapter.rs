@@ -1,0 +1,39 @@
+//! Hands an [`Instance`] to tamis, and its answer to the checker.
+
+use tamis::{Cost, DenseMatrix, Order, Penalty, Problem, Settings, Solution};
+
+use crate::check::{self, Audit, Fault};
+use crate::{Divergence, Instance};
+
+impl Instance {
+    /// The validated problem, which borrows the costs.
+    pub fn problem(&self) -> tamis::Result<Problem<'_>> {
+        self.problem_on(Cost::dense(DenseMatrix::new(&self.cost, self.shape(), Order::RowMajor)?)?)
+    }
+
+    /// The same weights and penalty on other costs.
+    pub fn problem_on<'a>(&self, cost: Cost<'a>) -> tamis::Result<Problem<'a>> {
+        let penalty = match self.divergence {
+            Divergence::Kl => Penalty::Kl,
+            Divergence::L2 => Penalty::L2,
+            Divergence::Tv => Penalty::Tv,
+        };
+        Problem::builder(cost)
+            .source_weights(&self.a)
+            .target_weights(&self.b)
+            .penalty(penalty)
+            .rho_per_side(self.rho[0], self.rho[1])
+            .build()
+    }
+
+    /// All that a user waits for: validation, the default solver and the certificate.
+    pub fn solve(&self) -> tamis::Result<Solution> {
+        tamis::solve(&self.problem()?, &Settings::default())
+    }
+
+    /// Audits the plan and potentials of `solution`, and reads nothing else from it.
+    pub fn audit(&self, solution: &Solution) -> Result<Audit, Fault> {
+        let plan: Vec<_> = solution.plan.entries().collect();
+        check::audit(self, &plan, &solution.potentials.u, &solution.potentials.v)
+    }
+}

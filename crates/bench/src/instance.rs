@@ -1,0 +1,67 @@
+/// The penalty on a marginal that is not hard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Divergence {
+    /// `sum r log(r/w) - r + w`.
+    Kl,
+    /// `0.5 ||r - w||^2`.
+    L2,
+    /// `||r - w||_1`.
+    Tv,
+}
+
+impl Divergence {
+    /// Every penalty.
+    pub const ALL: [Self; 3] = [Self::Kl, Self::L2, Self::Tv];
+
+    /// The name that both tamis and POT use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Kl => "kl",
+            Self::L2 => "l2",
+            Self::Tv => "tv",
+        }
+    }
+}
+
+/// A transport problem as plain, unvalidated data.
+#[derive(Clone, Debug)]
+pub struct Instance {
+    /// Row after row, one row per source. `+inf` forbids a pair.
+    pub cost: Vec<f64>,
+    /// The sources' weights.
+    pub a: Vec<f64>,
+    /// The targets' weights.
+    pub b: Vec<f64>,
+    /// The penalty of the sides that are not hard.
+    pub divergence: Divergence,
+    /// For the sources, then the targets. Infinity makes that marginal hard.
+    pub rho: [f64; 2],
+}
+
+impl Instance {
+    /// Balanced transport with these costs and weights.
+    pub fn balanced(cost: Vec<f64>, a: Vec<f64>, b: Vec<f64>) -> Self {
+        Self { cost, a, b, divergence: Divergence::Kl, rho: [f64::INFINITY; 2] }
+    }
+
+    /// The same costs and weights under another penalty.
+    #[must_use]
+    pub fn relaxed(self, divergence: Divergence, rho: [f64; 2]) -> Self {
+        Self { divergence, rho, ..self }
+    }
+
+    /// The numbers of sources and targets.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.a.len(), self.b.len())
+    }
+
+    /// Whether both marginals are hard.
+    pub fn is_balanced(&self) -> bool {
+        self.rho == [f64::INFINITY; 2]
+    }
+
+    /// The cost of one pair.
+    pub fn cost_at(&self, row: usize, column: usize) -> f64 {
+        self.cost[row * self.b.len() + column]
+    }
+}
