@@ -21,6 +21,8 @@ mod problem;
 mod side;
 
 pub use cost::{Cost, Line, Metric};
+#[doc(hidden)]
+pub use disjoint::DisjointSets;
 pub use error::{Error, Result};
 pub use marginal::{Law, Marginal, Penalty};
 pub use matrix::{DenseMatrix, Order, Real};

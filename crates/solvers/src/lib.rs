@@ -3,6 +3,7 @@
 
 mod forest;
 mod observer;
+mod rounding;
 mod run;
 mod settings;
 mod solution;

@@ -1,0 +1,194 @@
+//! The linear programs: TV and hard marginals on both sides.
+//!
+//! A tree of such nodes has no shift that balances it, so every node gets two arcs to an extra
+//! node, the hub, which take its surplus or supply its deficit. Their costs box in its potential.
+//! Under TV the true box is ±rho, and a hard side has none. Starting from such a box would swamp
+//! the costs, so the boxes start narrow round the current potentials and are moved and widened
+//! until no artificial arc carries mass.
+
+use tamis_duals::least_slack;
+use tamis_problem::{Error, Problem, Result, Side};
+
+use super::balance::FLOW_NOISE;
+use super::engine::{Engine, Regime};
+use super::response::Supply;
+use super::tree::{Arc, Forest, NONE};
+
+/// Artificial flow below this share of all the weights is rounding.
+const LEFTOVER: f64 = 16.0 * f64::EPSILON;
+
+pub(crate) struct Hub {
+    node: u32,
+    rows: u32,
+    rho: [f64; 2],
+    /// The signed weights.
+    weights: Vec<f64>,
+    /// Half the width of the artificial boxes.
+    radius: f64,
+    order: Vec<u32>,
+    supplies: Vec<Supply>,
+}
+
+impl Regime for Hub {
+    fn settle(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
+        self.order.clear();
+        self.order.extend(forest.subtree(self.node).skip(1));
+        forest.potential[self.node as usize] = 0.0;
+        for &k in &self.order {
+            forest.tighten(k);
+        }
+        self.reset_supplies();
+        for at in (0..self.order.len()).rev() {
+            let k = self.order[at];
+            forest.nodes[k as usize].flow = self.flow_above(forest, k);
+            self.pass_up(forest, k);
+        }
+    }
+}
+
+impl Hub {
+    /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the hub.
+    pub fn hang(problem: &Problem, engine: Engine, radius: f64) -> (Self, Engine) {
+        let Engine { mut forest, candidates, .. } = engine;
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+        let demands = target.weights().iter().map(|w| -w);
+        let mut hub = Self {
+            node: forest.len() as u32,
+            rows: problem.shape().0 as u32,
+            rho: [source.rho(), target.rho()],
+            weights: source.weights().iter().copied().chain(demands).chain([0.0]).collect(),
+            radius,
+            order: forest.roots().flat_map(|root| forest.subtree(root)).collect(),
+            supplies: Vec::new(),
+        };
+        hub.reset_supplies();
+        let (mut basis, mut others) = (Vec::with_capacity(forest.len()), candidates.arcs);
+        for at in (0..hub.order.len()).rev() {
+            let k = hub.order[at];
+            let has_parent = forest.nodes[k as usize].parent != NONE;
+            if has_parent && hub.flow_above(&forest, k) > 0.0 {
+                basis.push(forest.arc_above(k));
+                hub.pass_up(&forest, k);
+            } else {
+                others.extend(has_parent.then(|| forest.arc_above(k)));
+                let Supply { net, magnitude } = hub.supplies[k as usize];
+                basis.push(hub.arc(
+                    k,
+                    forest.potential[k as usize],
+                    net >= -FLOW_NOISE * magnitude,
+                ));
+            }
+        }
+        let mut centres = std::mem::take(&mut forest.potential);
+        centres.push(0.0);
+        forest = Forest::spanning(centres.len(), basis);
+        forest.evert(hub.node);
+        forest.root.fill(hub.node);
+        forest.potential = centres;
+        let mut engine = Engine::new(forest, others);
+        engine.hub = hub.node;
+        hub.move_boxes(&mut engine);
+        (hub, engine)
+    }
+
+    /// Whether mass still flows on an arc that the problem does not have.
+    pub fn has_artificial_flow(&self, forest: &Forest) -> bool {
+        let artificial =
+            self.children(forest).filter(|&k| forest.nodes[k as usize].cost < self.rho(k));
+        let flow: f64 = artificial.map(|k| forest.nodes[k as usize].flow).sum();
+        flow > LEFTOVER * self.supplies[self.node as usize].magnitude
+    }
+
+    /// Widens the boxes and centres them on the current potentials. If the last boxes are `spent`,
+    /// the new ones are at least wide enough for some surplus to reach a deficit.
+    pub fn widen(&mut self, problem: &Problem, engine: &mut Engine, spent: bool) -> Result<()> {
+        self.radius *= super::knob("HUBG", 2.0);
+        if spent {
+            let reach = self.least_slack_to_a_deficit(problem, &engine.forest)?;
+            self.radius = (2.0 * self.radius).max(reach).max(f64::MIN_POSITIVE);
+        }
+        if !self.radius.is_finite() {
+            return Err(Error::Overflow);
+        }
+        self.move_boxes(engine);
+        Ok(())
+    }
+
+    fn move_boxes(&mut self, engine: &mut Engine) {
+        let Engine { forest, candidates, .. } = engine;
+        candidates.arcs.retain(|arc| arc.tail != self.node && arc.head != self.node);
+        for k in 0..self.node {
+            for upward in [true, false] {
+                let arc = self.arc(k, forest.potential[k as usize], upward);
+                let node = &mut forest.nodes[k as usize];
+                if node.parent == self.node && node.upward == upward {
+                    node.cost = arc.cost;
+                } else {
+                    candidates.arcs.push(arc);
+                }
+            }
+        }
+        self.settle(forest, self.node, &mut candidates.arcs);
+    }
+
+    /// The least reduced cost from a tree with a surplus to one with a deficit. If there is no such
+    /// pair and both sides are hard, the former break Hall's condition.
+    fn least_slack_to_a_deficit(&self, problem: &Problem, forest: &Forest) -> Result<f64> {
+        let mut v = vec![f64::NEG_INFINITY; problem.shape().1];
+        let (givers, takers): (Vec<_>, Vec<_>) =
+            self.children(forest).partition(|&k| forest.nodes[k as usize].upward);
+        for k in takers.iter().flat_map(|&top| forest.subtree(top)).filter(|&k| k >= self.rows) {
+            v[(k - self.rows) as usize] = -forest.potential[k as usize];
+        }
+        let highest = least_slack(problem.cost(), Side::Source, &v);
+        let rows_of = |top: u32| forest.subtree(top).filter(|&k| k < self.rows).map(|k| k as usize);
+        let slacks =
+            givers.iter().flat_map(|&top| rows_of(top)).map(|i| highest[i] - forest.potential[i]);
+        let reach = slacks.fold(self.rho[0].min(self.rho[1]), f64::min);
+        if reach.is_finite() {
+            return Ok(reach);
+        }
+        let flow = |k: &u32| forest.nodes[*k as usize].flow;
+        let worst = givers.iter().max_by(|a, b| flow(a).total_cmp(&flow(b)));
+        let index = worst.and_then(|&top| rows_of(top).min()).unwrap_or(0);
+        Err(Error::Infeasible {
+            side: Side::Source,
+            index,
+            shortfall: givers.iter().map(flow).sum(),
+        })
+    }
+
+    /// The arc at the upper or the lower end of the box round `centre`.
+    fn arc(&self, k: u32, centre: f64, upward: bool) -> Arc {
+        let rho = self.rho(k);
+        let (tail, head, centre) =
+            if upward { (k, self.node, centre) } else { (self.node, k, -centre) };
+        Arc { tail, head, cost: (centre.max(-rho) + self.radius).min(rho) }
+    }
+
+    fn rho(&self, k: u32) -> f64 {
+        self.rho[usize::from(k >= self.rows)]
+    }
+
+    fn children(&self, forest: &Forest) -> impl Iterator<Item = u32> {
+        (0..self.node).filter(|&k| forest.nodes[k as usize].parent == self.node)
+    }
+
+    fn reset_supplies(&mut self) {
+        self.supplies.clear();
+        self.supplies.extend(self.weights.iter().map(|&net| Supply { net, magnitude: net.abs() }));
+    }
+
+    fn flow_above(&self, forest: &Forest, k: u32) -> f64 {
+        let Supply { net, magnitude } = self.supplies[k as usize];
+        let flow = forest.nodes[k as usize].sign() * net;
+        if flow > FLOW_NOISE * magnitude { flow } else { 0.0 }
+    }
+
+    fn pass_up(&mut self, forest: &Forest, k: u32) {
+        let Supply { net, magnitude } = self.supplies[k as usize];
+        let parent = &mut self.supplies[forest.nodes[k as usize].parent as usize];
+        parent.net += net;
+        parent.magnitude += magnitude;
+    }
+}

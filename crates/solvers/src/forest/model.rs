@@ -1,0 +1,110 @@
+//! The problem's two sides as one list of nodes.
+
+use tamis_problem::{Law, Problem, Side};
+
+use super::response::{Exponential, Linear};
+
+/// Far enough above underflow that a tree of such weights can still be levelled.
+const LEAST_WEIGHT: f64 = 1e-100;
+
+/// Unequal totals give all the potentials an offset of the order of rho, which would swamp the
+/// costs when rho is large. The method works without it, on the weights that are wanted there.
+pub(crate) struct Model {
+    pub rows: usize,
+    /// Add this to a signed potential to get the problem's.
+    pub offset: f64,
+    weights: Vec<f64>,
+    mean_weight: f64,
+    laws: [Law; 2],
+    rho: [f64; 2],
+}
+
+pub(crate) enum Kind {
+    Linear(Linear),
+    Exponential(Exponential),
+    /// No side is smooth.
+    Program,
+}
+
+impl Model {
+    pub fn new(problem: &Problem) -> Self {
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+        let (laws, rho) = ([source.law(), target.law()], [source.rho(), target.rho()]);
+        let (n, m) = problem.shape();
+        let (sent, received) = (source.total(), target.total());
+        let offset = match laws {
+            [Law::Kl, _] | [_, Law::Kl] => (sent / received).ln() / (1.0 / rho[0] + 1.0 / rho[1]),
+            [Law::L2, _] | [_, Law::L2] => {
+                (sent - received) / (n as f64 / rho[0] + m as f64 / rho[1])
+            }
+            _ => 0.0,
+        };
+        let wanted = |offset: f64| -> Vec<f64> {
+            let rows = (0..n).map(|i| source.wanted(i, offset));
+            rows.chain((0..m).map(|j| target.wanted(j, -offset))).collect()
+        };
+        let (mut offset, mut weights) = (offset, wanted(offset));
+        if !offset.is_finite()
+            || (laws.contains(&Law::Kl) && !weights.iter().all(|w| w.is_normal()))
+        {
+            (offset, weights) = (0.0, wanted(0.0));
+        }
+        let mean_weight = weights.iter().map(|w| w.abs()).sum::<f64>() / (n + m) as f64;
+        Self { rows: n, offset, weights, mean_weight, laws, rho }
+    }
+
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    pub fn kind(&self) -> Kind {
+        if self.laws.contains(&Law::Kl) {
+            Kind::Exponential(Exponential::new(self.weights.clone(), self.rows, self.rho))
+        } else if self.laws.contains(&Law::L2) {
+            let line = |(k, w): (usize, &f64)| (self.sign(k) * w, self.rho[self.side(k)].recip());
+            Kind::Linear(Linear { lines: self.weights.iter().enumerate().map(line).collect() })
+        } else {
+            Kind::Program
+        }
+    }
+
+    /// How far a potential moves before the softer side's typical node gives up its mass.
+    pub fn reach(&self) -> f64 {
+        let rho = self.rho[0].min(self.rho[1]);
+        if self.laws.contains(&Law::L2) { rho * self.mean_weight } else { rho }
+    }
+
+    /// The linear response that touches the true one at `centres`, softened so that a node gives up
+    /// its mass on moving by `step`. There is none if the numbers are out of range.
+    pub fn softened(&self, centres: &[f64], step: f64) -> Option<Linear> {
+        let line = |(k, (&w, &centre)): (usize, (&f64, &f64))| {
+            let (sign, rho) = (self.sign(k), self.rho[self.side(k)]);
+            let (centre, wanted, curvature) = match self.laws[self.side(k)] {
+                Law::Kl => {
+                    let wanted = w * tamis_problem::kernel::exp(-sign * centre / rho);
+                    let wanted = wanted.max(LEAST_WEIGHT * self.mean_weight);
+                    (centre, wanted, wanted / rho)
+                }
+                Law::L2 => (centre, w - sign * centre / rho, rho.recip()),
+                Law::Tv => (centre.clamp(-rho, rho), w, 0.01 * self.mean_weight / step),
+                Law::Hard => (centre, w, 0.0),
+            };
+            let mix = super::knob("MIX", 0.0);
+            let slope = curvature + ((1.0 - mix) * wanted.max(0.0) + mix * self.mean_weight) / step;
+            (sign * wanted + slope * centre, slope)
+        };
+        let lines: Vec<_> = self.weights.iter().zip(centres).enumerate().map(line).collect();
+        let in_range = |&(intercept, slope): &(f64, f64)| {
+            intercept.abs() < 1e150 && (1e-200..1e200).contains(&slope)
+        };
+        lines.iter().all(in_range).then_some(Linear { lines })
+    }
+
+    fn side(&self, k: usize) -> usize {
+        usize::from(k >= self.rows)
+    }
+
+    fn sign(&self, k: usize) -> f64 {
+        [1.0, -1.0][self.side(k)]
+    }
+}
