@@ -1,0 +1,17 @@
+//! Tests of the public interface. Answers are checked by `tamis_bench::check`, which shares no
+//! code with the solver. One program holds them all, to keep linking short.
+
+mod by_hand;
+mod cost_sources;
+mod errors;
+mod generate;
+mod helpers;
+mod interop;
+mod limits;
+mod observer;
+mod reference;
+mod structure;
+mod traps;
+mod verify;
+mod warm_start;
+mod workloads;

@@ -1,0 +1,84 @@
+//! Progress reports and cancellation.
+
+use std::time::Duration;
+
+use tamis::{Observer, Progress, Solution, Solver, Status};
+use tamis_bench::Instance;
+
+use crate::limits::{assert_cut_short, slow_problems};
+use crate::verify::{assert_identical, describe, settings, solved};
+
+#[derive(Default)]
+struct Recorder {
+    interval: Duration,
+    /// How many times it lets the run go on; `None` for always.
+    patience: Option<usize>,
+    asked: usize,
+    reports: Vec<Progress>,
+}
+
+impl Observer for Recorder {
+    fn should_stop(&mut self) -> bool {
+        self.asked += 1;
+        self.patience.is_some_and(|patience| self.asked > patience)
+    }
+
+    fn report_interval(&self) -> Duration {
+        self.interval
+    }
+
+    fn report(&mut self, progress: &Progress) {
+        self.reports.push(*progress);
+    }
+}
+
+impl Recorder {
+    /// Solves, and checks that the last report describes the solution.
+    fn watch(&mut self, instance: &Instance) -> Solution {
+        let problem = instance.problem().unwrap();
+        let solution = Solver::new(&settings()).observer(self).solve(&problem).unwrap();
+        let last = self.reports.last().unwrap();
+        assert_eq!(
+            (last.iterations, last.value, last.relative_gap()),
+            (solution.iterations, solution.value, solution.relative_gap())
+        );
+        solution
+    }
+}
+
+#[test]
+fn reports_bound_the_optimum_and_change_nothing() {
+    for instance in slow_problems() {
+        let (mut recorder, name) = (Recorder::default(), describe(&instance));
+        let solution = recorder.watch(&instance);
+        assert_identical(&solution, &solved(&instance));
+        let (reports, slack) = (recorder.reports, 1e-12 * solution.value);
+        assert!(reports.len() > 1, "{name}: no report before the last");
+        assert!(
+            reports.is_sorted_by(|a, b| a.iterations <= b.iterations && a.elapsed <= b.elapsed)
+        );
+        for report in reports {
+            assert!(report.dual_value <= solution.value + slack, "{name}: {report:?}");
+            assert!(report.value >= solution.value - slack, "{name}: {report:?}");
+        }
+    }
+}
+
+#[test]
+fn the_longest_interval_gives_the_final_report_alone() {
+    let mut recorder = Recorder { interval: Duration::MAX, ..Recorder::default() };
+    recorder.watch(&slow_problems()[0]);
+    assert_eq!(recorder.reports.len(), 1);
+}
+
+#[test]
+fn cancelling_at_any_point_leaves_a_true_answer() {
+    for instance in slow_problems() {
+        let mut patient = Recorder::default();
+        patient.watch(&instance);
+        for patience in [0, patient.asked / 2, patient.asked - 1] {
+            let mut recorder = Recorder { patience: Some(patience), ..Recorder::default() };
+            assert_cut_short(&instance, &recorder.watch(&instance), Status::Cancelled);
+        }
+    }
+}

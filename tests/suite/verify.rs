@@ -1,0 +1,101 @@
+//! What every answer must satisfy.
+
+use tamis::{Settings, Solution, Status};
+use tamis_bench::check::Audit;
+use tamis_bench::{Divergence, Instance};
+
+/// The default settings, but a solver that cycles fails instead of hanging.
+pub fn settings() -> Settings {
+    Settings::builder().max_iterations(5_000_000).build().unwrap()
+}
+
+/// Solves `instance`, and proves the answer optimal.
+#[track_caller]
+pub fn solved(instance: &Instance) -> Solution {
+    let outcome = instance.problem().and_then(|problem| tamis::solve(&problem, &settings()));
+    let solution = outcome.unwrap_or_else(|error| panic!("{}: {error}", describe(instance)));
+    assert_optimal(instance, &solution);
+    solution
+}
+
+#[track_caller]
+pub fn solve_all(instances: &[Instance]) {
+    for instance in instances {
+        solved(instance);
+    }
+}
+
+/// The status is optimal, the recomputed gap agrees, and the plan is as sparse as a forest.
+#[track_caller]
+pub fn assert_optimal(instance: &Instance, solution: &Solution) {
+    let name = describe(instance);
+    assert_eq!(solution.status, Status::Optimal, "{name}: gap {:e}", solution.gap);
+    let audit = assert_truthful(instance, solution);
+    assert!(audit.gap.abs() <= tolerance(instance, solution), "{name}: {audit:?}");
+    let (nnz, (n, m)) = (solution.plan.nnz(), instance.shape());
+    assert!(nnz < n + m, "{name}: {nnz} nonzeros");
+}
+
+/// The plan and the potentials are feasible, and the reported figures are theirs.
+#[track_caller]
+pub fn assert_truthful(instance: &Instance, solution: &Solution) -> Audit {
+    let name = describe(instance);
+    let audit = instance.audit(solution).unwrap_or_else(|fault| panic!("{name}: {fault}"));
+    let allowed = tolerance(instance, solution) + 1e-9 * audit.gap.abs();
+    for (figure, reported, recomputed) in [
+        ("value", solution.value, audit.value),
+        ("transport cost", solution.transport_cost, audit.transport_cost),
+        ("dual value", solution.dual_value, audit.dual_value),
+        ("gap", solution.gap, audit.gap),
+    ] {
+        let agrees = recomputed.is_finite() && (reported - recomputed).abs() <= allowed;
+        assert!(agrees, "{name}: the {figure} is {recomputed:e}, not {reported:e}");
+    }
+    assert!(solution.gap >= 0.0, "{name}: gap {:e}", solution.gap);
+    audit
+}
+
+/// `solution` has the value that another run, or a formula, gave.
+#[track_caller]
+pub fn assert_value(instance: &Instance, solution: &Solution, expected: f64) {
+    let (name, found) = (describe(instance), solution.value);
+    let agrees = (found - expected).abs() <= 2.0 * tolerance(instance, solution);
+    assert!(agrees, "{name}: the value is {found:e}, not {expected:e}");
+}
+
+/// Two runs gave the same answer, bit for bit, by the same number of steps.
+#[track_caller]
+pub fn assert_identical(first: &Solution, second: &Solution) {
+    let bits = |solution: &Solution| -> Vec<u64> {
+        let Solution { value, dual_value, gap, potentials, .. } = solution;
+        let figures = [value, dual_value, gap].into_iter();
+        figures.chain(&potentials.u).chain(&potentials.v).map(|x| x.to_bits()).collect()
+    };
+    assert_eq!((first.status, first.iterations), (second.status, second.iterations));
+    assert!(first.plan == second.plan, "the plans differ");
+    assert!(bits(first) == bits(second), "the values or the potentials differ");
+}
+
+pub fn describe(instance: &Instance) -> String {
+    let (n, m) = instance.shape();
+    format!("{n} x {m}, {} at rho {:?}", instance.divergence.name(), instance.rho)
+}
+
+/// 1e-9 of the value, plus what rounding alone can add. Large potentials and huge unused costs do
+/// not loosen it, and the solver's own floor is not trusted.
+fn tolerance(instance: &Instance, solution: &Solution) -> f64 {
+    const NOISE: f64 = 256.0 * f64::EPSILON;
+    let largest = |most: f64, x: &f64| most.max(x.abs());
+    let cost = instance.cost.iter().filter(|cost| **cost < 1e30).fold(0.0, largest);
+    let potential = solution.potentials.u.iter().chain(&solution.potentials.v).fold(0.0, largest);
+    let mut floor = 4.0 * NOISE * solution.plan.mass() * cost.min(potential);
+    let mass: f64 = instance.a.iter().chain(&instance.b).sum();
+    for rho in instance.rho.into_iter().filter(|rho| rho.is_finite()) {
+        floor += match instance.divergence {
+            Divergence::Kl => rho * NOISE * NOISE * mass,
+            Divergence::L2 => rho * (NOISE * mass).powi(2),
+            Divergence::Tv => rho * 16.0 * f64::EPSILON * mass,
+        };
+    }
+    1e-9 * solution.value.abs() + floor.max(f64::MIN_POSITIVE)
+}
