@@ -47,6 +47,17 @@ pub enum Line<'a> {
 }
 
 impl Line<'_> {
+    /// The cost to one partner.
+    #[inline(always)]
+    pub fn get(self, partner: usize) -> f64 {
+        match self {
+            Line::Dense(costs) => costs[partner],
+            Line::Sparse(partners, costs) => {
+                partners.binary_search(&(partner as u32)).map_or(f64::INFINITY, |at| costs[at])
+            }
+        }
+    }
+
     /// Calls `visit(partner, cost)` for each allowed pair, in order.
     #[inline(always)]
     pub fn for_each(self, mut visit: impl FnMut(usize, f64)) {

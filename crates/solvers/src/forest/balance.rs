@@ -31,7 +31,7 @@ pub(crate) struct Balancer<R> {
     signs: Vec<f64>,
     potentials: Vec<f64>,
     supplies: Vec<Supply>,
-    /// The most that a subtree gains when its top rises.
+    /// The flow above each node, were the arcs below it that would be negative cut.
     gains: Vec<f64>,
     labels: Vec<(u32, bool)>,
     starts: Vec<u32>,
@@ -99,8 +99,9 @@ impl<R: Response> Balancer<R> {
         }
         let unit = self.response.level(nodes, potentials, supplies);
         let (mut heaviest, mut weight) = (None, supplies[0].magnitude / LIGHTEST_ROOT);
-        for ((supply, gain), &k) in supplies.iter().zip(&mut self.gains).zip(nodes) {
-            *gain = supply.net;
+        signs[0] = -signs[1];
+        for (((supply, sign), gain), &k) in supplies.iter().zip(&*signs).zip(&mut self.gains).zip(nodes) {
+            *gain = sign * supply.net;
             if supply.magnitude > weight {
                 (heaviest, weight) = (Some(k), supply.magnitude);
             }
@@ -118,8 +119,7 @@ impl<R: Response> Balancer<R> {
                 (supplies[at], signs[at], parents[at] as usize);
             supplies[parent].net += net;
             supplies[parent].magnitude += magnitude;
-            // A row may stay behind when its parent rises; a column must follow, and may lead.
-            gains[parent] += sign * greater(0.0, sign * gains[at]);
+            gains[parent] -= greater(0.0, gains[at]);
             lowest = lesser(lowest, sign * net + FLOW_NOISE * magnitude);
         }
         lowest < 0.0
@@ -133,14 +133,15 @@ impl<R: Response> Balancer<R> {
             (&self.parents[..count], &self.signs[..count], &self.gains[..count]);
         let (labels, supplies, sizes) =
             (&mut self.labels[..count], &self.supplies[..count], &mut self.starts);
-        for root_rises in [gains[0] > 0.0, gains[0] <= 0.0] {
+        for root_rises in [signs[0] * gains[0] > 0.0, signs[0] * gains[0] <= 0.0] {
             labels[0] = (0, root_rises);
             sizes.clear();
             sizes.push(1);
             for at in 1..count {
                 let mut label = labels[parents[at] as usize];
+                // A row may stay behind when its parent rises, and a column rise without it.
                 let may_part = label.1 == (signs[at] > 0.0);
-                if may_part & (signs[at] * gains[at] < -FLOW_NOISE * supplies[at].magnitude) {
+                if may_part & (gains[at] < -FLOW_NOISE * supplies[at].magnitude) {
                     label = (sizes.len() as u32, !label.1);
                     sizes.push(0);
                     cut.push(forest.arc_above(nodes[at]));

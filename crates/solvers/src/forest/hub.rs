@@ -12,6 +12,7 @@ use tamis_problem::{Error, Problem, Result, Side};
 use super::balance::FLOW_NOISE;
 use super::engine::{Engine, Regime};
 use super::response::Supply;
+use super::search::unsigned;
 use super::tree::{Arc, Forest, NONE};
 
 /// Artificial flow below this share of all the weights is rounding.
@@ -50,6 +51,7 @@ impl Hub {
     /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the hub.
     pub fn hang(problem: &Problem, engine: Engine, radius: f64) -> (Self, Engine) {
         let Engine { mut forest, candidates, .. } = engine;
+        make_feasible(problem, &mut forest.potential);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let demands = target.weights().iter().map(|w| -w);
         let mut hub = Self {
@@ -191,4 +193,21 @@ impl Hub {
         parent.net += net;
         parent.magnitude += magnitude;
     }
+}
+
+/// Boxes round infeasible potentials would let mass circle through the hub at a profit for ever.
+fn make_feasible(problem: &Problem, potential: &mut [f64]) {
+    let mut potentials = unsigned(problem.shape(), potential, |z| z);
+    for side in Side::BOTH {
+        let rho = problem.marginal(side.other()).rho();
+        let partners = potentials.side_mut(side.other());
+        partners.iter_mut().for_each(|z| *z = z.clamp(-rho, rho));
+        let highest = least_slack(problem.cost(), side, partners);
+        potentials.side_mut(side).iter_mut().zip(highest).for_each(|(z, highest)| *z = z.min(highest));
+        if problem.is_balanced() {
+            break;
+        }
+    }
+    let signed = potentials.u.into_iter().chain(potentials.v.into_iter().map(|v| -v));
+    potential.iter_mut().zip(signed).for_each(|(z, feasible)| *z = feasible);
 }

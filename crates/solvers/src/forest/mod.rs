@@ -45,12 +45,12 @@ pub(crate) fn solve(problem: &Problem, earlier: Option<Iterate>, run: &mut Run) 
     let model = Model::new(problem);
     let mut engine = match &earlier {
         Some(earlier) => start::warm(problem, &model, earlier),
-        None => start::cold(problem, &model),
+        None => start::cold(problem, &model, run),
     };
     let spacing = start::spacing(&engine);
     let approached = match earlier {
         Some(_) => Ok(spacing),
-        None => start::approach(problem, &model, &mut engine, spacing, run),
+        None => start::approach(problem, &model, &mut engine, spacing, false, run),
     };
     let mut finish = Finish { problem, model: &model, run };
     let interruption = match (approached, model.kind()) {

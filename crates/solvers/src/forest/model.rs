@@ -57,6 +57,42 @@ impl Model {
         self.weights.len()
     }
 
+    /// About one point in `ratio` of each side, and the model in which they stand for the rest.
+    pub fn sample(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
+        let (mut weights, mut rho) = (Vec::new(), self.rho);
+        let (rows, columns) = self.weights.split_at(self.rows);
+        let points = [(0, rows), (1, columns)].map(|(side, all)| {
+            // L2 gives all points the same curvature, so there they are equally likely.
+            let by_weight = self.laws[side] != Law::L2 && all.iter().any(|&w| w > 0.0);
+            let size = |w: f64| if by_weight { w } else { 1.0 };
+            let stride = all.iter().map(|&w| size(w)).sum::<f64>() / all.len().div_ceil(ratio) as f64;
+            let (mut kept, mut strides, mut covered) = (Vec::new(), 0, 0.0);
+            let (first, mut mass) = (weights.len(), 0.0);
+            for (k, &w) in (0u32..).zip(all) {
+                covered += size(w) / stride;
+                mass += w;
+                // A different place in each stride avoids stripes on grids.
+                let before = strides;
+                while f64::from(strides) + (f64::from(strides) * 0.618_033_988_75 + 0.5).fract() < covered {
+                    strides += 1;
+                }
+                if strides > before {
+                    kept.push(k);
+                    weights.push(f64::from(strides - before) * stride * if by_weight { 1.0 } else { w });
+                }
+            }
+            let missing = (mass - weights[first..].iter().sum::<f64>()) / kept.len() as f64;
+            weights[first..].iter_mut().for_each(|w| *w += missing);
+            if self.laws[side] == Law::L2 {
+                rho[side] /= stride;
+            }
+            kept
+        });
+        let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
+        let model = Self { rows: points[0].len(), weights, mean_weight, rho, ..*self };
+        (points, model)
+    }
+
     pub fn kind(&self) -> Kind {
         if self.laws.contains(&Law::Kl) {
             Kind::Exponential(Exponential::new(self.weights.clone(), self.rows, self.rho))

@@ -16,19 +16,45 @@ use super::tree::{Arc, Forest};
 use crate::Status;
 use crate::run::{Iterate, Run};
 
-/// Each node on its cheapest pair.
-pub(crate) fn cold(problem: &Problem, model: &Model) -> Engine {
-    let arcs = nearest(problem.cost(), &vec![0.0; model.len()], knob("Q0", 4.0) as usize);
-    let mut potential = vec![f64::INFINITY; model.len()];
-    for arc in &arcs {
-        let head = &mut potential[arc.head as usize];
-        *head = lesser(*head, 0.5 * arc.cost);
+/// Each node on its best pair, at potentials from a sample of the problem if it is large.
+pub(crate) fn cold(problem: &Problem, model: &Model, run: &mut Run) -> Engine {
+    let guess = from_sample(problem, model, run);
+    let is_blind = guess.is_none();
+    let mut potential = guess.unwrap_or_else(|| vec![0.0; model.len()]);
+    let arcs = nearest(problem.cost(), &potential, knob("Q0", 4.0) as usize);
+    if is_blind {
+        potential.fill(f64::INFINITY);
+        for arc in &arcs {
+            let head = &mut potential[arc.head as usize];
+            *head = lesser(*head, 0.5 * arc.cost);
+        }
+        potential.iter_mut().for_each(|z| *z = if z.is_finite() { -*z } else { 0.0 });
     }
-    potential.iter_mut().for_each(|z| *z = if z.is_finite() { -*z } else { 0.0 });
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut forest = Forest::spanning(model.len(), tight);
     forest.potential = potential;
     Engine::new(forest, arcs)
+}
+
+fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f64>> {
+    let (cost, (n, m)) = (problem.cost(), problem.shape());
+    if n.min(m) < knob("CMIN", 60.0) as usize || cost.may_forbid() {
+        return None;
+    }
+    let ([rows, columns], model) = model.sample(knob("RATIO", 4.0) as usize);
+    let sample = problem.select(&rows, &columns);
+    let mut engine = cold(&sample, &model, run);
+    let step = spacing(&engine);
+    approach(&sample, &model, &mut engine, step, true, run).ok()?;
+    let mut u = vec![f64::NEG_INFINITY; n];
+    rows.iter().zip(&engine.forest.potential).for_each(|(&i, &z)| u[i as usize] = z);
+    let v = tamis_duals::least_slack(cost, tamis_problem::Side::Target, &u);
+    let u = if knob("SYM", 0.0) > 0.0 {
+        let mut v = vec![f64::NEG_INFINITY; m];
+        columns.iter().zip(&engine.forest.potential[rows.len()..]).for_each(|(&j, &z)| v[j as usize] = -z);
+        tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v)
+    } else { tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v) };
+    Some(u.into_iter().chain(v.into_iter().map(|v| -v)).collect())
 }
 
 /// The heaviest pairs of an earlier plan.
@@ -74,11 +100,13 @@ pub(crate) fn approach(
     model: &Model,
     engine: &mut Engine,
     mut step: f64,
+    is_sample: bool,
     run: &mut Run,
 ) -> Result<f64, Status> {
     let mut balancer: Option<Balancer<_>> = None;
     let (spacing, growth) = (step, knob("GROW", 3.0));
     step *= knob("S0", 1.0);
+    let mut drift = 0.0;
     for stage in 0..40 {
         let centres = engine.forest.potential.clone();
         let response =
@@ -95,23 +123,19 @@ pub(crate) fn approach(
         engine.settle_all(balancer);
         engine.optimise(balancer, knob("SLACK", 0.05) * spacing, run)?;
         run.has_time()?;
-        engine.candidates.arcs =
-            nearest(problem.cost(), &engine.forest.potential, knob("Q", 4.0) as usize);
-        let moved =
-            engine.forest.potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
+        let moved = engine.forest.potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
         let moved = moved.sum::<f64>() / model.len() as f64;
         if knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "stage {stage} step {step:.2e} moves {} trees {} moved/step {:.3e} t {:?}",
-                run.iterations - before,
-                engine.forest.roots().count(),
-                moved / step,
-                run.elapsed()
-            );
+            eprintln!("stage {stage} step {step:.2e} moves {} trees {} moved/step {:.3e} t {:?}", run.iterations - before, engine.forest.roots().count(), moved / step, run.elapsed());
         }
-        if moved < knob("DONE", 0.003) * step {
-            break;
+        let is_last = moved < knob(if is_sample { "DONES" } else { "DONE" }, 0.003) * step || step * growth >= knob("REACH", 1.0) * model.reach();
+        drift += moved;
+        if is_last && is_sample { break; }
+        if drift > knob("DRIFT", 0.0) * spacing {
+            drift = 0.0;
+            engine.candidates.arcs = nearest(problem.cost(), &engine.forest.potential, knob("Q", 4.0) as usize);
         }
+        if is_last { break; }
         step *= growth;
     }
     Ok(step)
