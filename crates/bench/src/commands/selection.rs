@@ -3,8 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use tamis_bench::workload::Case;
 
-/// Where the `data` subcommand writes, and the others read, unless told otherwise.
-pub const DEFAULT_DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../target/bench/data");
+use crate::folders;
 
 /// Which cases to run, and how often.
 #[derive(clap::Args)]
@@ -13,8 +12,8 @@ pub struct Selection {
     /// 'gauss-1000*/kl' [default: all]
     patterns: Vec<String>,
 
-    /// The folder with the digits and the photographs [default: target/bench/data]
-    #[arg(long, value_name = "FOLDER", default_value = DEFAULT_DATA, hide_default_value = true)]
+    /// The folder with the digits and the photographs
+    #[arg(long, value_name = "FOLDER", default_value_os_t = folders::scratch("data"))]
     pub data: PathBuf,
 
     /// Take the median of at least this many runs of tamis

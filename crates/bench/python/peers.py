@@ -1,0 +1,189 @@
+"""Times POT's solvers. The clock runs only while POT works, never while we measure it.
+
+Each peer calls `report` with its state as soon as it is ready to start, and then
+whenever it can, so that its last known state survives if it has to be killed.
+"""
+
+import math
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any, Literal
+
+import numpy as np
+import ot  # type: ignore[import]
+from problem import Array, Problem
+from scipy.optimize import minimize  # type: ignore[import]
+
+ACCURACY = 1e-6
+UNLIMITED = 2**31 - 1
+
+State = Literal["running", "finished", "capped", "stalled", "killed"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    state: State = "running"
+    seconds: float = 0.0
+    iterations: int = 0
+    error: float | None = None
+    nonzeros: int | None = None
+
+
+Report = Callable[[Outcome], None]
+
+
+def timed(work: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
+    started = perf_counter()
+    result = work(*args, **kwargs)
+    return result, perf_counter() - started
+
+
+def mm(problem: Problem, cap: float, report: Report) -> Outcome:
+    """`mm_unbalanced`, restarted from its own plan after each check.
+
+    The restarts' set-up is not charged, and of the last batch of iterations only one
+    is, so the time errs in POT's favour.
+    """
+    a, b = problem.a, problem.b
+
+    def iterate(start: Array | None, count: int) -> tuple[Array, float]:
+        options = {"div": problem.divergence, "numItermax": count, "stopThr": 0.0}
+        return timed(
+            ot.unbalanced.mm_unbalanced,
+            a,
+            b,
+            problem.cost,
+            problem.rho,
+            G0=start,
+            **options,
+        )
+
+    plan = None
+    if problem.divergence == "l2" and not (a.all() and b.all()):
+        # A point of no weight may carry mass, but MM never leaves a start of zero.
+        plan = np.outer(a + a.mean(), b + b.mean()) / 4
+    product = np.outer(a, b)
+    setup = statistics.median(iterate(product, 0)[1] for _ in range(3))
+    del product
+
+    done, batch = Outcome(), 1
+    while done.seconds < cap:
+        report(done)
+        plan, elapsed = iterate(plan, batch)
+        if done.iterations > 0:
+            elapsed = max(elapsed - setup, 0.0)
+        error = problem.error(plan)
+        if error <= ACCURACY:
+            seconds = done.seconds + elapsed / batch
+            return Outcome("finished", seconds, done.iterations + 1, error)
+        done = Outcome(
+            "running", done.seconds + elapsed, done.iterations + batch, error
+        )
+        if not math.isfinite(error):
+            return replace(done, state="stalled")
+        affordable = math.ceil((cap / done.seconds - 1) * done.iterations)
+        batch = max(1, min(done.iterations, max(8, done.iterations // 10), affordable))
+    return replace(done, state="capped")
+
+
+class LbfgsbWatcher:
+    """Follows SciPy's L-BFGS-B from inside POT, which offers no callback."""
+
+    def __init__(self, problem: Problem, cap: float, report: Report) -> None:
+        self.problem, self.cap, self.report = problem, cap, report
+        self.outcome = Outcome()
+        self.resumed = perf_counter()
+
+    def method(self, fun: Any, x0: Array, **given: Any) -> Any:
+        """A custom `method` for `scipy.optimize.minimize`: L-BFGS-B with a callback."""
+        return minimize(
+            fun,
+            x0,
+            method="L-BFGS-B",
+            jac=given["jac"],
+            bounds=given["bounds"],
+            tol=given["tol"],
+            callback=self.check,
+            options={"maxiter": UNLIMITED, "maxfun": UNLIMITED},
+        )
+
+    def check(self, intermediate_result: Any) -> None:
+        seconds = self.outcome.seconds + perf_counter() - self.resumed
+        error = (intermediate_result.fun - self.problem.optimum) / abs(
+            self.problem.optimum
+        )
+        # POT's own objective is free; ours has the last word when it is close.
+        if error <= 2 * ACCURACY:
+            plan = intermediate_result.x.reshape(self.problem.cost.shape)
+            error = self.problem.error(plan)
+        state: State = "running" if seconds < self.cap else "capped"
+        if error <= ACCURACY:
+            state = "finished"
+        self.outcome = Outcome(state, seconds, self.outcome.iterations + 1, error)
+        if state != "running":
+            raise StopIteration
+        self.report(self.outcome)
+        self.resumed = perf_counter()
+
+
+def lbfgsb(problem: Problem, cap: float, report: Report) -> Outcome:
+    """`lbfgsb_unbalanced`, restarted if it gives up early, as long as that helps."""
+    watcher = LbfgsbWatcher(problem, cap, report)
+    plan, least_error = None, math.inf
+    while True:
+        report(watcher.outcome)
+        watcher.resumed = perf_counter()
+        plan = ot.unbalanced.lbfgsb_unbalanced(
+            problem.a,
+            problem.b,
+            problem.cost,
+            reg=0,
+            reg_m=problem.rho,
+            regm_div=problem.divergence,
+            G0=plan,
+            method=watcher.method,
+        )
+        if watcher.outcome.state != "running":
+            return watcher.outcome
+        seconds = watcher.outcome.seconds + perf_counter() - watcher.resumed
+        error = problem.error(plan)
+        watcher.outcome = replace(watcher.outcome, seconds=seconds, error=error)
+        if error <= ACCURACY:
+            return replace(watcher.outcome, state="finished")
+        if not error < least_error:
+            return replace(watcher.outcome, state="stalled")
+        least_error = error
+
+
+def finished(problem: Problem, plan: Array, seconds: float) -> Outcome:
+    nonzeros = int(np.count_nonzero(plan))
+    return Outcome("finished", seconds, error=problem.error(plan), nonzeros=nonzeros)
+
+
+def defaults(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """`ot.solve` as a user first calls it."""
+    report(Outcome())
+    penalty = {"unbalanced": problem.rho, "unbalanced_type": problem.divergence}
+    result, seconds = timed(ot.solve, problem.cost, problem.a, problem.b, **penalty)
+    return finished(problem, result.plan, seconds)
+
+
+def emd(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """`emd` to the end: the median of five runs, or of as many as five seconds take."""
+    report(Outcome())
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 5.0:
+        arrays = problem.a, problem.b, problem.cost
+        plan, seconds = timed(ot.emd, *arrays, numItermax=UNLIMITED)
+        times.append(seconds)
+    return finished(problem, plan, statistics.median(times))
+
+
+PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
+    "mm": mm,
+    "lbfgsb": lbfgsb,
+    "defaults": defaults,
+    "emd": emd,
+}

@@ -1,0 +1,50 @@
+"""A problem handed over by the harness, and the error of a dense plan for it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+HARD_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Problem:
+    a: Array
+    b: Array
+    cost: Array
+    divergence: str
+    rho: float | None
+    """On both sides; None for balanced transport."""
+    optimum: float
+
+    @staticmethod
+    def load(request: dict[str, Any]) -> "Problem":
+        """The file holds a, b and the row-major costs as little-endian float64."""
+        n, m = request["shape"]
+        a, b, cost = np.split(np.fromfile(request["file"], dtype="<f8"), [n, n + m])
+        penalty = request["divergence"], request["rho"]
+        return Problem(a, b, cost.reshape(n, m), *penalty, request["optimum"])
+
+    def error(self, plan: Array) -> float:
+        """The objective's excess over the optimum, relative; inf if infeasible."""
+        if not plan.min() >= 0:
+            return np.inf
+        value = float(np.einsum("ij,ij->i", self.cost, plan).sum())
+        value += self._price(plan.sum(axis=1), self.a)
+        value += self._price(plan.sum(axis=0), self.b)
+        return (value - self.optimum) / abs(self.optimum)
+
+    def _price(self, marginal: Array, weights: Array) -> float:
+        excess = marginal - weights
+        if self.rho is None:
+            holds = np.abs(excess).sum() <= HARD_TOLERANCE * weights.sum()
+            return 0.0 if holds else np.inf
+        if self.divergence == "l2":
+            return 0.5 * self.rho * float(excess @ excess)
+        used = marginal > 0
+        logs = np.log(marginal[used]) - np.log(weights[used])
+        return self.rho * float(marginal[used] @ logs - excess.sum())
