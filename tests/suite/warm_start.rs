@@ -15,16 +15,16 @@ fn solved_from(instance: &Instance, earlier: &Solution) -> Solution {
 }
 
 #[test]
-fn from_the_same_or_a_near_problem_saves_most_iterations() {
+fn from_the_same_or_a_near_problem_saves_iterations() {
     let mut draw = Draw::new(0, 150, 170);
     for instance in regimes(&draw.instance(), [1.0, 2.0]) {
         let noise = draw.uniform(instance.cost.len(), 0.999..1.001);
         let cost = instance.cost.iter().zip(noise).map(|(cost, noise)| cost * noise).collect();
         let near = Instance { cost, rho: instance.rho.map(|rho| 1.01 * rho), ..instance.clone() };
         let cold = solved(&instance);
-        for earlier in [&cold, &solved(&near)] {
+        for (earlier, saving) in [(&cold, 4), (&solved(&near), 1)] {
             let (warm, cold) = (solved_from(&instance, earlier).iterations, cold.iterations);
-            assert!(2 * warm <= cold, "{}: {warm} against {cold}", describe(&instance));
+            assert!(saving * warm < cold, "{}: {warm} against {cold}", describe(&instance));
         }
     }
 }

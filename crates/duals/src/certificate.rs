@@ -15,9 +15,6 @@ use tamis_problem::{Error, Law, Marginal, Plan, Problem, Result, Side};
 use crate::potentials::check_shape;
 use crate::{Potentials, least_slack};
 
-/// A hard marginal holds if its errors add up to less than this share of its total.
-const HARD_TOLERANCE: f64 = 1e-12;
-
 /// Under KL, a point with no mass gets a potential of at most this many rho in place of infinity.
 /// It then wants e^-40 of its weight, which is lost in the rounding of its price.
 const EMPTY_POTENTIAL: f64 = 40.0;
@@ -63,7 +60,21 @@ pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Cert
     check_shape("potentials", guess.shape(), problem.shape())?;
     let marginals = Side::BOTH.map(|side| plan.marginal(side));
     let potentials = make_feasible(problem, &marginals, guess);
+    let proof = measure(problem, plan, marginals, potentials)?;
+    // With no negative cost, zero potentials prove that no value is negative.
+    if proof.gap > proof.value && problem.cost().lower_bound() >= 0.0 {
+        let marginals = [proof.source_marginal, proof.target_marginal];
+        return measure(problem, plan, marginals, Potentials::zeros(problem.shape()));
+    }
+    Ok(proof)
+}
 
+fn measure(
+    problem: &Problem,
+    plan: &Plan,
+    marginals: [Vec<f64>; 2],
+    potentials: Potentials,
+) -> Result<Certificate> {
     let mut terms = Terms::default();
     for (row, column, mass) in plan.entries() {
         let (cost, u, v) =
@@ -105,14 +116,14 @@ struct Terms {
 
 impl Terms {
     fn add_side(&mut self, side: &Marginal, masses: &[f64], potentials: &[f64]) {
-        let (mut error, mut mass, mut squares) = (0.0, 0.0, 0.0);
+        let (mut mass, mut squares) = (0.0, 0.0);
         for (k, ((&r, &z), &w)) in masses.iter().zip(potentials).zip(side.weights()).enumerate() {
             let price = side.price(k, r);
             self.price.add(price);
             self.dual.add(side.dual(k, z));
             self.gap += side.gap(k, r, z);
             self.floor += f64::EPSILON * price;
-            error += (r - w).abs();
+
             mass += r + w;
             squares += (MARGINAL_NOISE * (r + w)).powi(2);
         }
@@ -124,7 +135,7 @@ impl Terms {
             Law::Tv => side.rho() * MARGINAL_NOISE * mass,
             Law::Hard => 0.0,
         };
-        if side.law() == Law::Hard && error > HARD_TOLERANCE * side.total() {
+        if side.law() == Law::Hard && !side.is_met_by(masses) {
             self.price.add(f64::INFINITY);
         }
     }

@@ -44,21 +44,25 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     assert_eq!(potentials.shape(), cost.shape(), "one potential per point");
     let major = cost.major();
     let (own, across) = (potentials.side(major), potentials.side(major.other()));
-    let (keys, per_line) = (Keys::new(own.len().max(across.len()), quota.below), quota.per_line.min(GROUPS));
+    let (keys, per_line) =
+        (Keys::new(own.len().max(across.len()), quota.below), quota.per_line.min(GROUPS));
     let mut padded = across.to_vec();
     padded.resize(across.len().next_multiple_of(LANES), 0.0);
     let mut winners = vec![NOTHING; GROUPS * padded.len()];
     let groups = winners.chunks_exact_mut(padded.len()).enumerate();
     let found = map_tasks(groups, cost.entries(), |(first, winners)| {
         let mut group = Group { keys, across: &padded, winners };
-        let (mut found, mut buffer) = (Vec::with_capacity((own.len() / GROUPS + 1) * per_line), Vec::new());
+        let (mut found, mut buffer) =
+            (Vec::with_capacity((own.len() / GROUPS + 1) * per_line), Vec::new());
         vectorised(
             #[inline(always)]
             || {
                 for k in (first..own.len()).step_by(GROUPS) {
                     let line = cost.line(k, &mut buffer);
                     let lanes = group.scan(k, line, own[k]);
-                    for key in set_bits(best_few(&lanes, per_line, keys.limit)).map(|lane| lanes[lane]) {
+                    for key in
+                        set_bits(best_few(&lanes, per_line, keys.limit)).map(|lane| lanes[lane])
+                    {
                         let partner = keys.partner(key, k);
                         let winner = &mut group.winners[partner];
                         *winner = if *winner == key { keys.mark_taken(key) } else { *winner };
@@ -86,7 +90,11 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
             count += usize::from((key < keys.limit) & !keys.is_taken(key));
         }
     }
-    let entry = |&(row, column): &(u32, u32)| Entry { row, column, cost: cost.get(row as usize, column as usize) };
+    let entry = |&(row, column): &(u32, u32)| Entry {
+        row,
+        column,
+        cost: cost.get(row as usize, column as usize),
+    };
     chosen.extend(pairs[..count].iter().map(entry));
     chosen
 }
@@ -112,7 +120,8 @@ impl Keys {
     const CEILING: f64 = f64::from_bits(0x7fef_ffff_0000_0000);
 
     fn new(points: usize, below: f64) -> Self {
-        let (shift, limit) = if below == f64::INFINITY { (0.0, Self::CEILING) } else { (below, 0.0) };
+        let (shift, limit) =
+            if below == f64::INFINITY { (0.0, Self::CEILING) } else { (below, 0.0) };
         Self { tag: points.next_power_of_two().max(LANES) as u64 - 1, shift, limit }
     }
 
@@ -160,12 +169,14 @@ impl Group<'_> {
     /// Returns the least key of each lane.
     #[inline(always)]
     fn scan(&mut self, k: usize, line: Line, potential: f64) -> [f64; LANES] {
-        let (keys, scrambled, potential) = (self.keys, self.keys.scrambled(k), potential + self.keys.shift);
+        let (keys, scrambled, potential) =
+            (self.keys, self.keys.scrambled(k), potential + self.keys.shift);
         let mut best = [NOTHING; LANES];
         let Line::Dense(costs) = line else {
             let mut lane = 0;
             line.for_each(|partner, cost| {
-                let key = keys.key(cost - self.across[partner] - potential, scrambled ^ partner as u64);
+                let key =
+                    keys.key(cost - self.across[partner] - potential, scrambled ^ partner as u64);
                 self.winners[partner] = lesser(self.winners[partner], key);
                 best[lane] = lesser(best[lane], key);
                 lane = (lane + 1) % LANES;
@@ -173,19 +184,23 @@ impl Group<'_> {
             return best;
         };
         let (chunks, rest) = costs.as_chunks::<LANES>();
-        let (across, winners) = (self.across.as_chunks::<LANES>().0, self.winners.as_chunks_mut::<LANES>().0);
+        let (across, winners) =
+            (self.across.as_chunks::<LANES>().0, self.winners.as_chunks_mut::<LANES>().0);
         let mut partners: [u64; LANES] = std::array::from_fn(|lane| lane as u64);
-        let mut scan_chunk = inlined(#[inline(always)]
-        |costs: [f64; LANES], across: [f64; LANES], winners: &mut [f64; LANES]| {
-            let mut least = *winners;
-            for lane in 0..LANES {
-                let key = keys.key(costs[lane] - across[lane] - potential, scrambled ^ partners[lane]);
-                best[lane] = lesser(best[lane], key);
-                least[lane] = lesser(least[lane], key);
-                partners[lane] += LANES as u64;
-            }
-            *winners = least;
-        });
+        let mut scan_chunk = inlined(
+            #[inline(always)]
+            |costs: [f64; LANES], across: [f64; LANES], winners: &mut [f64; LANES]| {
+                let mut least = *winners;
+                for lane in 0..LANES {
+                    let key = keys
+                        .key(costs[lane] - across[lane] - potential, scrambled ^ partners[lane]);
+                    best[lane] = lesser(best[lane], key);
+                    least[lane] = lesser(least[lane], key);
+                    partners[lane] += LANES as u64;
+                }
+                *winners = least;
+            },
+        );
         for ((costs, across), winners) in chunks.iter().zip(across).zip(winners.iter_mut()) {
             scan_chunk(*costs, *across, winners);
         }
@@ -223,7 +238,8 @@ fn sort_across_groups(winners: &mut [[f64; LANES]]) {
     ];
     let chunks = winners.len() / GROUPS;
     for chunk in 0..chunks {
-        for (low, high) in NETWORK.map(|(low, high)| (low * chunks + chunk, high * chunks + chunk)) {
+        for (low, high) in NETWORK.map(|(low, high)| (low * chunks + chunk, high * chunks + chunk))
+        {
             let (a, b) = (winners[low], winners[high]);
             winners[low] = std::array::from_fn(|lane| lesser(a[lane], b[lane]));
             winners[high] = std::array::from_fn(|lane| greater(b[lane], a[lane]));
@@ -262,7 +278,8 @@ mod tests {
             let mut draw = |count: usize| -> Vec<f64> {
                 (0..count).map(|_| f64::from(rng.random_range(-3..20))).collect()
             };
-            let values: Vec<_> = draw(n * m).iter().map(|&c| if c > 15.0 { f64::INFINITY } else { c }).collect();
+            let values: Vec<_> =
+                draw(n * m).iter().map(|&c| if c > 15.0 { f64::INFINITY } else { c }).collect();
             let potentials = Potentials { u: draw(n), v: draw(m) };
             let dense = |order| Cost::dense(DenseMatrix::new(&values, (n, m), order).unwrap());
             let cost = match case % 3 {
@@ -273,7 +290,8 @@ mod tests {
             let (cost, below) = (cost.unwrap(), [f64::INFINITY, -10.0][case % 2]);
             let reduced = |i: usize, j: usize| cost.get(i, j) - potentials.u[i] - potentials.v[j];
             let entries = price(&cost, &potentials, Quota { per_line: 3, below });
-            let pairs: HashSet<_> = entries.iter().map(|e| (e.row as usize, e.column as usize)).collect();
+            let pairs: HashSet<_> =
+                entries.iter().map(|e| (e.row as usize, e.column as usize)).collect();
             assert_eq!(pairs.len(), entries.len());
             assert!(entries.iter().all(|e| e.cost == cost.get(e.row as usize, e.column as usize)));
             assert!(pairs.iter().all(|&(i, j)| reduced(i, j) < below));
@@ -283,7 +301,8 @@ mod tests {
                     let line = || (0..side.pick(m, n)).map(|partner| side.first(k, partner));
                     let least = line().map(|(i, j)| reduced(i, j)).fold(f64::INFINITY, f64::min);
                     assert_eq!(slack - potentials.side(side)[k], least);
-                    let found = line().any(|(i, j)| pairs.contains(&(i, j)) && reduced(i, j) == least);
+                    let found =
+                        line().any(|(i, j)| pairs.contains(&(i, j)) && reduced(i, j) == least);
                     assert_eq!(found, least < below);
                 }
             }

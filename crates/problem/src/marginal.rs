@@ -92,6 +92,12 @@ impl Marginal {
         self.weights[k] > 0.0 || matches!(self.law, Law::L2 | Law::Tv)
     }
 
+    /// Whether `masses` equal the weights, their errors adding up to at most 1e-12 of the total.
+    pub fn is_met_by(&self, masses: &[f64]) -> bool {
+        let error: f64 = masses.iter().zip(&self.weights).map(|(r, w)| (r - w).abs()).sum();
+        error <= 1e-12 * self.total()
+    }
+
     /// The potential above which point `k` wants no mass at all.
     #[inline]
     pub fn cap(&self, k: usize) -> f64 {

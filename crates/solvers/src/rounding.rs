@@ -17,10 +17,15 @@ pub(crate) fn meet_hard_marginals(
 ) -> Result<Plan> {
     let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).law() == Law::Hard);
     match hard.collect::<Vec<_>>()[..] {
-        [] => Ok(plan),
+        _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
         [side] => fill_one_side(problem, &plan, side, guide),
         _ => fill_both_sides(problem, &plan),
     }
+}
+
+fn holds(problem: &Problem, plan: &Plan, side: Side) -> bool {
+    let marginal = problem.marginal(side);
+    marginal.law() != Law::Hard || marginal.is_met_by(&plan.marginal(side))
 }
 
 /// Scales each line to its weight, and sends an empty line's weight to its best partner.

@@ -100,7 +100,9 @@ impl<R: Response> Balancer<R> {
         let unit = self.response.level(nodes, potentials, supplies);
         let (mut heaviest, mut weight) = (None, supplies[0].magnitude / LIGHTEST_ROOT);
         signs[0] = -signs[1];
-        for (((supply, sign), gain), &k) in supplies.iter().zip(&*signs).zip(&mut self.gains).zip(nodes) {
+        for (((supply, sign), gain), &k) in
+            supplies.iter().zip(&*signs).zip(&mut self.gains).zip(nodes)
+        {
             *gain = sign * supply.net;
             if supply.magnitude > weight {
                 (heaviest, weight) = (Some(k), supply.magnitude);

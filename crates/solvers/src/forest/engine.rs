@@ -85,7 +85,9 @@ impl Engine {
         arcs.extend(found);
     }
 
+    /// Enters a new regime.
     pub fn settle_all(&mut self, regime: &mut impl Regime) {
+        self.tolerance.relative = ROUNDING;
         for root in self.forest.roots().collect::<Vec<_>>() {
             regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
         }
@@ -100,17 +102,25 @@ impl Engine {
         run: &mut Run,
     ) -> Result<(), Status> {
         self.scale = self.potential_scale();
-        self.tolerance.absolute = slack + self.tolerance.relative * self.scale;
-        let outcome = self.descend(regime, run);
-        self.pay_debts(regime);
-        outcome
+        loop {
+            self.tolerance.absolute = slack + self.tolerance.relative * self.scale;
+            let outcome = self.descend(regime, run);
+            self.pay_debts(regime);
+            outcome?;
+            // A huge cost that has now left the forest must not go on loosening the tolerance.
+            let before = self.scale;
+            self.scale = self.potential_scale();
+            if self.scale.is_nan() || 4.0 * self.scale >= before {
+                return Ok(());
+            }
+        }
     }
 
     fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
         let budget = 500 * self.forest.len() as u64 + 10_000;
         let (first, mut work) = (run.iterations, WORK_BETWEEN_POLLS);
         let (patience, overhead) =
-            (super::knob("ALPHA", 3.0) as u64, super::knob("OVH", 20.0) as u64);
+            (super::knob("ALPHA", 1.0) as u64, super::knob("OVH", 5.0) as u64);
         loop {
             let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
             else {

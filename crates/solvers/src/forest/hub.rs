@@ -34,9 +34,18 @@ impl Regime for Hub {
     fn settle(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
         self.order.clear();
         self.order.extend(forest.subtree(self.node).skip(1));
-        forest.potential[self.node as usize] = 0.0;
-        for &k in &self.order {
-            forest.tighten(k);
+        self.spread_potentials(forest, 0.0);
+        // Between two hard sides a common offset means nothing, and only costs precision.
+        if self.rho == [f64::INFINITY; 2] {
+            let terms =
+                self.weights.iter().zip(&forest.potential).map(|(w, z)| (w.abs() * z, w.abs()));
+            let (sum, mass) = terms.fold((0.0, 0.0), |all, term| (all.0 + term.0, all.1 + term.1));
+            let mean = sum / mass;
+            let near =
+                forest.potential.iter().filter(|&z| (z - mean).abs() < mean.abs() / 16.0).count();
+            if 2 * near >= forest.len() {
+                self.spread_potentials(forest, -mean);
+            }
         }
         self.reset_supplies();
         for at in (0..self.order.len()).rev() {
@@ -52,6 +61,7 @@ impl Hub {
     pub fn hang(problem: &Problem, engine: Engine, radius: f64) -> (Self, Engine) {
         let Engine { mut forest, candidates, .. } = engine;
         make_feasible(problem, &mut forest.potential);
+        root_at_bounds(problem, &mut forest);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let demands = target.weights().iter().map(|w| -w);
         let mut hub = Self {
@@ -68,7 +78,8 @@ impl Hub {
         for at in (0..hub.order.len()).rev() {
             let k = hub.order[at];
             let has_parent = forest.nodes[k as usize].parent != NONE;
-            if has_parent && hub.flow_above(&forest, k) > 0.0 {
+            let is_affordable = forest.nodes[k as usize].cost <= hub.rho[0] + hub.rho[1];
+            if has_parent && is_affordable && hub.flow_above(&forest, k) > 0.0 {
                 basis.push(forest.arc_above(k));
                 hub.pass_up(&forest, k);
             } else {
@@ -114,6 +125,13 @@ impl Hub {
         }
         self.move_boxes(engine);
         Ok(())
+    }
+
+    fn spread_potentials(&self, forest: &mut Forest, at_hub: f64) {
+        forest.potential[self.node as usize] = at_hub;
+        for &k in &self.order {
+            forest.tighten(k);
+        }
     }
 
     fn move_boxes(&mut self, engine: &mut Engine) {
@@ -195,6 +213,22 @@ impl Hub {
     }
 }
 
+/// Under TV a tree's leftover belongs at the node whose potential is nearest to ±rho.
+fn root_at_bounds(problem: &Problem, forest: &mut Forest) {
+    let rho = |k: u32| {
+        problem
+            .marginal(if (k as usize) < problem.shape().0 { Side::Source } else { Side::Target })
+            .rho()
+    };
+    for root in forest.roots().collect::<Vec<_>>() {
+        let share = |k: &u32| forest.potential[*k as usize].abs() / rho(*k);
+        let nearest = forest.subtree(root).max_by(|a, b| share(a).total_cmp(&share(b)));
+        if let Some(nearest) = nearest.filter(|k| share(k) > 0.5) {
+            forest.evert(nearest);
+        }
+    }
+}
+
 /// Boxes round infeasible potentials would let mass circle through the hub at a profit for ever.
 fn make_feasible(problem: &Problem, potential: &mut [f64]) {
     let mut potentials = unsigned(problem.shape(), potential, |z| z);
@@ -203,7 +237,11 @@ fn make_feasible(problem: &Problem, potential: &mut [f64]) {
         let partners = potentials.side_mut(side.other());
         partners.iter_mut().for_each(|z| *z = z.clamp(-rho, rho));
         let highest = least_slack(problem.cost(), side, partners);
-        potentials.side_mut(side).iter_mut().zip(highest).for_each(|(z, highest)| *z = z.min(highest));
+        potentials
+            .side_mut(side)
+            .iter_mut()
+            .zip(highest)
+            .for_each(|(z, highest)| *z = z.min(highest));
         if problem.is_balanced() {
             break;
         }

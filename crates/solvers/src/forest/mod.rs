@@ -48,10 +48,7 @@ pub(crate) fn solve(problem: &Problem, earlier: Option<Iterate>, run: &mut Run) 
         None => start::cold(problem, &model, run),
     };
     let spacing = start::spacing(&engine);
-    let approached = match earlier {
-        Some(_) => Ok(spacing),
-        None => start::approach(problem, &model, &mut engine, spacing, false, run),
-    };
+    let approached = start::approach(problem, &model, &mut engine, spacing, false, run);
     let mut finish = Finish { problem, model: &model, run };
     let interruption = match (approached, model.kind()) {
         (Err(status), _) if status != Status::Stalled => Some(status),
@@ -73,10 +70,7 @@ pub(crate) fn solve(problem: &Problem, earlier: Option<Iterate>, run: &mut Run) 
             })?
         }
     };
-    let iterate = match interruption {
-        None => finish.iterate(&engine)?,
-        Some(_) => finish.feasible_iterate(&engine)?,
-    };
+    let iterate = finish.iterate(&engine)?;
     // Whether a stalled run got close enough is for the certificate to say.
     let interruption = interruption.filter(|&status| status != Status::Stalled);
     Ok(Outcome { iterate, interruption, survivors: survivors(&engine) })
@@ -146,7 +140,7 @@ impl Finish<'_, '_> {
         if !(is_loose || is_due) {
             return Ok(false);
         }
-        let measured = self.feasible_iterate(engine);
+        let measured = self.iterate(engine);
         let Ok(proof) = measured.and_then(|it| certify(self.problem, &it.plan, it.potentials))
         else {
             return Ok(false);
@@ -173,11 +167,6 @@ impl Finish<'_, '_> {
             search::unsigned(self.problem.shape(), &engine.forest.potential, lower);
         potentials.u.iter_mut().for_each(|u| *u += self.model.offset);
         potentials.v.iter_mut().for_each(|v| *v -= self.model.offset);
-        Ok(Iterate { plan, potentials })
-    }
-
-    fn feasible_iterate(&self, engine: &Engine) -> Result<Iterate> {
-        let Iterate { plan, potentials } = self.iterate(engine)?;
         Ok(Iterate { plan: meet_hard_marginals(self.problem, plan, &potentials)?, potentials })
     }
 }

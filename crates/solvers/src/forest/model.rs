@@ -65,7 +65,8 @@ impl Model {
             // L2 gives all points the same curvature, so there they are equally likely.
             let by_weight = self.laws[side] != Law::L2 && all.iter().any(|&w| w > 0.0);
             let size = |w: f64| if by_weight { w } else { 1.0 };
-            let stride = all.iter().map(|&w| size(w)).sum::<f64>() / all.len().div_ceil(ratio) as f64;
+            let stride =
+                all.iter().map(|&w| size(w)).sum::<f64>() / all.len().div_ceil(ratio) as f64;
             let (mut kept, mut strides, mut covered) = (Vec::new(), 0, 0.0);
             let (first, mut mass) = (weights.len(), 0.0);
             for (k, &w) in (0u32..).zip(all) {
@@ -73,12 +74,16 @@ impl Model {
                 mass += w;
                 // A different place in each stride avoids stripes on grids.
                 let before = strides;
-                while f64::from(strides) + (f64::from(strides) * 0.618_033_988_75 + 0.5).fract() < covered {
+                while f64::from(strides) + (f64::from(strides) * 0.618_033_988_75 + 0.5).fract()
+                    < covered
+                {
                     strides += 1;
                 }
                 if strides > before {
                     kept.push(k);
-                    weights.push(f64::from(strides - before) * stride * if by_weight { 1.0 } else { w });
+                    weights.push(
+                        f64::from(strides - before) * stride * if by_weight { 1.0 } else { w },
+                    );
                 }
             }
             let missing = (mass - weights[first..].iter().sum::<f64>()) / kept.len() as f64;
@@ -122,6 +127,10 @@ impl Model {
                     (centre, wanted, wanted / rho)
                 }
                 Law::L2 => (centre, w - sign * centre / rho, rho.recip()),
+                // At its bound, a node takes or leaves any mass without moving.
+                Law::Tv if centre.abs() >= 0.999 * rho => {
+                    (centre.clamp(-rho, rho), w, 100.0 * self.mean_weight / step)
+                }
                 Law::Tv => (centre.clamp(-rho, rho), w, 0.01 * self.mean_weight / step),
                 Law::Hard => (centre, w, 0.0),
             };

@@ -44,12 +44,23 @@ impl Response for Linear {
             stiffness += slope;
         }
         let shift = surplus / stiffness;
-        for ((&k, potential), supply) in nodes.iter().zip(potentials).zip(supplies) {
+        let (mut left, mut total) = (0.0, 0.0);
+        for ((&k, potential), supply) in nodes.iter().zip(potentials).zip(supplies.iter_mut()) {
             let (intercept, slope) = self.lines[k as usize];
             *potential += shift;
             let given_up = slope * *potential;
             *supply =
                 Supply { net: intercept - given_up, magnitude: intercept.abs() + given_up.abs() };
+            left += supply.net;
+            total += supply.magnitude;
+        }
+        // A steep slope magnifies the rounding of the potentials. A hard root must not absorb that.
+        if left.abs() > 2.0 * f64::EPSILON * total {
+            let share = left / stiffness;
+            nodes
+                .iter()
+                .zip(supplies)
+                .for_each(|(&k, supply)| supply.net -= self.lines[k as usize].1 * share);
         }
         1.0
     }

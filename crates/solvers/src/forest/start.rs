@@ -51,9 +51,14 @@ fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f6
     let v = tamis_duals::least_slack(cost, tamis_problem::Side::Target, &u);
     let u = if knob("SYM", 0.0) > 0.0 {
         let mut v = vec![f64::NEG_INFINITY; m];
-        columns.iter().zip(&engine.forest.potential[rows.len()..]).for_each(|(&j, &z)| v[j as usize] = -z);
+        columns
+            .iter()
+            .zip(&engine.forest.potential[rows.len()..])
+            .for_each(|(&j, &z)| v[j as usize] = -z);
         tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v)
-    } else { tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v) };
+    } else {
+        tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v)
+    };
     Some(u.into_iter().chain(v.into_iter().map(|v| -v)).collect())
 }
 
@@ -105,7 +110,7 @@ pub(crate) fn approach(
 ) -> Result<f64, Status> {
     let mut balancer: Option<Balancer<_>> = None;
     let (spacing, growth) = (step, knob("GROW", 3.0));
-    step *= knob("S0", 1.0);
+    step *= knob("S0", 8.0);
     let mut drift = 0.0;
     for stage in 0..40 {
         let centres = engine.forest.potential.clone();
@@ -123,19 +128,32 @@ pub(crate) fn approach(
         engine.settle_all(balancer);
         engine.optimise(balancer, knob("SLACK", 0.05) * spacing, run)?;
         run.has_time()?;
-        let moved = engine.forest.potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
+        let moved =
+            engine.forest.potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
         let moved = moved.sum::<f64>() / model.len() as f64;
         if knob("LOG", 0.0) > 0.0 {
-            eprintln!("stage {stage} step {step:.2e} moves {} trees {} moved/step {:.3e} t {:?}", run.iterations - before, engine.forest.roots().count(), moved / step, run.elapsed());
+            eprintln!(
+                "stage {stage} step {step:.2e} moves {} trees {} moved/step {:.3e} t {:?}",
+                run.iterations - before,
+                engine.forest.roots().count(),
+                moved / step,
+                run.elapsed()
+            );
         }
-        let is_last = moved < knob(if is_sample { "DONES" } else { "DONE" }, 0.003) * step || step * growth >= knob("REACH", 1.0) * model.reach();
+        let is_last = moved < knob(if is_sample { "DONES" } else { "DONE" }, 0.003) * step
+            || step * growth >= knob("REACH", 1.0) * model.reach();
         drift += moved;
-        if is_last && is_sample { break; }
+        if is_last && is_sample {
+            break;
+        }
         if drift > knob("DRIFT", 0.0) * spacing {
             drift = 0.0;
-            engine.candidates.arcs = nearest(problem.cost(), &engine.forest.potential, knob("Q", 4.0) as usize);
+            engine.candidates.arcs =
+                nearest(problem.cost(), &engine.forest.potential, knob("Q", 4.0) as usize);
         }
-        if is_last { break; }
+        if is_last {
+            break;
+        }
         step *= growth;
     }
     Ok(step)
