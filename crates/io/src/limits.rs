@@ -1,0 +1,53 @@
+//! Sizes that are refused before anything is allocated for them.
+
+use crate::Cause;
+
+/// Text, and anything from a pipe, is held whole while it is parsed.
+pub(crate) const MAX_BUFFERED_BYTES: u64 = 8 << 30;
+
+/// The most points that a side of a problem can have.
+const MAX_EXTENT: u64 = 1 << 30;
+
+/// Smaller requests are not worth asking the system about.
+const CHECKED_FROM_BYTES: u64 = 64 << 20;
+
+pub(crate) fn check(what: &'static str, found: u64, limit: u64) -> Result<(), Cause> {
+    if found > limit { Err(Cause::TooLarge { what, found, limit }) } else { Ok(()) }
+}
+
+/// Rows and columns within the limits, so that their product fits in a `u64`.
+pub(crate) fn check_shape(rows: u64, columns: u64) -> Result<(usize, usize), Cause> {
+    check("the number of rows", rows, MAX_EXTENT)?;
+    check("the number of columns", columns, MAX_EXTENT)?;
+    if rows == 0 || columns == 0 {
+        return Err(Cause::Empty);
+    }
+    Ok((rows as usize, columns as usize))
+}
+
+/// An empty vector with room for `count` values.
+pub(crate) fn allocate<T>(count: u64) -> Result<Vec<T>, Cause> {
+    let bytes = count.saturating_mul(size_of::<T>() as u64);
+    let mut values = Vec::new();
+    // Linux grants more than it has, and kills the process that then uses it.
+    let fits = (bytes < CHECKED_FROM_BYTES || available_memory().is_none_or(|free| bytes <= free))
+        && usize::try_from(count).is_ok_and(|count| values.try_reserve_exact(count).is_ok());
+    if fits { Ok(values) } else { Err(Cause::OutOfMemory { bytes }) }
+}
+
+/// Checks that `bytes` could be allocated, for memory that other code will ask for.
+pub(crate) fn check_memory(bytes: u64) -> Result<(), Cause> {
+    allocate::<u8>(bytes).map(|probe| drop(std::hint::black_box(probe)))
+}
+
+/// Free memory and swap, within the container's limit. `None` where the system does not say.
+fn available_memory() -> Option<u64> {
+    let report = std::fs::read_to_string("/proc/meminfo").ok()?;
+    let bytes = |key: &str| {
+        let rest = report.lines().find_map(|line| line.strip_prefix(key))?;
+        Some(rest.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+    };
+    let free = bytes("MemAvailable:")? + bytes("SwapFree:").unwrap_or(0);
+    let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
+    Some(container.and_then(|limit| limit.trim().parse().ok()).unwrap_or(u64::MAX).min(free))
+}

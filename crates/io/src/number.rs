@@ -1,0 +1,124 @@
+//! Numbers as programs and spreadsheets spell them.
+
+use crate::Decimal;
+
+/// Marks for a missing value, compared without case.
+const MISSING: [&str; 18] = [
+    "", "nan", "-nan", "+nan", "na", "n/a", "<na>", "null", "none", "missing", "-", "?", "#n/a",
+    "#div/0!", "#value!", "#num!", "#ref!", "#name?",
+];
+
+/// What may group thousands under either decimal mark.
+const GROUP_SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+/// The number that a cell spells, never NaN.
+#[inline]
+pub(crate) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
+    let plain = match decimal {
+        Decimal::Point => fast_float2::parse::<f64, _>(cell).ok(),
+        Decimal::Comma => parse_with_comma(cell),
+    };
+    plain.or_else(|| parse_decorated(cell, decimal)).filter(|value| !value.is_nan())
+}
+
+fn parse_with_comma(cell: &str) -> Option<f64> {
+    let mut buffer = [0; 32];
+    let swapped = buffer.get_mut(..cell.len())?;
+    for (to, from) in swapped.iter_mut().zip(cell.bytes()) {
+        *to = match from {
+            b',' => b'.',
+            b'.' => b',',
+            other => other,
+        };
+    }
+    fast_float2::parse(swapped).ok()
+}
+
+/// Grouped thousands, the typographic minus, Fortran's `D+00`, and rarer names for infinity.
+#[cold]
+fn parse_decorated(cell: &str, decimal: Decimal) -> Option<f64> {
+    let (sign, unsigned) = split_sign(cell.trim());
+    if spells_infinity(cell) {
+        return Some(sign * f64::INFINITY);
+    }
+    if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == '.' || c == ',') {
+        return None;
+    }
+    let (mark, group_mark) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let unsigned = unsigned.replace('−', "-").replace("D+", "e+").replace("D-", "e-");
+    let (whole, rest) =
+        unsigned.split_at(unsigned.find([mark, 'e', 'E']).unwrap_or(unsigned.len()));
+    let groups: Vec<_> = whole.split(|c| c == group_mark || GROUP_SPACES.contains(&c)).collect();
+    if groups.len() > 1 && !are_thousands(&groups) {
+        return None;
+    }
+    let plain = groups.concat() + &rest.replace(mark, ".");
+    fast_float2::parse::<f64, _>(plain).ok().map(|value| sign * value)
+}
+
+fn split_sign(cell: &str) -> (f64, &str) {
+    match cell.strip_prefix(['-', '−']) {
+        Some(unsigned) => (-1.0, unsigned),
+        None => (1.0, cell.strip_prefix('+').unwrap_or(cell)),
+    }
+}
+
+fn are_thousands(groups: &[&str]) -> bool {
+    groups.iter().all(|group| is_digits(group))
+        && groups[0].len() <= 3
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3)
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+pub(crate) fn spells_infinity(cell: &str) -> bool {
+    let unsigned = split_sign(cell.trim()).1;
+    let names = ["inf", "infinity", "∞", ".inf", "1.#inf", "1.#inf00"];
+    names.iter().any(|name| unsigned.eq_ignore_ascii_case(name))
+}
+
+/// Whether the cell is a number under either decimal mark.
+pub(crate) fn is_number(cell: &str) -> bool {
+    !cell.ends_with(',') && Decimal::ALL.iter().any(|&decimal| parse(cell, decimal).is_some())
+}
+
+/// Whether the cell is a whole number written with no mark or exponent.
+pub(crate) fn is_integer(cell: &str) -> bool {
+    is_digits(split_sign(cell).1)
+}
+
+pub(crate) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
+/// Whether the cell is neither a number nor a mark for a missing one.
+pub(crate) fn is_text(cell: &str) -> bool {
+    !is_number(cell) && !is_missing(cell)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decorated_numbers_keep_their_value() {
+        for cell in ["-1,234.5", "−1234.5", "-1 234.5", "-1'234.50", "-1.2345D+03"] {
+            assert_eq!(parse(cell, Decimal::Point), Some(-1234.5), "{cell}");
+        }
+        for cell in ["1.234,5", "1\u{a0}234,5", "1,2345E+03", "1234,50000000000000000000000000000"]
+        {
+            assert_eq!(parse(cell, Decimal::Comma), Some(1234.5), "{cell}");
+        }
+    }
+
+    #[test]
+    fn near_misses_are_not_numbers() {
+        for cell in ["1,5", "0,125", "1 2", "1.2.3", "--1", "+-1", "NaN", "12%", "1e", "", "1D3"] {
+            assert_eq!(parse(cell, Decimal::Point), None, "{cell}");
+        }
+        assert_eq!(parse("1.5", Decimal::Comma), None);
+    }
+}

@@ -1,0 +1,285 @@
+//! Finds where the numbers start: below a title and a header, and right of the labels.
+//!
+//! Text marks a header or labels plainly. Numbers that count 0, 1, 2 may be either names or data:
+//! where names are the likelier reading the file is refused, and otherwise it is read as data with
+//! a [`Doubt`].
+
+use super::dialect::usual_width;
+use super::rows::{Cell, Row};
+use crate::content::Content;
+use crate::error::{Fault, Parsed, excerpt};
+use crate::labels::count_from;
+use crate::number::{is_integer, is_missing, is_number, is_text};
+use crate::{Cause, Delimiter, Doubt, Setting, TextOptions};
+
+/// Names of a first column that make it labels, even if it holds numbers.
+const LABEL_NAMES: [&str; 7] = ["", "#", "id", "index", "label", "name", "unnamed: 0"];
+
+/// Data rarely counts this far by chance, along a row and down a column.
+const LONG_HEADER_COUNT: usize = 4;
+const LONG_LABEL_COUNT: usize = 8;
+
+pub(super) struct Layout<'t> {
+    /// The rows above the numbers, the header included.
+    pub rows_above: usize,
+    /// The empty columns on the left.
+    pub margin: usize,
+    /// The header's cells right of the margin. It may lack one for the labels.
+    pub header: Option<Vec<Cell<'t>>>,
+    pub has_labels: bool,
+    pub doubts: Vec<Doubt>,
+}
+
+pub(super) fn detect<'t>(
+    mut sample: Vec<Row<'t>>,
+    delimiter: Delimiter,
+    options: &TextOptions,
+    content: Content,
+) -> Parsed<Layout<'t>> {
+    let margin = remove_margin(&mut sample);
+    let width = usual_width(&sample).ok_or_else(|| no_numbers(&sample))?;
+    let mut start = count_text_rows(&sample, width);
+    let mut detector = Detector { delimiter, options, content, width, doubts: Vec::new() };
+    let (above, body) = sample.split_at(start);
+    let mut header = detector.text_header(above, body)?;
+    if header.is_none() && detector.starts_with_header(body)? {
+        header = body.first();
+        start += 1;
+    }
+    let body = &sample[start..];
+    if body.is_empty() {
+        return Err(Cause::Empty.into());
+    }
+    let has_labels = detector.has_labels(header, body)?;
+    detector.check_commas(header.is_none(), start > 0, body)?;
+    let header = header.map(|row| row.cells.clone());
+    Ok(Layout { rows_above: start, margin, header, has_labels, doubts: detector.doubts })
+}
+
+fn no_numbers(sample: &[Row]) -> Fault {
+    match sample.get(1).or(sample.first()) {
+        Some(row) => {
+            let text = excerpt(row.cells[row.width() - 1].text);
+            Cause::NotANumber { text }.at(row.line, row.width() - 1)
+        }
+        None => Cause::Empty.into(),
+    }
+}
+
+/// A table that does not start in a spreadsheet's first column has blank cells before every row.
+fn remove_margin(sample: &mut [Row]) -> usize {
+    let blanks = |row: &Row| row.cells.iter().take_while(|cell| cell.is_blank()).count();
+    let numeric = sample.iter().filter(|row| row.texts().any(is_number));
+    let margin = numeric.map(blanks).min().unwrap_or(0);
+    for row in sample {
+        row.cells.drain(..margin.min(blanks(row)));
+    }
+    margin
+}
+
+fn is_word(text: &str) -> bool {
+    is_text(text) && text.contains(char::is_alphabetic)
+}
+
+/// The rows at the top that cannot be data, even broken data.
+fn count_text_rows(sample: &[Row], width: usize) -> usize {
+    let has_text_labels = sample.last().is_some_and(|row| is_text(row.cells[0].text));
+    let is_above_data = |row: &&Row| match row.texts().any(is_number) {
+        // `a,NA,NA` is a labelled row with its values missing.
+        false if has_text_labels && row.width() == width => row.texts().skip(1).any(is_text),
+        false => row.texts().any(is_word) || (row.width() < width && row.texts().any(is_text)),
+        true => row.width() != width && row.texts().skip(has_text_labels.into()).any(is_word),
+    };
+    sample.iter().take_while(is_above_data).count()
+}
+
+fn first_column<'t>(rows: &[Row<'t>]) -> impl Iterator<Item = &'t str> + Clone {
+    rows.iter().map(|row| row.cells[0].text)
+}
+
+fn counts<'t>(cells: impl Iterator<Item = &'t str> + Clone) -> bool {
+    count_from(0, cells.clone()) || count_from(1, cells)
+}
+
+fn are_mostly_fractions<'t>(cells: impl Iterator<Item = &'t str> + Clone) -> bool {
+    2 * cells.clone().filter(|text| is_integer(text)).count() < cells.count()
+}
+
+/// Whether the first column is text, or is set apart from the others by quotes.
+fn has_plain_labels(rows: &[Row]) -> bool {
+    let only_first_is_quoted =
+        |row: &Row| row.cells[0].is_quoted && !row.cells[1..].iter().any(|cell| cell.is_quoted);
+    let is_quoted_number = |row: &Row| is_integer(row.cells[0].text) && only_first_is_quoted(row);
+    let is_name = |row: &Row| !is_number(row.cells[0].text) || is_quoted_number(row);
+    rows.iter().all(is_name) && !first_column(rows).all(is_missing)
+}
+
+/// Distances along a line start 0, 1, 2 in both directions, and are data.
+fn has_zero_diagonal(rows: &[Row]) -> bool {
+    let mut diagonal = rows.iter().enumerate().filter_map(|(k, row)| row.cells.get(k));
+    diagonal.clone().count() > 1 && diagonal.all(|cell| cell.text.parse() == Ok(0.0))
+}
+
+fn ambiguous(setting: Setting, question: &str, row: &Row) -> Fault {
+    Cause::Ambiguous(setting.doubt(question)).on_line(row.line)
+}
+
+struct Detector<'o> {
+    delimiter: Delimiter,
+    options: &'o TextOptions,
+    content: Content,
+    width: usize,
+    doubts: Vec<Doubt>,
+}
+
+impl Detector<'_> {
+    /// The row of text that names the columns. The others are titles.
+    fn text_header<'s, 't>(
+        &self,
+        above: &'s [Row<'t>],
+        body: &[Row],
+    ) -> Parsed<Option<&'s Row<'t>>> {
+        let (Some(last), Some(first)) = (above.last(), body.first()) else { return Ok(None) };
+        if self.options.header == Some(false) {
+            return Ok(None);
+        }
+        if let Some(header) = above.iter().rfind(|row| row.width() == self.width) {
+            return Ok(Some(header));
+        }
+        if (self.width + 1..=self.width + first.padding).contains(&last.width()) {
+            return Err(Cause::EmptyCell.at(first.line, self.width));
+        }
+        // R's write.table leaves out the name of the labels, but a title can be as long by chance.
+        if last.width() + 1 != self.width || is_missing(first.cells[0].text) {
+            return Ok(None);
+        }
+        match self.options.labels {
+            Some(has_labels) => Ok(has_labels.then_some(last)),
+            None if has_plain_labels(body) => Ok(Some(last)),
+            None if self.width > 2 && first_column(body).all(is_integer) => {
+                let question = "the header is one cell short, so the first column may be labels";
+                Err(ambiguous(Setting::Labels, question, last))
+            }
+            None => Ok(None),
+        }
+    }
+
+    /// Whether a first row that holds numbers is a header all the same.
+    fn starts_with_header(&mut self, rows: &[Row]) -> Parsed<bool> {
+        if let Some(has_header) = self.options.header {
+            return Ok(has_header);
+        }
+        let [first, body @ ..] = rows else { return Ok(false) };
+        if body.is_empty() {
+            return Ok(false);
+        }
+        let refuse = || Err(ambiguous(Setting::Header, "this row may be a header or data", first));
+        let (corner, names) = (first.cells[0].text, first.texts().skip(1));
+        let is_labelled = self.options.labels.unwrap_or_else(|| has_plain_labels(body));
+        let is_quoted = |row: &Row| row.cells[row.width() - 1].is_quoted;
+        if first.width() + 1 == self.width && is_labelled && first.texts().all(is_integer) {
+            return Ok(true);
+        }
+        if first.width() != self.width {
+            return Ok(false);
+        }
+        if self.width > 1 && corner.is_empty() {
+            let is_index = count_from(0, names) || (body.len() > 1 && counts(first_column(body)));
+            return if is_labelled || is_index { Ok(true) } else { refuse() };
+        }
+        if first.cells.iter().all(|cell| cell.is_quoted) && !body.iter().any(is_quoted) {
+            return Ok(first.texts().all(|text| is_integer(text) || is_word(text)));
+        }
+        if self.width > 1 && is_word(corner) {
+            let names_labels = LABEL_NAMES.contains(&corner.to_lowercase().as_str());
+            if names_labels && names.clone().all(is_integer) {
+                return Ok(true);
+            }
+            if !is_labelled {
+                return if counts(names) { refuse() } else { Ok(false) };
+            }
+            return self.weigh_numbered_row(first, body, 1);
+        }
+        if has_zero_diagonal(rows) { Ok(false) } else { self.weigh_numbered_row(first, body, 0) }
+    }
+
+    /// pandas names columns 0, 1, 2 when they have no names. `skipped` cells are labels.
+    fn weigh_numbered_row(&mut self, first: &Row, body: &[Row], skipped: usize) -> Parsed<bool> {
+        let (names, count) = (first.texts().skip(skipped), self.width - skipped);
+        let is_long = count >= LONG_HEADER_COUNT;
+        if !(count_from(0, names.clone()) || (is_long && count_from(1, names.clone()))) {
+            return Ok(false);
+        }
+        if let Content::Weights { count: expected } = self.content {
+            // In a column, only the whole file's length can tell; the caller looks at that.
+            return Ok(count > 1 && count == expected && body.len() == 1);
+        }
+        let values = body.iter().flat_map(|row| row.texts().skip(skipped));
+        if are_mostly_fractions(values) || (is_long && count_from(0, names)) {
+            return Err(ambiguous(
+                Setting::Header,
+                "this row may number the columns or be data",
+                first,
+            ));
+        }
+        let line = first.line;
+        let question = format!("line {line} is read as data, but it may number the columns");
+        self.doubts.push(Setting::Header.doubt(question));
+        Ok(false)
+    }
+
+    fn has_labels(&mut self, header: Option<&Row>, body: &[Row]) -> Parsed<bool> {
+        if let Some(has_labels) = self.options.labels {
+            return Ok(has_labels && self.width > 1);
+        }
+        let names_labels = header.is_some_and(|header| {
+            header.width() < self.width
+                || LABEL_NAMES.contains(&header.cells[0].text.to_lowercase().as_str())
+        });
+        if self.width == 1 || names_labels || has_plain_labels(body) {
+            return Ok(self.width > 1);
+        }
+        if let Content::Weights { count } = self.content {
+            let is_pairs = self.width == 2 && (body.len() > 1 || count == 1);
+            return Ok(is_pairs && first_column(body).all(|text| is_integer(text) || is_text(text)));
+        }
+        if body.len() == 1 || !counts(first_column(body)) || has_zero_diagonal(body) {
+            return Ok(false);
+        }
+        let stands_out = are_mostly_fractions(body.iter().flat_map(|row| row.texts().skip(1)));
+        if body.len() >= LONG_LABEL_COUNT || (stands_out && body.len() > 2) {
+            let question = "the first column may number the rows or be data";
+            return Err(ambiguous(Setting::Labels, question, &body[0]));
+        }
+        if stands_out || body.len() > 2 {
+            let question = "the first column is read as data, but it may number the rows";
+            self.doubts.push(Setting::Labels.doubt(question));
+        }
+        Ok(false)
+    }
+
+    /// One column with decimal commas looks like two columns of whole numbers.
+    fn check_commas(&self, lacks_header: bool, has_title: bool, body: &[Row]) -> Parsed<()> {
+        let options = self.options;
+        let is_settled =
+            options.decimal.is_some() || options.delimiter.is_some() || options.labels.is_some();
+        let is_one_number = |row: &Row| {
+            !row.cells.iter().any(|cell| cell.is_quoted)
+                && is_integer(row.cells[0].text)
+                && row.texts().skip(1).all(|text| is_number(&format!("0.{text}")))
+        };
+        if is_settled
+            || !lacks_header
+            || (self.delimiter, self.width) != (Delimiter::Comma, 2)
+            || !body.iter().all(is_one_number)
+        {
+            return Ok(());
+        }
+        let has_leading_zero = |text: &str| text.len() > 1 && text.starts_with('0');
+        let is_suspect = has_title
+            || (matches!(self.content, Content::Weights { .. }) && body.len() > 1)
+            || body.iter().any(|row| row.texts().skip(1).any(has_leading_zero));
+        let question = "the commas may separate two columns or mark the decimals of one";
+        if is_suspect { Err(ambiguous(Setting::Decimal, question, &body[0])) } else { Ok(()) }
+    }
+}
