@@ -1,0 +1,26 @@
+use std::path::PathBuf;
+
+/// Why the program gave no result.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Problem(#[from] tamis::Error),
+
+    #[error("{}: {error}", path.display())]
+    ProblemInFile { path: PathBuf, error: tamis::Error },
+
+    #[error(transparent)]
+    File(#[from] tamis_io::Error),
+
+    #[error("{error}; {advice}")]
+    FileWithAdvice { error: tamis_io::Error, advice: String },
+
+    #[error("{} would overwrite the file given to --{other}", path.display())]
+    Overwrite { path: PathBuf, other: &'static str },
+
+    #[error("cannot start the threads: {0}; ask for fewer with --threads")]
+    Threads(#[from] rayon::ThreadPoolBuildError),
+
+    #[error("cannot write to standard output: {0}")]
+    Stdout(std::io::Error),
+}

@@ -1,0 +1,58 @@
+//! The `tamis` program. It converts, calls and reports; the mathematics is in the library.
+
+mod console;
+mod demo;
+mod failure;
+mod input;
+mod outputs;
+mod report;
+mod solve;
+mod values;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tamis::Status;
+
+use failure::Failure;
+
+/// Also what clap exits with after a mistake in the arguments.
+const EXIT_REFUSED: u8 = 2;
+const EXIT_STOPPED_EARLY: u8 = 3;
+
+/// Exact, sparse unbalanced optimal transport, with a proof of optimality
+#[derive(Parser)]
+#[command(name = "tamis", version)]
+#[command(after_help = "Exit codes: 0 solved, 2 refused, 3 stopped early with the best result.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve a problem given in .npy, Matrix Market or delimited text files
+    Solve(Box<solve::SolveArgs>),
+    /// Solve a built-in problem with outliers; needs no files
+    Demo,
+}
+
+fn main() -> ExitCode {
+    match run(Arguments::parse().command) {
+        Ok(Status::Optimal) => ExitCode::SUCCESS,
+        Ok(_) => ExitCode::from(EXIT_STOPPED_EARLY),
+        Err(failure) => {
+            console::complain("error", failure);
+            ExitCode::from(EXIT_REFUSED)
+        }
+    }
+}
+
+fn run(command: Command) -> Result<Status, Failure> {
+    watch::handle_interrupts();
+    match command {
+        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Demo => demo::run(),
+    }
+}

@@ -1,0 +1,105 @@
+//! `tamis solve`.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use tamis::{Method, Penalty, Settings, Solver, Status};
+
+use crate::input::{InputArgs, Inputs};
+use crate::outputs::Outputs;
+use crate::values::{self, one_of};
+use crate::watch::Watch;
+use crate::{Failure, console, report};
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct SolveArgs {
+    /// The price of straying from the weights, or one per side; inf makes a marginal hard
+    #[arg(long, value_name = "X[,Y]", value_parser = values::rho, allow_hyphen_values = true)]
+    rho: (f64, f64),
+
+    /// The divergence between each marginal and its weights
+    #[arg(long, default_value_t, ignore_case = true)]
+    #[arg(value_parser = one_of(Penalty::ALL, Penalty::name))]
+    penalty: Penalty,
+
+    /// The algorithm
+    #[arg(long, default_value_t, ignore_case = true)]
+    #[arg(value_parser = one_of(Method::ALL, Method::name))]
+    method: Method,
+
+    /// The gap that counts as optimal, relative to the value
+    #[arg(long, value_name = "X", default_value = "1e-9", allow_hyphen_values = true)]
+    tol: f64,
+
+    /// Stop after this many iterations
+    #[arg(long, value_name = "N")]
+    max_iter: Option<u64>,
+
+    /// Stop after solving for this long
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
+    time_limit: Option<Duration>,
+
+    /// The number of threads [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+
+    /// Write the plan: Matrix Market for .mtx, or source,target,mass for .csv
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
+
+    /// Write u then v as one vector, to .npy or .csv
+    #[arg(long, value_name = "FILE")]
+    potentials: Option<PathBuf>,
+
+    /// Print one JSON object instead of the summary
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl SolveArgs {
+    fn settings(&self) -> tamis::Result<Settings> {
+        let mut builder = Settings::builder().method(self.method).tolerance(self.tol);
+        if let Some(iterations) = self.max_iter {
+            builder = builder.max_iterations(iterations);
+        }
+        if let Some(limit) = self.time_limit {
+            builder = builder.time_limit(limit);
+        }
+        builder.build()
+    }
+}
+
+pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
+    let SolveArgs { input, plan, potentials, penalty, rho, .. } = arguments;
+    let settings = arguments.settings()?;
+    let outputs = Outputs::check(plan.as_deref(), potentials.as_deref(), &input.files())?;
+    // To rayon, 0 means its default.
+    let threads = arguments.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    let Inputs { numbers, labels, mut summary } = input.load()?;
+
+    let started = Instant::now();
+    let mut watch = Watch::start(arguments.tol);
+    let problem = numbers
+        .into_builder()
+        .and_then(|builder| builder.penalty(*penalty).rho_per_side(rho.0, rho.1).build())
+        .map_err(|error| input.blame(error))?;
+    let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
+    let elapsed = started.elapsed();
+    drop(watch);
+
+    outputs.write(&solution, &labels)?;
+    if arguments.json {
+        console::print(report::json(&solution, elapsed))?;
+    } else {
+        summary.add_solution(&problem, &solution, elapsed);
+        outputs.add_to(&mut summary);
+        console::print(summary)?;
+    }
+    Ok(solution.status)
+}

@@ -1,0 +1,68 @@
+//! Ctrl-C, and the progress bar.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tamis::{Observer, Progress};
+
+use crate::{EXIT_STOPPED_EARLY, console};
+
+const BAR_STEPS: u64 = 1000;
+const REDRAW_EVERY: Duration = Duration::from_millis(200);
+
+static HAS_WORK_TO_SAVE: AtomicBool = AtomicBool::new(false);
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Ctrl-C ends the program at once until there is a [`Watch`], and from then on only the solver.
+pub fn handle_interrupts() {
+    let installed = ctrlc::set_handler(|| {
+        IS_INTERRUPTED.store(true, Ordering::SeqCst);
+        if !HAS_WORK_TO_SAVE.load(Ordering::SeqCst) {
+            console::complain("error", "interrupted before solving; nothing was written");
+            std::process::exit(EXIT_STOPPED_EARLY.into());
+        }
+    });
+    if let Err(error) = installed {
+        console::complain("warning", format_args!("Ctrl-C will not save the best plan: {error}"));
+    }
+}
+
+/// Passes Ctrl-C to the solver, and shows the gap closing if standard error is a terminal.
+pub struct Watch {
+    bar: ProgressBar,
+    tolerance: f64,
+}
+
+impl Watch {
+    pub fn start(tolerance: f64) -> Self {
+        HAS_WORK_TO_SAVE.store(true, Ordering::SeqCst);
+        let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {wide_msg}")
+            .expect("the template is valid")
+            .progress_chars("=> ");
+        let bar =
+            ProgressBar::new(BAR_STEPS).with_style(style).with_finish(ProgressFinish::AndClear);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(REDRAW_EVERY);
+        }
+        Self { bar, tolerance }
+    }
+}
+
+impl Observer for Watch {
+    fn should_stop(&mut self) -> bool {
+        IS_INTERRUPTED.load(Ordering::SeqCst)
+    }
+
+    fn report_interval(&self) -> Duration {
+        if self.bar.is_hidden() { Duration::MAX } else { REDRAW_EVERY }
+    }
+
+    fn report(&mut self, progress: &Progress) {
+        let gap = progress.relative_gap();
+        // The bar counts the digits that are proven, out of those asked for.
+        let share = gap.ln() / self.tolerance.clamp(f64::EPSILON, 0.5).ln();
+        self.bar.set_position((share.clamp(0.0, 1.0) * BAR_STEPS as f64) as u64);
+        self.bar.set_message(format!("relative gap {gap:.1e}, {} iterations", progress.iterations));
+    }
+}
