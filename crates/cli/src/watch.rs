@@ -43,6 +43,7 @@ impl Watch {
         let bar =
             ProgressBar::new(BAR_STEPS).with_style(style).with_finish(ProgressFinish::AndClear);
         if !bar.is_hidden() {
+            bar.set_message("solving");
             bar.enable_steady_tick(REDRAW_EVERY);
         }
         Self { bar, tolerance }

@@ -19,7 +19,7 @@ impl Content {
         }
     }
 
-    fn allows(self, value: f64) -> bool {
+    pub fn allows(self, value: f64) -> bool {
         match self {
             Self::Costs => value > f64::NEG_INFINITY,
             Self::Points => value.is_finite(),
@@ -31,6 +31,9 @@ impl Content {
     fn parse_unusual(self, cell: &str, parsed: Option<f64>) -> Result<f64, Cause> {
         let requirement = match (parsed, self) {
             (None, _) if cell.is_empty() => return Err(Cause::EmptyCell),
+            (None, _) if number::is_missing(cell) => {
+                return Err(Cause::MissingValue { text: excerpt(cell) });
+            }
             (None, _) => return Err(Cause::NotANumber { text: excerpt(cell) }),
             (Some(value), _) if value.is_infinite() && !number::spells_infinity(cell) => {
                 "it overflows a 64-bit float"

@@ -47,7 +47,11 @@ pub enum Cause {
     #[error("the cell is empty")]
     EmptyCell,
 
-    /// A cell holds text, NaN or a mark for a missing value.
+    /// A cell holds NaN, or another mark for a missing value.
+    #[error("`{text}` is not a number, and no value may be missing")]
+    MissingValue { text: String },
+
+    /// A cell holds text.
     #[error("`{text}` is not a number")]
     NotANumber { text: String },
 
@@ -58,6 +62,10 @@ pub enum Cause {
     /// A row is longer or shorter than the first.
     #[error("the row has {found} cells, but line {first_line} has {expected}")]
     Ragged { found: usize, expected: usize, first_line: usize },
+
+    /// The last row or column is named like a spreadsheet's sums.
+    #[error("`{label}` looks like a sum of the others, not a point; remove it or rename it")]
+    Totals { label: String },
 
     /// The header claims more or less than the file holds.
     #[error("the header declares {declared} {unit}, but the file holds {found}")]
@@ -103,8 +111,8 @@ pub enum Cause {
 pub struct Doubt {
     /// The two readings, for people.
     pub question: String,
-    /// The option that chooses between them.
-    pub setting: Setting,
+    /// The option that chooses between them, if one does.
+    pub setting: Option<Setting>,
 }
 
 /// A field of [`TextOptions`](crate::TextOptions) that can settle a [`Doubt`].
@@ -123,7 +131,7 @@ pub enum Setting {
 
 impl Setting {
     pub(crate) fn doubt(self, question: impl Into<String>) -> Doubt {
-        Doubt { question: question.into(), setting: self }
+        Doubt { question: question.into(), setting: Some(self) }
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::Cause;
 use crate::error::excerpt;
 
@@ -35,13 +37,15 @@ pub fn match_labels(wanted: &[String], given: &[String]) -> Result<Option<Vec<us
 
 fn positions(wanted: &[String], given: &[String]) -> Result<Vec<usize>, Cause> {
     let duplicate = |label: &str| Cause::DuplicateLabel { label: excerpt(label) };
+    // An accent may be part of its letter or follow it.
+    let composed = |label: &str| label.nfc().collect::<String>();
     let mut unused = HashMap::with_capacity(given.len());
     for (position, label) in given.iter().enumerate() {
-        if unused.insert(label.as_str(), Some(position)).is_some() {
+        if unused.insert(composed(label), Some(position)).is_some() {
             return Err(duplicate(label));
         }
     }
-    let take = |label: &String| match unused.get_mut(label.as_str()) {
+    let take = |label: &String| match unused.get_mut(&composed(label)) {
         Some(position) => position.take().ok_or_else(|| duplicate(label)),
         None => Err(Cause::MissingLabel { label: excerpt(label) }),
     };

@@ -21,15 +21,20 @@ pub(crate) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
     plain.or_else(|| parse_decorated(cell, decimal)).filter(|value| !value.is_nan())
 }
 
+#[inline]
+pub(crate) fn swap_marks(byte: u8) -> u8 {
+    match byte {
+        b',' => b'.',
+        b'.' => b',',
+        other => other,
+    }
+}
+
 fn parse_with_comma(cell: &str) -> Option<f64> {
     let mut buffer = [0; 32];
     let swapped = buffer.get_mut(..cell.len())?;
     for (to, from) in swapped.iter_mut().zip(cell.bytes()) {
-        *to = match from {
-            b',' => b'.',
-            b'.' => b',',
-            other => other,
-        };
+        *to = swap_marks(from);
     }
     fast_float2::parse(swapped).ok()
 }

@@ -30,6 +30,15 @@ enum Costs {
     Points([DenseMatrix<'static>; 2], Metric),
 }
 
+impl Costs {
+    fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Matrix(matrix) => matrix.shape(),
+            Self::Points([source, target], _) => (source.shape().0, target.shape().0),
+        }
+    }
+}
+
 impl Numbers {
     /// Validates the costs, and leaves the penalty and rho to the caller.
     pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
@@ -51,7 +60,8 @@ impl Numbers {
 impl InputArgs {
     pub fn load(&self) -> Result<Inputs, Failure> {
         let mut loader = Loader { arguments: self, summary: Summary::default() };
-        let (costs, shape, [mut sources, mut targets]) = loader.costs()?;
+        let (costs, [mut sources, mut targets]) = loader.costs()?;
+        let shape = costs.shape();
         let weights = [
             loader.weights(Role::SourceWeights, shape.0, &mut sources)?,
             loader.weights(Role::TargetWeights, shape.1, &mut targets)?,
@@ -93,23 +103,21 @@ impl Loader<'_> {
         let options = self.arguments.text.options(role);
         let table = reader(path, &options).map_err(|error| text::explain(error, role))?;
         for doubt in table.description.doubts() {
-            let advice = text::advice(doubt.setting, role);
-            console::complain("warning", format_args!("{}: {doubt}; {advice}", path.display()));
+            let advice = doubt
+                .setting
+                .map_or(String::new(), |setting| format!("; {}", text::advice(setting, role)));
+            console::complain("warning", format_args!("{}: {doubt}{advice}", path.display()));
         }
         let name = role.flag().replace('-', " ");
         self.summary.add(&name, format_args!("{}: {}", path.display(), table.description));
         Ok(table)
     }
 
-    fn costs(&mut self) -> Result<(Costs, (usize, usize), [Labels; 2]), Failure> {
+    fn costs(&mut self) -> Result<(Costs, [Labels; 2]), Failure> {
         if self.arguments.cost.is_some() {
             let table = self.read(Role::Cost, tamis_io::read_costs)?;
-            let shape = table.values.shape();
-            return Ok((
-                Costs::Matrix(table.values),
-                shape,
-                [table.row_labels, table.column_labels],
-            ));
+
+            return Ok((Costs::Matrix(table.values), [table.row_labels, table.column_labels]));
         }
         let source = self.read(Role::Source, tamis_io::read_points)?;
         let mut target = self.read(Role::Target, tamis_io::read_points)?;
@@ -117,9 +125,9 @@ impl Loader<'_> {
             target.values = with_columns(&target.values, &order)?;
             self.summary.add("", "columns matched to the source's by name");
         }
-        let shape = (source.values.shape().0, target.values.shape().0);
+
         let costs = Costs::Points([source.values, target.values], self.arguments.metric);
-        Ok((costs, shape, [source.row_labels, target.row_labels]))
+        Ok((costs, [source.row_labels, target.row_labels]))
     }
 
     /// The weights in the order of their points. Points with no names take those of the weights.

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use clap::Args;
-use tamis_io::{Cause, Decimal, Delimiter, Encoding, Setting, TextOptions};
+use tamis_io::{Cause, Decimal, Delimiter, Doubt, Encoding, Setting, TextOptions};
 
 use super::Role;
 use crate::Failure;
@@ -92,7 +92,7 @@ pub(super) fn advice(setting: Setting, role: Role) -> String {
 pub(super) fn explain(error: tamis_io::Error, role: Role) -> Failure {
     let input = role.flag();
     let advice = match &*error.cause {
-        Cause::Ambiguous(doubt) => advice(doubt.setting, role),
+        Cause::Ambiguous(Doubt { setting: Some(setting), .. }) => advice(*setting, role),
         Cause::Encoding { .. } => advice(Setting::Encoding, role),
         Cause::NotANumber { .. } if error.column == Some(1) => {
             format!("if this column names the rows, pass --labels {input}=yes")
@@ -100,7 +100,10 @@ pub(super) fn explain(error: tamis_io::Error, role: Role) -> Failure {
         Cause::NotANumber { .. } if error.line == Some(1) => {
             format!("if this row names the columns, pass --header {input}=yes")
         }
-        Cause::EmptyCell if role == Role::Cost => "write inf to forbid a pair".to_owned(),
+        Cause::EmptyCell | Cause::MissingValue { .. } if role == Role::Cost => {
+            "write inf to forbid a pair".to_owned()
+        }
+        Cause::NotANumber { .. } => "only a header and the first column may hold text".to_owned(),
         _ => return Failure::File(error),
     };
     Failure::FileWithAdvice { error, advice }

@@ -55,7 +55,10 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
         Delimiter::ALL.iter().filter(|&&d| d != Delimiter::Comma || !commas_are_decimal);
     let best =
         candidates.rev().max_by_key(|&&delimiter| fit(&sample(Rows::new(text, 1, delimiter)).0));
-    best.copied().unwrap_or(Delimiter::Comma)
+    let best = best.copied().unwrap_or(Delimiter::Comma);
+    // In one column a comma is a delimiter once it is known not to be the decimal mark.
+    let is_one_column = || usual_width(&sample(Rows::new(text, 1, best)).0) == Some(1);
+    if options.decimal == Some(Decimal::Point) && is_one_column() { Delimiter::Comma } else { best }
 }
 
 /// How well a delimiter splits the rows: how many cells it turns into numbers,

@@ -19,6 +19,8 @@ const LABEL_NAMES: [&str; 7] = ["", "#", "id", "index", "label", "name", "unname
 const LONG_HEADER_COUNT: usize = 4;
 const LONG_LABEL_COUNT: usize = 8;
 
+const ONE_COLUMN_OR_TWO: &str = "the commas may separate two columns or mark the decimals of one";
+
 pub(super) struct Layout<'t> {
     /// The rows above the numbers, the header included.
     pub rows_above: usize,
@@ -57,13 +59,9 @@ pub(super) fn detect<'t>(
 }
 
 fn no_numbers(sample: &[Row]) -> Fault {
-    match sample.get(1).or(sample.first()) {
-        Some(row) => {
-            let text = excerpt(row.cells[row.width() - 1].text);
-            Cause::NotANumber { text }.at(row.line, row.width() - 1)
-        }
-        None => Cause::Empty.into(),
-    }
+    let Some(row) = sample.get(1) else { return Cause::Empty.into() };
+    let last = row.width() - 1;
+    Cause::NotANumber { text: excerpt(row.cells[last].text) }.at(row.line, last)
 }
 
 /// A table that does not start in a spreadsheet's first column has blank cells before every row.
@@ -90,7 +88,15 @@ fn count_text_rows(sample: &[Row], width: usize) -> usize {
         false => row.texts().any(is_word) || (row.width() < width && row.texts().any(is_text)),
         true => row.width() != width && row.texts().skip(has_text_labels.into()).any(is_word),
     };
-    sample.iter().take_while(is_above_data).count()
+    let count = sample.iter().take_while(is_above_data).count();
+    // Right under a header, only a row that can have no label or value in it is another header.
+    let is_broken_data = |row: &Row| {
+        has_text_labels || row.texts().any(|text| text.split_whitespace().any(is_number))
+    };
+    let ends_header = |pair: &[Row]| {
+        pair[0].width() == width && pair[1].line == pair[0].line + 1 && is_broken_data(&pair[1])
+    };
+    sample[..count].windows(2).position(ends_header).map_or(count, |header| header + 1)
 }
 
 fn first_column<'t>(rows: &[Row<'t>]) -> impl Iterator<Item = &'t str> + Clone {
@@ -173,7 +179,7 @@ impl Detector<'_> {
         if body.is_empty() {
             return Ok(false);
         }
-        let refuse = || Err(ambiguous(Setting::Header, "this row may be a header or data", first));
+        let refuse = |question| Err(ambiguous(Setting::Header, question, first));
         let (corner, names) = (first.cells[0].text, first.texts().skip(1));
         let is_labelled = self.options.labels.unwrap_or_else(|| has_plain_labels(body));
         let is_quoted = |row: &Row| row.cells[row.width() - 1].is_quoted;
@@ -185,7 +191,8 @@ impl Detector<'_> {
         }
         if self.width > 1 && corner.is_empty() {
             let is_index = count_from(0, names) || (body.len() > 1 && counts(first_column(body)));
-            return if is_labelled || is_index { Ok(true) } else { refuse() };
+            let question = "the first cell is empty, so this row may be a header or lack a value";
+            return if is_labelled || is_index { Ok(true) } else { refuse(question) };
         }
         if first.cells.iter().all(|cell| cell.is_quoted) && !body.iter().any(is_quoted) {
             return Ok(first.texts().all(|text| is_integer(text) || is_word(text)));
@@ -196,7 +203,11 @@ impl Detector<'_> {
                 return Ok(true);
             }
             if !is_labelled {
-                return if counts(names) { refuse() } else { Ok(false) };
+                return if counts(names) {
+                    refuse("this row may be a header or data")
+                } else {
+                    Ok(false)
+                };
             }
             return self.weigh_numbered_row(first, body, 1);
         }
@@ -268,6 +279,14 @@ impl Detector<'_> {
                 && is_integer(row.cells[0].text)
                 && row.texts().skip(1).all(|text| is_number(&format!("0.{text}")))
         };
+        let has_bare_comma =
+            |row: &&Row| !row.cells[0].is_quoted && row.cells[0].text.contains(',');
+        if !is_settled
+            && self.width == 1
+            && let Some(row) = body.iter().find(has_bare_comma)
+        {
+            return Err(ambiguous(Setting::Decimal, ONE_COLUMN_OR_TWO, row));
+        }
         if is_settled
             || !lacks_header
             || (self.delimiter, self.width) != (Delimiter::Comma, 2)
@@ -279,7 +298,10 @@ impl Detector<'_> {
         let is_suspect = has_title
             || (matches!(self.content, Content::Weights { .. }) && body.len() > 1)
             || body.iter().any(|row| row.texts().skip(1).any(has_leading_zero));
-        let question = "the commas may separate two columns or mark the decimals of one";
-        if is_suspect { Err(ambiguous(Setting::Decimal, question, &body[0])) } else { Ok(()) }
+        if is_suspect {
+            Err(ambiguous(Setting::Decimal, ONE_COLUMN_OR_TWO, &body[0]))
+        } else {
+            Ok(())
+        }
     }
 }

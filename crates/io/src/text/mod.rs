@@ -1,7 +1,9 @@
 //! Delimited text: detect its dialect and layout from the first rows, then read it in one pass.
 
+mod body;
 mod dialect;
 mod layout;
+mod plain;
 mod rows;
 
 use tamis_problem::Order;
@@ -10,12 +12,12 @@ use crate::content::Content;
 use crate::decode::Decoded;
 use crate::error::{Parsed, excerpt};
 use crate::table::filled;
-use crate::{Cause, Decimal, Delimiter, Description, Matrix, Setting, Table, TextOptions, limits};
+use crate::{Cause, Decimal, Delimiter, Description, Doubt, Matrix, Setting, Table, TextOptions};
+use body::Body;
 use layout::Layout;
 use rows::{Row, Rows};
 
-/// A short label's `String`, and the smallest block that an allocator gives it.
-const BYTES_PER_LABEL: u64 = 56;
+const TOTAL_NAMES: [&str; 4] = ["total", "totals", "grand total", "sum"];
 
 pub(crate) fn parse(
     decoded: &Decoded,
@@ -38,11 +40,24 @@ pub(crate) fn parse(
         Some(decimal) => decimal,
         None => dialect::decimal_mark(rows.clone(), skipped, delimiter)?,
     };
-    let Body { values, shape, labels } = read_body(rows, &layout, decimal, content)?;
+    let Body { values, shape, labels, is_padded } = body::read(rows, &layout, decimal, content)?;
     let column_labels = column_labels(&layout, shape.1, content)?;
+
+    check_no_totals(labels.as_deref())?;
+    if content == Content::Costs {
+        check_no_totals(column_labels.as_deref())?;
+    }
 
     let details = details(decoded, delimiter, decimal, &layout, shape.1 + skipped);
     let mut doubts = layout.doubts;
+    if is_padded
+        && content == Content::Costs
+        && !matches!(delimiter, Delimiter::Tab | Delimiter::Space)
+    {
+        let question =
+            "the last column is empty and is left out; write inf to forbid pairs".to_owned();
+        doubts.push(Doubt { question, setting: None });
+    }
     let mut names = labels.iter().chain(&column_labels).flatten();
     if decoded.is_guess
         && let Some(name) = names.find(|name| !name.is_ascii())
@@ -80,56 +95,6 @@ fn take_header_of_weights<'t>(
     Ok(())
 }
 
-struct Body {
-    values: Vec<f64>,
-    shape: (usize, usize),
-    labels: Option<Vec<String>>,
-}
-
-fn read_body(mut rows: Rows, layout: &Layout, decimal: Decimal, content: Content) -> Parsed<Body> {
-    let bytes = rows.rest.as_bytes();
-    let mut row = Row::default();
-    if !rows.read(&mut row)? {
-        return Err(Cause::Empty.into());
-    }
-    let (first_line, width) = (row.line, row.width());
-    let skipped = layout.margin + usize::from(layout.has_labels);
-    let columns = width.saturating_sub(skipped);
-    // Every row takes a line, and every cell two bytes.
-    let lines = memchr::memchr_iter(b'\n', bytes).count() + 1;
-    let most_rows = lines.min(bytes.len() / (2 * columns.max(1)) + 1) as u64;
-    let mut values = limits::allocate(most_rows * columns as u64)?;
-    let mut labels = None;
-    if layout.has_labels {
-        limits::check_memory(most_rows * BYTES_PER_LABEL)?;
-        labels = Some(limits::allocate(most_rows)?);
-    }
-    let mut count = 0;
-    loop {
-        if columns == 0 || (row.width() < width && row.width() + row.padding >= width) {
-            return Err(Cause::EmptyCell.at(row.line, row.width()));
-        }
-        if row.width() != width {
-            let ragged = Cause::Ragged { found: row.width(), expected: width, first_line };
-            return Err(ragged.at(row.line, row.width().min(width)));
-        }
-        if row.cells[..layout.margin].iter().any(|cell| !cell.is_blank()) {
-            return Err(Cause::EmptyCell.at(first_line, 0));
-        }
-        if let Some(labels) = &mut labels {
-            labels.push(row.cells[layout.margin].unescaped().into_owned());
-        }
-        for (cell, text) in row.texts().enumerate().skip(skipped) {
-            values.push(content.parse(text, decimal).map_err(|cause| cause.at(row.line, cell))?);
-        }
-        count += 1;
-        if !rows.read(&mut row)? {
-            let shape = limits::check_shape(count, columns as u64)?;
-            return Ok(Body { values, shape, labels });
-        }
-    }
-}
-
 fn column_labels(layout: &Layout, columns: usize, content: Content) -> Parsed<Option<Vec<String>>> {
     let Some(header) = &layout.header else { return Ok(None) };
     let corner = usize::from(layout.has_labels && header.len() > columns);
@@ -148,6 +113,12 @@ fn column_labels(layout: &Layout, columns: usize, content: Content) -> Parsed<Op
         );
     }
     Ok(Some(header[corner..].iter().map(|cell| cell.unescaped().into_owned()).collect()))
+}
+
+fn check_no_totals(labels: Option<&[String]>) -> Result<(), Cause> {
+    let Some([_, _, .., last]) = labels else { return Ok(()) };
+    let is_total = TOTAL_NAMES.iter().any(|name| last.eq_ignore_ascii_case(name));
+    if is_total { Err(Cause::Totals { label: last.clone() }) } else { Ok(()) }
 }
 
 fn details(

@@ -52,12 +52,17 @@ impl<'t> Row<'t> {
 pub(super) struct Rows<'t> {
     pub rest: &'t str,
     line: usize,
-    delimiter: Delimiter,
+    pub delimiter: Delimiter,
 }
 
 impl<'t> Rows<'t> {
     pub fn new(text: &'t str, line: usize, delimiter: Delimiter) -> Self {
         Self { rest: text, line, delimiter }
+    }
+
+    /// Moves past one line of `length` bytes that was read some other way.
+    pub fn skip_line(&mut self, length: usize) {
+        (self.rest, self.line) = (&self.rest[length..], self.line + 1);
     }
 
     /// Fills `row` with the next one, or returns `false` at the end.
