@@ -1,0 +1,41 @@
+//! Limits, interrupts and closed pipes.
+
+use crate::{Folder, cloud};
+
+#[test]
+fn a_limit_exits_with_3_and_still_writes_the_plan() {
+    let folder = Folder::with(&[("s.csv", &cloud(200, 0.0)), ("t.csv", &cloud(200, 0.5))]);
+    for (flag, status) in [("--max-iter 3", "iteration_limit"), ("--time-limit 0", "time_limit")] {
+        let flags = format!("--source s.csv --target t.csv --rho 1 {flag} --plan {status}.csv");
+        let record = folder.solve(&flags, 3);
+        assert_eq!(record["status"], status);
+        assert!(record["gap"].as_f64().unwrap() > 0.0);
+        assert_eq!(record["nnz"], folder.read(&format!("{status}.csv")).lines().count() - 1);
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_not_an_error() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let folder = Folder::with(&[("c.csv", "2\n")]);
+    let output = folder.command("solve --cost c.csv --rho 1").stdout(writer).output().unwrap();
+    assert_eq!((output.status.code(), output.stderr.len()), (Some(0), 0));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_while_reading_keeps_the_earlier_plan() {
+    use std::io::Write;
+    use std::process::{Command, Stdio};
+
+    let folder = Folder::with(&[("p.csv", "earlier")]);
+    let mut command = folder.command("solve --cost /dev/stdin --rho 1 --plan p.csv");
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    // This is more than a pipe holds, so the program is reading by the time it returns.
+    let mut stdin = child.stdin.take().unwrap();
+    stdin.write_all("5,6\n".repeat(500_000).as_bytes()).unwrap();
+    Command::new("sh").arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(3));
+    assert_eq!(folder.read("p.csv"), "earlier");
+}
