@@ -36,10 +36,6 @@ impl<'r> Run<'r> {
         Self { settings, iterations: 0, observer, started, reported_at }
     }
 
-    pub fn elapsed(&self) -> Duration {
-        self.started.elapsed()
-    }
-
     pub fn iterations_left(&self) -> u64 {
         self.settings.max_iterations.saturating_sub(self.iterations)
     }

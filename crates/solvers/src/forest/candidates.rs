@@ -34,8 +34,7 @@ pub(crate) struct Candidates {
 impl Candidates {
     /// Block search: the worst violation of the next block that has one.
     pub fn next_violated(&mut self, potential: &[f64], tolerance: Tolerance) -> Option<usize> {
-        let block = (super::knob("BLK", 0.5) * (self.arcs.len() as f64).sqrt()) as usize
-            + super::knob("BLK0", 4.0) as usize;
+        let block = self.arcs.len().isqrt() / 3 + 4;
         let (mut worst, mut found, mut unseen) = (-tolerance.absolute, None, self.arcs.len());
         while found.is_none() && unseen > 0 {
             let start = if self.cursor < self.arcs.len() { self.cursor } else { 0 };

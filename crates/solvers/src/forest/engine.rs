@@ -1,5 +1,7 @@
 //! The inner loop: link and pivot on the candidates until none is violated, settling trees lazily.
 
+use tamis_problem::Problem;
+
 use super::candidates::{Candidates, Tolerance};
 use super::pivot::Cycle;
 use super::tree::{Arc, Forest, NONE};
@@ -15,10 +17,28 @@ const NOISE: f64 = 1024.0;
 /// The limits and the observer are consulted after touching this many nodes.
 const WORK_BETWEEN_POLLS: u64 = 200_000;
 
+/// A tree is settled once moves have touched as many nodes as it holds. Finding a move counts as
+/// touching this many.
+const MOVE_OVERHEAD: u64 = 10;
+
+/// The candidates per node that are kept when the list is thinned.
+const KEPT_PER_NODE: usize = 6;
+
 /// What makes a tree's flows and potentials agree with the marginals.
 pub(crate) trait Regime {
     /// Recomputes the tree of `root`, pushing any arcs that it loses onto `cut`.
     fn settle(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>);
+
+    /// Called after each pricing, which found nothing if `_is_spent`. Returns whether the regime
+    /// was only a stand-in for the problem, and has now changed.
+    fn advance(
+        &mut self,
+        _: &Problem,
+        _: &mut Engine,
+        _is_spent: bool,
+    ) -> tamis_problem::Result<bool> {
+        Ok(false)
+    }
 }
 
 pub(crate) struct Engine {
@@ -68,11 +88,15 @@ impl Engine {
         0.5 * weighted / mass
     }
 
+    pub fn stored_arcs(&self) -> u64 {
+        (self.candidates.arcs.len() + self.forest.arcs().count()) as u64
+    }
+
     /// Adds candidates, first dropping the least promising if the list has grown long. The list may
     /// still grow a little each time, so that the same arcs cannot come and go for ever.
     pub fn admit(&mut self, found: Vec<Arc>) {
         let (arcs, potential) = (&mut self.candidates.arcs, &self.forest.potential);
-        let keep = (super::knob("KEEP", 6.0) as usize + self.admissions / 8) * potential.len();
+        let keep = (KEPT_PER_NODE + self.admissions / 8) * potential.len();
         self.admissions += 1;
         if arcs.len() > 2 * keep {
             let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(potential)).collect();
@@ -119,8 +143,7 @@ impl Engine {
     fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
         let budget = 500 * self.forest.len() as u64 + 10_000;
         let (first, mut work) = (run.iterations, WORK_BETWEEN_POLLS);
-        let (patience, overhead) =
-            (super::knob("ALPHA", 1.0) as u64, super::knob("OVH", 5.0) as u64);
+
         loop {
             let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
             else {
@@ -135,13 +158,13 @@ impl Engine {
             }
             run.iterations += 1;
             let (root, touched) = self.enter(slot).ok_or(Status::Stalled)?;
-            let touched = u64::from(touched) + overhead;
+            let touched = u64::from(touched) + MOVE_OVERHEAD;
             work += touched;
 
             // Settling after every move descends strictly, so it is the way out of a long stall.
-            let patience = match (run.iterations - first) / budget {
-                0 => patience,
-                1 => 0,
+            let is_eager = match (run.iterations - first) / budget {
+                0 => false,
+                1 => true,
                 _ => return Err(Status::Stalled),
             };
             let debt = &mut self.debts[root as usize];
@@ -149,7 +172,7 @@ impl Engine {
                 self.indebted.push(root);
             }
             *debt += touched;
-            if *debt > patience * u64::from(self.forest.nodes[root as usize].size) {
+            if is_eager || *debt > u64::from(self.forest.nodes[root as usize].size) {
                 *debt = 0;
                 regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
             }

@@ -13,6 +13,7 @@ use super::balance::FLOW_NOISE;
 use super::engine::{Engine, Regime};
 use super::response::Supply;
 use super::search::unsigned;
+use super::start::spacing;
 use super::tree::{Arc, Forest, NONE};
 
 /// Artificial flow below this share of all the weights is rounding.
@@ -54,14 +55,23 @@ impl Regime for Hub {
             self.pass_up(forest, k);
         }
     }
+
+    fn advance(&mut self, problem: &Problem, engine: &mut Engine, is_spent: bool) -> Result<bool> {
+        let is_unfinished = self.has_artificial_flow(&engine.forest);
+        if is_unfinished {
+            self.widen(problem, engine, is_spent)?;
+        }
+        Ok(is_unfinished)
+    }
 }
 
 impl Hub {
     /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the hub.
-    pub fn hang(problem: &Problem, engine: Engine, radius: f64) -> (Self, Engine) {
-        let Engine { mut forest, candidates, .. } = engine;
+    pub fn hang(problem: &Problem, engine: &mut Engine) -> Self {
+        let radius = 0.5 * spacing(engine);
+        let Engine { forest, candidates, .. } = engine;
         make_feasible(problem, &mut forest.potential);
-        root_at_bounds(problem, &mut forest);
+        root_at_bounds(problem, forest);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let demands = target.weights().iter().map(|w| -w);
         let mut hub = Self {
@@ -74,14 +84,15 @@ impl Hub {
             supplies: Vec::new(),
         };
         hub.reset_supplies();
-        let (mut basis, mut others) = (Vec::with_capacity(forest.len()), candidates.arcs);
+        let (mut basis, mut others) =
+            (Vec::with_capacity(forest.len()), std::mem::take(&mut candidates.arcs));
         for at in (0..hub.order.len()).rev() {
             let k = hub.order[at];
             let has_parent = forest.nodes[k as usize].parent != NONE;
             let is_affordable = forest.nodes[k as usize].cost <= hub.rho[0] + hub.rho[1];
-            if has_parent && is_affordable && hub.flow_above(&forest, k) > 0.0 {
+            if has_parent && is_affordable && hub.flow_above(forest, k) > 0.0 {
                 basis.push(forest.arc_above(k));
-                hub.pass_up(&forest, k);
+                hub.pass_up(forest, k);
             } else {
                 others.extend(has_parent.then(|| forest.arc_above(k)));
                 let Supply { net, magnitude } = hub.supplies[k as usize];
@@ -94,18 +105,18 @@ impl Hub {
         }
         let mut centres = std::mem::take(&mut forest.potential);
         centres.push(0.0);
-        forest = Forest::spanning(centres.len(), basis);
+        let mut forest = Forest::spanning(centres.len(), basis);
         forest.evert(hub.node);
         forest.root.fill(hub.node);
         forest.potential = centres;
-        let mut engine = Engine::new(forest, others);
+        *engine = Engine::new(forest, others);
         engine.hub = hub.node;
-        hub.move_boxes(&mut engine);
-        (hub, engine)
+        hub.move_boxes(engine);
+        hub
     }
 
     /// Whether mass still flows on an arc that the problem does not have.
-    pub fn has_artificial_flow(&self, forest: &Forest) -> bool {
+    fn has_artificial_flow(&self, forest: &Forest) -> bool {
         let artificial =
             self.children(forest).filter(|&k| forest.nodes[k as usize].cost < self.rho(k));
         let flow: f64 = artificial.map(|k| forest.nodes[k as usize].flow).sum();
@@ -114,8 +125,8 @@ impl Hub {
 
     /// Widens the boxes and centres them on the current potentials. If the last boxes are `spent`,
     /// the new ones are at least wide enough for some surplus to reach a deficit.
-    pub fn widen(&mut self, problem: &Problem, engine: &mut Engine, spent: bool) -> Result<()> {
-        self.radius *= super::knob("HUBG", 2.0);
+    fn widen(&mut self, problem: &Problem, engine: &mut Engine, spent: bool) -> Result<()> {
+        self.radius *= 2.0;
         if spent {
             let reach = self.least_slack_to_a_deficit(problem, &engine.forest)?;
             self.radius = (2.0 * self.radius).max(reach).max(f64::MIN_POSITIVE);

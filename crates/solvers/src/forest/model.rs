@@ -58,7 +58,7 @@ impl Model {
     }
 
     /// About one point in `ratio` of each side, and the model in which they stand for the rest.
-    pub fn sample(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
+    pub fn sample(&self, ratio: usize) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut rho) = (Vec::new(), self.rho);
         let (rows, columns) = self.weights.split_at(self.rows);
         let points = [(0, rows), (1, columns)].map(|(side, all)| {
@@ -67,6 +67,7 @@ impl Model {
             let size = |w: f64| if by_weight { w } else { 1.0 };
             let stride =
                 all.iter().map(|&w| size(w)).sum::<f64>() / all.len().div_ceil(ratio) as f64;
+            let stride = stride.max(f64::MIN_POSITIVE);
             let (mut kept, mut strides, mut covered) = (Vec::new(), 0, 0.0);
             let (first, mut mass) = (weights.len(), 0.0);
             for (k, &w) in (0u32..).zip(all) {
@@ -95,7 +96,7 @@ impl Model {
         });
         let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
         let model = Self { rows: points[0].len(), weights, mean_weight, rho, ..*self };
-        (points, model)
+        points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
     }
 
     pub fn kind(&self) -> Kind {
@@ -134,8 +135,7 @@ impl Model {
                 Law::Tv => (centre.clamp(-rho, rho), w, 0.01 * self.mean_weight / step),
                 Law::Hard => (centre, w, 0.0),
             };
-            let mix = super::knob("MIX", 0.0);
-            let slope = curvature + ((1.0 - mix) * wanted.max(0.0) + mix * self.mean_weight) / step;
+            let slope = curvature + wanted.max(0.0) / step;
             (sign * wanted + slope * centre, slope)
         };
         let lines: Vec<_> = self.weights.iter().zip(centres).enumerate().map(line).collect();

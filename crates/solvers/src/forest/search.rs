@@ -7,8 +7,8 @@ use super::candidates::{Tolerance, arc_of};
 use super::tree::Arc;
 
 /// The arcs of lowest reduced cost at each node, violated or not.
-pub(crate) fn nearest(cost: &Cost, potential: &[f64], per_line: usize) -> Vec<Arc> {
-    let quota = Quota { per_line, below: f64::INFINITY };
+pub(crate) fn nearest(cost: &Cost, potential: &[f64]) -> Vec<Arc> {
+    let quota = Quota { per_line: 6, below: f64::INFINITY };
     let entries = price(cost, &unsigned(cost.shape(), potential, |z| z), quota);
     entries.into_iter().map(|entry| arc_of(entry, cost.shape().0)).collect()
 }
@@ -16,7 +16,7 @@ pub(crate) fn nearest(cost: &Cost, potential: &[f64], per_line: usize) -> Vec<Ar
 /// The most violated arcs at each node, if there are any.
 pub(crate) fn violated(cost: &Cost, potential: &[f64], tolerance: Tolerance) -> Vec<Arc> {
     let lowered = unsigned(cost.shape(), potential, |z| z - tolerance.relative * z.abs());
-    let quota = Quota { per_line: super::knob("VQ", 4.0) as usize, below: -tolerance.absolute };
+    let quota = Quota { per_line: 4, below: -tolerance.absolute };
     let arcs = price(cost, &lowered, quota).into_iter().map(|entry| arc_of(entry, cost.shape().0));
     arcs.filter(|&arc| tolerance.excess(arc, potential) > 1.0).collect()
 }

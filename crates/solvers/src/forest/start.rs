@@ -1,73 +1,44 @@
-//! A first forest, and the stages that bring it near the optimum.
-//!
-//! From a cold start at a large rho, one giant tree forms at once and needs dozens of costly pivots
-//! per node. So the marginals are first made soft round the current potentials, and then stiffened
-//! in stages (a proximal-point method on the dual). Trees then grow only as they must.
+//! A first forest: each node on its best pair, at the best potentials at hand.
 
-use tamis_problem::Problem;
+use tamis_duals::least_slack;
 use tamis_problem::kernel::lesser;
+use tamis_problem::{Problem, Side};
 
-use super::balance::Balancer;
 use super::engine::Engine;
-use super::knob;
 use super::model::Model;
 use super::search::nearest;
+use super::stages::approach;
 use super::tree::{Arc, Forest};
-use crate::Status;
 use crate::run::{Iterate, Run};
 
-/// Each node on its best pair, at potentials from a sample of the problem if it is large.
+/// With this many points on both sides, a sample is solved first.
+const SAMPLE_FROM: usize = 60;
+
+/// A sample keeps one point in this many.
+const SAMPLE_RATIO: usize = 3;
+
 pub(crate) fn cold(problem: &Problem, model: &Model, run: &mut Run) -> Engine {
     let guess = from_sample(problem, model, run);
-    let is_blind = guess.is_none();
-    let mut potential = guess.unwrap_or_else(|| vec![0.0; model.len()]);
-    let arcs = nearest(problem.cost(), &potential, knob("Q0", 4.0) as usize);
-    if is_blind {
-        potential.fill(f64::INFINITY);
+    let arcs = nearest(problem.cost(), guess.as_ref().unwrap_or(&vec![0.0; model.len()]));
+    let mut potential = guess.unwrap_or_else(|| {
+        let mut least = vec![f64::INFINITY; model.len()];
         for arc in &arcs {
-            let head = &mut potential[arc.head as usize];
-            *head = lesser(*head, 0.5 * arc.cost);
+            least[arc.head as usize] = lesser(least[arc.head as usize], arc.cost);
         }
-        potential.iter_mut().for_each(|z| *z = if z.is_finite() { -*z } else { 0.0 });
-    }
+        least.iter().map(|cost| if cost.is_finite() { -0.5 * cost } else { 0.0 }).collect()
+    });
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut forest = Forest::spanning(model.len(), tight);
     forest.potential = potential;
     Engine::new(forest, arcs)
 }
 
-fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f64>> {
-    let (cost, (n, m)) = (problem.cost(), problem.shape());
-    if n.min(m) < knob("CMIN", 60.0) as usize || cost.may_forbid() {
-        return None;
-    }
-    let ([rows, columns], model) = model.sample(knob("RATIO", 4.0) as usize);
-    let sample = problem.select(&rows, &columns);
-    let mut engine = cold(&sample, &model, run);
-    let step = spacing(&engine);
-    approach(&sample, &model, &mut engine, step, true, run).ok()?;
-    let mut u = vec![f64::NEG_INFINITY; n];
-    rows.iter().zip(&engine.forest.potential).for_each(|(&i, &z)| u[i as usize] = z);
-    let v = tamis_duals::least_slack(cost, tamis_problem::Side::Target, &u);
-    let u = if knob("SYM", 0.0) > 0.0 {
-        let mut v = vec![f64::NEG_INFINITY; m];
-        columns
-            .iter()
-            .zip(&engine.forest.potential[rows.len()..])
-            .for_each(|(&j, &z)| v[j as usize] = -z);
-        tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v)
-    } else {
-        tamis_duals::least_slack(cost, tamis_problem::Side::Source, &v)
-    };
-    Some(u.into_iter().chain(v.into_iter().map(|v| -v)).collect())
-}
-
-/// The heaviest pairs of an earlier plan.
+/// Takes the heaviest pairs of an earlier plan first.
 pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engine {
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
-    let arcs = nearest(problem.cost(), &potential, 4);
+    let arcs = nearest(problem.cost(), &potential);
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut entries: Vec<_> = plan.entries().collect();
     entries.sort_by(|a, b| b.2.total_cmp(&a.2));
@@ -77,9 +48,9 @@ pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engin
         cost: problem.cost().get(row, column),
     });
     // The costs may have changed, and one that is now huge would swamp its whole tree.
-    let mut slacks: Vec<_> = arcs.iter().map(|&arc| arc.reduced_cost(&potential)).collect();
+    let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(&potential)).collect();
     let limit = 1e3 * (quantile(&mut slacks, 0.5) + typical_cost(&tight));
-    let used = used.filter(|&arc| arc.reduced_cost(&potential) <= limit);
+    let used = used.filter(|arc| arc.reduced_cost(&potential) <= limit);
     let mut forest = Forest::spanning(model.len(), used.chain(tight));
     forest.potential = potential;
     Engine::new(forest, arcs)
@@ -89,9 +60,8 @@ pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engin
 pub(crate) fn spacing(engine: &Engine) -> f64 {
     let (arcs, potential) = (&engine.candidates.arcs, &engine.forest.potential);
     let sample = arcs.iter().step_by(arcs.len() / 128 + 1);
-    let slack = |&arc: &Arc| {
-        Some(arc.reduced_cost(potential)).filter(|&slack| slack > 1e-12 * arc.cost.abs())
-    };
+    let slack =
+        |arc: &Arc| Some(arc.reduced_cost(potential)).filter(|&s| s > 1e-12 * arc.cost.abs());
     let spacing = quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), 0.4);
     // With few pairs the quantile may be a huge cost that is never used.
     let used: Vec<_> = engine.forest.arcs().map(|(arc, _)| arc).collect();
@@ -99,64 +69,22 @@ pub(crate) fn spacing(engine: &Engine) -> f64 {
     if typical > 0.0 || arcs.len() < 256 { spacing.min(1e3 * typical) } else { spacing }
 }
 
-/// Runs the stages, from the proximal step `step` up. Returns the last step.
-pub(crate) fn approach(
-    problem: &Problem,
-    model: &Model,
-    engine: &mut Engine,
-    mut step: f64,
-    is_sample: bool,
-    run: &mut Run,
-) -> Result<f64, Status> {
-    let mut balancer: Option<Balancer<_>> = None;
-    let (spacing, growth) = (step, knob("GROW", 3.0));
-    step *= knob("S0", 8.0);
-    let mut drift = 0.0;
-    for stage in 0..40 {
-        let centres = engine.forest.potential.clone();
-        let response =
-            model.softened(&centres, step).filter(|_| step < knob("REACH", 1.0) * model.reach());
-        let Some(response) = response else { break };
-        let balancer = match &mut balancer {
-            Some(balancer) => {
-                balancer.response = response;
-                balancer
-            }
-            None => balancer.insert(Balancer::new(response, model.len())),
-        };
-        let before = run.iterations;
-        engine.settle_all(balancer);
-        engine.optimise(balancer, knob("SLACK", 0.05) * spacing, run)?;
-        run.has_time()?;
-        let moved =
-            engine.forest.potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
-        let moved = moved.sum::<f64>() / model.len() as f64;
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "stage {stage} step {step:.2e} moves {} trees {} moved/step {:.3e} t {:?}",
-                run.iterations - before,
-                engine.forest.roots().count(),
-                moved / step,
-                run.elapsed()
-            );
-        }
-        let is_last = moved < knob(if is_sample { "DONES" } else { "DONE" }, 0.003) * step
-            || step * growth >= knob("REACH", 1.0) * model.reach();
-        drift += moved;
-        if is_last && is_sample {
-            break;
-        }
-        if drift > knob("DRIFT", 0.0) * spacing {
-            drift = 0.0;
-            engine.candidates.arcs =
-                nearest(problem.cost(), &engine.forest.potential, knob("Q", 4.0) as usize);
-        }
-        if is_last {
-            break;
-        }
-        step *= growth;
+/// The potentials of a roughly solved sample, extended to all points by c-transforms.
+fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f64>> {
+    let (cost, (n, m)) = (problem.cost(), problem.shape());
+    if n.min(m) < SAMPLE_FROM || cost.may_forbid() {
+        return None;
     }
-    Ok(step)
+    let ([rows, columns], model) = model.sample(SAMPLE_RATIO)?;
+    let sample = problem.select(&rows, &columns);
+    let mut engine = cold(&sample, &model, run);
+    approach(&sample, &model, &mut engine, run, |_, _| ()).ok()?;
+    let mut u = vec![f64::NEG_INFINITY; n];
+    rows.iter().zip(&engine.forest.potential).for_each(|(&i, &z)| u[i as usize] = z);
+    let v = least_slack(cost, Side::Target, &u);
+    let u = least_slack(cost, Side::Source, &v);
+    let potential: Vec<_> = u.into_iter().chain(v.into_iter().map(|v| -v)).collect();
+    potential.iter().all(|z| z.is_finite()).then_some(potential)
 }
 
 /// Raises each row, and then each column, until one of its `arcs` is tight. Returns those arcs.
