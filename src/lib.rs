@@ -34,3 +34,7 @@ pub use tamis_problem::{
 pub use tamis_solvers::{
     Method, Observer, Progress, Settings, SettingsBuilder, Solution, Solver, Status, solve,
 };
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeExamples;
