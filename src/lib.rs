@@ -31,6 +31,7 @@ pub use tamis_problem::{
     Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real, Result,
     Side,
 };
+pub use tamis_rules::Screen;
 pub use tamis_solvers::{
     Method, Observer, Progress, Settings, SettingsBuilder, Solution, Solver, Status, solve,
 };

@@ -98,7 +98,8 @@ pub fn median(values: &[f64]) -> Option<f64> {
     Some(upper.midpoint(sorted[(sorted.len() - 1) / 2]))
 }
 
-fn median_seconds<T>(repeats: usize, work: impl Fn() -> T) -> f64 {
+/// The median time of at least `repeats` runs of `work`.
+pub fn median_seconds<T>(repeats: usize, mut work: impl FnMut() -> T) -> f64 {
     let (began, mut times) = (Instant::now(), Vec::new());
     while times.len() < repeats.max(1) || began.elapsed().as_secs_f64() < LEAST_SECONDS {
         let started = Instant::now();

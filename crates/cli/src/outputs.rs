@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use tamis::Solution;
-use tamis_io::{Destination, PlanFile, VectorFile};
+use tamis::{Progress, Solution};
+use tamis_io::{Destination, PlanFile, TableFile, VectorFile};
 
 use crate::Failure;
 use crate::report::Summary;
@@ -11,6 +11,7 @@ use crate::report::Summary;
 pub struct Outputs {
     plan: Option<PlanFile>,
     potentials: Option<VectorFile>,
+    trace: Option<TableFile>,
 }
 
 impl Outputs {
@@ -18,10 +19,12 @@ impl Outputs {
     pub fn check(
         plan: Option<&Path>,
         potentials: Option<&Path>,
+        trace: Option<&Path>,
         inputs: &[(&'static str, &Path)],
     ) -> Result<Self, Failure> {
         let plan = plan.map(PlanFile::check).transpose()?;
-        let outputs = Self { plan, potentials: potentials.map(VectorFile::check).transpose()? };
+        let potentials = potentials.map(VectorFile::check).transpose()?;
+        let outputs = Self { plan, potentials, trace: trace.map(TableFile::check).transpose()? };
         let mut taken = inputs.to_vec();
         for (flag, destination) in outputs.destinations() {
             if let Some(&(other, _)) = taken.iter().find(|(_, path)| destination.replaces(path)) {
@@ -36,6 +39,7 @@ impl Outputs {
     pub fn write(
         &self,
         solution: &Solution,
+        checks: &[Progress],
         labels: &[Option<Vec<String>>; 2],
     ) -> Result<(), Failure> {
         let mut staged = Vec::new();
@@ -45,6 +49,15 @@ impl Outputs {
         if let Some(file) = &self.potentials {
             let potentials = &solution.potentials;
             staged.push(file.stage(&[potentials.u.as_slice(), &potentials.v].concat())?);
+        }
+        if let Some(file) = &self.trace {
+            let row = |check: &Progress| {
+                let Progress { elapsed, iterations, value, dual_value, gap, survivors, .. } =
+                    *check;
+                [elapsed.as_secs_f64(), value, dual_value, gap, survivors as f64, iterations as f64]
+            };
+            let names = ["time", "primal", "dual", "gap", "survivors", "iterations"];
+            staged.push(file.stage(names, &checks.iter().map(row).collect::<Vec<_>>())?);
         }
         Ok(staged.into_iter().try_for_each(|file| file.commit())?)
     }
@@ -57,6 +70,7 @@ impl Outputs {
 
     fn destinations(&self) -> impl Iterator<Item = (&'static str, &Destination)> {
         let plan = self.plan.iter().map(|file| ("plan", file.destination()));
-        plan.chain(self.potentials.iter().map(|file| ("potentials", file.destination())))
+        let potentials = self.potentials.iter().map(|file| ("potentials", file.destination()));
+        plan.chain(potentials).chain(self.trace.iter().map(|file| ("trace", file.destination())))
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use tamis::{Method, Penalty, Settings, Solver, Status};
+use tamis::{Method, Penalty, Screen, Settings, Solver, Status};
 
 use crate::input::{InputArgs, Inputs};
 use crate::outputs::Outputs;
@@ -28,6 +28,11 @@ pub struct SolveArgs {
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Method::ALL, Method::name))]
     method: Method,
+
+    /// The safe rule that drops entries
+    #[arg(long, value_name = "RULE", default_value_t, ignore_case = true)]
+    #[arg(value_parser = one_of(Screen::ALL, Screen::name))]
+    screen: Screen,
 
     /// The gap that counts as optimal, relative to the value
     #[arg(long, value_name = "X", default_value = "1e-9", allow_hyphen_values = true)]
@@ -53,6 +58,10 @@ pub struct SolveArgs {
     #[arg(long, value_name = "FILE")]
     potentials: Option<PathBuf>,
 
+    /// Write the time, values, gap and survivors at each check, to .csv
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+
     /// Print one JSON object instead of the summary
     #[arg(long)]
     json: bool,
@@ -63,7 +72,8 @@ pub struct SolveArgs {
 
 impl SolveArgs {
     fn settings(&self) -> tamis::Result<Settings> {
-        let mut builder = Settings::builder().method(self.method).tolerance(self.tol);
+        let mut builder =
+            Settings::builder().method(self.method).screen(self.screen).tolerance(self.tol);
         if let Some(iterations) = self.max_iter {
             builder = builder.max_iterations(iterations);
         }
@@ -75,25 +85,26 @@ impl SolveArgs {
 }
 
 pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
-    let SolveArgs { input, plan, potentials, penalty, rho, .. } = arguments;
+    let SolveArgs { input, plan, potentials, trace, penalty, rho, .. } = arguments;
     let settings = arguments.settings()?;
-    let outputs = Outputs::check(plan.as_deref(), potentials.as_deref(), &input.files())?;
+    let outputs =
+        Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &input.files())?;
     // To rayon, 0 means its default.
     let threads = arguments.threads.map_or(0, usize::from);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     let Inputs { numbers, labels, mut summary } = input.load()?;
 
     let started = Instant::now();
-    let mut watch = Watch::start(arguments.tol);
+    let mut watch = Watch::start(arguments.tol, trace.is_some());
     let problem = numbers
         .into_builder()
         .and_then(|builder| builder.penalty(*penalty).rho_per_side(rho.0, rho.1).build())
         .map_err(|error| input.blame(error))?;
     let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
     let elapsed = started.elapsed();
-    drop(watch);
+    let checks = watch.into_checks();
 
-    outputs.write(&solution, &labels)?;
+    outputs.write(&solution, &checks, &labels)?;
     if arguments.json {
         console::print(report::json(&solution, elapsed))?;
     } else {

@@ -32,10 +32,12 @@ pub fn handle_interrupts() {
 pub struct Watch {
     bar: ProgressBar,
     tolerance: f64,
+    /// Every check, if a trace was asked for.
+    checks: Option<Vec<Progress>>,
 }
 
 impl Watch {
-    pub fn start(tolerance: f64) -> Self {
+    pub fn start(tolerance: f64, is_traced: bool) -> Self {
         HAS_WORK_TO_SAVE.store(true, Ordering::SeqCst);
         let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {wide_msg}")
             .expect("the template is valid")
@@ -46,7 +48,11 @@ impl Watch {
             bar.set_message("solving");
             bar.enable_steady_tick(REDRAW_EVERY);
         }
-        Self { bar, tolerance }
+        Self { bar, tolerance, checks: is_traced.then(Vec::new) }
+    }
+
+    pub fn into_checks(self) -> Vec<Progress> {
+        self.checks.unwrap_or_default()
     }
 }
 
@@ -56,10 +62,15 @@ impl Observer for Watch {
     }
 
     fn report_interval(&self) -> Duration {
-        if self.bar.is_hidden() { Duration::MAX } else { REDRAW_EVERY }
+        match self.checks {
+            Some(_) => Duration::ZERO,
+            None if self.bar.is_hidden() => Duration::MAX,
+            None => REDRAW_EVERY,
+        }
     }
 
     fn report(&mut self, progress: &Progress) {
+        self.checks.iter_mut().for_each(|checks| checks.push(*progress));
         let gap = progress.relative_gap();
         // The bar counts the digits that are proven, out of those asked for.
         let share = gap.ln() / self.tolerance.clamp(f64::EPSILON, 0.5).ln();

@@ -3,12 +3,18 @@
 //! Potentials `u` and `v` are in the units of the cost, and are feasible when
 //! `u_i + v_j <= C_ij` on every pair. `C_ij - u_i - v_j` is the pair's *reduced cost*.
 
+mod boxes;
 mod certificate;
 mod potentials;
 mod pricing;
+mod projection;
+mod snapshot;
 mod transform;
 
+pub use boxes::Boxes;
 pub use certificate::{Certificate, certify};
 pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};
+pub use projection::Projection;
+pub use snapshot::Snapshot;
 pub use transform::least_slack;

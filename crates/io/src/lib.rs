@@ -34,6 +34,6 @@ mod text;
 pub use error::{Cause, Doubt, Error, Result, Setting};
 pub use labels::{are_numbering, match_labels};
 pub use options::{Decimal, Delimiter, Encoding, TextOptions};
-pub use output::{Destination, PlanFile, StagedFile, VectorFile};
+pub use output::{Destination, PlanFile, StagedFile, TableFile, VectorFile};
 pub use read::{read_costs, read_points, read_weights};
 pub use table::{Description, Matrix, Table};

@@ -62,6 +62,10 @@ pub enum Error {
     #[error("unknown {argument} `{name}`; the choices are {}", choices.join(", "))]
     UnknownName { argument: &'static str, name: String, choices: Vec<&'static str> },
 
+    /// A method or a rule cannot handle this kind of problem.
+    #[error("the {argument} `{name}` does not fit {problem}; those that do are {}", choices.join(", "))]
+    Unfit { argument: &'static str, name: String, problem: String, choices: Vec<&'static str> },
+
     /// Both marginals are hard and their totals differ.
     #[error(
         "infeasible: both marginals are hard, but the source weights sum to {source_total:?} and \

@@ -19,6 +19,7 @@ mod named;
 mod plan;
 mod problem;
 mod side;
+mod survivors;
 
 pub use cost::{Cost, Line, Metric};
 #[doc(hidden)]
@@ -29,3 +30,4 @@ pub use matrix::{DenseMatrix, Order, Real};
 pub use plan::Plan;
 pub use problem::{Problem, ProblemBuilder};
 pub use side::Side;
+pub use survivors::{Step, Survivors, Sweep};

@@ -119,6 +119,17 @@ impl Marginal {
         }
     }
 
+    /// The potential at which point `k` wants the marginal `r`, under KL or L2; otherwise 0.
+    #[inline]
+    pub fn suggested_potential(&self, k: usize, r: f64) -> f64 {
+        let w = self.weights[k];
+        match self.law {
+            Law::Kl if w > 0.0 => -self.rho * (r / w).clamp(1e-300, 1e300).ln(),
+            Law::L2 => self.rho * (w - r),
+            Law::Kl | Law::Tv | Law::Hard => 0.0,
+        }
+    }
+
     /// `rho D(r | w)` at point `k`. A hard side has no price: check its constraint separately.
     #[inline]
     pub fn price(&self, k: usize, r: f64) -> f64 {

@@ -14,11 +14,25 @@ impl Plan {
         shape: (usize, usize),
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
-        let has_mass = |row, column, value: f64| match value.is_finite() && value >= 0.0 {
-            true => Ok(value > 0.0),
-            false => Err(Error::Mass { row, column, value }),
-        };
         compress_rows("plan", shape, entries, has_mass).map(Self)
+    }
+
+    /// From each row's (target, mass), in order.
+    pub(crate) fn from_sorted_rows(
+        shape: (usize, usize),
+        rows: impl Iterator<Item: Iterator<Item = (usize, f64)>>,
+    ) -> Result<Self> {
+        let (mut starts, mut columns, mut masses) = (vec![0], Vec::new(), Vec::new());
+        for (row, entries) in rows.enumerate() {
+            for (column, mass) in entries {
+                if has_mass(row, column, mass)? {
+                    columns.push(column);
+                    masses.push(mass);
+                }
+            }
+            starts.push(masses.len());
+        }
+        Ok(Self(CsMat::new(shape, starts, columns, masses)))
     }
 
     /// The numbers of sources and targets.
@@ -105,6 +119,13 @@ impl Plan {
         } else {
             Err(Error::Shape { argument, found, expected, reason })
         }
+    }
+}
+
+fn has_mass(row: usize, column: usize, value: f64) -> Result<bool> {
+    match value.is_finite() && value >= 0.0 {
+        true => Ok(value > 0.0),
+        false => Err(Error::Mass { row, column, value }),
     }
 }
 

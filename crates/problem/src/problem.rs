@@ -1,4 +1,5 @@
 use std::borrow::Borrow;
+use std::ops::Range;
 
 use crate::{Cost, Error, Law, Marginal, Penalty, Result, Side, feasibility};
 
@@ -40,6 +41,44 @@ impl<'a> Problem<'a> {
     /// Whether both marginals are hard.
     pub fn is_balanced(&self) -> bool {
         self.source.law() == Law::Hard && self.target.law() == Law::Hard
+    }
+
+    /// The kind of problem, in words that can follow a verb.
+    #[doc(hidden)]
+    pub fn describe(&self) -> String {
+        let is_hard = Side::BOTH.map(|side| self.marginal(side).law() == Law::Hard);
+        match is_hard {
+            [true, true] => "two hard marginals".to_owned(),
+            [false, false] => format!("the {} penalty", self.penalty),
+            _ => format!("the {} penalty with a hard marginal", self.penalty),
+        }
+    }
+
+    /// The side of a *node* and its index there. The nodes are the sources and then the targets.
+    #[inline]
+    pub fn node(&self, node: usize) -> (&Marginal, usize) {
+        match node.checked_sub(self.shape().0) {
+            None => (&self.source, node),
+            Some(k) => (&self.target, k),
+        }
+    }
+
+    /// The nodes of one side.
+    pub fn nodes_on(&self, side: Side) -> Range<usize> {
+        let (n, m) = self.shape();
+        side.pick(0..n, n..n + m)
+    }
+
+    /// `value(side, index)` for each node.
+    pub fn map_nodes<T>(&self, mut value: impl FnMut(&Marginal, usize) -> T) -> Vec<T> {
+        let nodes = (0..self.shape().0 + self.shape().1).map(|node| self.node(node));
+        nodes.map(|(side, k)| value(side, k)).collect()
+    }
+
+    /// [`Marginal::suggested_potential`] for each node's mass.
+    pub fn suggested_potentials(&self, masses: &[f64]) -> Vec<f64> {
+        let nodes = masses.iter().enumerate().map(|(node, &r)| (self.node(node), r));
+        nodes.map(|((side, k), r)| side.suggested_potential(k, r)).collect()
     }
 
     /// The problem on some of the points, for solvers: it may be infeasible if a side is hard.

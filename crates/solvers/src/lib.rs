@@ -1,13 +1,16 @@
 //! Solvers for unbalanced transport. Each one hands a plan and potentials to the certificate of
 //! `tamis-duals`, which alone decides whether the answer is called optimal.
 
+mod choice;
 mod forest;
 mod observer;
 mod rounding;
 mod run;
+mod screened;
 mod settings;
 mod solution;
 mod solver;
+mod stall;
 mod support;
 
 pub use observer::{Observer, Progress};

@@ -65,16 +65,14 @@ impl<'r> Run<'r> {
     }
 
     pub fn report(&mut self, proof: &Certificate, survivors: u64) {
+        self.report_figures(proof.value, proof.dual_value, proof.gap, survivors);
+    }
+
+    pub fn report_figures(&mut self, value: f64, dual_value: f64, gap: f64, survivors: u64) {
         if let Some(observer) = &mut self.observer {
             self.reported_at = self.started.elapsed();
-            observer.report(&Progress {
-                elapsed: self.reported_at,
-                iterations: self.iterations,
-                value: proof.value,
-                dual_value: proof.dual_value,
-                gap: proof.gap,
-                survivors,
-            });
+            let (elapsed, iterations) = (self.reported_at, self.iterations);
+            observer.report(&Progress { elapsed, iterations, value, dual_value, gap, survivors });
         }
     }
 }

@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use tamis_problem::{Error, Result, named_choices};
+use tamis_rules::Screen;
 
 /// An algorithm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -11,14 +12,30 @@ pub enum Method {
     Auto,
     /// The exact active-set method on forests.
     Forest,
+    /// Accelerated projected gradients, for L2.
+    Fista,
+    /// Majorisation-minimisation: multiplicative updates, for KL and L2.
+    Mm,
+    /// Coordinate descent, for L2.
+    Cd,
+    /// L-BFGS-B, for KL and L2.
+    Lbfgsb,
 }
 
-named_choices!(Method, "method", { Auto => "auto", Forest => "forest" });
+named_choices!(Method, "method", {
+    Auto => "auto",
+    Forest => "forest",
+    Fista => "fista",
+    Mm => "mm",
+    Cd => "cd",
+    Lbfgsb => "lbfgsb",
+});
 
 /// How to solve, and when to stop. Use the default, or [`Settings::builder`].
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub(crate) method: Method,
+    pub(crate) screen: Screen,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
@@ -37,6 +54,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             method: Method::Auto,
+            screen: Screen::Auto,
             tolerance: Self::DEFAULT_TOLERANCE,
             max_iterations: u64::MAX,
             time_limit: None,
@@ -53,6 +71,12 @@ impl SettingsBuilder {
     /// The algorithm; [`Method::Auto`] by default.
     pub fn method(mut self, method: Method) -> Self {
         self.0.method = method;
+        self
+    }
+
+    /// The safe rule that drops entries; [`Screen::Auto`] by default.
+    pub fn screen(mut self, rule: Screen) -> Self {
+        self.0.screen = rule;
         self
     }
 

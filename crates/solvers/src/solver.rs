@@ -1,9 +1,10 @@
 use tamis_duals::{Potentials, certify};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
+use tamis_rules::Rule;
 
 use crate::run::{Iterate, Outcome, Run};
 use crate::support::Support;
-use crate::{Method, Observer, Settings, Solution, Status, forest};
+use crate::{Method, Observer, Settings, Solution, Status, choice, forest, screened};
 
 /// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
 ///
@@ -18,12 +19,13 @@ pub struct Solver<'r> {
     settings: &'r Settings,
     start: Option<(&'r Plan, &'r Potentials)>,
     observer: Option<&'r mut dyn Observer>,
+    rule: Option<&'r dyn Rule>,
 }
 
 impl<'r> Solver<'r> {
     /// A run with no warm start and no observer.
     pub fn new(settings: &'r Settings) -> Self {
-        Self { settings, start: None, observer: None }
+        Self { settings, start: None, observer: None, rule: None }
     }
 
     /// Starts from the solution of any problem of the same shape. The closer that problem is, the
@@ -44,15 +46,26 @@ impl<'r> Solver<'r> {
         self
     }
 
+    /// Screens with a rule of your own, in place of the one that the settings name.
+    pub fn rule(mut self, rule: &'r dyn Rule) -> Self {
+        self.rule = Some(rule);
+        self
+    }
+
     /// Runs the method and certifies its answer.
     pub fn solve(self, problem: &Problem) -> Result<Solution> {
-        let Self { settings, start, observer } = self;
+        let Self { settings, start, observer, rule } = self;
+        let method = choice::method(settings.method, problem)?;
+        let rule = choice::rule(&settings.screen, rule, method, problem)?;
         if let Some((plan, potentials)) = start {
             check_start(problem, plan, potentials)?;
         }
         let mut run = Run::new(settings, observer);
         let Outcome { iterate, interruption, survivors } =
-            solve_on_support(problem, start, &mut run)?;
+            solve_on_support(problem, start, |problem, start| match method {
+                Method::Forest => forest::solve(problem, rule, start, &mut run),
+                _ => screened::solve(problem, method, rule, start, &mut run),
+            })?;
         let proof = certify(problem, &iterate.plan, iterate.potentials)?;
         let status = match interruption {
             Some(status) => status,
@@ -63,7 +76,7 @@ impl<'r> Solver<'r> {
         run.report(&proof, survivors);
         Ok(Solution {
             status,
-            method: Method::Forest,
+            method,
             plan: iterate.plan,
             potentials: proof.potentials,
             value: proof.value,
@@ -82,7 +95,7 @@ impl<'r> Solver<'r> {
 fn solve_on_support(
     problem: &Problem,
     start: Option<(&Plan, &Potentials)>,
-    run: &mut Run,
+    solve: impl FnOnce(&Problem, Option<Iterate>) -> Result<Outcome>,
 ) -> Result<Outcome> {
     let support = Support::of(problem);
     if support.allows_no_pair() {
@@ -90,16 +103,17 @@ fn solve_on_support(
     }
     let start = start.map(|(plan, potentials)| support.restrict(plan, potentials)).transpose()?;
     if support.is_everything() {
-        return forest::solve(problem, start, run);
+        return solve(problem, start);
     }
-    let outcome = forest::solve(&problem.select(&support.rows, &support.columns), start, run)
-        .map_err(|error| match error {
+    let outcome = solve(&problem.select(&support.rows, &support.columns), start).map_err(
+        |error| match error {
             Error::Infeasible { side, index, shortfall } => {
                 let index = side.pick(&support.rows, &support.columns)[index] as usize;
                 Error::Infeasible { side, index, shortfall }
             }
             other => other,
-        })?;
+        },
+    )?;
     Ok(Outcome { iterate: support.extend(&outcome.iterate)?, ..outcome })
 }
 

@@ -2,5 +2,6 @@
 
 pub mod compare;
 pub mod data;
+pub mod screening;
 mod selection;
 pub mod time;

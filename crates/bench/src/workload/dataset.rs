@@ -45,6 +45,12 @@ pub enum Dataset {
         /// On both sides.
         weights: Weights,
     },
+    /// Two Gaussian histograms of 100 bins, with means in [20, 80) and deviations in [5, 15);
+    /// squared distance over its maximum.
+    Histograms {
+        /// Picks the means and deviations.
+        seed: u64,
+    },
     /// Pixels of the cat against pixels of the coffee; squared distance of RGB / 255.
     Colour {
         /// How many are sampled from each photograph.
@@ -74,6 +80,7 @@ impl Dataset {
             Self::Mnist { digits, keep_zeros } => mnist(data, digits, keep_zeros),
             Self::Gauss { points, weights } => Ok(normal_clouds(points, 10, weights)),
             Self::Plane { points, weights } => Ok(normal_clouds(points, 2, weights)),
+            Self::Histograms { seed } => Ok(histograms(seed)),
             Self::Colour { pixels } => colour(data, pixels),
         }
     }
@@ -88,6 +95,7 @@ impl fmt::Display for Dataset {
             }
             Self::Gauss { points, weights } => write!(f, "gauss-{points}-{}", name(weights)),
             Self::Plane { points, weights } => write!(f, "plane-{points}-{}", name(weights)),
+            Self::Histograms { seed } => write!(f, "histograms-{seed}"),
             Self::Colour { pixels } => write!(f, "colour-{pixels}"),
         }
     }
@@ -122,6 +130,17 @@ fn normal_clouds(points: usize, dimension: usize, weights: Weights) -> Instance 
     let cost = squared_distances(&source, &target, dimension);
     let largest = cost.iter().copied().fold(0.0, f64::max);
     Instance::balanced(divided(cost, largest), a, b)
+}
+
+fn histograms(seed: u64) -> Instance {
+    let (mut rng, bins) = (Pcg64::seed_from_u64(seed), Vec::from_iter((0..100).map(f64::from)));
+    let [a, b] = [(); 2].map(|()| {
+        let (mean, deviation) = (rng.random_range(20.0..80.0), rng.random_range(5.0..15.0));
+        normalised(
+            bins.iter().map(|x: &f64| (-0.5 * ((x - mean) / deviation).powi(2)).exp()).collect(),
+        )
+    });
+    Instance::balanced(divided(squared_distances(&bins, &bins, 1), 99.0 * 99.0), a, b)
 }
 
 fn colour(data: &Path, pixels: usize) -> Result<Instance> {

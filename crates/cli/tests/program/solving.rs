@@ -69,3 +69,27 @@ fn the_demo_leaves_its_outliers() {
     assert!(stdout.contains("optimal"), "{stdout}");
     assert_eq!(stdout.matches(" 0.0% of the outliers'").count(), 2, "{stdout}");
 }
+
+#[test]
+fn a_screened_method_traces_its_checks() {
+    let folder =
+        Folder::with(&[("x.csv", &crate::cloud(50, 0.0)), ("y.csv", &crate::cloud(40, 1.0))]);
+    let problem = "--source x.csv --target y.csv --penalty l2 --rho 50";
+    let answer =
+        folder.solve(&format!("{problem} --method fista --screen sasvi-ctp --trace t.csv"), 0);
+    let trace = folder.read("t.csv");
+    let rows: Vec<Vec<&str>> = trace.lines().map(|line| line.split(',').collect()).collect();
+    assert_eq!(rows[0], ["time", "primal", "dual", "gap", "survivors", "iterations"]);
+    let last = rows.last().unwrap();
+    assert!(
+        rows.len() > 4
+            && answer["method"] == "fista"
+            && answer["value"] == last[1].parse::<f64>().unwrap()
+    );
+    assert!(
+        answer["survivors"] == last[4].parse::<u64>().unwrap()
+            && answer["survivors"].as_u64() < Some(500)
+    );
+    let (_, message) = folder.run(&format!("solve {problem} --screen ellipse"), 2);
+    assert!(message.contains("sasvi, sasvi-ctp, midpoint"), "{message}");
+}

@@ -4,7 +4,9 @@ mod dense;
 mod points;
 mod sparse;
 
-use sprs::{CsMatViewI, SpIndex};
+use std::borrow::Cow;
+
+use sprs::{CsMatI, CsMatViewI, SpIndex};
 
 use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
@@ -26,7 +28,7 @@ pub struct Cost<'a> {
 #[derive(Clone, Debug)]
 enum Storage<'a> {
     Dense(Dense<'a>),
-    Sparse(Sparse),
+    Sparse(Sparse<'a>),
     Points(Clouds),
 }
 
@@ -107,6 +109,16 @@ impl<'a> Cost<'a> {
         let shape = check_shape((source.shape().0, target.shape().0))?;
         let storage = Storage::Points(Clouds::new(&source, &target, metric)?);
         Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
+    }
+
+    /// Borrows valid costs, without a pass to survey them.
+    pub(crate) fn of_rows(matrix: &'a CsMatI<f64, u32, usize>) -> Self {
+        let survey = Survey { lower_bound: f64::NEG_INFINITY, may_forbid: true };
+        Self {
+            storage: Storage::Sparse(Sparse(Cow::Borrowed(matrix))),
+            shape: matrix.shape(),
+            survey,
+        }
     }
 
     /// The numbers of sources and targets.

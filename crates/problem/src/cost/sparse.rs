@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use sprs::CsMatI;
 
 use super::{Line, Survey, is_valid};
@@ -6,9 +8,9 @@ use crate::{Error, Result};
 
 /// The allowed pairs, by rows. Every stored cost is finite.
 #[derive(Clone, Debug)]
-pub(super) struct Sparse(CsMatI<f64, u32, usize>);
+pub(super) struct Sparse<'a>(pub Cow<'a, CsMatI<f64, u32, usize>>);
 
-impl Sparse {
+impl Sparse<'_> {
     pub fn new(
         shape: (usize, usize),
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
@@ -17,7 +19,7 @@ impl Sparse {
             true => Ok(value < f64::INFINITY),
             false => Err(Error::Cost { row, column, value }),
         };
-        compress_rows("cost", shape, entries, is_allowed).map(Self)
+        compress_rows("cost", shape, entries, is_allowed).map(|matrix| Self(Cow::Owned(matrix)))
     }
 
     pub fn len(&self) -> usize {
@@ -35,7 +37,12 @@ impl Sparse {
 
     pub fn line(&self, row: usize) -> Line<'_> {
         let range = self.0.indptr().outer_inds_sz(row);
-        Line::Sparse(&self.0.indices()[range.clone()], &self.0.data()[range])
+        let (columns, costs) = (&self.0.indices()[range.clone()], &self.0.data()[range]);
+        if columns.len() == self.0.cols() {
+            Line::Dense(costs)
+        } else {
+            Line::Sparse(columns, costs)
+        }
     }
 
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
@@ -51,6 +58,6 @@ impl Sparse {
             });
             starts.push(costs.len());
         }
-        Self(CsMatI::new((rows.len(), columns.len()), starts, indices, costs))
+        Self(Cow::Owned(CsMatI::new((rows.len(), columns.len()), starts, indices, costs)))
     }
 }

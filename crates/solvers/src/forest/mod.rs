@@ -19,8 +19,10 @@ mod start;
 mod tree;
 
 use tamis_problem::{Problem, Result};
+use tamis_rules::Rule;
 
 use crate::run::{Iterate, Outcome, Run};
+use crate::screened::Sieve;
 use crate::{Settings, Status};
 use answer::Reader;
 use balance::Balancer;
@@ -33,8 +35,14 @@ use response::Response;
 const PROBE_FROM: u64 = 6;
 
 /// Solves a problem in which every point can carry mass.
-pub(crate) fn solve(problem: &Problem, earlier: Option<Iterate>, run: &mut Run) -> Result<Outcome> {
+pub(crate) fn solve(
+    problem: &Problem,
+    rule: Option<&dyn Rule>,
+    earlier: Option<Iterate>,
+    run: &mut Run,
+) -> Result<Outcome> {
     let model = Model::new(problem);
+    let mut sieve = rule.map(|rule| Sieve::new(problem, rule)).transpose()?;
     let reader = Reader { problem, model: &model };
     let mut engine = match &earlier {
         Some(earlier) => start::warm(problem, &model, earlier),
@@ -44,18 +52,22 @@ pub(crate) fn solve(problem: &Problem, earlier: Option<Iterate>, run: &mut Run) 
     let interruption =
         match (stages::approach(problem, &model, &mut engine, run, report), model.kind()) {
             (Err(status), _) if status != Status::Stalled => Some(status),
-            (_, Kind::Linear(response)) => finish_smooth(reader, &mut engine, response, run)?,
-            (_, Kind::Exponential(response)) => finish_smooth(reader, &mut engine, response, run)?,
+            (_, Kind::Linear(response)) => {
+                finish_smooth(reader, &mut engine, response, sieve.as_mut(), run)?
+            }
+            (_, Kind::Exponential(response)) => {
+                finish_smooth(reader, &mut engine, response, sieve.as_mut(), run)?
+            }
             (_, Kind::Program) => {
                 let mut hub = Hub::hang(problem, &mut engine);
-                finish(reader, &mut engine, &mut hub, run)?
+                finish(reader, &mut engine, &mut hub, None, run)?
             }
         };
     Ok(Outcome {
         iterate: reader.iterate(&engine)?,
         // Whether a stalled run got close enough is for the certificate to say.
         interruption: interruption.filter(|&status| status != Status::Stalled),
-        survivors: engine.stored_arcs(),
+        survivors: sieve.map_or(engine.stored_arcs(), |sieve| sieve.survivors.len() as u64),
     })
 }
 
@@ -63,11 +75,12 @@ fn finish_smooth(
     reader: Reader,
     engine: &mut Engine,
     response: impl Response,
+    sieve: Option<&mut Sieve>,
     run: &mut Run,
 ) -> Result<Option<Status>> {
     let mut balancer = Balancer::new(response, reader.model.len());
     engine.settle_all(&mut balancer);
-    finish(reader, engine, &mut balancer, run)
+    finish(reader, engine, &mut balancer, sieve, run)
 }
 
 /// Pivots on the candidates and prices all pairs, until nothing is violated or the run must stop.
@@ -75,9 +88,10 @@ fn finish(
     reader: Reader,
     engine: &mut Engine,
     regime: &mut impl Regime,
+    mut sieve: Option<&mut Sieve>,
     run: &mut Run,
 ) -> Result<Option<Status>> {
-    let (cost, tolerance) = (reader.problem.cost(), run.settings.tolerance);
+    let tolerance = run.settings.tolerance;
     for round in 0.. {
         if let Err(status) = engine.optimise(regime, 0.0, run) {
             return Ok(Some(status));
@@ -88,7 +102,12 @@ fn finish(
         if tolerance > Settings::DEFAULT_TOLERANCE && is_proven() {
             break;
         }
-        let potential = &engine.forest.potential;
+        if let Some(sieve) = &mut sieve {
+            sieve.shake(reader.problem, &reader.iterate(engine)?.plan);
+        }
+        let screened = sieve.as_ref().map(|sieve| sieve.survivors.as_cost());
+        let (cost, potential) =
+            (screened.as_ref().unwrap_or(reader.problem.cost()), &engine.forest.potential);
         let mut found = search::violated(cost, potential, engine.tolerance);
         if round >= PROBE_FROM && found.len() > potential.len() / 2 {
             found.extend(search::scattered(cost, potential, engine.tolerance, round));

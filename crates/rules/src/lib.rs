@@ -1,0 +1,21 @@
+//! Safe screening: proofs that an entry is zero in every optimal plan.
+//!
+//! An entry carries mass only if `u*_i + v*_j = C_ij` at the optimal potentials. A [`Rule`] gives
+//! an upper bound on that sum, and [`screen`] drops the entries whose bound is below their cost.
+//! Every rule here is safe, rounding included. They fit the KL and L2 penalties with finite rho.
+
+mod cycle;
+mod ellipse;
+mod named;
+mod planes;
+mod region;
+mod rule;
+mod statics;
+
+pub use ellipse::Ellipse;
+pub use named::Screen;
+pub use planes::Cut;
+pub use region::{Region, Shape};
+pub use rule::{Bounds, Rule, is_smooth, screen};
+pub use statics::static_survivors;
+pub use tamis_duals::{Boxes, Snapshot};

@@ -1,0 +1,135 @@
+//! The iterative methods, and the one loop that runs them: step, find a feasible dual point,
+//! measure the gap, then stop or screen and compact.
+
+mod coordinate;
+mod fista;
+mod lbfgsb;
+mod mm;
+mod schedule;
+mod sieve;
+
+use tamis_duals::{Projection, Snapshot, certify};
+use tamis_problem::{Error, Plan, Problem, Result, Survivors};
+use tamis_rules::{Rule, screen, static_survivors};
+
+use crate::run::{Iterate, Outcome, Run};
+use crate::{Method, Status};
+use schedule::Schedule;
+pub(crate) use sieve::Sieve;
+
+/// A plan leaves out the entries below this share of both of their marginals.
+const NEGLIGIBLE: f64 = 1e-25;
+
+/// One method's state: a mass for each survivor, and whatever else it keeps.
+trait Stepper {
+    fn step(&mut self, survivors: &Survivors);
+
+    fn masses(&self) -> &[f64];
+
+    /// Every array with one value per entry.
+    fn arrays(&mut self) -> Vec<&mut Vec<f64>>;
+
+    /// Recomputes what depends on the survivors, at the start and after a drop.
+    fn refresh(&mut self, survivors: &Survivors);
+
+    /// The relative time of the work to come, if only the marked entries were kept.
+    fn outlook(&self, survivors: &Survivors, keep: &dyn Fn(usize) -> bool) -> f64 {
+        survivors.sweep_work(keep) as f64
+    }
+
+    /// The time of a step, in sweeps.
+    fn sweeps_per_step(&self) -> u64 {
+        1
+    }
+
+    /// Masses up to this stand for zero.
+    fn floor(&self) -> f64 {
+        0.0
+    }
+}
+
+pub(crate) fn solve(
+    problem: &Problem,
+    method: Method,
+    rule: Option<&dyn Rule>,
+    earlier: Option<Iterate>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let mut survivors = match rule {
+        Some(_) => static_survivors(problem)?,
+        None => Survivors::gather(problem.cost(), |_, _, _| true)?,
+    };
+    let start = earlier.map(|earlier| survivors.masses_of(&earlier.plan));
+    let zeros = || vec![0.0; survivors.len()];
+    let mut stepper: Box<dyn Stepper> = match method {
+        Method::Fista => Box::new(fista::Fista::new(problem, start.unwrap_or_else(zeros))),
+        Method::Cd => Box::new(coordinate::Descent::new(problem, start.unwrap_or_else(zeros))),
+        Method::Lbfgsb => Box::new(lbfgsb::Lbfgsb::new(problem, &survivors, start)),
+        _ => Box::new(mm::Mm::new(problem, &survivors, start)),
+    };
+    stepper.refresh(&survivors);
+    let mut schedule = Schedule::new(run.settings.tolerance, &survivors, stepper.sweeps_per_step());
+    let mut interruption = None;
+    loop {
+        let snapshot = Snapshot::new(problem, &survivors, stepper.masses(), Projection::default());
+        if !snapshot.value.is_finite() {
+            return Err(Error::Overflow);
+        }
+        if run.report_is_due() {
+            let Snapshot { value, gap, .. } = snapshot;
+            run.report_figures(value, value - gap, gap, survivors.len() as u64);
+        }
+        let has_stalled = schedule.has_stalled(snapshot.gap, run.iterations);
+        let must_stop = has_stalled || interruption.is_some();
+        if must_stop || schedule.may_be_done(&snapshot) {
+            // Dropped entries may still be violated, so all pairs have the last word.
+            let iterate = Iterate {
+                plan: plan(&snapshot, stepper.floor())?,
+                potentials: snapshot.dual_point(),
+            };
+            let is_proven = |Iterate { plan, potentials }: &Iterate| -> Result<bool> {
+                Ok(certify(problem, plan, potentials.clone())?.proves(run.settings.tolerance))
+            };
+            if must_stop || is_proven(&iterate)? {
+                return Ok(Outcome { iterate, interruption, survivors: survivors.len() as u64 });
+            }
+            schedule.aim_below(snapshot.gap);
+        }
+        if let Some(rule) = rule.filter(|_| schedule.screening_is_due(snapshot.gap)) {
+            let keep = screen(rule, &snapshot);
+            let outlook = |keep: &dyn Fn(usize) -> bool| stepper.outlook(&survivors, keep);
+            if schedule.drop_pays(&keep, outlook) {
+                survivors.retain(&keep, stepper.arrays());
+                stepper.refresh(&survivors);
+                schedule.resize(&survivors);
+            }
+        }
+        interruption = advance(&mut *stepper, &survivors, &mut schedule, run).err();
+    }
+}
+
+/// Takes the steps up to the next check.
+fn advance(
+    stepper: &mut dyn Stepper,
+    survivors: &Survivors,
+    schedule: &mut Schedule,
+    run: &mut Run,
+) -> std::result::Result<(), Status> {
+    let (steps, between_polls) = schedule.steps();
+    for step in 0..steps {
+        if step % between_polls == 0 || run.iterations_left() == 0 {
+            run.may_continue()?;
+        }
+        stepper.step(survivors);
+        run.iterations += 1;
+    }
+    Ok(())
+}
+
+fn plan(snapshot: &Snapshot, floor: f64) -> Result<Plan> {
+    let Snapshot { survivors, masses, marginals, .. } = snapshot;
+    survivors.plan(|at, i, j| {
+        let least = floor.max(NEGLIGIBLE * marginals[i].min(marginals[j]));
+        if masses[at] > least { masses[at] } else { 0.0 }
+    })
+}
