@@ -149,7 +149,7 @@ impl Report {
                 .configure_series_labels()
                 .position(corner)
                 .label_font(("sans-serif", 13))
-                .background_style(WHITE.mix(0.7))
+                .background_style(WHITE.mix(0.5))
                 .draw()?;
         }
         page.present()?;

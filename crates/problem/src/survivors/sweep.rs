@@ -9,6 +9,10 @@ use crate::kernel::{map_tasks, split_work, vectorised};
 /// A run of this many adjacent columns is handled as one vector.
 const RUN: usize = 8;
 
+/// The time that a node takes in a sweep, and an entry outside any run, over that of one inside.
+const NODE_WORK: usize = 30;
+const LONE_ENTRY: usize = 4;
+
 /// The arrays of one [`Survivors::sweep`].
 pub struct Sweep<'s, const R: usize, const W: usize> {
     /// One value per node.
@@ -88,8 +92,7 @@ impl Survivors {
 
     /// The relative time of a sweep over the marked entries, in which an entry of a full row is 1.
     pub fn sweep_work(&self, keep: impl Fn(usize) -> bool) -> u64 {
-        const LONE_ENTRY: usize = 5;
-        let (mut work, mut length, mut next) = (30 * self.nodes(), 0, 0);
+        let (mut work, mut length, mut next) = (NODE_WORK * self.nodes(), 0, 0);
         let price = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
         self.for_each(|place, _, column| {
             if keep(place) {
@@ -100,6 +103,12 @@ impl Survivors {
             }
         });
         (work + price(length)) as u64
+    }
+
+    /// The [`sweep_work`](Self::sweep_work) if no entry had been left out.
+    pub fn dense_sweep_work(&self) -> u64 {
+        let (n, m) = self.shape();
+        (NODE_WORK * self.nodes()) as u64 + n as u64 * (m / RUN * RUN + m % RUN * LONE_ENTRY) as u64
     }
 
     #[inline(always)]
@@ -174,6 +183,8 @@ impl Survivors {
 
 #[inline(always)]
 fn add_lanes(lanes: [f64; RUN]) -> f64 {
+    // Seeing the sums below, the compiler would cut the whole loop down to pairs of lanes.
+    let lanes = std::hint::black_box(lanes);
     let half: [f64; 4] = from_fn(|k| lanes[k] + lanes[k + 4]);
     (half[0] + half[2]) + (half[1] + half[3])
 }

@@ -55,10 +55,7 @@ pub(crate) fn solve(
     earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let mut survivors = match rule {
-        Some(_) => static_survivors(problem)?,
-        None => Survivors::gather(problem.cost(), |_, _, _| true)?,
-    };
+    let mut survivors = first_survivors(problem, rule.is_some())?;
     let start = earlier.map(|earlier| survivors.masses_of(&earlier.plan));
     let zeros = || vec![0.0; survivors.len()];
     let mut stepper: Box<dyn Stepper> = match method {
@@ -106,6 +103,20 @@ pub(crate) fn solve(
         }
         interruption = advance(&mut *stepper, &survivors, &mut schedule, run).err();
     }
+}
+
+/// Holes in full rows break up their vectors. So the static rules are set aside if they would leave
+/// most of the entries, and slow the steps down.
+fn first_survivors(problem: &Problem, is_screened: bool) -> Result<Survivors> {
+    let entries = problem.cost().entries();
+    if is_screened {
+        let survivors = static_survivors(problem)?;
+        let is_slower = survivors.sweep_work(|_| true) > survivors.dense_sweep_work();
+        if !(is_slower && 2 * survivors.len() as u64 > entries) {
+            return Ok(survivors);
+        }
+    }
+    Survivors::gather(problem.cost(), |_, _, _| true)
 }
 
 /// Takes the steps up to the next check.

@@ -8,11 +8,13 @@ use crate::stall::Stall;
 
 /// A check costs about this many sweeps, and a rule this much for each entry and node.
 const CHECK_SWEEPS: u64 = 16;
-const RULE_WORK: (u64, u64) = (60, 1500);
+const RULE_WORK: (u64, u64) = (80, 2500);
 
-/// Checks are at least this many times their cost apart, and rules this many.
-const CHECK_SPACING: u64 = 3;
-const RULE_SPACING: u64 = 4;
+/// Checks are at least this many times their cost apart.
+const CHECK_SPACING: u64 = 4;
+
+/// The same for rules, after one that paid and after one that did not.
+const RULE_SPACING: (u64, u64) = (2, 10);
 
 /// A check comes at the latest when the work since the last drop has grown by one part in this.
 const OVERSHOOT: u64 = 12;
@@ -32,6 +34,7 @@ pub(super) struct Schedule {
     since_drop: u64,
     since_rule: u64,
     rule_below: f64,
+    rule_spacing: u64,
     stall: Stall,
 }
 
@@ -46,6 +49,7 @@ impl Schedule {
             since_drop: 0,
             since_rule: 0,
             rule_below: f64::INFINITY,
+            rule_spacing: RULE_SPACING.1,
             stall: Stall::after(40_000 / sweeps_per_step),
         };
         schedule.resize(survivors);
@@ -85,7 +89,7 @@ impl Schedule {
     }
 
     pub fn screening_is_due(&mut self, gap: f64) -> bool {
-        let is_due = gap < self.rule_below && self.since_rule >= RULE_SPACING * self.rule_work;
+        let is_due = gap < self.rule_below && self.since_rule >= self.rule_spacing * self.rule_work;
         if is_due {
             (self.rule_below, self.since_rule) = (RETRY_AT * gap, 0);
         }
@@ -98,10 +102,11 @@ impl Schedule {
         keep: &[bool],
         outlook: impl Fn(&dyn Fn(usize) -> bool) -> f64,
     ) -> bool {
-        let pays = keep.contains(&false) && outlook(&|at| keep[at]) < 0.99 * outlook(&|_| true);
+        let pays = keep.contains(&false) && outlook(&|at| keep[at]) < 0.97 * outlook(&|_| true);
         if pays {
             self.rule_below = f64::INFINITY;
         }
+        self.rule_spacing = if pays { RULE_SPACING.0 } else { RULE_SPACING.1 };
         pays
     }
 }

@@ -73,6 +73,7 @@ fn histograms(seed: u64) -> Result<Instance> {
 
 /// Stops at the paper's absolute `gap`, which is ours over rho.
 fn settings(instance: &Instance, method: Method, rule: Screen, gap: f64) -> Result<Settings> {
-    let tolerance = gap * instance.rho[0] / instance.solve()?.value;
+    let gap = gap * instance.rho[0];
+    let tolerance = gap / (instance.solve()?.value + gap);
     Ok(Settings::builder().method(method).screen(rule).tolerance(tolerance).build()?)
 }
