@@ -33,9 +33,15 @@ pub use tamis_problem::{
 };
 pub use tamis_rules::Screen;
 pub use tamis_solvers::{
-    Method, Observer, Progress, Settings, SettingsBuilder, Solution, Solver, Status, solve,
+    CurvePoint, Engine, Method, Observer, Path, PathSettings, PathSettingsBuilder, PathTracer,
+    Progress, RhoSweep, Segment, Settings, SettingsBuilder, Solution, Solver, Status, Stay,
+    regularization_path, solve,
 };
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct ReadmeExamples;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/path.md")]
+struct PathExamples;

@@ -10,6 +10,7 @@ mod interop;
 mod limits;
 mod methods;
 mod observer;
+mod path;
 mod reference;
 mod screening;
 mod structure;

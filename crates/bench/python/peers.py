@@ -181,9 +181,21 @@ def emd(problem: Problem, _cap: float, report: Report) -> Outcome:
     return finished(problem, plan, statistics.median(times))
 
 
+def path(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """`regularization_path`, as far as the problem's rho."""
+    assert problem.rho is not None
+    report(Outcome())
+    arrays = problem.a, problem.b, problem.cost
+    (plan, _, _), seconds = timed(
+        ot.regpath.regularization_path, *arrays, reg=1 / problem.rho
+    )
+    return finished(problem, plan.reshape(problem.cost.shape), seconds)
+
+
 PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
     "mm": mm,
     "lbfgsb": lbfgsb,
     "defaults": defaults,
     "emd": emd,
+    "path": path,
 }

@@ -27,6 +27,8 @@ pub enum Peer {
     Defaults,
     /// `emd` on the same costs and weights
     Emd,
+    #[value(skip)]
+    Path,
 }
 
 /// How a peer's run ended.

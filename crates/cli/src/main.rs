@@ -5,6 +5,7 @@ mod demo;
 mod failure;
 mod input;
 mod outputs;
+mod path;
 mod report;
 mod solve;
 mod values;
@@ -34,6 +35,8 @@ struct Arguments {
 enum Command {
     /// Solve a problem given in .npy, Matrix Market or delimited text files
     Solve(Box<solve::SolveArgs>),
+    /// Trace the exact L2 regularisation path, or query a saved one
+    Path(Box<path::PathArgs>),
     /// Solve a built-in problem with outliers; needs no files
     Demo,
 }
@@ -53,6 +56,7 @@ fn run(command: Command) -> Result<Status, Failure> {
     watch::handle_interrupts();
     match command {
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Path(arguments) => path::run(&arguments),
         Command::Demo => demo::run(),
     }
 }

@@ -8,6 +8,21 @@ use tamis_io::{Destination, PlanFile, TableFile, VectorFile};
 use crate::Failure;
 use crate::report::Summary;
 
+/// No output may replace an input or another output. Each file comes after the name of its flag.
+pub fn refuse_overwrites<'a>(
+    inputs: &[(&'static str, &'a Path)],
+    outputs: impl Iterator<Item = (&'static str, &'a Destination)>,
+) -> Result<(), Failure> {
+    let mut taken = inputs.to_vec();
+    for (flag, destination) in outputs {
+        if let Some(&(other, _)) = taken.iter().find(|(_, path)| destination.replaces(path)) {
+            return Err(Failure::Overwrite { path: destination.path().to_owned(), other });
+        }
+        taken.push((flag, destination.path()));
+    }
+    Ok(())
+}
+
 pub struct Outputs {
     plan: Option<PlanFile>,
     potentials: Option<VectorFile>,
@@ -25,13 +40,7 @@ impl Outputs {
         let plan = plan.map(PlanFile::check).transpose()?;
         let potentials = potentials.map(VectorFile::check).transpose()?;
         let outputs = Self { plan, potentials, trace: trace.map(TableFile::check).transpose()? };
-        let mut taken = inputs.to_vec();
-        for (flag, destination) in outputs.destinations() {
-            if let Some(&(other, _)) = taken.iter().find(|(_, path)| destination.replaces(path)) {
-                return Err(Failure::Overwrite { path: destination.path().to_owned(), other });
-            }
-            taken.push((flag, destination.path()));
-        }
+        refuse_overwrites(inputs, outputs.destinations())?;
         Ok(outputs)
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use serde::Serialize;
-use tamis::{Problem, Side, Solution};
+use tamis::{Path, Problem, Side, Solution};
 
 /// The keys are fixed, since scripts read them.
 #[derive(Serialize)]
@@ -42,6 +42,18 @@ pub fn json(solution: &Solution, elapsed: Duration) -> String {
     serde_json::to_string(&record).expect("names and numbers always serialise")
 }
 
+pub fn path_json(path: &Path, elapsed: Duration) -> String {
+    #[derive(Serialize)]
+    struct Record {
+        status: &'static str,
+        breakpoints: usize,
+        seconds: f64,
+    }
+    let (status, breakpoints) = (path.status().name(), path.breakpoints().len());
+    serde_json::to_string(&Record { status, breakpoints, seconds: elapsed.as_secs_f64() })
+        .expect("names and numbers always serialise")
+}
+
 /// Named lines, aligned in two columns.
 #[derive(Default)]
 pub struct Summary(Vec<String>);
@@ -57,12 +69,44 @@ impl Summary {
             [source, target] if source == target => source,
             [source, target] => format!("{source} on the sources and {target} on the targets"),
         };
-        let [supply, demand] = Side::BOTH.map(|side| rounded(problem.marginal(side).total()));
+        self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}"));
+        self.add_answer(solution, elapsed);
+    }
+
+    pub fn add_path(&mut self, path: &Path) {
+        let ((n, m), (start, end)) = (path.shape(), path.range());
+        let kind = if path.is_semi_relaxed() { "semi-relaxed" } else { "fully relaxed" };
+        self.add(
+            "path",
+            format_args!("{n} x {m}, {kind}, rho from {} to {}", rounded(start), rounded(end)),
+        );
+    }
+
+    pub fn add_path_totals(&mut self, path: &Path, elapsed: Duration) {
+        let (breakpoints, curve) = (path.breakpoints(), path.curve());
+        self.add("status", path.status());
+        self.add("breakpoints", breakpoints.len());
+        for share in [0.25, 0.5, 0.75, 0.9].into_iter().filter(|_| !path.is_semi_relaxed()) {
+            if let Some(rho) = curve
+                .last()
+                .and_then(|end| path.rho_for_mass(share * end.mass))
+                .filter(|&rho| rho > 0.0)
+            {
+                self.add(
+                    &format!("{}% of mass", 100.0 * share),
+                    format_args!("at rho {}", rounded(rho)),
+                );
+            }
+        }
+        self.add("time", format_args!("{:.4} s", elapsed.as_secs_f64()));
+    }
+
+    pub fn add_answer(&mut self, solution: &Solution, elapsed: Duration) {
+        let [supply, demand] = Side::BOTH.map(|side| rounded(solution.weights(side).iter().sum()));
         let (mass, nnz) = (rounded(solution.plan.mass()), solution.plan.nnz());
         let (gap, relative) = (solution.gap, solution.relative_gap());
         let (method, iterations, seconds) =
             (solution.method, solution.iterations, elapsed.as_secs_f64());
-        self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}"));
         self.add("status", solution.status);
         self.add("value", rounded(solution.value));
         self.add("transport cost", rounded(solution.transport_cost));

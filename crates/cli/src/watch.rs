@@ -51,6 +51,26 @@ impl Watch {
         Self { bar, tolerance, checks: is_traced.then(Vec::new) }
     }
 
+    /// For work with no gap to show.
+    pub fn spinner() -> Self {
+        let watch = Self::start(1.0, false);
+        watch.bar.set_style(
+            ProgressStyle::with_template("{elapsed:>4} {spinner} {wide_msg}")
+                .expect("the template is valid"),
+        );
+        watch
+    }
+
+    pub fn say(&self, message: impl FnOnce() -> String) {
+        if !self.bar.is_hidden() {
+            self.bar.set_message(message());
+        }
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        IS_INTERRUPTED.load(Ordering::SeqCst)
+    }
+
     pub fn into_checks(self) -> Vec<Progress> {
         self.checks.unwrap_or_default()
     }
@@ -58,7 +78,7 @@ impl Watch {
 
 impl Observer for Watch {
     fn should_stop(&mut self) -> bool {
-        IS_INTERRUPTED.load(Ordering::SeqCst)
+        self.is_interrupted()
     }
 
     fn report_interval(&self) -> Duration {

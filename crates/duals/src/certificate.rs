@@ -60,16 +60,23 @@ pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Cert
     check_shape("potentials", guess.shape(), problem.shape())?;
     let marginals = Side::BOTH.map(|side| plan.marginal(side));
     let potentials = make_feasible(problem, &marginals, guess);
-    let proof = measure(problem, plan, marginals, potentials)?;
+    let proof = add_up(problem, plan, marginals, potentials)?;
     // With no negative cost, zero potentials prove that no value is negative.
     if proof.gap > proof.value && problem.cost().lower_bound() >= 0.0 {
         let marginals = [proof.source_marginal, proof.target_marginal];
-        return measure(problem, plan, marginals, Potentials::zeros(problem.shape()));
+        return add_up(problem, plan, marginals, Potentials::zeros(problem.shape()));
     }
     Ok(proof)
 }
 
-fn measure(
+/// As [`certify`], with `potentials` taken as they are. The caller must know them to be feasible.
+pub fn measure(problem: &Problem, plan: &Plan, potentials: Potentials) -> Result<Certificate> {
+    check_shape("plan", plan.shape(), problem.shape())?;
+    check_shape("potentials", potentials.shape(), problem.shape())?;
+    add_up(problem, plan, Side::BOTH.map(|side| plan.marginal(side)), potentials)
+}
+
+fn add_up(
     problem: &Problem,
     plan: &Plan,
     marginals: [Vec<f64>; 2],

@@ -12,7 +12,7 @@ mod snapshot;
 mod transform;
 
 pub use boxes::Boxes;
-pub use certificate::{Certificate, certify};
+pub use certificate::{Certificate, certify, measure};
 pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};
 pub use projection::Projection;

@@ -20,6 +20,7 @@
 mod content;
 mod decode;
 mod error;
+mod explorer;
 mod labels;
 mod limits;
 mod market;
@@ -32,8 +33,9 @@ mod table;
 mod text;
 
 pub use error::{Cause, Doubt, Error, Result, Setting};
+pub use explorer::explorer_page;
 pub use labels::{are_numbering, match_labels};
 pub use options::{Decimal, Delimiter, Encoding, TextOptions};
 pub use output::{Destination, PlanFile, StagedFile, TableFile, VectorFile};
-pub use read::{read_costs, read_points, read_weights};
+pub use read::{read_costs, read_path, read_points, read_weights};
 pub use table::{Description, Matrix, Table};

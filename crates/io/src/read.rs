@@ -32,6 +32,16 @@ pub fn read_weights(path: &Path, options: &TextOptions, count: usize) -> Result<
     flatten(table, count).map_err(|cause| Error::new(path, cause))
 }
 
+/// Reads a regularisation path that was saved from [`tamis::Path::to_bytes`].
+pub fn read_path(path: &Path) -> Result<tamis::Path> {
+    let parse = || -> Parsed<tamis::Path> {
+        let file = File::open(path)?;
+        let bytes = read_whole(BufReader::new(&file), file.metadata()?.len())?;
+        Ok(tamis::Path::from_bytes(&bytes).map_err(|error| Cause::Malformed(error.to_string()))?)
+    };
+    parse().map_err(|fault| fault.in_file(path))
+}
+
 fn read(path: &Path, options: &TextOptions, content: Content) -> Parsed<Table<Matrix>> {
     let file = File::open(path)?;
     let metadata = file.metadata()?;

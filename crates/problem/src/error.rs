@@ -94,6 +94,22 @@ pub enum Error {
     )]
     Unbounded { row: usize, column: usize, value: f64 },
 
+    /// A path was asked about a rho that it does not cover.
+    #[error(
+        "rho is {rho:?}; it must be above 0 and on the path, which runs from {start:?} to {end:?}"
+    )]
+    OutsidePath { rho: f64, start: f64, end: f64 },
+
+    /// A saved path cannot be read.
+    #[error("not a sound saved path: {cause}")]
+    DamagedPath { cause: &'static str },
+
+    /// A saved path comes from a later release.
+    #[error(
+        "the path was saved in format version {found}, and this tamis reads up to version {supported}; upgrade it"
+    )]
+    NewerFormat { found: u32, supported: u32 },
+
     /// The answer does not fit in an `f64`.
     #[error(
         "the plan or its value overflows f64; rescale the costs, weights and rho, or raise rho if \

@@ -43,6 +43,19 @@ impl<'a> Problem<'a> {
         self.source.law() == Law::Hard && self.target.law() == Law::Hard
     }
 
+    /// The same problem at another rho for each side. It borrows the costs.
+    pub fn with_rho(&self, source: f64, target: f64) -> Result<Problem<'_>> {
+        self.to_builder().rho_per_side(source, target).build()
+    }
+
+    /// A builder with all the parts of this problem. It borrows the costs.
+    pub fn to_builder(&self) -> ProblemBuilder<'_> {
+        let builder = Problem::builder(self.cost.view()).penalty(self.penalty);
+        let builder =
+            builder.source_weights(self.source.weights()).target_weights(self.target.weights());
+        builder.rho_per_side(self.source.rho(), self.target.rho())
+    }
+
     /// The kind of problem, in words that can follow a verb.
     #[doc(hidden)]
     pub fn describe(&self) -> String {

@@ -4,6 +4,7 @@
 mod choice;
 mod forest;
 mod observer;
+mod path;
 mod rounding;
 mod run;
 mod screened;
@@ -14,6 +15,10 @@ mod stall;
 mod support;
 
 pub use observer::{Observer, Progress};
+pub use path::{
+    CurvePoint, Engine, Path, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,
+    Stay, regularization_path,
+};
 pub use settings::{Method, Settings, SettingsBuilder};
 pub use solution::{Solution, Status};
 pub use solver::{Solver, solve};

@@ -1,4 +1,4 @@
-use tamis_duals::Potentials;
+use tamis_duals::{Certificate, Potentials};
 use tamis_problem::{DenseMatrix, Plan, Result, Side, named_choices};
 
 use crate::Method;
@@ -53,11 +53,45 @@ pub struct Solution {
     pub iterations: u64,
     /// The entries that the solver still stored at the end.
     pub survivors: u64,
-    pub(crate) marginals: [Vec<f64>; 2],
-    pub(crate) weights: [Vec<f64>; 2],
+    marginals: [Vec<f64>; 2],
+    weights: [Vec<f64>; 2],
 }
 
 impl Solution {
+    pub(crate) fn new(
+        status: Status,
+        method: Method,
+        plan: Plan,
+        proof: Certificate,
+        weights: [Vec<f64>; 2],
+        (iterations, survivors): (u64, u64),
+    ) -> Self {
+        let Certificate {
+            potentials, value, transport_cost, dual_value, gap, rounding_floor, ..
+        } = proof;
+        let marginals = [proof.source_marginal, proof.target_marginal];
+        Self {
+            status,
+            method,
+            plan,
+            potentials,
+            value,
+            transport_cost,
+            dual_value,
+            gap,
+            rounding_floor,
+            iterations,
+            survivors,
+            marginals,
+            weights,
+        }
+    }
+
+    /// One side's weights.
+    pub fn weights(&self, side: Side) -> &[f64] {
+        &self.weights[side.pick(0, 1)]
+    }
+
     /// `gap / |value|`, or the gap itself when the value is 0.
     pub fn relative_gap(&self) -> f64 {
         relative_gap(self.gap, self.value)
@@ -71,8 +105,7 @@ impl Solution {
     /// Each point's weight minus its marginal: positive where mass is dropped, negative where it
     /// is created.
     pub fn unmatched(&self, side: Side) -> Vec<f64> {
-        let weights = side.pick(&self.weights[0], &self.weights[1]);
-        weights.iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
+        self.weights(side).iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
     }
 
     /// See [`Plan::push_forward`].

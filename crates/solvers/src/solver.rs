@@ -74,21 +74,8 @@ impl<'r> Solver<'r> {
             None => return Err(Error::Overflow),
         };
         run.report(&proof, survivors);
-        Ok(Solution {
-            status,
-            method,
-            plan: iterate.plan,
-            potentials: proof.potentials,
-            value: proof.value,
-            transport_cost: proof.transport_cost,
-            dual_value: proof.dual_value,
-            gap: proof.gap,
-            rounding_floor: proof.rounding_floor,
-            iterations: run.iterations,
-            survivors,
-            marginals: [proof.source_marginal, proof.target_marginal],
-            weights: Side::BOTH.map(|side| problem.marginal(side).weights().to_vec()),
-        })
+        let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
+        Ok(Solution::new(status, method, iterate.plan, proof, weights, (run.iterations, survivors)))
     }
 }
 

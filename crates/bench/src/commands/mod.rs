@@ -2,6 +2,7 @@
 
 pub mod compare;
 pub mod data;
+pub mod path;
 pub mod screening;
 mod selection;
 pub mod time;

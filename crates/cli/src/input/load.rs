@@ -40,6 +40,14 @@ impl Costs {
 }
 
 impl Numbers {
+    /// The two clouds, if they lie in the plane.
+    pub fn plane_clouds(&self) -> Option<[DenseMatrix<'static>; 2]> {
+        match &self.costs {
+            Costs::Points(clouds, _) if clouds[0].shape().1 == 2 => Some(clouds.clone()),
+            _ => None,
+        }
+    }
+
     /// Validates the costs, and leaves the penalty and rho to the caller.
     pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
         let mut builder = Problem::builder(match self.costs {

@@ -21,6 +21,10 @@ impl<'a> Dense<'a> {
         Self { matrix, selection: None }
     }
 
+    pub fn view(&self) -> Dense<'_> {
+        Dense { matrix: self.matrix.view(), selection: self.selection.clone() }
+    }
+
     pub fn major(&self) -> Side {
         match self.matrix.order() {
             Order::RowMajor => Side::Source,

@@ -111,6 +111,16 @@ impl<'a> Cost<'a> {
         Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
     }
 
+    /// The same costs, with any matrix borrowed.
+    pub fn view(&self) -> Cost<'_> {
+        let storage = match &self.storage {
+            Storage::Dense(dense) => Storage::Dense(dense.view()),
+            Storage::Sparse(sparse) => Storage::Sparse(Sparse(Cow::Borrowed(&sparse.0))),
+            Storage::Points(clouds) => Storage::Points(clouds.clone()),
+        };
+        Cost { storage, shape: self.shape, survey: self.survey }
+    }
+
     /// Borrows valid costs, without a pass to survey them.
     pub(crate) fn of_rows(matrix: &'a CsMatI<f64, u32, usize>) -> Self {
         let survey = Survey { lower_bound: f64::NEG_INFINITY, may_forbid: true };

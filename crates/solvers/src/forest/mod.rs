@@ -13,10 +13,10 @@ mod hub;
 mod model;
 mod pivot;
 mod response;
-mod search;
+pub(crate) mod search;
 mod stages;
 mod start;
-mod tree;
+pub(crate) mod tree;
 
 use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;

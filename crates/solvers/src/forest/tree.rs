@@ -45,6 +45,7 @@ impl Node {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Forest {
     pub nodes: Vec<Node>,
     pub potential: Vec<f64>,
@@ -183,6 +184,21 @@ impl Forest {
             k = self.next[k as usize];
         }
         (root, count)
+    }
+
+    /// Removes the arc above `top`, which becomes a root.
+    pub fn cut(&mut self, top: u32) {
+        let Node { mut parent, size, .. } = self.nodes[top as usize];
+        self.detach(top);
+        while parent != NONE {
+            self.nodes[parent as usize].size -= size;
+            parent = self.nodes[parent as usize].parent;
+        }
+        let mut k = top;
+        for _ in 0..size {
+            self.root[k as usize] = top;
+            k = self.next[k as usize];
+        }
     }
 
     /// Adds `amount` to the potentials of the subtree of `top`, or takes it from the rest of the

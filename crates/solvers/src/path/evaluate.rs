@@ -1,0 +1,146 @@
+//! The plan and its proof at one rho, rebuilt from the stays.
+//!
+//! Tracing has shown that the potentials are feasible on all pairs along the whole path. So the gap
+//! here needs only the pairs that the path stores.
+
+use std::collections::BTreeMap;
+
+use tamis_duals::{Potentials, least_slack, measure};
+use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side};
+
+use super::formulas::{Line, Nodes};
+use super::{Path, record};
+use crate::forest::tree::{Arc, Forest};
+use crate::rounding::meet_hard_marginals;
+use crate::{Method, Settings, Solution, Status};
+
+/// The potentials are lowered by this share of their size, for pairs that are tied but not stored.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// One segment's forest, with its coefficients.
+pub(super) struct Piece {
+    forest: Forest,
+    lines: Vec<Line>,
+    /// For each node, the weight in its subtree.
+    magnitudes: Vec<f64>,
+    rows: usize,
+}
+
+impl Piece {
+    pub fn masses(&self, rho: f64) -> impl Iterator<Item = (usize, usize, f64)> {
+        let children = (0..self.forest.len()).filter(|&k| self.forest.root[k] != k as u32);
+        children.map(move |k| {
+            let (Arc { tail, head, .. }, Line { tp, tq, .. }) =
+                (self.forest.arc_above(k as u32), self.lines[k]);
+            let mass = record::at([tp, tq], rho);
+            let is_rounding = mass <= 4.0 * f64::EPSILON * self.magnitudes[k];
+            (tail as usize, head as usize - self.rows, if is_rounding { 0.0 } else { mass })
+        })
+    }
+}
+
+impl Path {
+    /// The certified solution at `rho`, which must be above 0 and within the [range](Self::range).
+    ///
+    /// At infinity it is the limit of the plans, as the solution of balanced transport between its
+    /// own marginals. Those are the weights if the totals agree and the allowed pairs permit.
+    pub fn at(&self, rho: f64) -> Result<Solution> {
+        let (start, end) = self.range();
+        if !(rho >= start.max(f64::MIN_POSITIVE) && rho <= end) {
+            return Err(Error::OutsidePath { rho, start, end });
+        }
+        let index = self.segments.partition_point(|segment| segment.start <= rho) - 1;
+        let piece = self.piece(index);
+        let plan =
+            Plan::from_entries(self.shape(), piece.masses(rho)).map_err(|_| Error::Overflow)?;
+        let pairs: BTreeMap<_, _> =
+            self.stays.iter().map(|s| ((s.row as usize, s.column as usize), s.cost)).collect();
+        let cost =
+            Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
+        // The last segment's potentials suit the limit too, since its forest is the same.
+        let potentials = self.potentials(
+            &piece,
+            &cost,
+            if rho.is_finite() { rho } else { self.segments[index].start },
+        );
+        let [source, target] = match rho.is_finite() {
+            true => self.weights.clone(),
+            false => Side::BOTH.map(|side| plan.marginal(side)),
+        };
+        let problem = Problem::builder(cost)
+            .source_weights(source)
+            .target_weights(target)
+            .penalty(Penalty::L2)
+            .rho_per_side(rho, if self.is_semi_relaxed { f64::INFINITY } else { rho })
+            .build()?;
+        let plan = meet_hard_marginals(&problem, plan, &potentials)?;
+        let mut proof = measure(&problem, &plan, potentials)?;
+        if proof.gap > proof.value && self.least_cost >= 0.0 {
+            proof = measure(&problem, &plan, Potentials::zeros(self.shape()))?;
+        }
+        let status = if proof.proves(Settings::DEFAULT_TOLERANCE) {
+            Status::Optimal
+        } else {
+            Status::Stalled
+        };
+        let counts = (index as u64, pairs.len() as u64);
+        Ok(Solution::new(status, Method::Forest, plan, proof, self.weights.clone(), counts))
+    }
+
+    pub(super) fn piece(&self, index: usize) -> Piece {
+        let nodes = Nodes::new(&self.weights[0], &self.weights[1], self.is_semi_relaxed);
+        let (count, rows) = (nodes.weights.len(), nodes.rows);
+        let stays = self.stays.iter().filter(|stay| stay.covers(index));
+        let mut forest = Forest::spanning(
+            count,
+            stays.map(|s| Arc { tail: s.row, head: rows as u32 + s.column, cost: s.cost }),
+        );
+        let mut lines = vec![Line::default(); count];
+        let mut magnitudes: Vec<f64> = nodes.weights.iter().map(|w| w.abs()).collect();
+        for root in forest.roots().collect::<Vec<_>>() {
+            // The root absorbs the rounding, so it must be soft, and had best be heavy.
+            let rank = |k: &u32| (nodes.softness(*k), magnitudes[*k as usize]);
+            let best = forest
+                .subtree(root)
+                .max_by(|a, b| rank(a).partial_cmp(&rank(b)).expect("weights are finite"));
+            let root = best.unwrap_or(root);
+            forest.evert(root);
+            let order: Vec<u32> = forest.subtree(root).collect();
+            nodes.solve(&forest, &order, &mut lines);
+            forest.root[root as usize] = root;
+            for &k in order[1..].iter().rev() {
+                forest.root[k as usize] = root;
+                magnitudes[forest.nodes[k as usize].parent as usize] += magnitudes[k as usize];
+            }
+        }
+        if self.segments[index].start == 0.0 {
+            lines.iter_mut().for_each(|line| line.tq = 0.0);
+        }
+        Piece { forest, lines, magnitudes, rows }
+    }
+
+    fn potentials(&self, piece: &Piece, stored: &Cost, rho: f64) -> Potentials {
+        let mut scales = vec![0.0f64; piece.lines.len()];
+        for (line, &root) in piece.lines.iter().zip(&piece.forest.root) {
+            scales[root as usize] = scales[root as usize].max(line.q.abs() + rho * line.p.abs());
+        }
+        let lowered = |k: usize, sign: f64| {
+            sign * piece.lines[k].potential(rho) - ROUNDING * scales[piece.forest.root[k] as usize]
+        };
+        let mut v: Vec<f64> = (piece.rows..piece.lines.len()).map(|k| lowered(k, -1.0)).collect();
+        let highest = least_slack(stored, Side::Source, &v);
+        let u: Vec<f64> = highest
+            .iter()
+            .enumerate()
+            .map(|(k, highest)| lowered(k, 1.0).min(highest.next_down()))
+            .collect();
+        // A hard target of no weight only needs a potential that is low enough.
+        let safe =
+            (self.least_cost - u.iter().copied().fold(f64::MIN, f64::max)).min(0.0).next_down();
+        v.iter_mut()
+            .zip(&self.weights[1])
+            .filter(|(_, w)| self.is_semi_relaxed && **w == 0.0)
+            .for_each(|(v, _)| *v = safe);
+        Potentials { u, v }
+    }
+}

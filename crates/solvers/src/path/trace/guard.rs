@@ -1,0 +1,85 @@
+//! The passes over all pairs that prove the candidates were enough.
+//!
+//! Over a window, each potential is its chord plus a deviation that its bends bound. The chords give
+//! each pair a linear reduced cost, so its least is at an end. A pair that stays above the two
+//! deviations there was never violated.
+
+use tamis_problem::Cost;
+
+use super::events::{Window, entering_rho};
+use super::state::State;
+use crate::forest::tree::Arc;
+
+/// Relative to the potentials.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+pub(super) fn pair(arc: &Arc) -> (u32, u32) {
+    (arc.tail, arc.head)
+}
+
+/// Nothing if the sorted `candidates` were enough. Otherwise, about `most` of the other pairs that
+/// came closest to a violation.
+pub(super) fn missed(
+    cost: &Cost,
+    [before, after]: [&State; 2],
+    window: &Window,
+    candidates: &[Arc],
+    most: usize,
+) -> Vec<Arc> {
+    if after.rho == before.rho {
+        return Vec::new();
+    }
+    let (rows, first, last) = (before.nodes.rows, before.potentials(), after.potentials());
+    let mut deviations = vec![0.0f64; first.len()];
+    for &(k, rho, potential) in &window.bends {
+        let k = k as usize;
+        let chord = first[k] + (rho - before.rho) / (after.rho - before.rho) * (last[k] - first[k]);
+        deviations[k] =
+            deviations[k].max(if k < rows { potential - chord } else { chord - potential });
+    }
+    // Each node's unsigned potential at both ends, and its deviation.
+    let ends = |k: usize| {
+        let (sign, tree) = (if k < rows { 1.0 } else { -1.0 }, after.tree_of(k as u32));
+        let noise = ROUNDING * (last[k].abs() + tree.spread) + after.rho * tree.slope_noise;
+        [sign * first[k] - noise, sign * last[k] - noise, deviations[k]]
+    };
+    let ends: Vec<[f64; 3]> = (0..first.len()).map(ends).collect();
+    let (mut found, mut is_enough) = (Vec::new(), true);
+    let keep_closest = |found: &mut Vec<(f64, Arc)>| {
+        found.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0));
+        found.truncate(most);
+    };
+    cost.for_each(|row, column, cost| {
+        let (tail, head) = (ends[row], ends[rows + column]);
+        let (least, deviation) =
+            (cost - (tail[0] + head[0]).max(tail[1] + head[1]), tail[2] + head[2]);
+        // Twice the margin, so that the next attempt need not fail for a few more.
+        if least < 2.0 * deviation {
+            let arc = Arc { tail: row as u32, head: (rows + column) as u32, cost };
+            if candidates.binary_search_by_key(&pair(&arc), pair).is_err() {
+                is_enough &= least >= deviation;
+                found.push((least - deviation, arc));
+                if found.len() > 2 * most {
+                    keep_closest(&mut found);
+                }
+            }
+        }
+    });
+    found.into_iter().filter(|_| !is_enough).map(|(_, arc)| arc).collect()
+}
+
+/// Each node's pair that would enter first if nothing else changed. With none, the path is done.
+pub(super) fn next_to_enter(cost: &Cost, state: &State) -> Vec<Arc> {
+    let mut earliest = vec![(f64::INFINITY, None); state.lines.len()];
+    cost.for_each(|row, column, cost| {
+        let arc = Arc { tail: row as u32, head: (state.nodes.rows + column) as u32, cost };
+        if let Some(rho) = entering_rho(state, arc) {
+            for k in [arc.tail, arc.head] {
+                if rho < earliest[k as usize].0 {
+                    earliest[k as usize] = (rho, Some(arc));
+                }
+            }
+        }
+    });
+    earliest.into_iter().filter_map(|(_, arc)| arc).collect()
+}

@@ -1,0 +1,233 @@
+//! Traces the path in windows. The event loop runs on a few candidates per point; one pass over all
+//! pairs then proves that no other pair mattered, or names those that might, and the window is run
+//! again.
+
+mod events;
+mod guard;
+mod schur;
+mod state;
+
+use std::collections::HashMap;
+
+use tamis_duals::least_slack;
+use tamis_problem::{Error, Penalty, Problem, ProblemBuilder, Result, Side};
+
+use super::formulas::Nodes;
+use super::{Path, PathSettings, Segment, Stay};
+use crate::forest::search::nearest;
+use crate::forest::tree::Arc;
+use crate::{Settings, Status, solve};
+use events::{Event, EventLoop, Window};
+use state::State;
+
+/// A window ends after this many bends per node and root of the nodes, which bounds its memory.
+const BENDS: usize = 4;
+
+/// The path has stalled after this many tied events per node at one rho.
+const TIES_PER_NODE: usize = 2000;
+
+/// The whole L2 path of the costs and weights in `problem`, whose own penalty and rho are not used.
+pub fn regularization_path(problem: ProblemBuilder, settings: &PathSettings) -> Result<Path> {
+    let mut tracer = PathTracer::new(problem, settings)?;
+    tracer.by_ref().for_each(drop);
+    Ok(tracer.into_path())
+}
+
+/// Yields the [`Segment`]s of the path as it finds them, so that a caller can stop early.
+pub struct PathTracer<'a> {
+    problem: Problem<'a>,
+    rho_max: f64,
+    state: State,
+    /// The potentials at the start of the last window.
+    earlier: Vec<f64>,
+    is_exhausted: bool,
+    ties: usize,
+    outcome: Option<Status>,
+    segments: Vec<Segment>,
+    yielded: usize,
+    stays: Vec<Stay>,
+    /// The latest stay of each pair.
+    latest: HashMap<(u32, u32), usize>,
+}
+
+impl<'a> PathTracer<'a> {
+    /// Validates the problem and finds the start. See [`regularization_path`].
+    pub fn new(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Self> {
+        let target_rho = if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 };
+        let problem = problem.penalty(Penalty::L2).rho_per_side(1.0, target_rho).build()?;
+
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side).weights());
+        let nodes = Nodes::new(source, target, settings.is_semi_relaxed);
+        let (rho, arcs) = start(&problem, &nodes, settings)?;
+        let state = State::new(nodes, arcs.clone(), rho, settings.engine);
+        let mut tracer = Self {
+            problem,
+            rho_max: settings.rho_max,
+            earlier: state.potentials(),
+            state,
+            is_exhausted: false,
+            ties: 0,
+            outcome: None,
+            segments: Vec::new(),
+            yielded: 0,
+            stays: Vec::new(),
+            latest: HashMap::new(),
+        };
+        arcs.into_iter().for_each(|arc| tracer.record(Event::Toggled(arc)));
+        Ok(tracer)
+    }
+
+    /// The path up to the end of the last segment that was yielded. If that is not the end that was
+    /// asked for, and rounding has not stopped the path either, its status is `Cancelled`.
+    pub fn into_path(mut self) -> Path {
+        let is_whole = self.yielded == self.segments.len();
+        self.segments.truncate(self.yielded);
+        let (count, end) = (self.yielded as u32, self.segments.last().map_or(0.0, |last| last.end));
+        self.stays.retain(|stay| stay.first < stay.end.min(count));
+        self.stays
+            .iter_mut()
+            .filter(|stay| stay.end >= count)
+            .for_each(|stay| stay.end = Stay::OPEN);
+        let onsets = |side| {
+            let onsets = self.state.onsets[self.problem.nodes_on(side)].iter();
+            onsets.map(|&onset| if onset < end { onset } else { f64::INFINITY }).collect()
+        };
+        Path {
+            status: self.outcome.filter(|_| is_whole).unwrap_or(Status::Cancelled),
+            is_semi_relaxed: self.state.nodes.is_semi_relaxed,
+            least_cost: self.problem.cost().lower_bound(),
+            weights: Side::BOTH.map(|side| self.problem.marginal(side).weights().to_vec()),
+            onsets: Side::BOTH.map(onsets),
+            labels: [None, None],
+            segments: self.segments,
+            stays: self.stays,
+        }
+    }
+
+    fn extend(&mut self) {
+        let (cost, now) = (self.problem.cost(), self.state.potentials());
+        let mut candidates = Vec::new();
+        if self.is_exhausted {
+            candidates = guard::next_to_enter(cost, &self.state);
+        }
+        if self.is_exhausted && candidates.is_empty() {
+            let last = self.state.advance(self.rho_max);
+            self.record(Event::Advanced(last));
+        } else {
+            let ahead: Vec<f64> =
+                now.iter().zip(&self.earlier).map(|(now, earlier)| now + (now - earlier)).collect();
+            candidates
+                .extend([&now, &ahead].into_iter().flat_map(|potential| nearest(cost, potential)));
+            candidates.extend(self.state.forest.arcs().map(|(arc, _)| arc));
+            let (state, window) = self.proven_window(candidates);
+            if window.has_lost_accuracy || self.ties > TIES_PER_NODE * now.len() {
+                self.outcome = Some(Status::Stalled);
+                return;
+            }
+            (self.state, self.earlier, self.is_exhausted) = (state, now, window.is_exhausted);
+            window.events.into_iter().for_each(|event| self.record(event));
+        }
+        if self.state.rho >= self.rho_max {
+            self.outcome.get_or_insert(Status::Optimal);
+        }
+    }
+
+    fn proven_window(&self, mut candidates: Vec<Arc>) -> (State, Window) {
+        let count = self.state.lines.len();
+        let (mut length, mut most_missed) =
+            ((count / 4 + 16, BENDS * count * count.isqrt().max(24)), 4 * count);
+        loop {
+            candidates.sort_unstable_by_key(guard::pair);
+            candidates.dedup();
+            let mut state = self.state.clone();
+            let window = EventLoop::new(&mut state, &candidates).run(self.rho_max, length);
+            let missed = guard::missed(
+                self.problem.cost(),
+                [&self.state, &state],
+                &window,
+                &candidates,
+                most_missed,
+            );
+            if missed.is_empty() {
+                return (state, window);
+            }
+            if missed.len() >= most_missed {
+                (length, most_missed) =
+                    ((length.0.div_ceil(2), length.1.div_ceil(2)), 2 * most_missed);
+            }
+            candidates.extend(missed);
+        }
+    }
+
+    fn record(&mut self, event: Event) {
+        let Arc { tail, head, cost } = match event {
+            Event::Toggled(arc) => arc,
+            Event::Advanced(segment)
+                if !segment.mass.iter().chain(&segment.transport_cost).all(|x| x.is_finite()) =>
+            {
+                self.outcome = Some(Status::Stalled);
+                return;
+            }
+            Event::Advanced(segment) => {
+                self.ties = 0;
+                return self.segments.extend(self.outcome.is_none().then_some(segment));
+            }
+        };
+        self.ties += 1;
+        let now = self.segments.len() as u32;
+        match self.latest.get(&(tail, head)).map(|&at| &mut self.stays[at]) {
+            Some(stay) if stay.end == Stay::OPEN => stay.end = now,
+            Some(stay) if stay.end == now => stay.end = Stay::OPEN,
+            _ => {
+                self.latest.insert((tail, head), self.stays.len());
+                let column = head - self.state.nodes.rows as u32;
+                self.stays.push(Stay { row: tail, column, cost, first: now, end: Stay::OPEN });
+            }
+        }
+    }
+}
+
+impl Iterator for PathTracer<'_> {
+    type Item = Segment;
+
+    fn next(&mut self) -> Option<Segment> {
+        while self.yielded == self.segments.len() && self.outcome.is_none() {
+            self.extend();
+        }
+        let segment = *self.segments.get(self.yielded)?;
+        self.yielded += 1;
+        Some(segment)
+    }
+}
+
+/// The first rho, and the forest there.
+fn start(problem: &Problem, nodes: &Nodes, settings: &PathSettings) -> Result<(f64, Vec<Arc>)> {
+    let (cost, (n, m)) = (problem.cost(), problem.shape());
+    let arc =
+        |i: usize, j: usize| Arc { tail: i as u32, head: (n + j) as u32, cost: cost.get(i, j) };
+    let heaviest = nodes.weights.iter().fold(0.0, |most: f64, w| most.max(w.abs()));
+    let has_no_start = cost.lower_bound() < 0.0 && !nodes.is_semi_relaxed;
+    let fallback = || {
+        (-1e-3 * cost.lower_bound() / if heaviest > 0.0 { heaviest } else { 1.0 })
+            .min(0.5 * settings.rho_max)
+    };
+    if let Some(rho) = settings.rho_min.or(has_no_start.then(fallback)) {
+        let target_rho = if nodes.is_semi_relaxed { f64::INFINITY } else { rho };
+        let solution = solve(&problem.with_rho(rho, target_rho)?, &Settings::default())?;
+        if solution.status != Status::Optimal {
+            let requirement = "large enough for the problem to be solved there";
+            return Err(Error::Parameter { argument: "rho_min", value: rho, requirement });
+        }
+        return Ok((rho, solution.plan.entries().map(|(i, j, _)| arc(i, j)).collect()));
+    }
+    let mut cheapest = vec![None; m];
+    if nodes.is_semi_relaxed {
+        let least = least_slack(cost, Side::Target, &vec![0.0; n]);
+        cost.for_each(|i, j, cost| {
+            if cost == least[j] && nodes.weights[n + j] != 0.0 {
+                cheapest[j].get_or_insert_with(|| arc(i, j));
+            }
+        });
+    }
+    Ok((0.0, cheapest.into_iter().flatten().collect()))
+}
