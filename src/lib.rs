@@ -3,7 +3,7 @@
 //! tamis matches two weighted sets when mass may be created or dropped at a price:
 //!
 //! ```text
-//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b)
+//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b) + reg R(T)
 //! ```
 //!
 //! Build a [`Problem`] on a [`Cost`], call [`solve`] with [`Settings`], and read the [`Solution`].
@@ -28,14 +28,14 @@
 
 pub use tamis_duals::Potentials;
 pub use tamis_problem::{
-    Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real, Result,
-    Side,
+    Concave, Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real,
+    Regulariser, Result, Side,
 };
 pub use tamis_rules::Screen;
 pub use tamis_solvers::{
-    CurvePoint, Engine, Method, Observer, Path, PathSettings, PathSettingsBuilder, PathTracer,
-    Progress, RhoSweep, Segment, Settings, SettingsBuilder, Solution, Solver, Status, Stay,
-    regularization_path, solve,
+    CurvePoint, Engine, GemSchedule, Method, Observer, Path, PathSettings, PathSettingsBuilder,
+    PathTracer, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
+    Solution, Solver, Status, Stay, regularization_path, solve,
 };
 
 #[cfg(doctest)]

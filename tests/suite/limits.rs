@@ -79,5 +79,8 @@ fn the_status_follows_from_the_gap_and_the_tolerance() {
 #[test]
 fn statuses_keep_their_names() {
     let names: Vec<_> = Status::ALL.iter().map(Status::to_string).collect();
-    assert_eq!(names, ["optimal", "iteration_limit", "time_limit", "cancelled", "stalled"]);
+    assert_eq!(
+        names,
+        ["optimal", "iteration_limit", "time_limit", "cancelled", "stalled", "approximate"]
+    );
 }

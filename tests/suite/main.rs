@@ -12,6 +12,7 @@ mod methods;
 mod observer;
 mod path;
 mod reference;
+mod regularised;
 mod screening;
 mod structure;
 mod traps;

@@ -78,7 +78,12 @@ pub fn assert_identical(first: &Solution, second: &Solution) {
 
 pub fn describe(instance: &Instance) -> String {
     let (n, m) = instance.shape();
-    format!("{n} x {m}, {} at rho {:?}", instance.divergence.name(), instance.rho)
+    format!(
+        "{n} x {m}, {} at rho {:?}, {:?}",
+        instance.divergence.name(),
+        instance.rho,
+        instance.term
+    )
 }
 
 /// 1e-9 of the value, plus what rounding alone can add. Large potentials and huge unused costs do
@@ -97,5 +102,7 @@ fn tolerance(instance: &Instance, solution: &Solution) -> f64 {
             Divergence::Tv => rho * 16.0 * f64::EPSILON * mass,
         };
     }
+    floor +=
+        instance.term.map_or(0.0, |(_, reg)| reg * NOISE * (mass + instance.cost.len() as f64));
     1e-9 * solution.value.abs() + floor.max(f64::MIN_POSITIVE)
 }

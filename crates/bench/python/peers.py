@@ -139,7 +139,9 @@ def lbfgsb(problem: Problem, cap: float, report: Report) -> Outcome:
             problem.a,
             problem.b,
             problem.cost,
-            reg=0,
+            reg=problem.reg,
+            reg_div="l2" if problem.term else "kl",
+            c=np.zeros_like(problem.cost) if problem.term else None,
             reg_m=problem.rho,
             regm_div=problem.divergence,
             G0=plan,
@@ -192,10 +194,35 @@ def path(problem: Problem, _cap: float, report: Report) -> Outcome:
     return finished(problem, plan.reshape(problem.cost.shape), seconds)
 
 
+def sinkhorn(problem: Problem, cap: float, report: Report) -> Outcome:
+    """`sinkhorn_unbalanced` at the loosest threshold that is accurate enough."""
+    arrays = problem.a, problem.b, problem.cost
+    for threshold in np.logspace(-2, -12, 21):
+        report(Outcome())
+        options = {"numItermax": UNLIMITED, "stopThr": threshold}
+        solve = ot.unbalanced.sinkhorn_unbalanced
+        plan, seconds = timed(solve, *arrays, problem.reg, problem.rho, **options)
+        error = problem.error(plan)
+        if error <= ACCURACY or seconds > cap:
+            return Outcome("finished" if error <= ACCURACY else "capped", seconds, 0, error)
+    return Outcome("stalled", seconds, 0, error)
+
+
+def screenkhorn(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """`screenkhorn` at its default budget. Its error is that of the rows' marginal."""
+    report(Outcome())
+    arrays = problem.a, problem.b, problem.cost
+    runs = [timed(ot.bregman.screenkhorn, *arrays, problem.reg) for _ in range(3)]
+    error = float(np.abs(runs[0][0].sum(axis=1) - problem.a).sum())
+    return Outcome("finished", statistics.median(run[1] for run in runs), 0, error)
+
+
 PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
     "mm": mm,
     "lbfgsb": lbfgsb,
     "defaults": defaults,
     "emd": emd,
     "path": path,
+    "sinkhorn": sinkhorn,
+    "screenkhorn": screenkhorn,
 }

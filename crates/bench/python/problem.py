@@ -20,6 +20,8 @@ class Problem:
     rho: float | None
     """On both sides; None for balanced transport."""
     optimum: float
+    term: str | None
+    reg: float
 
     @staticmethod
     def load(request: dict[str, Any]) -> "Problem":
@@ -27,7 +29,8 @@ class Problem:
         n, m = request["shape"]
         a, b, cost = np.split(np.fromfile(request["file"], dtype="<f8"), [n, n + m])
         penalty = request["divergence"], request["rho"]
-        return Problem(a, b, cost.reshape(n, m), *penalty, request["optimum"])
+        rest = request["optimum"], request["term"], request["reg"]
+        return Problem(a, b, cost.reshape(n, m), *penalty, *rest)
 
     def error(self, plan: Array) -> float:
         """The objective's excess over the optimum, relative; inf if infeasible."""
@@ -36,7 +39,17 @@ class Problem:
         value = float(np.einsum("ij,ij->i", self.cost, plan).sum())
         value += self._price(plan.sum(axis=1), self.a)
         value += self._price(plan.sum(axis=0), self.b)
+        value += self._regulariser(plan)
         return (value - self.optimum) / abs(self.optimum)
+
+    def _regulariser(self, plan: Array) -> float:
+        if self.term is None:
+            return 0.0
+        if self.term == "quadratic":
+            return 0.5 * self.reg * float(np.vdot(plan, plan))
+        reference = np.outer(self.a, self.b)
+        logs = np.log(np.maximum(plan, 1e-300) / reference)
+        return self.reg * float(np.vdot(plan, logs) - plan.sum() + reference.sum())
 
     def _price(self, marginal: Array, weights: Array) -> float:
         excess = marginal - weights

@@ -1,9 +1,9 @@
 //! Hands an [`Instance`] to tamis, and its answer to the checker.
 
-use tamis::{Cost, DenseMatrix, Order, Penalty, Problem, Settings, Solution};
+use tamis::{Cost, DenseMatrix, Order, Penalty, Problem, Regulariser, Settings, Solution};
 
 use crate::check::{self, Audit, Fault};
-use crate::{Divergence, Instance};
+use crate::{Divergence, Instance, Term};
 
 impl Instance {
     /// The validated problem, which borrows the costs.
@@ -18,7 +18,13 @@ impl Instance {
             Divergence::L2 => Penalty::L2,
             Divergence::Tv => Penalty::Tv,
         };
+        let (regulariser, reg) = match self.term {
+            Some((Term::Quadratic, reg)) => (Regulariser::L2, reg),
+            Some((Term::Entropy, reg)) => (Regulariser::Entropy, reg),
+            term => (Regulariser::Kl, term.map_or(0.0, |term| term.1)),
+        };
         Problem::builder(cost)
+            .regulariser(regulariser, reg)
             .source_weights(&self.a)
             .target_weights(&self.b)
             .penalty(penalty)

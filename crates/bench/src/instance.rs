@@ -23,6 +23,17 @@ impl Divergence {
     }
 }
 
+/// The regulariser.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Term {
+    /// `0.5 ||T||^2`.
+    Quadratic,
+    /// `KL(T | a b^T)`.
+    Kl,
+    /// `KL(T | all ones)`.
+    Entropy,
+}
+
 /// A transport problem as plain, unvalidated data.
 #[derive(Clone, Debug)]
 pub struct Instance {
@@ -36,18 +47,26 @@ pub struct Instance {
     pub divergence: Divergence,
     /// For the sources, then the targets. Infinity makes that marginal hard.
     pub rho: [f64; 2],
+    /// The regulariser and its factor.
+    pub term: Option<(Term, f64)>,
 }
 
 impl Instance {
     /// Balanced transport with these costs and weights.
     pub fn balanced(cost: Vec<f64>, a: Vec<f64>, b: Vec<f64>) -> Self {
-        Self { cost, a, b, divergence: Divergence::Kl, rho: [f64::INFINITY; 2] }
+        Self { cost, a, b, divergence: Divergence::Kl, rho: [f64::INFINITY; 2], term: None }
     }
 
     /// The same costs and weights under another penalty.
     #[must_use]
     pub fn relaxed(self, divergence: Divergence, rho: [f64; 2]) -> Self {
         Self { divergence, rho, ..self }
+    }
+
+    /// The same problem with a regulariser.
+    #[must_use]
+    pub fn regularised(self, term: Term, reg: f64) -> Self {
+        Self { term: Some((term, reg)), ..self }
     }
 
     /// The numbers of sources and targets.

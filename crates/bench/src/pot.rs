@@ -29,6 +29,10 @@ pub enum Peer {
     Emd,
     #[value(skip)]
     Path,
+    #[value(skip)]
+    Sinkhorn,
+    #[value(skip)]
+    Screenkhorn,
 }
 
 /// How a peer's run ended.
@@ -112,6 +116,8 @@ impl Pot {
             "shape": instance.shape(),
             "divergence": instance.divergence.name(),
             "rho": (!instance.is_balanced()).then_some(instance.rho[0]),
+            "term": instance.term.map(|(term, _)| format!("{term:?}").to_lowercase()),
+            "reg": instance.term.map_or(0.0, |(_, reg)| reg),
             "optimum": optimum,
             "cap": cap,
         });

@@ -43,7 +43,7 @@ enum Command {
 
 fn main() -> ExitCode {
     match run(Arguments::parse().command) {
-        Ok(Status::Optimal) => ExitCode::SUCCESS,
+        Ok(Status::Optimal | Status::Approximate) => ExitCode::SUCCESS,
         Ok(_) => ExitCode::from(EXIT_STOPPED_EARLY),
         Err(failure) => {
             console::complain("error", failure);

@@ -21,6 +21,8 @@ struct Record {
     survivors: u64,
     iterations: u64,
     seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    marginal_errors: Option<(f64, f64)>,
 }
 
 /// One object on one line. JSON has no infinity, so a number that is not finite is `null`.
@@ -38,6 +40,7 @@ pub fn json(solution: &Solution, elapsed: Duration) -> String {
         survivors: solution.survivors,
         iterations: solution.iterations,
         seconds: elapsed.as_secs_f64(),
+        marginal_errors: solution.screenkhorn.map(|_| solution.marginal_errors()),
     };
     serde_json::to_string(&record).expect("names and numbers always serialise")
 }
@@ -70,6 +73,9 @@ impl Summary {
             [source, target] => format!("{source} on the sources and {target} on the targets"),
         };
         self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}"));
+        if let Some((regulariser, reg)) = problem.regulariser() {
+            self.add("regulariser", format_args!("{regulariser}, reg {}", rounded(reg)));
+        }
         self.add_answer(solution, elapsed);
     }
 
@@ -113,6 +119,22 @@ impl Summary {
         self.add("gap", format_args!("{gap:.1e} (relative {relative:.1e})"));
         self.add("mass moved", format_args!("{mass} (the weights total {supply} and {demand})"));
         self.add("nonzeros", nnz);
+        if let Some(report) = solution.screenkhorn {
+            let ((sources, targets), (first, second)) = (report.active, solution.marginal_errors());
+            self.add(
+                "marginal errors",
+                format_args!("{first:.3e} on the sources and {second:.3e} on the targets"),
+            );
+            self.add("solved for", format_args!("{sources} sources and {targets} targets"));
+            let (epsilon, kappa) = (report.log_epsilon.exp(), report.log_kappa.exp());
+            self.add(
+                "screening",
+                format_args!(
+                    "epsilon {epsilon:.3e}, kappa {kappa:.3e}, mass {:.3e} before scaling",
+                    report.raw_mass
+                ),
+            );
+        }
         self.add("time", format_args!("{seconds:.4} s ({method}, {iterations} iterations)"));
     }
 }

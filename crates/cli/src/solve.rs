@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use tamis::{Method, Penalty, Screen, Settings, Solver, Status};
+use tamis::{GemSchedule, Method, Penalty, Regulariser, Screen, Settings, Solver, Status};
 
 use crate::input::{InputArgs, Inputs};
 use crate::outputs::Outputs;
@@ -24,6 +24,15 @@ pub struct SolveArgs {
     #[arg(value_parser = one_of(Penalty::ALL, Penalty::name))]
     penalty: Penalty,
 
+    /// The weight of the regulariser
+    #[arg(long, value_name = "X", requires = "reg_type", allow_hyphen_values = true)]
+    reg: Option<f64>,
+
+    /// The regulariser: 0.5 ||T||^2, KL(T | a b^T) or KL(T | all ones)
+    #[arg(long, requires = "reg", ignore_case = true)]
+    #[arg(value_parser = one_of(Regulariser::ALL, Regulariser::name))]
+    reg_type: Option<Regulariser>,
+
     /// The algorithm
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Method::ALL, Method::name))]
@@ -33,6 +42,15 @@ pub struct SolveArgs {
     #[arg(long, value_name = "RULE", default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Screen::ALL, Screen::name))]
     screen: Screen,
+
+    /// The constants of gem
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true)]
+    #[arg(value_parser = one_of(GemSchedule::ALL, GemSchedule::name))]
+    gem_schedule: GemSchedule,
+
+    /// The share of each side that screenkhorn solves for
+    #[arg(long, value_name = "X", default_value = "0.5")]
+    budget: f64,
 
     /// The gap that counts as optimal, relative to the value
     #[arg(long, value_name = "X", default_value = "1e-9", allow_hyphen_values = true)]
@@ -74,6 +92,7 @@ impl SolveArgs {
     fn settings(&self) -> tamis::Result<Settings> {
         let mut builder =
             Settings::builder().method(self.method).screen(self.screen).tolerance(self.tol);
+        builder = builder.gem_schedule(self.gem_schedule).budget(self.budget);
         if let Some(iterations) = self.max_iter {
             builder = builder.max_iterations(iterations);
         }
@@ -98,6 +117,12 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let mut watch = Watch::start(arguments.tol, trace.is_some());
     let problem = numbers
         .into_builder()
+        .map(|builder| {
+            builder.regulariser(
+                arguments.reg_type.unwrap_or(Regulariser::Kl),
+                arguments.reg.unwrap_or(0.0),
+            )
+        })
         .and_then(|builder| builder.penalty(*penalty).rho_per_side(rho.0, rho.1).build())
         .map_err(|error| input.blame(error))?;
     let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;

@@ -10,8 +10,9 @@
 //! most that far above the optimum. Nothing here trusts the solver.
 
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Law, Marginal, Plan, Problem, Result, Side};
+use tamis_problem::{Error, Law, Marginal, Plan, Problem, Regulariser, Result, Side};
 
+use crate::entries::entry_terms;
 use crate::potentials::check_shape;
 use crate::{Potentials, least_slack};
 
@@ -19,8 +20,10 @@ use crate::{Potentials, least_slack};
 /// It then wants e^-40 of its weight, which is lost in the rounding of its price.
 const EMPTY_POTENTIAL: f64 = 40.0;
 
-/// The relative rounding error that the floor allows in a sum of potentials, and in a marginal.
-const POTENTIAL_NOISE: f64 = 256.0 * f64::EPSILON;
+/// Under an entropic term, a point that must stay empty sits this many reg below its c-transform.
+const EMPTY_DEPTH: f64 = 750.0;
+
+/// The relative rounding error that the floor allows in a marginal.
 const MARGINAL_NOISE: f64 = 32.0 * f64::EPSILON;
 
 /// How good a plan is, and the potentials that prove it.
@@ -33,7 +36,9 @@ pub struct Certificate {
     pub source_marginal: Vec<f64>,
     /// The plan's column sums.
     pub target_marginal: Vec<f64>,
-    /// The whole objective; infinite if the plan breaks a hard marginal or uses a forbidden pair.
+    /// Whether the plan meets the hard marginals. If not, the figures below ignore them.
+    pub is_feasible: bool,
+    /// The whole objective; infinite if the plan uses a forbidden pair.
     pub value: f64,
     /// `<C,T>`.
     pub transport_cost: f64,
@@ -46,10 +51,10 @@ pub struct Certificate {
 }
 
 impl Certificate {
-    /// Whether `gap <= tolerance |value| + rounding_floor`.
+    /// Whether the plan is feasible and `gap <= tolerance |value| + rounding_floor`.
     pub fn proves(&self, tolerance: f64) -> bool {
         let allowed = tolerance * self.value.abs() + self.rounding_floor;
-        allowed.is_finite() && self.gap <= allowed
+        self.is_feasible && allowed.is_finite() && self.gap <= allowed
     }
 }
 
@@ -59,10 +64,17 @@ pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Cert
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", guess.shape(), problem.shape())?;
     let marginals = Side::BOTH.map(|side| plan.marginal(side));
-    let potentials = make_feasible(problem, &marginals, guess);
+    let potentials = match (problem.regulariser(), problem.concave()) {
+        (_, Some(_)) => Potentials::zeros(problem.shape()),
+        (Some(term), _) => into_domain(problem, term, guess),
+        (None, _) => make_feasible(problem, &marginals, guess),
+    };
     let proof = add_up(problem, plan, marginals, potentials)?;
     // With no negative cost, zero potentials prove that no value is negative.
-    if proof.gap > proof.value && problem.cost().lower_bound() >= 0.0 {
+    if proof.gap > proof.value
+        && problem.regulariser().is_none()
+        && problem.cost().lower_bound() >= 0.0
+    {
         let marginals = [proof.source_marginal, proof.target_marginal];
         return add_up(problem, plan, marginals, Potentials::zeros(problem.shape()));
     }
@@ -82,20 +94,15 @@ fn add_up(
     marginals: [Vec<f64>; 2],
     potentials: Potentials,
 ) -> Result<Certificate> {
-    let mut terms = Terms::default();
-    for (row, column, mass) in plan.entries() {
-        let (cost, u, v) =
-            (problem.cost().get(row, column), potentials.u[row], potentials.v[column]);
-        terms.transport_cost.add(mass * cost);
-        terms.gap += mass * (cost - u - v).max(0.0);
-        terms.floor += POTENTIAL_NOISE * mass * (cost.abs() + u.abs() + v.abs());
-    }
+    let entries = entry_terms(problem, plan, &potentials);
+    let mut terms = Terms { gap: entries.gap, floor: entries.floor, ..Terms::default() };
     for (side, masses) in Side::BOTH.into_iter().zip(&marginals) {
         terms.add_side(problem.marginal(side), masses, potentials.side(side));
     }
 
-    let transport_cost = terms.transport_cost.value();
-    let (value, dual_value) = (transport_cost + terms.price.value(), terms.dual.value());
+    let transport_cost = entries.transport_cost;
+    let (value, dual_value) =
+        (entries.value + terms.price.value(), terms.dual.value() - entries.conjugate);
     if value.is_nan() || value == f64::NEG_INFINITY || dual_value.is_nan() || terms.gap.is_nan() {
         return Err(Error::Overflow);
     }
@@ -106,7 +113,8 @@ fn add_up(
         target_marginal,
         value,
         transport_cost,
-        dual_value: dual_value.min(value),
+        is_feasible: !terms.breaks_a_marginal,
+        dual_value: if terms.breaks_a_marginal { dual_value } else { dual_value.min(value) },
         gap: if value.is_finite() { terms.gap } else { f64::INFINITY },
         rounding_floor: terms.floor,
     })
@@ -114,7 +122,7 @@ fn add_up(
 
 #[derive(Default)]
 struct Terms {
-    transport_cost: Sum,
+    breaks_a_marginal: bool,
     price: Sum,
     dual: Sum,
     gap: f64,
@@ -142,10 +150,37 @@ impl Terms {
             Law::Tv => side.rho() * MARGINAL_NOISE * mass,
             Law::Hard => 0.0,
         };
-        if side.law() == Law::Hard && !side.is_met_by(masses) {
-            self.price.add(f64::INFINITY);
+        self.breaks_a_marginal |= side.law() == Law::Hard && !side.is_met_by(masses);
+    }
+}
+
+/// Under a regulariser all potentials are feasible. Only the points that must stay empty need some
+/// that are low enough.
+fn into_domain(
+    problem: &Problem,
+    (regulariser, reg): (Regulariser, f64),
+    mut guess: Potentials,
+) -> Potentials {
+    for side in Side::BOTH {
+        let marginal = problem.marginal(side);
+        for (k, z) in guess.side_mut(side).iter_mut().enumerate() {
+            let usable = if z.is_finite() { z.min(marginal.cap(k)) } else { 0.0 };
+            *z = if marginal.law() == Law::Tv { usable.max(-marginal.rho()) } else { usable };
         }
     }
+    for side in Side::BOTH.into_iter().filter(|_| regulariser != Regulariser::Kl) {
+        let marginal = problem.marginal(side);
+        let empty: Vec<usize> =
+            (0..marginal.weights().len()).filter(|&k| !marginal.can_carry(k)).collect();
+        if !empty.is_empty() {
+            let highest = least_slack(problem.cost(), side, guess.side(side.other()));
+            let depth = if regulariser == Regulariser::L2 { 0.0 } else { EMPTY_DEPTH * reg };
+            empty
+                .into_iter()
+                .for_each(|k| guess.side_mut(side)[k] = (highest[k].next_down() - depth).min(0.0));
+        }
+    }
+    guess
 }
 
 /// Computes `u` from `v`, and then `v` from `u` only if some target still needs a potential.

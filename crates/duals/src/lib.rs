@@ -5,9 +5,11 @@
 
 mod boxes;
 mod certificate;
+mod entries;
 mod potentials;
 mod pricing;
 mod projection;
+mod quadratic_boxes;
 mod snapshot;
 mod transform;
 
@@ -17,4 +19,4 @@ pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};
 pub use projection::Projection;
 pub use snapshot::Snapshot;
-pub use transform::least_slack;
+pub use transform::{for_each_violated, least_slack, sums_over_partners};

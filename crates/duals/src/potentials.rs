@@ -15,6 +15,14 @@ impl Potentials {
         Self { u: vec![0.0; shape.0], v: vec![0.0; shape.1] }
     }
 
+    /// From one value per node, of which the first `rows` are the sources'.
+    ///
+    /// # Panics
+    /// If there are fewer values than that.
+    pub fn from_nodes(values: &[f64], rows: usize) -> Self {
+        Self { u: values[..rows].to_vec(), v: values[rows..].to_vec() }
+    }
+
     /// One side's potentials.
     pub fn side(&self, side: Side) -> &[f64] {
         side.pick(&self.u, &self.v)

@@ -106,7 +106,6 @@ impl<'s> Snapshot<'s> {
 
     /// The dual point, side by side.
     pub fn dual_point(&self) -> Potentials {
-        let (u, v) = self.potentials.split_at(self.problem.shape().0);
-        Potentials { u: u.to_vec(), v: v.to_vec() }
+        Potentials::from_nodes(&self.potentials, self.problem.shape().0)
     }
 }

@@ -1,7 +1,9 @@
-//! The c-transform `u_i = min_j C_ij - v_j`, over all pairs.
+//! Passes over all pairs: the c-transform `u_i = min_j C_ij - v_j`, and its relatives.
 
 use tamis_problem::kernel::{LANES, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Line, Side};
+
+use crate::Potentials;
 
 /// For each point of `side`, the least `cost - potential` over its partners: the highest
 /// potential that it can have. Partners at minus infinity are ignored, and a point with no other
@@ -31,6 +33,129 @@ pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
         all
     });
     merged.expect("a cost has at least one line")
+}
+
+/// Calls `visit(row, column, cost)` for each pair that any of the dual `points` violates.
+///
+/// # Panics
+/// Unless the points have the shape of the cost.
+pub fn for_each_violated<const N: usize>(
+    cost: &Cost,
+    points: [&Potentials; N],
+    mut visit: impl FnMut(usize, usize, f64),
+) {
+    let (major, mut buffer) = (cost.major(), Vec::new());
+    let across = points.map(|point| point.side(major.other()));
+    vectorised(
+        #[inline(always)]
+        || {
+            for k in 0..cost.points_on(major) {
+                let own = points.map(|point| point.side(major)[k]);
+                let mut check = |partner: usize, cost: f64| {
+                    if (0..N).any(|p| cost - across[p][partner] < own[p]) {
+                        let (row, column) = major.first(k, partner);
+                        visit(row, column, cost);
+                    }
+                };
+                let line = cost.line(k, &mut buffer);
+                let Line::Dense(costs) = line else {
+                    line.for_each(check);
+                    continue;
+                };
+                for (start, costs) in (0..).step_by(LANES).zip(costs.chunks(LANES)) {
+                    let is_clear = |p: usize| match (
+                        costs.first_chunk::<LANES>(),
+                        across[p][start..].first_chunk::<LANES>(),
+                    ) {
+                        (Some(costs), Some(across)) => (0..LANES)
+                            .fold(true, |all, lane| all & (costs[lane] - across[lane] >= own[p])),
+                        _ => false,
+                    };
+                    if !(0..N).all(is_clear) {
+                        costs
+                            .iter()
+                            .enumerate()
+                            .for_each(|(lane, &cost)| check(start + lane, cost));
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// For each point of `side`, the sum of `term(own + partner - cost)` over its pairs. `term` must be
+/// 0 at minus infinity.
+///
+/// # Panics
+/// Unless `own` and `partners` have one potential per point.
+pub fn sums_over_partners(
+    cost: &Cost,
+    side: Side,
+    own: &[f64],
+    partners: &[f64],
+    term: impl Fn(f64) -> f64 + Sync,
+) -> Vec<f64> {
+    let is_major = side == cost.major();
+    let parts = map_tasks(
+        split_work(cost.points_on(cost.major()), cost.entries()),
+        cost.entries(),
+        |lines| {
+            let (mut sums, mut buffer) =
+                (vec![0.0; if is_major { 0 } else { own.len() }], Vec::new());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for k in lines {
+                        match (cost.line(k, &mut buffer), is_major) {
+                            (Line::Dense(costs), true) => {
+                                sums.push(sum_along(costs, partners, own[k], &term))
+                            }
+                            (Line::Dense(costs), false) => {
+                                let partner = partners[k];
+                                for ((sum, cost), own) in sums.iter_mut().zip(costs).zip(own) {
+                                    *sum += term(partner - cost + own);
+                                }
+                            }
+                            (line, true) => {
+                                let mut sum = 0.0;
+                                line.for_each(|partner, cost| {
+                                    sum += term(partners[partner] - cost + own[k])
+                                });
+                                sums.push(sum);
+                            }
+                            (line, false) => line.for_each(|point, cost| {
+                                sums[point] += term(partners[k] - cost + own[point])
+                            }),
+                        }
+                    }
+                },
+            );
+            sums
+        },
+    );
+    if is_major {
+        parts.concat()
+    } else {
+        (0..own.len()).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
+    }
+}
+
+#[inline(always)]
+fn sum_along(costs: &[f64], partners: &[f64], own: f64, term: &impl Fn(f64) -> f64) -> f64 {
+    let ((costs, last_costs), (partners, last_partners)) =
+        (costs.as_chunks::<LANES>(), partners.as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (costs, partners) in costs.iter().zip(partners) {
+        for lane in 0..LANES {
+            lanes[lane] += term(partners[lane] - costs[lane] + own);
+        }
+    }
+    last_costs
+        .iter()
+        .zip(last_partners)
+        .map(|(cost, partner)| term(partner - cost + own))
+        .chain(lanes)
+        .sum()
 }
 
 fn along_line(line: Line, partners: &[f64]) -> f64 {

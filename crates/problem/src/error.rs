@@ -62,6 +62,10 @@ pub enum Error {
     #[error("unknown {argument} `{name}`; the choices are {}", choices.join(", "))]
     UnknownName { argument: &'static str, name: String, choices: Vec<&'static str> },
 
+    /// The parts of a problem do not go together.
+    #[error("{what}")]
+    Unsupported { what: &'static str },
+
     /// A method or a rule cannot handle this kind of problem.
     #[error("the {argument} `{name}` does not fit {problem}; those that do are {}", choices.join(", "))]
     Unfit { argument: &'static str, name: String, problem: String, choices: Vec<&'static str> },

@@ -11,7 +11,10 @@ pub(crate) fn check_bounded(problem: &Problem) -> Result<()> {
     let Problem { cost, source, target, .. } = problem;
     let least_allowed = -(source.rho() + target.rho());
     let mut outcome = Ok(());
-    if source.law() == Law::Tv && cost.lower_bound() < least_allowed {
+    if problem.regulariser().is_none()
+        && source.law() == Law::Tv
+        && cost.lower_bound() < least_allowed
+    {
         cost.for_each(|row, column, value| {
             if value < least_allowed && outcome.is_ok() {
                 outcome = Err(Error::Unbounded { row, column, value });

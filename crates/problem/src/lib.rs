@@ -1,7 +1,7 @@
 //! The unbalanced transport problem: validated data, and no solver.
 //!
 //! ```text
-//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b)
+//! minimise over T >= 0:   <C,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b) + reg R(T)
 //! ```
 //!
 //! Rows of the n x m cost `C` and of the plan `T` are sources, with weights `a`; columns are
@@ -20,6 +20,7 @@ mod plan;
 mod problem;
 mod side;
 mod survivors;
+mod terms;
 
 pub use cost::{Cost, Line, Metric};
 #[doc(hidden)]
@@ -31,3 +32,4 @@ pub use plan::Plan;
 pub use problem::{Problem, ProblemBuilder};
 pub use side::Side;
 pub use survivors::{Step, Survivors, Sweep};
+pub use terms::{Concave, Regulariser};

@@ -40,6 +40,8 @@ pub struct Marginal {
     pub(crate) weights: Vec<f64>,
     rho: f64,
     law: Law,
+    /// Whether a regulariser keeps the points of no weight empty.
+    pub(crate) needs_weight: bool,
 }
 
 impl Marginal {
@@ -58,7 +60,7 @@ impl Marginal {
             Penalty::L2 => Law::L2,
             Penalty::Tv => Law::Tv,
         };
-        let marginal = Self { weights, rho, law };
+        let marginal = Self { weights, rho, law, needs_weight: false };
         if marginal.total().is_finite() { Ok(marginal) } else { Err(Error::Overflow) }
     }
 
@@ -86,10 +88,11 @@ impl Marginal {
         self.law
     }
 
-    /// Whether point `k` may have mass. A zero weight rules that out under KL and on a hard side.
+    /// Whether point `k` may have mass. A zero weight rules that out under KL, on a hard side,
+    /// and under [`Regulariser::Kl`](crate::Regulariser::Kl).
     #[inline]
     pub fn can_carry(&self, k: usize) -> bool {
-        self.weights[k] > 0.0 || matches!(self.law, Law::L2 | Law::Tv)
+        self.weights[k] > 0.0 || (matches!(self.law, Law::L2 | Law::Tv) && !self.needs_weight)
     }
 
     /// Whether `masses` equal the weights, their errors adding up to at most 1e-12 of the total.

@@ -35,6 +35,31 @@ impl Plan {
         Ok(Self(CsMat::new(shape, starts, columns, masses)))
     }
 
+    /// From compressed lines of the `major` side.
+    ///
+    /// # Panics
+    /// Unless the arrays are those of a compressed sparse matrix, and the masses are not 0.
+    #[doc(hidden)]
+    pub fn from_lines(
+        shape: (usize, usize),
+        major: Side,
+        starts: Vec<usize>,
+        partners: Vec<usize>,
+        masses: Vec<f64>,
+    ) -> Result<Self> {
+        let plan = Self(
+            major.pick::<fn(_, _, _, _) -> _>(CsMat::new, CsMat::new_csc)(
+                shape, starts, partners, masses,
+            )
+            .into_csr(),
+        );
+        if !plan.0.data().iter().fold(true, |all, mass| all & (0.0..f64::INFINITY).contains(mass)) {
+            plan.entries()
+                .try_for_each(|(row, column, mass)| has_mass(row, column, mass).map(drop))?;
+        }
+        Ok(plan)
+    }
+
     /// The numbers of sources and targets.
     pub fn shape(&self) -> (usize, usize) {
         self.0.shape()
@@ -57,10 +82,17 @@ impl Plan {
 
     /// Each (source, target, mass), by source and then by target.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
-        let (columns, masses) = (self.0.indices(), self.0.data());
-        (0..self.0.rows()).flat_map(move |row| {
-            self.0.indptr().outer_inds_sz(row).map(move |at| (row, columns[at], masses[at]))
-        })
+        (0..self.0.rows())
+            .flat_map(move |row| self.row(row).map(move |(column, mass)| (row, column, mass)))
+    }
+
+    /// Each (target, mass) of one source.
+    ///
+    /// # Panics
+    /// If there is no such source.
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let places = self.0.indptr().outer_inds_sz(row);
+        self.0.indices()[places.clone()].iter().copied().zip(self.0.data()[places].iter().copied())
     }
 
     /// The mass that each point of one side sends or receives.

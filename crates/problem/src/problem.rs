@@ -1,7 +1,7 @@
 use std::borrow::Borrow;
 use std::ops::Range;
 
-use crate::{Cost, Error, Law, Marginal, Penalty, Result, Side, feasibility};
+use crate::{Concave, Cost, Error, Law, Marginal, Penalty, Regulariser, Result, Side, feasibility};
 
 /// A validated transport problem. Make one with [`Problem::builder`].
 #[derive(Clone, Debug)]
@@ -10,12 +10,22 @@ pub struct Problem<'a> {
     pub(crate) source: Marginal,
     pub(crate) target: Marginal,
     penalty: Penalty,
+    regulariser: Option<(Regulariser, f64)>,
+    concave: Option<Concave>,
 }
 
 impl<'a> Problem<'a> {
     /// Starts a problem on these costs, with uniform weights and the KL penalty.
     pub fn builder(cost: Cost<'a>) -> ProblemBuilder<'a> {
-        ProblemBuilder { cost, source: None, target: None, penalty: Penalty::default(), rho: None }
+        ProblemBuilder {
+            cost,
+            source: None,
+            target: None,
+            penalty: Penalty::default(),
+            rho: None,
+            regulariser: None,
+            concave: None,
+        }
     }
 
     /// The costs.
@@ -31,6 +41,36 @@ impl<'a> Problem<'a> {
     /// The penalty of the sides that are not hard.
     pub fn penalty(&self) -> Penalty {
         self.penalty
+    }
+
+    /// The regulariser and its factor `reg`, which is above 0.
+    pub fn regulariser(&self) -> Option<(Regulariser, f64)> {
+        self.regulariser
+    }
+
+    /// The concave cost, if there is one.
+    pub fn concave(&self) -> Option<Concave> {
+        self.concave
+    }
+
+    /// The logs of one side's factor in the entropic reference `Q = p q^T`.
+    #[doc(hidden)]
+    pub fn log_reference(&self, side: Side) -> Vec<f64> {
+        let marginal = self.marginal(side);
+        marginal
+            .weights()
+            .iter()
+            .map(|w| if marginal.needs_weight { w.ln() } else { 0.0 })
+            .collect()
+    }
+
+    /// The sum of the entropic reference.
+    #[doc(hidden)]
+    pub fn reference_mass(&self) -> f64 {
+        let total = |side: &Marginal| {
+            if side.needs_weight { side.total() } else { side.weights().len() as f64 }
+        };
+        total(&self.source) * total(&self.target)
     }
 
     /// One side's weights and rho.
@@ -53,17 +93,23 @@ impl<'a> Problem<'a> {
         let builder = Problem::builder(self.cost.view()).penalty(self.penalty);
         let builder =
             builder.source_weights(self.source.weights()).target_weights(self.target.weights());
-        builder.rho_per_side(self.source.rho(), self.target.rho())
+        ProblemBuilder { regulariser: self.regulariser, concave: self.concave, ..builder }
+            .rho_per_side(self.source.rho(), self.target.rho())
     }
 
     /// The kind of problem, in words that can follow a verb.
     #[doc(hidden)]
     pub fn describe(&self) -> String {
         let is_hard = Side::BOTH.map(|side| self.marginal(side).law() == Law::Hard);
-        match is_hard {
+        let marginals = match is_hard {
             [true, true] => "two hard marginals".to_owned(),
             [false, false] => format!("the {} penalty", self.penalty),
             _ => format!("the {} penalty with a hard marginal", self.penalty),
+        };
+        match (self.regulariser, self.concave) {
+            (Some((regulariser, _)), _) => format!("{marginals} and the {regulariser} regulariser"),
+            (_, Some(_)) => format!("{marginals} and a concave cost"),
+            _ => format!("{marginals} without a regulariser"),
         }
     }
 
@@ -107,6 +153,8 @@ impl<'a> Problem<'a> {
             source: self.source.select(rows),
             target: self.target.select(columns),
             penalty: self.penalty,
+            regulariser: self.regulariser,
+            concave: self.concave,
         }
     }
 }
@@ -120,6 +168,8 @@ pub struct ProblemBuilder<'a> {
     target: Option<Vec<f64>>,
     penalty: Penalty,
     rho: Option<(f64, f64)>,
+    regulariser: Option<(Regulariser, f64)>,
+    concave: Option<Concave>,
 }
 
 impl<'a> ProblemBuilder<'a> {
@@ -153,12 +203,33 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
+    /// Adds `reg R(T)` to the objective. A `reg` of 0 adds nothing.
+    pub fn regulariser(mut self, regulariser: Regulariser, reg: f64) -> Self {
+        self.regulariser = (reg != 0.0).then_some((regulariser, reg));
+        self
+    }
+
+    /// Makes the cost concave in the mass. This needs KL or L2 on both sides, no regulariser and no
+    /// negative cost. The answer is a local one, with the status `approximate`.
+    pub fn concave_cost(mut self, concave: Concave) -> Self {
+        self.concave = Some(concave);
+        self
+    }
+
     /// Checks the parts, and that they fit together.
     ///
     /// With two hard marginals the totals may differ by one part in a million, as after rounding
     /// to `f32`. The target weights are then scaled to the source total.
     pub fn build(self) -> Result<Problem<'a>> {
-        let Self { cost, source, target, penalty, rho } = self;
+        let Self { cost, source, target, penalty, rho, regulariser, concave } = self;
+        if let Some((_, value)) = regulariser.filter(|(_, reg)| !(reg.is_normal() && *reg > 0.0)) {
+            return Err(Error::Parameter {
+                argument: "reg",
+                value,
+                requirement: "finite and at least 0",
+            });
+        }
+        concave.map(|concave| concave.check(cost.lower_bound())).transpose()?;
         let rho = rho.ok_or(Error::Missing { argument: "rho" })?;
         let marginal = |side: Side, weights: Option<Vec<f64>>| {
             let expected = cost.points_on(side);
@@ -170,10 +241,12 @@ impl<'a> ProblemBuilder<'a> {
                 );
                 return Err(Error::Shape { argument, found: weights.len(), expected, reason });
             }
-            Marginal::new(side, weights, penalty, side.pick(rho.0, rho.1))
+            let mut marginal = Marginal::new(side, weights, penalty, side.pick(rho.0, rho.1))?;
+            marginal.needs_weight = matches!(regulariser, Some((Regulariser::Kl, _)));
+            Ok(marginal)
         };
         let (source, target) = (marginal(Side::Source, source)?, marginal(Side::Target, target)?);
-        let mut problem = Problem { cost, source, target, penalty };
+        let mut problem = Problem { cost, source, target, penalty, regulariser, concave };
         feasibility::check_bounded(&problem)?;
         feasibility::check_reachable(&problem)?;
         if problem.is_balanced() {

@@ -1,14 +1,22 @@
 //! Which methods and rules fit a problem, and which `auto` picks.
 
-use tamis_problem::{Error, Penalty, Problem, Result};
+use tamis_problem::{Error, Penalty, Problem, Regulariser, Result};
 use tamis_rules::{Rule, Screen, is_smooth};
 
 use crate::Method;
 
+/// `auto` takes the first of these that fits.
+const DEFAULTS: [Method; 4] = [Method::Forest, Method::Newton, Method::Sinkhorn, Method::Mm];
+
 pub(crate) fn method(asked: Method, problem: &Problem) -> Result<Method> {
-    match asked {
-        Method::Auto => Ok(Method::Forest),
-        _ if fits(asked, problem) => Ok(asked),
+    let wanted = if asked == Method::Auto { &DEFAULTS[..] } else { &[asked] };
+    if let Some(&method) = wanted.iter().find(|&&method| fits(method, problem)) {
+        return Ok(method);
+    }
+    match problem.concave() {
+        Some(_) if !fits(Method::Mm, problem) => Err(Error::Unsupported {
+            what: "a concave cost needs the kl or l2 penalty on both sides, and no regulariser",
+        }),
         _ => {
             let fitting = Method::ALL.iter().filter(|&&method| fits(method, problem));
             Err(unfit("method", asked.name(), problem, fitting.map(|method| method.name())))
@@ -17,11 +25,30 @@ pub(crate) fn method(asked: Method, problem: &Problem) -> Result<Method> {
 }
 
 fn fits(method: Method, problem: &Problem) -> bool {
+    let regulariser = problem.regulariser().map(|(regulariser, _)| regulariser);
+    let (is_plain, is_quadratic) = (is_plain(problem), regulariser == Some(Regulariser::L2));
+    let is_entropic = regulariser.is_some() && !is_quadratic;
+    let [is_kl, is_l2] = [Penalty::Kl, Penalty::L2]
+        .map(|penalty| is_smooth(problem) && problem.penalty() == penalty);
     match method {
-        Method::Auto | Method::Forest => true,
-        Method::Mm | Method::Lbfgsb => is_smooth(problem),
-        Method::Fista | Method::Cd => is_smooth(problem) && problem.penalty() == Penalty::L2,
+        Method::Auto => true,
+        _ if problem.concave().is_some() => {
+            method == Method::Mm && regulariser.is_none() && (is_kl || is_l2)
+        }
+        Method::Forest => is_plain,
+        Method::Fista | Method::Cd => is_plain && is_l2,
+        Method::Lbfgsb => is_plain && (is_kl || is_l2),
+        Method::Mm => (is_kl && !is_quadratic) || (is_l2 && !is_entropic),
+        Method::Newton => is_quadratic,
+        Method::Gem | Method::GemRuot => is_quadratic && is_kl,
+        Method::GemOt | Method::Ipot => is_plain && problem.is_balanced(),
+        Method::Sinkhorn => is_entropic,
+        Method::Screenkhorn => is_entropic && problem.is_balanced(),
     }
+}
+
+pub(crate) fn is_plain(problem: &Problem) -> bool {
+    problem.regulariser().is_none() && problem.concave().is_none()
 }
 
 /// The rule to screen with, if any. The forest method is faster without one.
@@ -31,7 +58,7 @@ pub(crate) fn rule<'r>(
     method: Method,
     problem: &Problem,
 ) -> Result<Option<&'r dyn Rule>> {
-    let fits = |rule: &dyn Rule| is_smooth(problem) && rule.fits(problem);
+    let fits = |rule: &dyn Rule| is_plain(problem) && is_smooth(problem) && rule.fits(problem);
     let rule = match (custom, named) {
         (Some(custom), _) => custom,
         (None, Screen::None) => return Ok(None),

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tamis_duals::{Certificate, Potentials};
 use tamis_problem::Plan;
 
-use crate::{Observer, Progress, Settings, Status};
+use crate::{Observer, Progress, ScreenkhornReport, Settings, Status};
 
 /// A plan and potentials, neither of them checked.
 #[derive(Clone, Debug)]
@@ -20,11 +20,21 @@ pub(crate) struct Outcome {
     /// The limit that cut the run short, if any.
     pub interruption: Option<Status>,
     pub survivors: u64,
+    /// The certificate of this very plan, if the method has had it made.
+    pub proof: Option<Certificate>,
+    pub screenkhorn: Option<ScreenkhornReport>,
+}
+
+impl Outcome {
+    pub fn new(iterate: Iterate, interruption: Option<Status>, survivors: u64) -> Self {
+        Self { iterate, interruption, survivors, proof: None, screenkhorn: None }
+    }
 }
 
 pub(crate) struct Run<'r> {
     pub settings: &'r Settings,
     pub iterations: u64,
+    is_counting: bool,
     observer: Option<&'r mut dyn Observer>,
     started: Instant,
     reported_at: Duration,
@@ -33,11 +43,23 @@ pub(crate) struct Run<'r> {
 impl<'r> Run<'r> {
     pub fn new(settings: &'r Settings, observer: Option<&'r mut dyn Observer>) -> Self {
         let (started, reported_at) = (Instant::now(), Duration::ZERO);
-        Self { settings, iterations: 0, observer, started, reported_at }
+        Self { settings, iterations: 0, is_counting: true, observer, started, reported_at }
     }
 
     pub fn iterations_left(&self) -> u64 {
-        self.settings.max_iterations.saturating_sub(self.iterations)
+        if self.is_counting {
+            self.settings.max_iterations.saturating_sub(self.iterations)
+        } else {
+            u64::MAX
+        }
+    }
+
+    /// Does another method's `work`, whose steps are neither counted nor reported.
+    pub fn uncounted<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let saved = (self.iterations, std::mem::replace(&mut self.is_counting, false));
+        let result = work(self);
+        (self.iterations, self.is_counting) = saved;
+        result
     }
 
     /// Call only when there is more to do: an error is the status to stop with.
@@ -61,11 +83,17 @@ impl<'r> Run<'r> {
 
     pub fn report_is_due(&self) -> bool {
         let waited = || self.started.elapsed() - self.reported_at;
-        self.observer.as_ref().is_some_and(|observer| waited() >= observer.report_interval())
+        self.is_counting
+            && self.observer.as_ref().is_some_and(|observer| waited() >= observer.report_interval())
     }
 
     pub fn report(&mut self, proof: &Certificate, survivors: u64) {
-        self.report_figures(proof.value, proof.dual_value, proof.gap, survivors);
+        let (value, gap) = if proof.is_feasible {
+            (proof.value, proof.gap)
+        } else {
+            (f64::INFINITY, f64::INFINITY)
+        };
+        self.report_figures(value, proof.dual_value, gap, survivors);
     }
 
     pub fn report_figures(&mut self, value: f64, dual_value: f64, gap: f64, survivors: u64) {

@@ -14,12 +14,26 @@ pub enum Method {
     Forest,
     /// Accelerated projected gradients, for L2.
     Fista,
-    /// Majorisation-minimisation: multiplicative updates, for KL and L2.
+    /// Majorisation-minimisation: multiplicative updates, for KL and L2, and for concave costs.
     Mm,
     /// Coordinate descent, for L2.
     Cd,
     /// L-BFGS-B, for KL and L2.
     Lbfgsb,
+    /// Semismooth Newton, for a quadratic regulariser.
+    Newton,
+    /// GEM-UOT, for KL with a quadratic regulariser.
+    Gem,
+    /// GEM-RUOT, which needs gradients alone, for the same.
+    GemRuot,
+    /// GEM-OT, for balanced transport without a regulariser.
+    GemOt,
+    /// Inexact proximal point steps, for the same.
+    Ipot,
+    /// Stabilised, translation-invariant Sinkhorn, for an entropic regulariser.
+    Sinkhorn,
+    /// An approximation to balanced Sinkhorn that solves for only some of the points.
+    Screenkhorn,
 }
 
 named_choices!(Method, "method", {
@@ -29,13 +43,35 @@ named_choices!(Method, "method", {
     Mm => "mm",
     Cd => "cd",
     Lbfgsb => "lbfgsb",
+    Newton => "newton",
+    Gem => "gem",
+    GemRuot => "gem-ruot",
+    GemOt => "gem-ot",
+    Ipot => "ipot",
+    Sinkhorn => "sinkhorn",
+    Screenkhorn => "screenkhorn",
 });
+
+/// The constants of [`Method::Gem`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GemSchedule {
+    /// A box of ±rho/2 that is centred again every five steps. It needs far fewer steps.
+    #[default]
+    MovingBox,
+    /// The fixed box and the constants of Nguyen et al., which have a proven rate.
+    Paper,
+}
+
+named_choices!(GemSchedule, "GEM schedule", { MovingBox => "moving-box", Paper => "paper" });
 
 /// How to solve, and when to stop. Use the default, or [`Settings::builder`].
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub(crate) method: Method,
     pub(crate) screen: Screen,
+    pub(crate) gem_schedule: GemSchedule,
+    pub(crate) budget: f64,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
@@ -55,6 +91,8 @@ impl Default for Settings {
         Self {
             method: Method::Auto,
             screen: Screen::Auto,
+            gem_schedule: GemSchedule::default(),
+            budget: 0.5,
             tolerance: Self::DEFAULT_TOLERANCE,
             max_iterations: u64::MAX,
             time_limit: None,
@@ -98,12 +136,31 @@ impl SettingsBuilder {
         self
     }
 
+    /// The constants of [`Method::Gem`]; the moving box by default.
+    pub fn gem_schedule(mut self, schedule: GemSchedule) -> Self {
+        self.0.gem_schedule = schedule;
+        self
+    }
+
+    /// The share of each side that [`Method::Screenkhorn`] solves for; a half by default.
+    pub fn budget(mut self, share: f64) -> Self {
+        self.0.budget = share;
+        self
+    }
+
     /// Checks the numbers.
     pub fn build(self) -> Result<Settings> {
         let value = self.0.tolerance;
         if !(value.is_finite() && value >= 0.0) {
             let requirement = "finite and at least 0";
             return Err(Error::Parameter { argument: "tolerance", value, requirement });
+        }
+        if !(self.0.budget > 0.0 && self.0.budget <= 1.0) {
+            return Err(Error::Parameter {
+                argument: "budget",
+                value: self.0.budget,
+                requirement: "above 0 and at most 1",
+            });
         }
         Ok(self.0)
     }

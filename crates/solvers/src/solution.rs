@@ -1,7 +1,7 @@
 use tamis_duals::{Certificate, Potentials};
 use tamis_problem::{DenseMatrix, Plan, Result, Side, named_choices};
 
-use crate::Method;
+use crate::{Method, ScreenkhornReport};
 
 /// Why a run ended. Whatever the reason, the solution holds the best plan and its true gap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,6 +17,8 @@ pub enum Status {
     Cancelled,
     /// Rounding keeps the method from closing the gap any further.
     Stalled,
+    /// The method solves a nearby problem: Screenkhorn, or MM on a concave cost.
+    Approximate,
 }
 
 named_choices!(Status, "status", {
@@ -25,6 +27,7 @@ named_choices!(Status, "status", {
     TimeLimit => "time_limit",
     Cancelled => "cancelled",
     Stalled => "stalled",
+    Approximate => "approximate",
 });
 
 /// A plan, and the proof of how good it is.
@@ -37,7 +40,7 @@ pub struct Solution {
     pub method: Method,
     /// The mass sent from each source to each target.
     pub plan: Plan,
-    /// Finite, and feasible on all pairs.
+    /// Finite, and without a regulariser feasible on all pairs.
     pub potentials: Potentials,
     /// The whole objective of the plan.
     pub value: f64,
@@ -53,6 +56,8 @@ pub struct Solution {
     pub iterations: u64,
     /// The entries that the solver still stored at the end.
     pub survivors: u64,
+    /// What Screenkhorn chose, if it ran.
+    pub screenkhorn: Option<ScreenkhornReport>,
     marginals: [Vec<f64>; 2],
     weights: [Vec<f64>; 2],
 }
@@ -82,6 +87,7 @@ impl Solution {
             rounding_floor,
             iterations,
             survivors,
+            screenkhorn: None,
             marginals,
             weights,
         }
@@ -106,6 +112,11 @@ impl Solution {
     /// is created.
     pub fn unmatched(&self, side: Side) -> Vec<f64> {
         self.weights(side).iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
+    }
+
+    /// `||T 1 - a||_1` and `||T^T 1 - b||_1`.
+    pub fn marginal_errors(&self) -> (f64, f64) {
+        Side::BOTH.map(|side| self.unmatched(side).iter().map(|error| error.abs()).sum()).into()
     }
 
     /// See [`Plan::push_forward`].

@@ -4,7 +4,7 @@ use tamis_rules::Rule;
 
 use crate::run::{Iterate, Outcome, Run};
 use crate::support::Support;
-use crate::{Method, Observer, Settings, Solution, Status, choice, forest, screened};
+use crate::{Method, Observer, Settings, Solution, Status, choice, dispatch};
 
 /// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
 ///
@@ -61,21 +61,37 @@ impl<'r> Solver<'r> {
             check_start(problem, plan, potentials)?;
         }
         let mut run = Run::new(settings, observer);
-        let Outcome { iterate, interruption, survivors } =
-            solve_on_support(problem, start, |problem, start| match method {
-                Method::Forest => forest::solve(problem, rule, start, &mut run),
-                _ => screened::solve(problem, method, rule, start, &mut run),
+        let Outcome { iterate, interruption, survivors, proof, screenkhorn } =
+            solve_on_support(problem, start, |problem, start| {
+                dispatch::solve(problem, method, rule, start, &mut run)
             })?;
-        let proof = certify(problem, &iterate.plan, iterate.potentials)?;
+        let mut proof =
+            proof.map_or_else(|| certify(problem, &iterate.plan, iterate.potentials), Ok)?;
+        let is_approximate = method == Method::Screenkhorn || problem.concave().is_some();
+        // Screenkhorn's plans never meet the marginals, so its figures leave them aside.
+        proof.is_feasible |= is_approximate;
         let status = match interruption {
+            _ if !proof.value.is_finite() => return Err(Error::Overflow),
             Some(status) => status,
+            None if is_approximate => Status::Approximate,
             None if proof.proves(settings.tolerance) => Status::Optimal,
-            None if proof.value.is_finite() => Status::Stalled,
-            None => return Err(Error::Overflow),
+            None => Status::Stalled,
         };
+        if !proof.is_feasible {
+            (proof.value, proof.gap) = (f64::INFINITY, f64::INFINITY);
+        }
         run.report(&proof, survivors);
         let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
-        Ok(Solution::new(status, method, iterate.plan, proof, weights, (run.iterations, survivors)))
+        let mut solution = Solution::new(
+            status,
+            method,
+            iterate.plan,
+            proof,
+            weights,
+            (run.iterations, survivors),
+        );
+        solution.screenkhorn = screenkhorn;
+        Ok(solution)
     }
 }
 
@@ -101,7 +117,7 @@ fn solve_on_support(
             other => other,
         },
     )?;
-    Ok(Outcome { iterate: support.extend(&outcome.iterate)?, ..outcome })
+    Ok(Outcome { iterate: support.extend(&outcome.iterate)?, proof: None, ..outcome })
 }
 
 /// The empty plan, with each target at the potential where it wants nothing.
@@ -110,7 +126,7 @@ fn empty_outcome(problem: &Problem) -> Result<Outcome> {
     let v = (0..shape.1).map(|k| target.cap(k).min(f64::MAX)).collect();
     let potentials = Potentials { u: vec![0.0; shape.0], v };
     let iterate = Iterate { plan: Plan::from_entries(shape, [])?, potentials };
-    Ok(Outcome { iterate, interruption: None, survivors: 0 })
+    Ok(Outcome::new(iterate, None, 0))
 }
 
 fn check_start(problem: &Problem, plan: &Plan, potentials: &Potentials) -> Result<()> {

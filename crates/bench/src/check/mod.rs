@@ -9,6 +9,7 @@
 //! make it slightly negative.
 
 mod point;
+mod term;
 #[cfg(test)]
 mod tests;
 
@@ -88,6 +89,7 @@ fn primal(instance: &Instance, plan: &[(usize, usize, f64)]) -> Result<(f64, f64
         received[column].add(mass);
     }
     let transport_cost = value.get();
+    value.add(term::price(instance, plan));
     let sides = [("source", &sent, &instance.a), ("target", &received, &instance.b)];
     for ((side, marginal, weights), rho) in sides.into_iter().zip(instance.rho) {
         let points = marginal.iter().map(Total::get).zip(weights);
@@ -107,7 +109,7 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
     if (u.len(), v.len()) != instance.shape() || !u.iter().chain(v).all(|z| z.is_finite()) {
         return Err(Fault::Potentials);
     }
-    for (row, u) in u.iter().enumerate() {
+    for (row, u) in u.iter().enumerate().filter(|_| instance.term.is_none()) {
         for (column, v) in v.iter().enumerate() {
             let cost = instance.cost_at(row, column);
             let excess = u + v - cost;
@@ -117,6 +119,7 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
         }
     }
     let mut value = Total::default();
+    value.add(term::dual(instance, u, v));
     for ((potentials, weights), rho) in
         [(u, &instance.a), (v, &instance.b)].iter().zip(instance.rho)
     {

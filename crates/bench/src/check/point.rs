@@ -24,7 +24,7 @@ pub(super) fn dual(divergence: Divergence, rho: f64, z: f64, w: f64) -> f64 {
     }
 }
 
-fn kl(r: f64, w: f64) -> f64 {
+pub(super) fn kl(r: f64, w: f64) -> f64 {
     if r == 0.0 {
         return w;
     }

@@ -3,6 +3,7 @@
 pub mod compare;
 pub mod data;
 pub mod path;
+pub mod regularised;
 pub mod screening;
 mod selection;
 pub mod time;

@@ -44,6 +44,17 @@ impl Survivors {
         Ok(Self(CsMatI::new(cost.shape(), starts, columns, costs)))
     }
 
+    /// From (row, column, cost) in any order. A pair may be repeated.
+    pub fn from_entries(shape: (usize, usize), mut entries: Vec<(u32, u32, f64)>) -> Result<Self> {
+        Self::check_size(entries.len())?;
+        entries.sort_unstable_by_key(|entry| u64::from(entry.0) << 32 | u64::from(entry.1));
+        entries.dedup_by_key(|entry| (entry.0, entry.1));
+        let entries =
+            entries.into_iter().map(|(row, column, cost)| (row as usize, column as usize, cost));
+        crate::plan::compress_rows("cost", shape, entries, |_, _, cost| Ok(cost.is_finite()))
+            .map(Self)
+    }
+
     /// Refuses more entries than a method may store.
     pub fn check_size(entries: usize) -> Result<()> {
         let argument = "the number of entries that this method must store";

@@ -9,6 +9,7 @@ mod answer;
 mod balance;
 mod candidates;
 mod engine;
+mod guess;
 mod hub;
 mod model;
 mod pivot;
@@ -27,6 +28,7 @@ use crate::{Settings, Status};
 use answer::Reader;
 use balance::Balancer;
 use engine::{Engine, Regime};
+pub(crate) use guess::{Guess, any_plan};
 use hub::Hub;
 use model::{Kind, Model};
 use response::Response;
@@ -63,12 +65,10 @@ pub(crate) fn solve(
                 finish(reader, &mut engine, &mut hub, None, run)?
             }
         };
-    Ok(Outcome {
-        iterate: reader.iterate(&engine)?,
-        // Whether a stalled run got close enough is for the certificate to say.
-        interruption: interruption.filter(|&status| status != Status::Stalled),
-        survivors: sieve.map_or(engine.stored_arcs(), |sieve| sieve.survivors.len() as u64),
-    })
+    // Whether a stalled run got close enough is for the certificate to say.
+    let interruption = interruption.filter(|&status| status != Status::Stalled);
+    let survivors = sieve.map_or(engine.stored_arcs(), |sieve| sieve.survivors.len() as u64);
+    Ok(Outcome::new(reader.iterate(&engine)?, interruption, survivors))
 }
 
 fn finish_smooth(

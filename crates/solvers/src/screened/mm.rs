@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! KL:  T' = T exp(-C / W) (a / r)^(rho_a / W) (b / s)^(rho_b / W),    W = rho_a + rho_b
-//! L2:  T' = T (rho_a a + rho_b b - C)+ / (rho_a r + rho_b s)
+//! L2:  T' = T (rho_a a + rho_b b - C)+ / (rho_a r + rho_b s + reg T)
 //! ```
 
 use tamis_problem::kernel::{exp, greater, vectorised};
@@ -52,15 +52,27 @@ fn typical_mass(problem: &Problem) -> f64 {
 
 impl<'m> Mm<'m> {
     pub fn new(problem: &'m Problem<'m>, survivors: &Survivors, warm: Option<Vec<f64>>) -> Self {
-        let (costs, caps) = (survivors.costs(), problem.map_nodes(|side, k| side.cap(k)));
+        let (masses, floor) =
+            (positive_start(problem, survivors, warm), LEAST_MASS * typical_mass(problem));
+        let mut mm = Self {
+            problem,
+            masses,
+            factors: Vec::new(),
+            marginals: Vec::new(),
+            nodes: vec![0.0; survivors.nodes()],
+            floor,
+        };
+        mm.set_costs(survivors, survivors.costs());
+        mm
+    }
+
+    pub fn set_costs(&mut self, survivors: &Survivors, costs: &[f64]) {
+        let (problem, caps) = (self.problem, self.problem.map_nodes(|side, k| side.cap(k)));
         let rate = Side::BOTH.iter().map(|&side| problem.marginal(side).rho()).sum::<f64>().recip();
-        let factors = match problem.penalty() {
+        self.factors = match problem.penalty() {
             Penalty::Kl => costs.iter().map(|cost| exp(-cost * rate).max(LEAST_FACTOR)).collect(),
             _ => survivors.map(|at, i, j| (caps[i] + caps[j] - costs[at]).max(0.0)),
         };
-        let (masses, floor) =
-            (positive_start(problem, survivors, warm), LEAST_MASS * typical_mass(problem));
-        Self { problem, masses, factors, marginals: Vec::new(), nodes: caps, floor }
     }
 
     fn update_nodes(&mut self) {
@@ -93,12 +105,13 @@ impl Stepper for Mm<'_> {
             let mass = greater(floor, mass);
             Step { write: [mass], mass, tally: 0.0 }
         };
+        let reg = problem.regulariser().map_or(0.0, |(_, reg)| reg);
         match problem.penalty() {
             Penalty::Kl => survivors
                 .sweep(sweep, move |a, b, [factor], [mass]| keep((mass * factor) * (a * b))),
-            _ => {
-                survivors.sweep(sweep, move |a, b, [factor], [mass]| keep(mass * factor / (a + b)))
-            }
+            _ => survivors.sweep(sweep, move |a, b, [factor], [mass]| {
+                keep(mass * factor / (a + b + reg * mass))
+            }),
         };
     }
 

@@ -7,6 +7,7 @@ mod lbfgsb;
 mod mm;
 mod schedule;
 mod sieve;
+mod unscreened;
 
 use tamis_duals::{Projection, Snapshot, certify};
 use tamis_problem::{Error, Plan, Problem, Result, Survivors};
@@ -16,6 +17,7 @@ use crate::run::{Iterate, Outcome, Run};
 use crate::{Method, Status};
 use schedule::Schedule;
 pub(crate) use sieve::Sieve;
+pub(crate) use unscreened::UnscreenedMm;
 
 /// A plan leaves out the entries below this share of both of their marginals.
 const NEGLIGIBLE: f64 = 1e-25;
@@ -81,14 +83,15 @@ pub(crate) fn solve(
         if must_stop || schedule.may_be_done(&snapshot) {
             // Dropped entries may still be violated, so all pairs have the last word.
             let iterate = Iterate {
-                plan: plan(&snapshot, stepper.floor())?,
+                plan: plan(&survivors, stepper.masses(), &snapshot.marginals, stepper.floor())?,
                 potentials: snapshot.dual_point(),
             };
-            let is_proven = |Iterate { plan, potentials }: &Iterate| -> Result<bool> {
-                Ok(certify(problem, plan, potentials.clone())?.proves(run.settings.tolerance))
-            };
-            if must_stop || is_proven(&iterate)? {
-                return Ok(Outcome { iterate, interruption, survivors: survivors.len() as u64 });
+            let proof = certify(problem, &iterate.plan, iterate.potentials.clone())?;
+            if must_stop || proof.proves(run.settings.tolerance) {
+                return Ok(Outcome {
+                    proof: Some(proof),
+                    ..Outcome::new(iterate, interruption, survivors.len() as u64)
+                });
             }
             schedule.aim_below(snapshot.gap);
         }
@@ -137,8 +140,7 @@ fn advance(
     Ok(())
 }
 
-fn plan(snapshot: &Snapshot, floor: f64) -> Result<Plan> {
-    let Snapshot { survivors, masses, marginals, .. } = snapshot;
+fn plan(survivors: &Survivors, masses: &[f64], marginals: &[f64], floor: f64) -> Result<Plan> {
     survivors.plan(|at, i, j| {
         let least = floor.max(NEGLIGIBLE * marginals[i].min(marginals[j]));
         if masses[at] > least { masses[at] } else { 0.0 }

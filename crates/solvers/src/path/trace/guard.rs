@@ -4,6 +4,7 @@
 //! each pair a linear reduced cost, so its least is at an end. A pair that stays above the two
 //! deviations there was never violated.
 
+use tamis_duals::{Potentials, for_each_violated};
 use tamis_problem::Cost;
 
 use super::events::{Window, entering_rho};
@@ -44,24 +45,33 @@ pub(super) fn missed(
         [sign * first[k] - noise, sign * last[k] - noise, deviations[k]]
     };
     let ends: Vec<[f64; 3]> = (0..first.len()).map(ends).collect();
+    let starts = Vec::from_iter(
+        (0..=rows as u32).map(|row| candidates.partition_point(|arc| arc.tail < row)),
+    );
     let (mut found, mut is_enough) = (Vec::new(), true);
     let keep_closest = |found: &mut Vec<(f64, Arc)>| {
         found.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0));
         found.truncate(most);
     };
-    cost.for_each(|row, column, cost| {
+    // Twice the margin, so that the next attempt need not fail for a few more.
+    let highest = |end: usize| {
+        Potentials::from_nodes(
+            &Vec::from_iter(ends.iter().map(|node| node[end] + 2.0 * node[2])),
+            rows,
+        )
+    };
+    for_each_violated(cost, [&highest(0), &highest(1)], |row, column, cost| {
         let (tail, head) = (ends[row], ends[rows + column]);
-        let (least, deviation) =
-            (cost - (tail[0] + head[0]).max(tail[1] + head[1]), tail[2] + head[2]);
-        // Twice the margin, so that the next attempt need not fail for a few more.
-        if least < 2.0 * deviation {
-            let arc = Arc { tail: row as u32, head: (rows + column) as u32, cost };
-            if candidates.binary_search_by_key(&pair(&arc), pair).is_err() {
-                is_enough &= least >= deviation;
-                found.push((least - deviation, arc));
-                if found.len() > 2 * most {
-                    keep_closest(&mut found);
-                }
+        let margin = cost - (tail[0] + head[0]).max(tail[1] + head[1]) - (tail[2] + head[2]);
+        let arc = Arc { tail: row as u32, head: (rows + column) as u32, cost };
+        if candidates[starts[row]..starts[row + 1]]
+            .binary_search_by_key(&arc.head, |arc| arc.head)
+            .is_err()
+        {
+            is_enough &= margin >= 0.0;
+            found.push((margin, arc));
+            if found.len() > 2 * most {
+                keep_closest(&mut found);
             }
         }
     });

@@ -56,6 +56,11 @@ impl<'a> PathTracer<'a> {
         let target_rho = if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 };
         let problem = problem.penalty(Penalty::L2).rho_per_side(1.0, target_rho).build()?;
 
+        if !crate::choice::is_plain(&problem) {
+            return Err(Error::Unsupported {
+                what: "the path takes no regulariser and no concave cost",
+            });
+        }
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side).weights());
         let nodes = Nodes::new(source, target, settings.is_semi_relaxed);
         let (rho, arcs) = start(&problem, &nodes, settings)?;

@@ -1,0 +1,41 @@
+//! The regulariser's part of the value and of the dual value.
+
+use super::Total;
+use super::point::kl;
+use crate::{Instance, Term};
+
+fn reference(instance: &Instance, term: Term, row: usize, column: usize) -> f64 {
+    if term == Term::Kl { instance.a[row] * instance.b[column] } else { 1.0 }
+}
+
+/// `reg R(T)`, over all pairs.
+pub(super) fn price(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
+    let Some((term, reg)) = instance.term else { return 0.0 };
+    let (m, mut dense, mut total) =
+        (instance.b.len(), vec![0.0; instance.cost.len()], Total::default());
+    plan.iter().for_each(|&(row, column, mass)| dense[row * m + column] = mass);
+    for (at, mass) in dense.into_iter().enumerate() {
+        total.add(match term {
+            Term::Quadratic => 0.5 * mass * mass,
+            _ => kl(mass, reference(instance, term, at / m, at % m)),
+        });
+    }
+    reg * total.get()
+}
+
+/// The least `(C - u - v) T + reg R(T)` over `T >= 0`.
+pub(super) fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> f64 {
+    let Some((term, reg)) = instance.term else { return 0.0 };
+    let mut total = Total::default();
+    for (at, cost) in instance.cost.iter().enumerate() {
+        let (row, column) = (at / v.len(), at % v.len());
+        let (excess, reference) =
+            ((u[row] + v[column] - cost) / reg, reference(instance, term, row, column));
+        total.add(match term {
+            Term::Quadratic => 0.5 * excess.max(0.0).powi(2),
+            _ if reference == 0.0 => 0.0,
+            _ => reference * excess.exp_m1(),
+        });
+    }
+    -reg * total.get()
+}

@@ -1,0 +1,180 @@
+//! The stabilised, truncated kernel `K = exp((f0 + g0 - C) / reg)`, on which a sweep needs no `exp`
+//! per entry. `f0` and `g0` are c-transforms, so no entry is above 1, and every line has a 1.
+
+use std::ops::Range;
+
+use tamis_duals::least_slack;
+use tamis_problem::kernel::{LANES, exp, map_tasks, split_work, vectorised};
+use tamis_problem::{Cost, Line, Result, Survivors};
+
+use super::{exponentials, finite_or_zero, kept};
+
+/// The potentials may drift by this many `reg` before the kernel is built again; much further if
+/// nothing was truncated.
+const DRIFT: f64 = 6.0;
+const UNTRUNCATED_DRIFT: f64 = 200.0;
+
+/// A line that keeps more than one entry in this many stays whole, which is faster.
+const WHOLE_FROM: usize = 3;
+
+const LEAST_SUM: f64 = 1e-290;
+
+/// Some major lines. A whole line has no partners listed.
+struct Block {
+    lines: Range<usize>,
+    /// Where each line ends in the values and in the partners.
+    ends: Vec<(usize, usize)>,
+    values: Vec<f64>,
+    partners: Vec<u32>,
+}
+
+pub(super) struct Kernel<'k> {
+    cost: Cost<'k>,
+    reg: f64,
+    depth: f64,
+    /// For the major side and then the other; infinite on an empty line.
+    references: [Vec<f64>; 2],
+    blocks: Vec<Block>,
+}
+
+impl<'k> Kernel<'k> {
+    pub fn new(cost: Cost<'k>, reg: f64, depth: f64) -> Self {
+        Self { cost, reg, depth, references: [Vec::new(), Vec::new()], blocks: Vec::new() }
+    }
+
+    pub fn stored(&self) -> u64 {
+        self.blocks.iter().map(|block| block.values.len() as u64).sum()
+    }
+
+    /// Gives each major line the potential `update(line, its level)`, in one pass over the kernel.
+    /// Returns those potentials, and the levels that they give the other side.
+    pub fn sweep(
+        &mut self,
+        across: &[f64],
+        update: impl Fn(usize, f64) -> f64 + Sync,
+    ) -> Result<[Vec<f64>; 2]> {
+        if !self.blocks.is_empty() {
+            let (result, drift) = self.sweep_as_built(across, &update);
+            if drift <= if self.stored() < self.cost.entries() { DRIFT } else { UNTRUNCATED_DRIFT }
+            {
+                return Ok(result);
+            }
+        }
+        self.build(across)?;
+        Ok(self.sweep_as_built(across, &update).0)
+    }
+
+    fn build(&mut self, across: &[f64]) -> Result<()> {
+        let (cost, major, rate) = (&self.cost, self.cost.major(), self.reg.recip());
+        let own = least_slack(cost, major, across);
+        let finite_own = finite_or_zero(own.clone());
+        self.references = [own, least_slack(cost, major.other(), &finite_own)];
+        let (across, cut) = (finite_or_zero(self.references[1].clone()), exp(-self.depth - DRIFT));
+        self.blocks.clear();
+        let tasks = split_work(finite_own.len(), cost.entries());
+        let count = tasks.len();
+        let blocks = map_tasks(tasks, cost.entries(), |lines| {
+            let mut block = Block {
+                lines: lines.clone(),
+                ends: Vec::new(),
+                values: Vec::new(),
+                partners: Vec::new(),
+            };
+            let (mut buffer, mut values) = (Vec::new(), Vec::new());
+            for k in lines {
+                let line = cost.line(k, &mut buffer);
+                exponentials(line, finite_own[k], &across, rate, &mut values);
+                if matches!(line, Line::Dense(_))
+                    && WHOLE_FROM * values.iter().filter(|&&value| value > cut).count()
+                        > values.len()
+                {
+                    // Tiny values would make subnormal products, which are slow.
+                    block.values.extend(
+                        values.iter().map(|&value| if value > 1e-150 { value } else { 0.0 }),
+                    );
+                } else {
+                    for (partner, value) in kept(line, &values, |_, value| value > cut) {
+                        block.partners.push(partner as u32);
+                        block.values.push(value);
+                    }
+                }
+                block.ends.push((block.values.len(), block.partners.len()));
+                Survivors::check_size(count * block.values.len())?;
+            }
+            Ok(block)
+        });
+        self.blocks = blocks.into_iter().collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    /// Also returns the log of how much the truncation's share of the mass may have grown.
+    fn sweep_as_built(
+        &self,
+        across: &[f64],
+        update: &(impl Fn(usize, f64) -> f64 + Sync),
+    ) -> ([Vec<f64>; 2], f64) {
+        let ([own_reference, across_reference], reg) = (&self.references, self.reg);
+        let offsets = || across.iter().zip(across_reference).map(|(z, reference)| z - reference);
+        let shift = offsets().fold(f64::MIN, f64::max);
+        let scalings: Vec<f64> = offsets().map(|offset| exp((offset - shift) / reg)).collect();
+        let parts = map_tasks(&self.blocks, self.stored(), |block| {
+            let (mut own, mut sums) =
+                (Vec::with_capacity(block.lines.len()), vec![0.0; across.len()]);
+            let (mut start, mut factors, mut mass) = ((0, 0), 0.0, 0.0);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (k, &end) in block.lines.clone().zip(&block.ends) {
+                        let (values, partners) =
+                            (&block.values[start.0..end.0], &block.partners[start.1..end.1]);
+                        let sum = dot(values, partners, &scalings).max(LEAST_SUM);
+                        let z = update(k, reg * sum.ln() + shift - own_reference[k]);
+                        let factor = exp((z - own_reference[k] + shift) / reg);
+                        add_scaled(values, partners, factor, &mut sums);
+                        own.push(z);
+                        (start, factors, mass) = (end, factors + factor, mass + factor * sum);
+                    }
+                },
+            );
+            (own, sums, factors, mass)
+        });
+        let (mut own, mut sums, mut factors, mut mass) =
+            (Vec::new(), vec![0.0; across.len()], 0.0, 0.0);
+        for part in parts {
+            own.extend(part.0);
+            sums.iter_mut().zip(part.1).for_each(|(sum, part)| *sum += part);
+            (factors, mass) = (factors + part.2, mass + part.3);
+        }
+        let level =
+            |(sum, reference): (&f64, &f64)| reg * sum.max(LEAST_SUM).ln() - shift - reference;
+        let drift = if factors == 0.0 { 0.0 } else { (factors / mass).ln() };
+        ([own, sums.iter().zip(across_reference).map(level).collect()], drift)
+    }
+}
+
+#[inline(always)]
+fn dot(values: &[f64], partners: &[u32], scalings: &[f64]) -> f64 {
+    if !partners.is_empty() {
+        return values.iter().zip(partners).map(|(value, &k)| value * scalings[k as usize]).sum();
+    }
+    let ((values, last_values), (scalings, last_scalings)) =
+        (values.as_chunks::<LANES>(), scalings.as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (values, scalings) in values.iter().zip(scalings) {
+        for lane in 0..LANES {
+            lanes[lane] += values[lane] * scalings[lane];
+        }
+    }
+    last_values.iter().zip(last_scalings).map(|(value, scaling)| value * scaling).chain(lanes).sum()
+}
+
+#[inline(always)]
+fn add_scaled(values: &[f64], partners: &[u32], factor: f64, sums: &mut [f64]) {
+    if partners.is_empty() {
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += factor * value;
+        }
+    } else {
+        partners.iter().zip(values).for_each(|(&k, value)| sums[k as usize] += factor * value);
+    }
+}

@@ -1,0 +1,210 @@
+//! Unbalanced Sinkhorn: each side in turn takes the potentials at which its marginal is the one that
+//! it wants. After each sweep the two sides are translated against each other to the best dual
+//! value, which removes the slow mode of a large rho.
+
+use tamis_duals::Potentials;
+use tamis_problem::kernel::{Sum, exp};
+use tamis_problem::{Law, Marginal, Problem, Result, Side};
+
+use super::kernel::Kernel;
+use super::{depth, levels, truncated_plan, typical_spread};
+use crate::certified::{Estimate, Iteration, Outlook};
+use crate::run::Iterate;
+
+/// A `reg` this far below the costs' spread is reached in stages, which store no kernel.
+const DIRECT_UP_TO: f64 = 200.0;
+const LOWERING: f64 = 3.0;
+const STAGE_SWEEPS: u32 = 12;
+
+/// A KL point with no partner sits at this many rho.
+const VANISHED: f64 = 800.0;
+
+pub(crate) struct Sinkhorn<'s> {
+    problem: &'s Problem<'s>,
+    kernel: Kernel<'s>,
+    /// The logs of the reference `Q = p q^T`.
+    logs: Potentials,
+    /// The pair whose major marginal is exact, and the other side's next potentials.
+    potentials: Potentials,
+    next: Vec<f64>,
+    reg: f64,
+    final_reg: f64,
+    /// The `reg` of the potentials.
+    last_reg: f64,
+    spread: f64,
+    depth: f64,
+    sweeps: u32,
+}
+
+impl<'s> Sinkhorn<'s> {
+    pub fn new(
+        problem: &'s Problem<'s>,
+        final_reg: f64,
+        tolerance: f64,
+        start: Option<Potentials>,
+    ) -> Self {
+        let (spread, depth, major) =
+            (typical_spread(problem.cost()), depth(tolerance), problem.cost().major());
+        let is_direct = start.is_some() || spread <= DIRECT_UP_TO * final_reg;
+        let reg = if is_direct { final_reg } else { 10.0 * spread / DIRECT_UP_TO };
+        let [u, v] = Side::BOTH.map(|side| problem.log_reference(side));
+        let next = start.map_or(vec![0.0; major.pick(v.len(), u.len())], |start| {
+            start.side(major.other()).to_vec()
+        });
+        let mut sinkhorn = Self {
+            problem,
+            kernel: Kernel::new(problem.cost().view(), final_reg, depth),
+            logs: Potentials { u, v },
+            potentials: Potentials::zeros(problem.shape()),
+            next,
+            reg,
+            final_reg,
+            last_reg: reg,
+            spread,
+            depth,
+            sweeps: 0,
+        };
+        // Until the first sweep, the plan is that of potentials that no pair can exceed.
+        sinkhorn.potentials.u.fill(problem.cost().lower_bound().min(0.0));
+        sinkhorn
+    }
+
+    fn scalings(&self, side: Side, potentials: &[f64], reg: f64) -> Vec<f64> {
+        potentials.iter().zip(self.logs.side(side)).map(|(z, log)| z + reg * log).collect()
+    }
+
+    /// The amount to add to the `own` potentials, and take from those `across`.
+    fn translation(&self, major: Side, own: &[f64], across: &[f64]) -> f64 {
+        let sides =
+            [(self.problem.marginal(major), own), (self.problem.marginal(major.other()), across)];
+        let wanted = |(side, z): (&Marginal, &[f64])| {
+            Sum::of(z.iter().enumerate().map(|(k, &z)| side.wanted(k, z)))
+        };
+        let ([sent, received], laws) = (sides.map(wanted), sides.map(|side| side.0.law()));
+        let shift = match () {
+            () if laws.contains(&Law::Kl) => {
+                (sent / received).ln() / sides.iter().map(|s| s.0.rho().recip()).sum::<f64>()
+            }
+            () if laws.contains(&Law::L2) => {
+                (sent - received) / sides.iter().map(|s| s.1.len() as f64 / s.0.rho()).sum::<f64>()
+            }
+            // Under TV the dual is linear in the shift, up to the first bound that it meets.
+            () if laws.contains(&Law::Tv) && (sent - received).abs() > 1e-12 * sent => {
+                let sign = (sent - received).signum();
+                let room = |(side, z): (&Marginal, &[f64]), sign: f64| {
+                    z.iter().map(|z| side.rho() - sign * z).fold(f64::MAX, f64::min)
+                };
+                sign * room(sides[0], sign).min(room(sides[1], -sign))
+            }
+            () => 0.0,
+        };
+        if shift.is_finite() { shift } else { 0.0 }
+    }
+}
+
+impl Iteration for Sinkhorn<'_> {
+    fn patience(&self) -> u64 {
+        20_000
+    }
+
+    fn step(&mut self) -> Result<Outlook> {
+        let (problem, reg, major) = (self.problem, self.reg, self.problem.cost().major());
+        let (minor, is_final) = (major.other(), reg == self.final_reg);
+        let (own_logs, across) = (self.logs.side(major), self.scalings(minor, &self.next, reg));
+        let update = |k: usize, level: f64| {
+            reg * own_logs[k] + respond(problem.marginal(major), k, level + reg * own_logs[k], reg)
+        };
+        let [own, across_levels] = if is_final {
+            self.kernel.sweep(&across, update)?
+        } else {
+            let own = Vec::from_iter(
+                levels(problem.cost(), major, &across, reg)
+                    .iter()
+                    .enumerate()
+                    .map(|(k, &level)| update(k, level)),
+            );
+            let across_levels = levels(problem.cost(), minor, &own, reg);
+            [own, across_levels]
+        };
+        *self.potentials.side_mut(major) =
+            own.iter().zip(own_logs).map(|(f, log)| f - reg * log).collect();
+        self.potentials.side_mut(minor).clone_from(&self.next);
+
+        let side = problem.marginal(minor);
+        let own_value = self
+            .potentials
+            .side(major)
+            .iter()
+            .enumerate()
+            .map(|(k, &z)| problem.marginal(major).dual(k, z));
+        let (mut value, mut gap) = (own_value.sum::<f64>() + reg * problem.reference_mass(), 0.0);
+        for (k, (z, level)) in self.next.iter_mut().zip(across_levels).enumerate() {
+            let mass = exp((across[k] + level) / reg);
+            value += side.dual(k, *z) - reg * mass;
+            gap += side.gap(k, mass, *z);
+            gap += if side.law() == Law::Hard {
+                (mass - side.weights()[k]).abs() * (self.spread + reg)
+            } else {
+                0.0
+            };
+            *z = respond(side, k, level + reg * self.logs.side(minor)[k], reg);
+        }
+        let shift = self.translation(major, self.potentials.side(major), &self.next);
+        self.next.iter_mut().for_each(|z| *z -= shift);
+
+        (self.sweeps, self.last_reg) = (self.sweeps.wrapping_add(1), reg);
+        if !is_final && self.sweeps.is_multiple_of(STAGE_SWEEPS) {
+            self.reg = (reg / LOWERING).max(self.final_reg);
+        }
+        Ok(if is_final {
+            Outlook::Estimated(Estimate { value, gap })
+        } else {
+            Outlook::Approaching
+        })
+    }
+
+    fn iterate(&self) -> Result<Iterate> {
+        let [u, v] =
+            Side::BOTH.map(|side| self.scalings(side, self.potentials.side(side), self.last_reg));
+        // An earlier stage's plan would be far denser than the answer.
+        let depth = self.depth * self.final_reg / self.last_reg;
+        let plan = truncated_plan(self.problem.cost(), &Potentials { u, v }, self.last_reg, depth)?;
+        Ok(Iterate { plan, potentials: self.potentials.clone() })
+    }
+
+    fn stored(&self) -> u64 {
+        self.kernel.stored()
+    }
+}
+
+/// The potential `z` at which point `k` wants the mass `exp((z + level) / reg)`.
+fn respond(side: &Marginal, k: usize, level: f64, reg: f64) -> f64 {
+    let (w, rho) = (side.weights()[k], side.rho());
+    let exact = reg * w.ln() - level;
+    match side.law() {
+        Law::Hard => exact,
+        Law::Kl => (exact / (1.0 + reg / rho)).min(VANISHED * rho),
+        Law::Tv => exact.min(rho).max(-rho),
+        Law::L2 => {
+            let log_omega = log_wright_omega((rho / reg).ln() + (level + rho * w) / reg);
+            if log_omega > 0.0 {
+                reg * (log_omega + (reg / rho).ln()) - level
+            } else {
+                rho * w - reg * log_omega.exp()
+            }
+        }
+    }
+}
+
+/// The `y` with `exp(y) + y = x`, by Newton steps from above.
+fn log_wright_omega(x: f64) -> f64 {
+    let mut y = if x > 1.0 { x.ln() } else { x };
+    for _ in 0..if x < -40.0 { 0 } else { 8 } {
+        let step = (y.exp() + y - x) / (y.exp() + 1.0);
+        y -= step;
+        if step.abs() < 1e-8 {
+            break;
+        }
+    }
+    y
+}
