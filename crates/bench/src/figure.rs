@@ -99,7 +99,7 @@ impl Report {
     pub fn plot(&mut self, name: &str, across: usize, panels: &[Panel]) -> Result<()> {
         let (path, down) = (self.folder.join(format!("{name}.svg")), panels.len().div_ceil(across));
         let page =
-            SVGBackend::new(&path, (400 * across as u32, 310 * down as u32)).into_drawing_area();
+            SVGBackend::new(&path, (400 * across as u32, 360 * down as u32)).into_drawing_area();
         page.fill(&WHITE)?;
         for (area, Panel { title, axes: [x, y], series }) in
             page.split_evenly((down, across)).iter().zip(panels)
@@ -112,7 +112,8 @@ impl Report {
                     .collect()
             };
             let all: Vec<_> = series.iter().flat_map(|series| placed(&series.1)).collect();
-            let mut chart = ChartBuilder::on(area)
+            let (area, legend) = area.split_vertically(300);
+            let mut chart = ChartBuilder::on(&area)
                 .caption(title, ("sans-serif", 17))
                 .margin(14)
                 .x_label_area_size(36)
@@ -131,26 +132,13 @@ impl Report {
                 .x_label_formatter(&|place| x.tick(*place))
                 .y_label_formatter(&|place| y.tick(*place))
                 .draw()?;
-            for ((name, points), colour) in series.iter().zip(COLOURS.into_iter().cycle()) {
-                let line =
-                    chart.draw_series(LineSeries::new(placed(points), colour.stroke_width(2)))?;
-                line.label(name).legend(move |(x, y)| {
-                    PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2))
-                });
+            for ((k, (name, points)), colour) in (0..).zip(series).zip(COLOURS.into_iter().cycle())
+            {
+                chart.draw_series(LineSeries::new(placed(points), colour.stroke_width(2)))?;
+                let (x, y) = (66 + 160 * (k % 2), 2 + 15 * (k / 2));
+                legend.draw(&PathElement::new([(x, y), (x + 16, y)], colour.stroke_width(2)))?;
+                legend.draw(&Text::new(name.as_str(), (x + 21, y - 5), ("sans-serif", 13)))?;
             }
-            let first = series.first().map(|series| placed(&series.1)).unwrap_or_default();
-            let rises = first
-                .first()
-                .zip(first.last())
-                .is_some_and(|(a, b)| (b.0 - a.0) * (b.1 - a.1) >= 0.0);
-            let corner =
-                if rises { SeriesLabelPosition::UpperLeft } else { SeriesLabelPosition::LowerLeft };
-            chart
-                .configure_series_labels()
-                .position(corner)
-                .label_font(("sans-serif", 13))
-                .background_style(WHITE.mix(0.5))
-                .draw()?;
         }
         page.present()?;
         self.line(format!("\n![{name}]({name}.svg)"))

@@ -9,7 +9,7 @@
 //! Every term is non-negative, so their sum, the gap, is free of cancellation, and the plan is at
 //! most that far above the optimum. Nothing here trusts the solver.
 
-use tamis_problem::kernel::Sum;
+use tamis_problem::kernel::{Sum, map_tasks};
 use tamis_problem::{Error, Law, Marginal, Plan, Problem, Regulariser, Result, Side};
 
 use crate::entries::entry_terms;
@@ -63,7 +63,7 @@ impl Certificate {
 pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Certificate> {
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", guess.shape(), problem.shape())?;
-    let marginals = Side::BOTH.map(|side| plan.marginal(side));
+    let marginals = marginals_of(plan);
     let potentials = match (problem.regulariser(), problem.concave()) {
         (_, Some(_)) => Potentials::zeros(problem.shape()),
         (Some(term), _) => into_domain(problem, term, guess),
@@ -85,7 +85,12 @@ pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Cert
 pub fn measure(problem: &Problem, plan: &Plan, potentials: Potentials) -> Result<Certificate> {
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", potentials.shape(), problem.shape())?;
-    add_up(problem, plan, Side::BOTH.map(|side| plan.marginal(side)), potentials)
+    add_up(problem, plan, marginals_of(plan), potentials)
+}
+
+fn marginals_of(plan: &Plan) -> [Vec<f64>; 2] {
+    let mut sides = map_tasks(Side::BOTH, plan.nnz() as u64, |side| plan.marginal(side));
+    [0, 1].map(|side| std::mem::take(&mut sides[side]))
 }
 
 fn add_up(

@@ -62,7 +62,7 @@ pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potential
                 let (log_mass, log_wanted) = (mass.ln(), (g[j] - cost + f[i]) * rate);
                 let d = log_mass - log_wanted;
                 let share = match d.abs() < 1e-3 {
-                    true => 0.5 * d * d * (1.0 - d / 3.0 * (1.0 - d / 4.0 * (1.0 - d / 5.0))),
+                    true => d * d * (0.5 - d * (1.0 / 6.0 - d * (1.0 / 24.0 - d * (1.0 / 120.0)))),
                     false => d - 1.0 + exp(log_wanted) / mass,
                 };
                 let value = cost + reg * (log_mass - p[i] - q[j] - 1.0);
@@ -99,15 +99,16 @@ fn over_plan(
     let parts = map_tasks(split_work(u.len(), work), work, |rows| {
         let (mut sums, mut floor) = ([Sum::default(); 4], 0.0);
         for i in rows {
+            // Plain sums within a row are accurate enough, and much faster on a dense plan.
+            let mut row = [0.0; 4];
             for (j, mass) in plan.row(i) {
                 let cost = problem.cost().get(i, j);
                 let [value, gap, conjugate] =
                     if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
-                sums.iter_mut()
-                    .zip([mass * cost, value, gap, conjugate])
-                    .for_each(|(sum, term)| sum.add(term));
+                row = [row[0] + mass * cost, row[1] + value, row[2] + gap, row[3] + conjugate];
                 floor += mass * (cost.abs() + u[i].abs() + v[j].abs());
             }
+            sums.iter_mut().zip(row).for_each(|(sum, row)| sum.add(row));
         }
         (sums.map(Sum::value), floor)
     });

@@ -97,8 +97,17 @@ impl Plan {
 
     /// The mass that each point of one side sends or receives.
     pub fn marginal(&self, side: Side) -> Vec<f64> {
-        let mut sums = vec![Sum::default(); side.pick(self.0.rows(), self.0.cols())];
-        self.entries().for_each(|(row, column, mass)| sums[side.pick(row, column)].add(mass));
+        if side == Side::Source {
+            return (0..self.0.rows())
+                .map(|row| Sum::of(self.row(row).map(|(_, mass)| mass)))
+                .collect();
+        }
+        let mut sums = vec![Sum::default(); self.0.cols()];
+        self.0
+            .indices()
+            .iter()
+            .zip(self.0.data())
+            .for_each(|(&column, &mass)| sums[column].add(mass));
         sums.into_iter().map(Sum::value).collect()
     }
 

@@ -17,7 +17,7 @@ use crate::pot::{Peer, Pot, State};
 const POT_RHO: f64 = 1e4;
 
 /// The Schur engine is cubic, so it is timed only up to this size.
-const SCHUR_UP_TO: usize = 500;
+const SCHUR_UP_TO: usize = 250;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -28,6 +28,10 @@ pub struct Arguments {
     /// The folder for the report and its plot
     #[arg(long, value_name = "FOLDER", default_value_os_t = folders::scratch("path"))]
     out: PathBuf,
+
+    /// The largest number of points a side in the plane, where events are many
+    #[arg(long, value_name = "N", default_value_t = 2000)]
+    plane_up_to: usize,
 
     /// Leave out the comparison with POT
     #[arg(long)]
@@ -71,7 +75,7 @@ fn timed(instance: &Instance, engine: Engine, repeats: usize) -> Result<Timed> {
     Ok(Timed { path, seconds, peak_bytes })
 }
 
-pub fn run(Arguments { data, out, alone }: &Arguments) -> Result<()> {
+pub fn run(Arguments { data, out, alone, plane_up_to }: &Arguments) -> Result<()> {
     let report = &mut Report::new(out)?;
     let weights = Weights::Even;
     let families: [(&str, &dyn Fn(usize) -> Dataset); 2] = [
@@ -85,7 +89,7 @@ pub fn run(Arguments { data, out, alone }: &Arguments) -> Result<()> {
     )?;
     let mut measure = |dataset: Dataset| -> Result<[Option<f64>; 2]> {
         let instance = dataset.instance(data)?;
-        let Timed { path, seconds, peak_bytes } = timed(&instance, Engine::Forest, 3)?;
+        let Timed { path, seconds, peak_bytes } = timed(&instance, Engine::Forest, 1)?;
         let schur = (instance.a.len() <= SCHUR_UP_TO)
             .then(|| timed(&instance, Engine::Schur, 1))
             .transpose()?
@@ -104,7 +108,9 @@ pub fn run(Arguments { data, out, alone }: &Arguments) -> Result<()> {
         measure(Dataset::Mnist { digits: [4, 7], keep_zeros })?;
     }
     for (name, dataset) in families {
-        let sizes = [250, 500, 1000, 2000];
+        let sizes = Vec::from_iter(
+            [250, 500, 1000, 2000].into_iter().filter(|n| name != "plane" || n <= plane_up_to),
+        );
         let times = sizes.iter().map(|&n| measure(dataset(n))).collect::<Result<Vec<_>>>()?;
         for (k, engine) in Engine::ALL.iter().enumerate() {
             let points: Vec<_> = sizes
@@ -112,7 +118,7 @@ pub fn run(Arguments { data, out, alone }: &Arguments) -> Result<()> {
                 .zip(&times)
                 .filter_map(|(&n, times)| Some((n as f64, times[k]?)))
                 .collect();
-            series.push((format!("{name}, {engine}"), points));
+            series.extend((points.len() > 1).then(|| (format!("{name}, {engine}"), points)));
         }
     }
     for (name, points) in &series {

@@ -7,7 +7,7 @@ use tamis_duals::least_slack;
 use tamis_problem::kernel::{LANES, exp, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Line, Result, Survivors};
 
-use super::{exponentials, finite_or_zero, kept};
+use super::finite_or_zero;
 
 /// The potentials may drift by this many `reg` before the kernel is built again; much further if
 /// nothing was truncated.
@@ -177,4 +177,44 @@ fn add_scaled(values: &[f64], partners: &[u32], factor: f64, sums: &mut [f64]) {
     } else {
         partners.iter().zip(values).for_each(|(&k, value)| sums[k as usize] += factor * value);
     }
+}
+
+/// Writes `exp((own + across - cost) rate)` for each stored entry of the line.
+fn exponentials(line: Line, own: f64, across: &[f64], rate: f64, values: &mut Vec<f64>) {
+    match line {
+        Line::Dense(costs) => {
+            values.resize(costs.len(), 0.0);
+            let entries = values.iter_mut().zip(costs).zip(across);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((value, cost), z) in entries {
+                        *value = exp((z - cost + own) * rate)
+                    }
+                },
+            );
+        }
+        Line::Sparse(partners, costs) => {
+            values.clear();
+            values.extend(
+                partners
+                    .iter()
+                    .zip(costs)
+                    .map(|(&k, cost)| exp((across[k as usize] - cost + own) * rate)),
+            );
+        }
+    }
+}
+
+/// The (partner, value) of the line's entries that stay.
+fn kept(
+    line: Line,
+    values: &[f64],
+    stays: impl Fn(usize, f64) -> bool,
+) -> impl Iterator<Item = (usize, f64)> {
+    let entries = values.iter().enumerate().map(move |(at, &value)| match line {
+        Line::Dense(_) => (at, value),
+        Line::Sparse(partners, _) => (partners[at] as usize, value),
+    });
+    entries.filter(move |&(partner, value)| stays(partner, value))
 }

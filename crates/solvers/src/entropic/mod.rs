@@ -10,7 +10,7 @@ mod screenkhorn;
 mod sinkhorn;
 
 use tamis_duals::{Potentials, least_slack, sums_over_partners};
-use tamis_problem::kernel::{exp, vectorised};
+use tamis_problem::kernel::{exp, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Error, Line, Plan, Result, Side, Survivors};
 
 pub(crate) use ipot::Ipot;
@@ -39,73 +39,71 @@ fn depth(tolerance: f64) -> f64 {
 /// The plan, without the entries that are `depth` below the largest of both their lines.
 fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> Result<Plan> {
     let (major, rate) = (cost.major(), reg.recip());
+    let (own, across) = (scalings.side(major), scalings.side(major.other()));
     let [own_cuts, across_cuts] = [major, major.other()].map(|side| {
         let least = least_slack(cost, side, scalings.side(side.other()));
         Vec::from_iter(
-            scalings.side(side).iter().zip(least).map(|(z, least)| exp((z - least) * rate - depth)),
+            scalings.side(side).iter().zip(least).map(|(z, least)| z - least - depth * reg),
         )
     });
-    let (own, across) = (scalings.side(major), scalings.side(major.other()));
-    let (mut starts, mut partners, mut masses) = (vec![0], Vec::new(), Vec::new());
-    let (mut buffer, mut values) = (Vec::new(), Vec::new());
-    for (k, (&z, &cut)) in own.iter().zip(&own_cuts).enumerate() {
-        let line = cost.line(k, &mut buffer);
-        exponentials(line, z, across, rate, &mut values);
-        let stays = |partner: usize, mass: f64| (mass > cut) | (mass > across_cuts[partner]);
-        match line {
-            Line::Dense(_) if values.iter().fold(true, |all, &mass| all & (mass > cut)) => {
-                partners.extend(0..values.len());
-                masses.extend_from_slice(&values);
-            }
-            _ => kept(line, &values, stays).for_each(|(partner, mass)| {
-                partners.push(partner);
-                masses.push(mass);
-            }),
-        }
-        starts.push(masses.len());
-        Survivors::check_size(masses.len())?;
-    }
-    Plan::from_lines(cost.shape(), major, starts, partners, masses).map_err(|_| Error::Overflow)
-}
+    let stays = |k: usize, cost: f64, z: f64, cut: f64| {
+        z - cost + own[k] > lesser(own_cuts[k], cut).max(-700.0 * reg)
+    };
 
-/// Writes `exp((own + across - cost) rate)` for each stored entry of the line.
-fn exponentials(line: Line, own: f64, across: &[f64], rate: f64, values: &mut Vec<f64>) {
-    match line {
-        Line::Dense(costs) => {
-            values.resize(costs.len(), 0.0);
-            let entries = values.iter_mut().zip(costs).zip(across);
+    // Counting first lets the threads write straight into the plan's arrays.
+    let tasks = split_work(own.len(), cost.entries());
+    let counts = map_tasks(tasks.clone(), cost.entries(), |lines| {
+        let (mut counts, mut buffer) = (vec![0; lines.len()], Vec::new());
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, count) in lines.zip(&mut counts) {
+                    match cost.line(k, &mut buffer) {
+                        Line::Dense(costs) => {
+                            for ((&cost, &z), &cut) in costs.iter().zip(across).zip(&across_cuts) {
+                                *count += usize::from(stays(k, cost, z, cut));
+                            }
+                        }
+                        line => line.for_each(|j, cost| {
+                            *count += usize::from(stays(k, cost, across[j], across_cuts[j]))
+                        }),
+                    }
+                }
+            },
+        );
+        counts
+    });
+    let mut starts = vec![0];
+    counts.concat().into_iter().for_each(|count| starts.push(starts[starts.len() - 1] + count));
+    Survivors::check_size(starts[own.len()])?;
+    let (mut partners, mut masses) = (vec![0; starts[own.len()]], vec![0.0; starts[own.len()]]);
+    let mut rest = (partners.as_mut_slice(), masses.as_mut_slice());
+    let parts = tasks.into_iter().filter_map(|lines| {
+        let count = starts[lines.end] - starts[lines.start];
+        Some((lines, rest.0.split_off_mut(..count)?, rest.1.split_off_mut(..count)?))
+    });
+    map_tasks(parts, cost.entries(), |(lines, partners, masses)| {
+        let (mut buffer, mut at) = (Vec::new(), 0);
+        for k in lines {
+            let (line, first) = (cost.line(k, &mut buffer), at);
+            let mut write = |j: usize, cost: f64| {
+                if let Some((partner, mass)) = partners.get_mut(at).zip(masses.get_mut(at)) {
+                    (*partner, *mass) = (j, across[j] - cost + own[k]);
+                }
+                at += usize::from(stays(k, cost, across[j], across_cuts[j]));
+            };
+            line.for_each(&mut write);
             vectorised(
                 #[inline(always)]
                 || {
-                    for ((value, cost), z) in entries {
-                        *value = exp((z - cost + own) * rate)
+                    for mass in &mut masses[first..at] {
+                        *mass = exp(*mass * rate)
                     }
                 },
             );
         }
-        Line::Sparse(partners, costs) => {
-            values.clear();
-            values.extend(
-                partners
-                    .iter()
-                    .zip(costs)
-                    .map(|(&k, cost)| exp((across[k as usize] - cost + own) * rate)),
-            );
-        }
-    }
-}
-
-/// The (partner, value) of the line's entries that stay.
-fn kept(
-    line: Line,
-    values: &[f64],
-    stays: impl Fn(usize, f64) -> bool,
-) -> impl Iterator<Item = (usize, f64)> {
-    let entries = values.iter().enumerate().map(move |(at, &value)| match line {
-        Line::Dense(_) => (at, value),
-        Line::Sparse(partners, _) => (partners[at] as usize, value),
     });
-    entries.filter(move |&(partner, value)| stays(partner, value))
+    Plan::from_lines(cost.shape(), major, starts, partners, masses).map_err(|_| Error::Overflow)
 }
 
 /// How far a typical cost lies above the least of its line. A few huge costs do not change it.

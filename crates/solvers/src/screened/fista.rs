@@ -99,7 +99,11 @@ impl Stepper for Fista {
     /// The steps to come fall with the square root of the degrees.
     fn outlook(&self, survivors: &Survivors, keep: &dyn Fn(usize) -> bool) -> f64 {
         let kept = (0..survivors.len()).filter(|&at| keep(at)).count();
-        survivors.sweep_work(keep) as f64 * (kept as f64).sqrt()
+        // Ragged rows also read an array of steps.
+        let (n, m) = survivors.shape();
+        survivors.sweep_work(keep) as f64
+            * (kept as f64).sqrt()
+            * if kept < n * m { 1.7 } else { 1.0 }
     }
 }
 

@@ -10,7 +10,7 @@ mod sieve;
 mod unscreened;
 
 use tamis_duals::{Projection, Snapshot, certify};
-use tamis_problem::{Error, Plan, Problem, Result, Survivors};
+use tamis_problem::{Error, Penalty, Plan, Problem, Result, Survivors};
 use tamis_rules::{Rule, screen, static_survivors};
 
 use crate::run::{Iterate, Outcome, Run};
@@ -112,7 +112,7 @@ pub(crate) fn solve(
 /// most of the entries, and slow the steps down.
 fn first_survivors(problem: &Problem, is_screened: bool) -> Result<Survivors> {
     let entries = problem.cost().entries();
-    if is_screened {
+    if is_screened && may_halve(problem) {
         let survivors = static_survivors(problem)?;
         let is_slower = survivors.sweep_work(|_| true) > survivors.dense_sweep_work();
         if !(is_slower && 2 * survivors.len() as u64 > entries) {
@@ -120,6 +120,16 @@ fn first_survivors(problem: &Problem, is_screened: bool) -> Result<Survivors> {
         }
     }
     Survivors::gather(problem.cost(), |_, _, _| true)
+}
+
+/// Under L2 the full static rules seldom remove half where the simple one removes under a quarter.
+fn may_halve(problem: &Problem) -> bool {
+    let (caps, rows, mut removed) =
+        (problem.map_nodes(|side, k| side.cap(k)), problem.shape().0, 0);
+    problem.cost().for_each(|i, j, cost| removed += u64::from(cost >= caps[i] + caps[rows + j]));
+    problem.penalty() == Penalty::Kl
+        || problem.cost().may_forbid()
+        || 4 * removed > problem.cost().entries()
 }
 
 /// Takes the steps up to the next check.
