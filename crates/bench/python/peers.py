@@ -12,9 +12,9 @@ from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
-import ot  # type: ignore[import]
+import ot  # type: ignore[import-untyped]
 from problem import Array, Problem
-from scipy.optimize import minimize  # type: ignore[import]
+from scipy.optimize import minimize
 
 ACCURACY = 1e-6
 UNLIMITED = 2**31 - 1
@@ -204,7 +204,9 @@ def sinkhorn(problem: Problem, cap: float, report: Report) -> Outcome:
         plan, seconds = timed(solve, *arrays, problem.reg, problem.rho, **options)
         error = problem.error(plan)
         if error <= ACCURACY or seconds > cap:
-            return Outcome("finished" if error <= ACCURACY else "capped", seconds, 0, error)
+            return Outcome(
+                "finished" if error <= ACCURACY else "capped", seconds, 0, error
+            )
     return Outcome("stalled", seconds, 0, error)
 
 

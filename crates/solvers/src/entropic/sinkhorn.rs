@@ -14,7 +14,7 @@ use crate::run::Iterate;
 /// A `reg` this far below the costs' spread is reached in stages, which store no kernel.
 const DIRECT_UP_TO: f64 = 200.0;
 const LOWERING: f64 = 3.0;
-const STAGE_SWEEPS: u32 = 12;
+const STAGE_SWEEPS: u32 = 3;
 
 /// A KL point with no partner sits at this many rho.
 const VANISHED: f64 = 800.0;

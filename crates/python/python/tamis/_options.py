@@ -1,0 +1,147 @@
+"""POT's arguments, in the library's terms."""
+
+import math
+import operator
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+# The library speaks of rho, sources and targets. Its messages gain the Python names.
+ARGUMENTS = {
+    r"cost\[": "M",
+    r"source weights|the source side": "a",
+    r"target weights|the target side": "b",
+    r"source points": "X_a",
+    r"target points": "X_b",
+    r"(source|target) rho": "unbalanced",
+    r"unknown penalty": "unbalanced_type",
+    r"unknown regulariser": "reg_type",
+    r"screening rule": "screen",
+    r"tolerance": "tol",
+    r"plan\[": "plan_init",
+}
+
+# POT's names for methods that tamis has.
+METHODS = {"sinkhorn_log": "sinkhorn", "sinkhorn_stabilized": "sinkhorn"}
+
+
+class Objective(NamedTuple):
+    penalty: str
+    rho: tuple[float, float]
+    regulariser: str = "kl"
+    reg: float = 0.0
+    concave: tuple[float, float | None] | None = None
+
+    @property
+    def pulls_to_product(self) -> bool:
+        """Whether the regulariser is POT's unbalanced 0.5 ||T - a b^T||^2."""
+        return self.regulariser == "l2" and self.reg > 0 and min(self.rho) < math.inf
+
+
+class Options(NamedTuple):
+    method: str
+    screen: str
+    gem_schedule: str
+    budget: float
+    tol: float
+    max_iter: int | None
+    time_limit: float | None
+    threads: int | None
+
+
+def number(value: Any, name: str) -> float:
+    try:
+        if not isinstance(value, str):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be a number, not {value!r}")
+
+
+def text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a name, not {value!r}")
+    return value.lower()
+
+
+def count(value: Any, name: str, least: int, most: int) -> int | None:
+    if value is None:
+        return None
+    is_whole = isinstance(value, float) and value.is_integer()
+    try:
+        whole = int(value) if is_whole else operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number, not {value!r}") from None
+    if not least <= whole <= most:
+        raise ValueError(f"{name} is {whole}; it must be from {least} to {most}")
+    return whole
+
+
+def objective(
+    reg: Any, reg_type: Any, unbalanced: Any, unbalanced_type: Any, concave: Any = None
+) -> Objective:
+    sides: Any = math.inf if unbalanced is None else unbalanced
+    is_list = isinstance(sides, list | tuple) or getattr(sides, "ndim", 0) == 1
+    rho = [number(side, "unbalanced") for side in (sides if is_list else [sides])]
+    if len(rho) not in (1, 2):
+        raise ValueError(f"unbalanced must be one number or two, not {len(rho)}")
+    match concave:
+        case None:
+            bend = None
+        case ("log", scale):
+            bend = number(scale, "concave"), None
+        case ("power", offset, power):
+            bend = number(offset, "concave"), number(power, "concave")  # type: ignore[assignment]
+        case _:
+            raise ValueError(
+                "concave must be ('log', scale) or ('power', offset, power)"
+            )
+    penalty, term = text(unbalanced_type, "unbalanced_type"), text(reg_type, "reg_type")
+    factor = 0.0 if reg is None else number(reg, "reg")
+    return Objective(penalty, (rho[0], rho[-1]), term, factor, bend)
+
+
+def options(
+    method: Any = None,
+    n_threads: Any = None,
+    max_iter: Any = None,
+    tol: Any = None,
+    screen: Any = "auto",
+    time_limit: Any = None,
+    gem_schedule: Any = "moving-box",
+    budget: Any = 0.5,
+) -> Options:
+    name = "auto" if method is None else text(method, "method")
+    return Options(
+        method=METHODS.get(name, name),
+        screen=text(screen, "screen"),
+        gem_schedule=text(gem_schedule, "gem_schedule"),
+        budget=number(budget, "budget"),
+        tol=1e-9 if tol is None else number(tol, "tol"),
+        max_iter=count(max_iter, "max_iter", 0, 2**64 - 1),
+        time_limit=None if time_limit is None else number(time_limit, "time_limit"),
+        threads=count(n_threads, "n_threads", 1, 1024),
+    )
+
+
+def renamed(error: ValueError) -> ValueError:
+    names = [name for words, name in ARGUMENTS.items() if re.search(words, str(error))]
+    return ValueError(f"{', '.join(names)}: {error}") if names else error
+
+
+@contextmanager
+def progress_line(
+    verbose: bool, describe: Callable[[int, float], str]
+) -> Iterator[Callable[[int, float], None] | None]:
+    """Rewrites one line of standard error, in a terminal or a notebook."""
+
+    def show(steps: int, figure: float) -> None:
+        print(f"\r{describe(steps, figure)}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show if verbose else None
+    finally:
+        if verbose:
+            print(file=sys.stderr)

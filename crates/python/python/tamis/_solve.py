@@ -1,0 +1,257 @@
+"""`solve` and `solve_sample`."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _native, _options
+from ._arrays import (
+    Entries,
+    Floats,
+    Sets,
+    as_array,
+    as_entries,
+    as_weights,
+    cloud_sets,
+    is_tensor,
+    matrix_sets,
+)
+from ._options import Objective, Options
+from ._result import MOST_DENSE_ENTRIES, NotOptimalWarning, Result
+
+Start = tuple[Entries, Floats, Floats]
+
+
+def solve(
+    M: Any,
+    a: Any = None,
+    b: Any = None,
+    reg: float | None = None,
+    reg_type: str = "KL",
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
+    method: str | None = None,
+    *,
+    n_threads: int | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    screen: str = "auto",
+    gem_schedule: str = "moving-box",
+    budget: float = 0.5,
+    concave: tuple[Any, ...] | None = None,
+    warm_start: Result | None = None,
+    plan_init: Any = None,
+    potentials_init: Any = None,
+    verbose: bool = False,
+    grad: str = "envelope",
+    c: None = None,
+) -> Result:
+    """Minimises `<M,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b) + reg R(T)`, T >= 0.
+
+    Args:
+        M: The costs, one row per source. `inf` forbids a pair, and so does an entry
+            absent from a SciPy sparse matrix. A contiguous float64 or float32 array is
+            not copied, so do not change it from another thread meanwhile.
+        a, b: The weights, of any total; uniform by default.
+        reg, reg_type: The regulariser: "KL" is KL(T | a b^T) and "entropy" is
+            KL(T | ones). As in POT, "L2" is 0.5 ||T - a b^T||^2 if `unbalanced` is
+            given, and otherwise 0.5 ||T||^2.
+        unbalanced, unbalanced_type: rho, or one per side, and D: "KL", "L2" or "TV".
+            None or `inf` makes a marginal hard.
+        method: "forest", "fista", "mm", "cd", "lbfgsb", "newton", "gem", "gem-ruot",
+            "gem-ot", "ipot", "sinkhorn" or "screenkhorn"; by default the fastest.
+        n_threads: One per core by default. The result does not depend on it.
+        max_iter, time_limit: Stop early, with the best plan and its true gap.
+        tol: The gap that counts as optimal, relative to the value; 1e-9 by default.
+        screen: The safe rule of the iterative methods.
+        gem_schedule: "moving-box" or "paper".
+        budget: The share of each side that "screenkhorn" solves for.
+        concave: ("log", scale) or ("power", offset, power) makes the cost concave.
+        warm_start: The result of a nearby problem of the same shape.
+        plan_init, potentials_init: The parts of a warm start, if that is all you have.
+        verbose: Show a progress bar on standard error.
+        grad: "detach" keeps the value off torch's graph. POT's other choices all give
+            the exact gradient at the optimum.
+        c: POT's reference measure, of which only the default is offered.
+
+    Raises:
+        ValueError, TypeError: For bad input, naming the argument.
+
+    Warns:
+        NotOptimalWarning: If the status is not "optimal".
+    """
+    sets = matrix_sets(M, a, b)
+    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave)
+    options = _options.options(
+        method, n_threads, max_iter, tol, screen, time_limit, gem_schedule, budget
+    )
+    start = _start(sets, warm_start, plan_init, potentials_init)
+    _check_unused(grad, c)
+    result = checked(run(sets, objective, options, start, verbose))
+    _attach(result, grad, a, b, [(M, lambda: result.grad_cost().toarray())])
+    return result
+
+
+def solve_sample(
+    X_a: Any,
+    X_b: Any,
+    a: Any = None,
+    b: Any = None,
+    metric: str = "sqeuclidean",
+    reg: float | None = None,
+    reg_type: str = "KL",
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
+    method: str | None = None,
+    *,
+    concave: tuple[Any, ...] | None = None,
+    warm_start: Result | None = None,
+    plan_init: Any = None,
+    potentials_init: Any = None,
+    verbose: bool = False,
+    grad: str = "envelope",
+    c: None = None,
+    lazy: bool = True,
+    batch_size: int | None = None,
+    **options: Any,
+) -> Result:
+    """`solve` on the distances between two clouds, with one point per row.
+
+    `metric` is "sqeuclidean", "euclidean", "cityblock" or "cosine". The matrix is never
+    formed, whatever `lazy` and `batch_size` say, except under POT's unbalanced "L2"
+    regulariser. The other arguments are those of `solve`.
+    """
+    sets = cloud_sets(X_a, X_b, a, b, metric)
+    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave)
+    start = _start(sets, warm_start, plan_init, potentials_init)
+    _check_unused(grad, c)
+    result = checked(
+        run(sets, objective, _options.options(method, **options), start, verbose)
+    )
+    points = cache(lambda: result.grad_points(X_a, X_b, metric))
+    _attach(
+        result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])]
+    )
+    return result
+
+
+def run(
+    sets: Sets,
+    objective: Objective,
+    options: Options,
+    start: Start | None = None,
+    verbose: bool = False,
+) -> Result:
+    def describe(iterations: int, gap: float) -> str:
+        digits = math.log(max(gap, 1e-300)) / math.log(
+            min(max(options.tol, 1e-16), 0.5)
+        )
+        bar = "=" * round(24 * min(max(digits, 0), 1))
+        return f"[{bar:24}] relative gap {gap:.1e}, {iterations} iterations"
+
+    given = _less_product(sets, objective.reg) if objective.pulls_to_product else sets
+    with _options.progress_line(verbose, describe) as show:
+        try:
+            fields = _native.solve(given, objective, options, start, show)
+        except ValueError as error:
+            raise _options.renamed(error) from None
+    if objective.pulls_to_product:
+        a, b = sets.a, sets.b
+        plan = sparse.csr_array(fields["csr"], shape=(len(a), len(b)))
+        fields["transport_cost"] += objective.reg * float(a @ (plan @ b))
+        for name in ("value", "dual_value"):
+            fields[name] += 0.5 * objective.reg * float((a @ a) * (b @ b))
+    return Result(fields, sets, objective)
+
+
+def checked(result: Result) -> Result:
+    if result.status != "optimal":
+        errors = ", and marginal errors of {:.1e} and {:.1e}".format(
+            *result.marginal_errors
+        )
+        message = f"the status is {result.status}, with a relative gap of {result.relative_gap:.1e}"
+        message += errors if result.method == "screenkhorn" else ""
+        warnings.warn(message, NotOptimalWarning, stacklevel=3)
+    return result
+
+
+def _less_product(sets: Sets, reg: float) -> Sets:
+    """0.5 reg ||T - a b^T||^2 is 0.5 reg ||T||^2, a constant, and this change of cost."""
+    a, b = sets.a, sets.b
+    if not (np.isfinite(a).all() and np.isfinite(b).all() and math.isfinite(reg)):
+        # The library will name the fault.
+        return sets
+    if sets.entries:
+        shape, rows, columns, costs = sets.entries
+        return Sets(
+            a, b, entries=(shape, rows, columns, costs - reg * a[rows] * b[columns])
+        )
+    matrix: Any = sets.matrix
+    if sets.clouds:
+        from scipy.spatial.distance import cdist
+
+        if len(a) * len(b) > MOST_DENSE_ENTRIES:
+            raise ValueError(
+                "reg_type: unbalanced 'L2' needs a matrix, and this is too large"
+            )
+        x, y, metric = sets.clouds
+        matrix = cdist(x, y, metric)  # type: ignore[call-overload]
+    return Sets(a, b, matrix=matrix - np.outer(reg * a, b))
+
+
+def start_from(result: Result) -> Start:
+    u, v = result._fields["potentials"]
+    return as_entries(result.sparse_plan, "warm_start"), u, v
+
+
+def _start(
+    sets: Sets, earlier: Result | None, plan: Any, potentials: Any
+) -> Start | None:
+    if earlier is not None:
+        if not isinstance(earlier, Result):
+            raise TypeError(
+                f"warm_start must be a Result, not {type(earlier).__name__}"
+            )
+        return start_from(earlier)
+    if plan is None and potentials is None:
+        return None
+    n, m = len(sets.a), len(sets.b)
+    if potentials is not None and len(potentials) != 2:
+        raise ValueError("potentials_init must be a pair of vectors")
+    u, v = (np.zeros(n), np.zeros(m)) if potentials is None else potentials
+    if not sparse.issparse(plan):
+        plan = sparse.coo_array(
+            (n, m) if plan is None else as_array(plan, "plan_init", 2)
+        )
+    name = "potentials_init"
+    return as_entries(plan, "plan_init"), as_weights(u, name, n), as_weights(v, name, m)
+
+
+def _check_unused(grad: str, c: None) -> None:
+    if grad not in ("autodiff", "envelope", "last_step", "detach"):
+        raise ValueError(f"grad is {grad!r}; it must be 'envelope' or 'detach'")
+    if c is not None:
+        raise ValueError("c: only the default reference measure is offered")
+
+
+def _attach(
+    result: Result,
+    grad: str,
+    a: Any,
+    b: Any,
+    costs: list[tuple[Any, Callable[[], Any]]],
+) -> None:
+    weights = [
+        (a, lambda: result.grad_weights()[0]),
+        (b, lambda: result.grad_weights()[1]),
+    ]
+    if tensors := [pair for pair in costs + weights if is_tensor(pair[0])]:
+        from ._torch import attach
+
+        attach(result, [(x.detach() if grad == "detach" else x, g) for x, g in tensors])

@@ -1,0 +1,154 @@
+//! The arguments, as the Python side has normalised them.
+
+use std::time::Duration;
+
+use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use tamis::{
+    Concave, Cost, DenseMatrix, Error, Order, Plan, Problem, ProblemBuilder, Real, Settings,
+};
+
+use crate::refused;
+
+#[derive(FromPyObject)]
+pub enum Matrix<'py> {
+    F64(PyReadonlyArray2<'py, f64>),
+    F32(PyReadonlyArray2<'py, f32>),
+}
+
+impl Matrix<'_> {
+    /// Borrows the array, which is contiguous in one order or the other.
+    pub fn view(&self) -> PyResult<DenseMatrix<'_>> {
+        fn view<'a, T: Real + Element>(
+            array: &'a PyReadonlyArray2<T>,
+        ) -> PyResult<DenseMatrix<'a>> {
+            let order = if array.is_c_contiguous() { Order::RowMajor } else { Order::ColumnMajor };
+            DenseMatrix::new(array.as_slice()?, (array.shape()[0], array.shape()[1]), order)
+                .map_err(refused)
+        }
+        match self {
+            Self::F64(array) => view(array),
+            Self::F32(array) => view(array),
+        }
+    }
+}
+
+type Indices<'py> = PyReadonlyArray1<'py, usize>;
+
+/// The shape, and each entry's row, column and value.
+#[derive(FromPyObject)]
+pub struct Entries<'py>((usize, usize), Indices<'py>, Indices<'py>, PyReadonlyArray1<'py, f64>);
+
+struct Triplets<'a>((usize, usize), &'a [usize], &'a [usize], &'a [f64]);
+
+impl Entries<'_> {
+    fn borrow(&self) -> PyResult<Triplets<'_>> {
+        Ok(Triplets(self.0, self.1.as_slice()?, self.2.as_slice()?, self.3.as_slice()?))
+    }
+
+    pub fn plan(&self) -> PyResult<Plan> {
+        Plan::from_entries(self.0, self.borrow()?.iter()).map_err(refused)
+    }
+}
+
+impl Triplets<'_> {
+    fn iter(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.1.iter().zip(self.2).zip(self.3).map(|((&row, &column), &value)| (row, column, value))
+    }
+}
+
+/// The costs in one of three forms, and the weights.
+#[derive(FromPyObject)]
+pub struct Sets<'py> {
+    matrix: Option<Matrix<'py>>,
+    entries: Option<Entries<'py>>,
+    clouds: Option<(Matrix<'py>, Matrix<'py>, String)>,
+    a: PyReadonlyArray1<'py, f64>,
+    b: PyReadonlyArray1<'py, f64>,
+}
+
+/// The same, free of the interpreter's lock.
+pub struct BorrowedSets<'a> {
+    matrix: Option<DenseMatrix<'a>>,
+    entries: Option<Triplets<'a>>,
+    clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
+    weights: [&'a [f64]; 2],
+}
+
+impl Sets<'_> {
+    pub fn borrow(&self) -> PyResult<BorrowedSets<'_>> {
+        let clouds = self
+            .clouds
+            .as_ref()
+            .map(|(x, y, metric)| PyResult::Ok((x.view()?, y.view()?, metric.as_str())));
+        Ok(BorrowedSets {
+            matrix: self.matrix.as_ref().map(Matrix::view).transpose()?,
+            entries: self.entries.as_ref().map(Entries::borrow).transpose()?,
+            clouds: clouds.transpose()?,
+            weights: [self.a.as_slice()?, self.b.as_slice()?],
+        })
+    }
+}
+
+impl BorrowedSets<'_> {
+    pub fn builder(&self) -> tamis::Result<ProblemBuilder<'_>> {
+        let cost = match (&self.matrix, &self.entries, &self.clouds) {
+            (Some(matrix), ..) => Cost::dense(matrix.view()),
+            (_, Some(entries), _) => Cost::from_entries(entries.0, entries.iter()),
+            (.., Some((x, y, metric))) => Cost::points(x.view(), y.view(), metric.parse()?),
+            _ => Err(Error::Missing { argument: "a cost" }),
+        };
+        Ok(Problem::builder(cost?).source_weights(self.weights[0]).target_weights(self.weights[1]))
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Objective {
+    penalty: String,
+    rho: (f64, f64),
+    regulariser: String,
+    reg: f64,
+    /// The scale, and the power unless the cost is logarithmic.
+    concave: Option<(f64, Option<f64>)>,
+}
+
+impl Objective {
+    pub fn apply<'a>(&self, builder: ProblemBuilder<'a>) -> tamis::Result<ProblemBuilder<'a>> {
+        let builder = builder.penalty(self.penalty.parse()?).rho_per_side(self.rho.0, self.rho.1);
+        let builder = builder.regulariser(self.regulariser.parse()?, self.reg);
+        Ok(match self.concave {
+            None => builder,
+            Some((scale, None)) => builder.concave_cost(Concave::Log { scale }),
+            Some((offset, Some(power))) => builder.concave_cost(Concave::Power { offset, power }),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Options {
+    method: String,
+    screen: String,
+    gem_schedule: String,
+    budget: f64,
+    tol: f64,
+    max_iter: Option<u64>,
+    time_limit: Option<f64>,
+    pub threads: Option<usize>,
+}
+
+impl Options {
+    pub fn settings(&self) -> tamis::Result<Settings> {
+        let builder = Settings::builder().method(self.method.parse()?).screen(self.screen.parse()?);
+        let builder = builder.gem_schedule(self.gem_schedule.parse()?).budget(self.budget);
+        let builder = builder.tolerance(self.tol).max_iterations(self.max_iter.unwrap_or(u64::MAX));
+        match self.time_limit {
+            None => builder.build(),
+            Some(seconds) if seconds >= 0.0 => builder
+                .time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+                .build(),
+            Some(value) => {
+                Err(Error::Parameter { argument: "time_limit", value, requirement: "at least 0" })
+            }
+        }
+    }
+}

@@ -1,0 +1,119 @@
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+use tamis::{Observer, PathSettings, PathTracer, Side};
+
+use crate::input::{Matrix, Sets};
+use crate::{output, refused, worker};
+
+const SHOW_EVERY: usize = 256;
+
+#[derive(FromPyObject)]
+pub struct Options {
+    semi_relaxed: bool,
+    rho_min: Option<f64>,
+    rho_max: f64,
+    mass_max: f64,
+    engine: String,
+    labels: [Option<Vec<String>>; 2],
+}
+
+#[pyclass(frozen, module = "tamis._native")]
+pub struct Path(tamis::Path);
+
+#[pyfunction]
+pub fn trace(
+    py: Python,
+    sets: Sets,
+    options: Options,
+    progress: Option<Bound<PyAny>>,
+) -> PyResult<Path> {
+    let sets = sets.borrow()?;
+    worker::run(py, None, progress.as_ref(), |watch| {
+        let Options { semi_relaxed, rho_min, rho_max, mass_max, engine, labels } = options;
+        let settings = PathSettings::builder()
+            .semi_relaxed(semi_relaxed)
+            .rho_max(rho_max)
+            .engine(engine.parse()?);
+        let settings =
+            rho_min.into_iter().fold(settings, |settings, rho| settings.rho_min(rho)).build()?;
+        let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
+        for (count, segment) in tracer.by_ref().enumerate() {
+            if count % SHOW_EVERY == 0 {
+                watch.show(count as u64, segment.start);
+            }
+            if watch.should_stop() || segment.mass_at(segment.end) >= mass_max {
+                break;
+            }
+        }
+        let mut path = tracer.into_path();
+        for (side, labels) in Side::BOTH.into_iter().zip(labels) {
+            labels.map(|labels| path.set_labels(side, labels)).transpose()?;
+        }
+        Ok(Path(path))
+    })
+}
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+#[pymethods]
+impl Path {
+    #[new]
+    fn from_bytes(bytes: &[u8]) -> PyResult<Self> {
+        tamis::Path::from_bytes(bytes).map(Self).map_err(refused)
+    }
+
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyBytes>,) {
+        (self.to_bytes(py),)
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> Bound<'py, PyBytes> {
+        PyBytes::new(py, &self.0.to_bytes())
+    }
+
+    fn status(&self) -> &'static str {
+        self.0.status().name()
+    }
+
+    fn is_semi_relaxed(&self) -> bool {
+        self.0.is_semi_relaxed()
+    }
+
+    fn breakpoints<'py>(&self, py: Python<'py>) -> Floats<'py> {
+        PyArray1::from_vec(py, self.0.breakpoints())
+    }
+
+    fn weights<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
+        Side::BOTH.map(|side| PyArray1::from_slice(py, self.0.weights(side))).into()
+    }
+
+    fn onsets<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
+        Side::BOTH.map(|side| PyArray1::from_slice(py, self.0.onsets(side))).into()
+    }
+
+    fn curve(&self) -> Vec<(f64, f64, f64, u64)> {
+        self.0
+            .curve()
+            .iter()
+            .map(|point| (point.rho, point.mass, point.transport_cost, point.support))
+            .collect()
+    }
+
+    fn at<'py>(&self, py: Python<'py>, rho: f64) -> PyResult<Bound<'py, PyDict>> {
+        output::solution(py, &py.detach(|| self.0.at(rho)).map_err(refused)?)
+    }
+
+    fn rho_for_mass(&self, mass: f64) -> Option<f64> {
+        self.0.rho_for_mass(mass)
+    }
+
+    fn history(&self, py: Python, row: usize, column: usize) -> PyResult<Vec<(f64, f64)>> {
+        py.detach(|| self.0.history(row, column)).map_err(refused)
+    }
+
+    fn page(&self, clouds: Option<(Matrix, Matrix)>, title: &str) -> PyResult<String> {
+        let clouds =
+            clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
+        Ok(tamis_io::explorer_page(&self.0, clouds.as_ref().map(|clouds| clouds.each_ref()), title))
+    }
+}

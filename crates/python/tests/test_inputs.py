@@ -1,0 +1,104 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import tamis
+from scipy import sparse
+
+M = np.array([[0, 4, 2], [3, 1, 5]])
+A = [1, 2]
+
+
+def read_only(array):
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        M.tolist(),
+        M.astype(np.uint8),
+        M.astype(np.float16),
+        M.astype(">f8"),
+        np.asfortranarray(M, dtype=np.float32),
+        np.repeat(M, 2, axis=1).astype(float)[:, ::2],
+        M.astype(float)[::-1].copy()[::-1],
+        read_only(M.astype(float)),
+        np.frombuffer(b"x" + M.astype(float).tobytes(), offset=1).reshape(2, 3),
+        pd.DataFrame(M, index=["p", "q"]),
+        pd.DataFrame(M).astype("Int64"),
+        sparse.coo_array((M.ravel(), np.indices(M.shape).reshape(2, -1))).tocsc(),
+    ],
+)
+@pytest.mark.parametrize("a", [A, pd.Series(A, index=["p", "q"]), np.float32(A)])
+def test_every_form_gives_the_same_value(costs, a):
+    expected = tamis.solve(M.astype(float), np.float64(A), unbalanced=2).value
+    assert tamis.solve(costs, a, unbalanced=2).value == pytest.approx(
+        expected, rel=1e-14
+    )
+
+
+def test_an_absent_entry_is_forbidden():
+    result = tamis.solve(sparse.csr_matrix(M), unbalanced=2)
+    assert result.value == tamis.solve(np.where(M > 0, M, np.inf), unbalanced=2).value
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("order", "CF")
+def test_a_contiguous_cost_is_not_copied(rng, dtype, order):
+    costs = np.array(rng.random((600, 600)), dtype=dtype, order=order)
+    tracemalloc.start()
+    tamis.solve(costs, unbalanced=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < costs.nbytes / 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "words"),
+    [
+        ({"M": [[0, np.nan]]}, ValueError, r"M: cost\[0, 1\] is NaN"),
+        ({"M": [1, 2]}, ValueError, "M must be 2-D"),
+        ({"M": [[1], [1, 2]]}, TypeError, "M is not an array"),
+        ({"M": [["1"]]}, TypeError, "M must hold real"),
+        ({"M": M * 1j}, TypeError, "M must hold real"),
+        ({"M": np.ma.masked_equal(M, 4)}, ValueError, "M has masked"),
+        ({"M": np.zeros((0, 3))}, ValueError, "source side is empty"),
+        ({"a": [1, -1]}, ValueError, r"a: source weights\[1\] is -1"),
+        ({"b": [1, 1]}, ValueError, "b has 2 weights for 3"),
+        ({"a": [1, 1]}, ValueError, "a, b: infeasible"),
+        (
+            {"M": pd.DataFrame(M, ["p", "q"]), "a": pd.Series(A, ["q", "p"])},
+            ValueError,
+            "a names",
+        ),
+        ({"unbalanced": 0}, ValueError, "unbalanced: source rho"),
+        ({"unbalanced": "1"}, TypeError, "unbalanced must"),
+        ({"unbalanced": (1, 2, 3)}, ValueError, "unbalanced must"),
+        ({"unbalanced_type": "L3"}, ValueError, "unbalanced_type"),
+        ({"reg": -1}, ValueError, "reg is -1"),
+        ({"reg_type": None}, TypeError, "reg_type"),
+        ({"method": "fista"}, ValueError, "those that do are auto, forest"),
+        ({"screen": "sieve"}, ValueError, "screen"),
+        ({"tol": -1}, ValueError, "tol"),
+        ({"max_iter": -1}, ValueError, "max_iter"),
+        ({"n_threads": 1.5}, TypeError, "n_threads"),
+        ({"time_limit": -1}, ValueError, "time_limit"),
+        ({"plan_init": -M}, ValueError, "plan_init"),
+        ({"warm_start": M}, TypeError, "warm_start"),
+        ({"concave": 3}, ValueError, "concave"),
+        ({"c": M}, ValueError, "c: only"),
+    ],
+)
+def test_bad_input_names_its_argument(arguments, error, words):
+    with pytest.raises(error, match=words):
+        tamis.solve(**({"M": M} | arguments))
+
+
+def test_bad_clouds_name_their_argument():
+    with pytest.raises(ValueError, match="X_b"):
+        tamis.solve_sample([0.0, 1.0], [[np.inf]])
+    with pytest.raises(ValueError, match="unknown metric"):
+        tamis.solve_sample([0.0], [1.0], metric="taxi")
