@@ -7,6 +7,7 @@ mod errors;
 mod generate;
 mod helpers;
 mod interop;
+mod large;
 mod limits;
 mod methods;
 mod observer;

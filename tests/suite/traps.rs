@@ -98,7 +98,7 @@ fn permutation() {
             let cost = pairwise(&rows, &columns, |row, column| instance.cost_at(row, column));
             let a = rows.iter().map(|&row| instance.a[row]).collect();
             let b = columns.iter().map(|&column| instance.b[column]).collect();
-            assert_equivalent(&instance, &Instance { cost, a, b, ..instance }, 1.0);
+            assert_equivalent(&instance, &Instance { cost, a, b, ..instance.clone() }, 1.0);
         }
     });
 }

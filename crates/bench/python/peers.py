@@ -219,12 +219,22 @@ def screenkhorn(problem: Problem, _cap: float, report: Report) -> Outcome:
     return Outcome("finished", statistics.median(run[1] for run in runs), 0, error)
 
 
+def lazy_emd(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """The exact balanced solver that forms no cost matrix."""
+    report(Outcome())
+    x, y = np.split(problem.cost, [len(problem.a)])
+    options = {"lazy": True, "max_iter": UNLIMITED}
+    _, seconds = timed(ot.solve_sample, x, y, problem.a, problem.b, **options)
+    return Outcome("finished", seconds)
+
+
 PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
     "mm": mm,
     "lbfgsb": lbfgsb,
     "defaults": defaults,
     "emd": emd,
     "path": path,
+    "lazyemd": lazy_emd,
     "sinkhorn": sinkhorn,
     "screenkhorn": screenkhorn,
 }

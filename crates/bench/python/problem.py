@@ -16,6 +16,7 @@ class Problem:
     a: Array
     b: Array
     cost: Array
+    """For clouds, the sources and then the targets, one point per row."""
     divergence: str
     rho: float | None
     """On both sides; None for balanced transport."""
@@ -30,7 +31,8 @@ class Problem:
         a, b, cost = np.split(np.fromfile(request["file"], dtype="<f8"), [n, n + m])
         penalty = request["divergence"], request["rho"]
         rest = request["optimum"], request["term"], request["reg"]
-        return Problem(a, b, cost.reshape(n, m), *penalty, *rest)
+        shape = (n + m, request["dimension"]) if request["dimension"] else (n, m)
+        return Problem(a, b, cost.reshape(shape), *penalty, *rest)
 
     def error(self, plan: Array) -> float:
         """The objective's excess over the optimum, relative; inf if infeasible."""

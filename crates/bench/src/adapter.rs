@@ -8,6 +8,14 @@ use crate::{Divergence, Instance, Term};
 impl Instance {
     /// The validated problem, which borrows the costs.
     pub fn problem(&self) -> tamis::Result<Problem<'_>> {
+        if let Some(clouds) = &self.clouds {
+            let matrix = |points, count| {
+                DenseMatrix::new::<f64>(points, (count, clouds.dimension), Order::RowMajor)
+            };
+            let (source, target) =
+                (matrix(&clouds.source, self.a.len())?, matrix(&clouds.target, self.b.len())?);
+            return self.problem_on(Cost::points(source, target, tamis::Metric::SqEuclidean)?);
+        }
         self.problem_on(Cost::dense(DenseMatrix::new(&self.cost, self.shape(), Order::RowMajor)?)?)
     }
 

@@ -34,11 +34,24 @@ pub enum Term {
     Entropy,
 }
 
+/// Points, one after another, whose costs are squared distances.
+#[derive(Clone, Debug)]
+pub struct Clouds {
+    /// The coordinates per point.
+    pub dimension: usize,
+    /// The sources.
+    pub source: Vec<f64>,
+    /// The targets.
+    pub target: Vec<f64>,
+}
+
 /// A transport problem as plain, unvalidated data.
 #[derive(Clone, Debug)]
 pub struct Instance {
     /// Row after row, one row per source. `+inf` forbids a pair.
     pub cost: Vec<f64>,
+    /// In place of `cost`, which is then empty.
+    pub clouds: Option<Clouds>,
     /// The sources' weights.
     pub a: Vec<f64>,
     /// The targets' weights.
@@ -54,7 +67,28 @@ pub struct Instance {
 impl Instance {
     /// Balanced transport with these costs and weights.
     pub fn balanced(cost: Vec<f64>, a: Vec<f64>, b: Vec<f64>) -> Self {
-        Self { cost, a, b, divergence: Divergence::Kl, rho: [f64::INFINITY; 2], term: None }
+        Self {
+            cost,
+            clouds: None,
+            a,
+            b,
+            divergence: Divergence::Kl,
+            rho: [f64::INFINITY; 2],
+            term: None,
+        }
+    }
+
+    /// Balanced transport between clouds with even weights of these totals.
+    pub fn of_clouds(clouds: Clouds, totals: [f64; 2]) -> Self {
+        let [n, m] = [&clouds.source, &clouds.target].map(|points| points.len() / clouds.dimension);
+        Self {
+            clouds: Some(clouds),
+            ..Self::balanced(
+                Vec::new(),
+                vec![totals[0] / n as f64; n],
+                vec![totals[1] / m as f64; m],
+            )
+        }
     }
 
     /// The same costs and weights under another penalty.
@@ -81,6 +115,11 @@ impl Instance {
 
     /// The cost of one pair.
     pub fn cost_at(&self, row: usize, column: usize) -> f64 {
-        self.cost[row * self.b.len() + column]
+        let Some(Clouds { dimension, source, target }) = &self.clouds else {
+            return self.cost[row * self.b.len() + column];
+        };
+        let axes =
+            source[row * dimension..][..*dimension].iter().zip(&target[column * dimension..]);
+        axes.map(|(x, y)| (x - y) * (x - y)).sum()
     }
 }

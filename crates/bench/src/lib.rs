@@ -14,4 +14,4 @@ mod instance;
 pub mod timing;
 pub mod workload;
 
-pub use instance::{Divergence, Instance, Term};
+pub use instance::{Clouds, Divergence, Instance, Term};

@@ -33,6 +33,8 @@ pub enum Peer {
     Sinkhorn,
     #[value(skip)]
     Screenkhorn,
+    #[value(skip)]
+    LazyEmd,
 }
 
 /// How a peer's run ended.
@@ -94,7 +96,9 @@ impl Pot {
     /// Hands over the costs and weights for the runs that follow.
     pub fn load(&mut self, instance: &Instance) -> Result<()> {
         let mut file = BufWriter::new(File::create(&self.file)?);
-        for value in instance.a.iter().chain(&instance.b).chain(&instance.cost) {
+        let points =
+            instance.clouds.iter().flat_map(|clouds| clouds.source.iter().chain(&clouds.target));
+        for value in instance.a.iter().chain(&instance.b).chain(&instance.cost).chain(points) {
             file.write_all(&value.to_le_bytes())?;
         }
         // Otherwise the system would write it out while someone is being timed.
@@ -118,6 +122,7 @@ impl Pot {
             "rho": (!instance.is_balanced()).then_some(instance.rho[0]),
             "term": instance.term.map(|(term, _)| format!("{term:?}").to_lowercase()),
             "reg": instance.term.map_or(0.0, |(_, reg)| reg),
+            "dimension": instance.clouds.as_ref().map(|clouds| clouds.dimension),
             "optimum": optimum,
             "cap": cap,
         });

@@ -6,7 +6,7 @@
 //! [`Keys`] key.
 
 use tamis_problem::kernel::{LANES, greater, lesser, map_tasks, vectorised};
-use tamis_problem::{Cost, Line};
+use tamis_problem::{Cost, Line, Side};
 
 use crate::Potentials;
 
@@ -42,6 +42,9 @@ pub struct Quota {
 /// Unless the potentials have the shape of the cost.
 pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     assert_eq!(potentials.shape(), cost.shape(), "one potential per point");
+    if let Some(entries) = price_by_search(cost, potentials, quota) {
+        return entries;
+    }
     let major = cost.major();
     let (own, across) = (potentials.side(major), potentials.side(major.other()));
     let (keys, per_line) =
@@ -97,6 +100,39 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     };
     chosen.extend(pairs[..count].iter().map(entry));
     chosen
+}
+
+/// On large clouds each line's best entries are found exactly, and most pairs are never visited.
+fn price_by_search(cost: &Cost, potentials: &Potentials, quota: Quota) -> Option<Vec<Entry>> {
+    let search = |side: Side| {
+        let limit = |k: usize| potentials.side(side)[k] + quota.below;
+        cost.search(side, potentials.side(side.other()), limit, quota.per_line.min(GROUPS))
+    };
+    let (rows, columns) = (search(Side::Source)?, search(Side::Target)?);
+    let (n, m) = cost.shape();
+    let mut pairs = Vec::with_capacity((n + m) * quota.per_line.min(GROUPS));
+    // Rows and columns alternate, so that entries close in the list are close in space.
+    for k in 0..n.max(m) {
+        if k < n {
+            pairs.extend(rows.of(k).map(|(_, column)| (k as u32, column)));
+        }
+        if k < m {
+            let is_new = |&(_, row): &(f64, u32)| {
+                rows.of(row as usize).all(|(_, column)| column as usize != k)
+            };
+            pairs.extend(columns.of(k).filter(is_new).map(|(_, row)| (row, k as u32)));
+        }
+    }
+    Some(
+        pairs
+            .into_iter()
+            .map(|(row, column)| Entry {
+                row,
+                column,
+                cost: cost.get(row as usize, column as usize),
+            })
+            .collect(),
+    )
 }
 
 /// A reduced cost whose last bits are replaced by a tag, so that one `min` keeps both the best

@@ -13,6 +13,11 @@ use crate::Potentials;
 /// Unless `partners` has one potential per point of the other side.
 pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     assert_eq!(partners.len(), cost.points_on(side.other()), "one potential per partner");
+    if let Some(nearest) = cost.search(side, partners, |_| f64::INFINITY, 1) {
+        return (0..cost.points_on(side))
+            .map(|k| nearest.of(k).next().map_or(f64::INFINITY, |best| best.0))
+            .collect();
+    }
     let tasks = split_work(cost.points_on(cost.major()), cost.entries());
     if side == cost.major() {
         let parts = map_tasks(tasks, cost.entries(), |lines| {

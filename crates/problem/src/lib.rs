@@ -22,7 +22,7 @@ mod side;
 mod survivors;
 mod terms;
 
-pub use cost::{Cost, Line, Metric};
+pub use cost::{Cost, Line, Metric, Nearest};
 #[doc(hidden)]
 pub use disjoint::DisjointSets;
 pub use error::{Error, Result};

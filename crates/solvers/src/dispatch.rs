@@ -22,7 +22,9 @@ pub(crate) fn solve(
         return UnscreenedMm::new(problem, earlier)?.descend_concave(concave, run);
     }
     if method == Method::Forest {
-        return forest::solve(problem, rule, earlier, run);
+        return crate::compact::solve(problem, earlier, |problem, earlier| {
+            forest::solve(problem, rule, earlier, run)
+        });
     }
     // Only the forest method can tell whether forbidden pairs leave any plan at all.
     let fallback = (problem.is_balanced() && problem.cost().may_forbid())

@@ -3,6 +3,7 @@
 
 mod certified;
 mod choice;
+mod compact;
 mod dispatch;
 mod entropic;
 mod forest;

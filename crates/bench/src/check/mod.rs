@@ -8,6 +8,7 @@
 //! The optimum lies between the two. The gap here is their plain difference, so rounding can
 //! make it slightly negative.
 
+mod clouds;
 mod point;
 mod term;
 #[cfg(test)]
@@ -109,7 +110,10 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
     if (u.len(), v.len()) != instance.shape() || !u.iter().chain(v).all(|z| z.is_finite()) {
         return Err(Fault::Potentials);
     }
-    for (row, u) in u.iter().enumerate().filter(|_| instance.term.is_none()) {
+    instance.clouds.iter().try_for_each(|points| clouds::check(points, u, v))?;
+    for (row, u) in
+        u.iter().enumerate().filter(|_| instance.term.is_none() && instance.clouds.is_none())
+    {
         for (column, v) in v.iter().enumerate() {
             let cost = instance.cost_at(row, column);
             let excess = u + v - cost;

@@ -4,6 +4,7 @@ pub mod compare;
 pub mod data;
 pub mod path;
 pub mod regularised;
+pub mod scale;
 pub mod screening;
 mod selection;
 pub mod time;

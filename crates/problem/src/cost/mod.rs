@@ -2,6 +2,7 @@
 
 mod dense;
 mod points;
+mod search;
 mod sparse;
 
 use std::borrow::Cow;
@@ -12,6 +13,7 @@ use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
 use points::Clouds;
 pub use points::Metric;
+pub use search::Nearest;
 use sparse::Sparse;
 
 /// Both sides together must be numbered in 32 bits.
@@ -202,6 +204,44 @@ impl<'a> Cost<'a> {
                 let (row, column) = major.first(k, partner);
                 visit(row, column, cost);
             });
+        }
+    }
+
+    /// For each point of `side`, up to `count` partners of least `cost - potential`, below
+    /// `limit(point)`. Nothing unless these are large clouds, where that beats reading all pairs.
+    ///
+    /// # Panics
+    /// Unless `partners` has one potential per point of the other side.
+    #[doc(hidden)]
+    pub fn search(
+        &self,
+        side: Side,
+        partners: &[f64],
+        limit: impl Fn(usize) -> f64,
+        count: usize,
+    ) -> Option<Nearest> {
+        let clouds = self.large_clouds().filter(|clouds| clouds.can_search() && count > 0)?;
+        Some(clouds.search(side, partners, limit, count))
+    }
+
+    /// Whether these are clouds in a few dimensions.
+    #[doc(hidden)]
+    pub fn is_spatial(&self) -> bool {
+        matches!(&self.storage, Storage::Points(clouds) if clouds.dimension() <= search::TREE_UP_TO)
+    }
+
+    /// Large clouds along a space-filling curve, and each point's place there.
+    #[doc(hidden)]
+    pub fn compacted(&self, merges_duplicates: bool) -> Option<(Cost<'static>, [Vec<u32>; 2])> {
+        let (clouds, places) = self.large_clouds()?.compacted(merges_duplicates);
+        let shape = Side::BOTH.map(|side| clouds.count(side)).into();
+        Some((Cost { storage: Storage::Points(clouds), shape, survey: self.survey }, places))
+    }
+
+    fn large_clouds(&self) -> Option<&Clouds> {
+        match &self.storage {
+            Storage::Points(clouds) if clouds.is_large() => Some(clouds),
+            _ => None,
         }
     }
 

@@ -1,3 +1,6 @@
+use std::sync::{Arc, OnceLock};
+
+use super::search::KdTree;
 use crate::kernel::{LANES, vectorised};
 use crate::{DenseMatrix, Error, Result, Side, named_choices};
 
@@ -27,6 +30,12 @@ named_choices!(Metric, "metric", {
 });
 
 impl Metric {
+    /// Bit for bit what a line gives.
+    #[inline(always)]
+    pub(super) fn between(self, x: &[f64], y: &[f64]) -> f64 {
+        self.finish(x.iter().zip(y).fold(0.0, |sum, (x, y)| sum + self.term(x - y)))
+    }
+
     #[inline(always)]
     fn term(self, difference: f64) -> f64 {
         if self == Metric::Cityblock { difference.abs() } else { difference * difference }
@@ -34,7 +43,7 @@ impl Metric {
 
     /// The cosine distance is half the squared distance of unit vectors, which does not cancel.
     #[inline(always)]
-    fn finish(self, sum: f64) -> f64 {
+    pub(super) fn finish(self, sum: f64) -> f64 {
         match self {
             Metric::SqEuclidean | Metric::Cityblock => sum,
             Metric::Euclidean => sum.sqrt(),
@@ -52,6 +61,8 @@ pub(super) struct Clouds {
     /// Blocks of `LANES` points, each block axis after axis, so that a line is computed by lanes.
     target: Vec<[f64; LANES]>,
     targets: usize,
+    /// Built on first use.
+    trees: Arc<[OnceLock<KdTree>; 2]>,
 }
 
 impl Clouds {
@@ -82,7 +93,62 @@ impl Clouds {
             let block = &mut blocks[k / LANES * dimension..];
             block.iter_mut().zip(point).for_each(|(axis, &y)| axis[k % LANES] = y);
         }
-        Self { metric, dimension, source, target: blocks, targets }
+        Self { metric, dimension, source, target: blocks, targets, trees: Arc::default() }
+    }
+
+    pub fn metric(&self) -> Metric {
+        self.metric
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    pub fn count(&self, side: Side) -> usize {
+        side.pick(self.source.len() / self.dimension, self.targets)
+    }
+
+    fn coordinates(&self, side: Side) -> Vec<f64> {
+        match side {
+            Side::Source => self.source.clone(),
+            Side::Target => {
+                (0..self.targets).flat_map(|column| self.target_point(column)).collect()
+            }
+        }
+    }
+
+    pub fn tree(&self, side: Side) -> &KdTree {
+        self.trees[side.pick(0, 1)]
+            .get_or_init(|| KdTree::new(self.dimension, &self.coordinates(side)))
+    }
+
+    /// The clouds in the order of their trees, and each point's place in them.
+    pub fn compacted(&self, merges_duplicates: bool) -> (Self, [Vec<u32>; 2]) {
+        let [(source, rows), (target, columns)] = Side::BOTH.map(|side| {
+            let (tree, mut kept, mut places) =
+                (self.tree(side), Vec::new(), vec![0; self.count(side)]);
+            let points: Vec<&[f64]> = tree.coordinates.chunks_exact(self.dimension).collect();
+            let mut first = Vec::from_iter(0..points.len());
+            if merges_duplicates {
+                let mut sorted = first.clone();
+                sorted.sort_by(|&a, &b| {
+                    points[a].partial_cmp(points[b]).expect("coordinates are finite")
+                });
+                sorted
+                    .chunk_by(|&a, &b| points[a] == points[b])
+                    .for_each(|same| same.iter().for_each(|&at| first[at] = same[0]));
+            }
+            for (at, &k) in tree.order.iter().enumerate() {
+                places[k as usize] = if first[at] == at {
+                    (kept.len() / self.dimension) as u32
+                } else {
+                    places[tree.order[first[at]] as usize]
+                };
+                kept.extend(points[at].iter().filter(|_| first[at] == at));
+            }
+            (kept, places)
+        });
+        (Self::from_coordinates(self.metric, self.dimension, source, &target), [rows, columns])
     }
 
     fn source_point(&self, row: usize) -> &[f64] {

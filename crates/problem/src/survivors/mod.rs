@@ -45,14 +45,35 @@ impl Survivors {
     }
 
     /// From (row, column, cost) in any order. A pair may be repeated.
-    pub fn from_entries(shape: (usize, usize), mut entries: Vec<(u32, u32, f64)>) -> Result<Self> {
+    ///
+    /// # Panics
+    /// If an entry is outside the matrix.
+    pub fn from_entries(shape: (usize, usize), entries: Vec<(u32, u32, f64)>) -> Result<Self> {
         Self::check_size(entries.len())?;
-        entries.sort_unstable_by_key(|entry| u64::from(entry.0) << 32 | u64::from(entry.1));
-        entries.dedup_by_key(|entry| (entry.0, entry.1));
-        let entries =
-            entries.into_iter().map(|(row, column, cost)| (row as usize, column as usize, cost));
-        crate::plan::compress_rows("cost", shape, entries, |_, _, cost| Ok(cost.is_finite()))
-            .map(Self)
+        let (mut ends, mut by_row) = (vec![0; shape.0 + 1], vec![(0, 0.0); entries.len()]);
+        entries.iter().for_each(|entry| ends[entry.0 as usize + 1] += 1);
+        (0..shape.0).for_each(|row| ends[row + 1] += ends[row]);
+        for (row, column, cost) in entries {
+            by_row[ends[row as usize]] = (column, cost);
+            ends[row as usize] += 1;
+        }
+        let (mut starts, mut start) = (vec![0], 0);
+        let (mut columns, mut costs) =
+            (Vec::with_capacity(by_row.len()), Vec::with_capacity(by_row.len()));
+        for &end in &ends[..shape.0] {
+            let line = &mut by_row[std::mem::replace(&mut start, end)..end];
+            line.sort_unstable_by_key(|entry| entry.0);
+            for (column, cost) in line
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|same| same[0])
+                .filter(|entry| entry.1.is_finite())
+            {
+                columns.push(column);
+                costs.push(cost);
+            }
+            starts.push(costs.len());
+        }
+        Ok(Self(CsMatI::new(shape, starts, columns, costs)))
     }
 
     /// Refuses more entries than a method may store.

@@ -141,6 +141,7 @@ impl Engine {
     }
 
     fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
+        let lazy = super::knob("LAZY", 10000.0) as u64;
         let budget = 500 * self.forest.len() as u64 + 10_000;
         let (first, mut work) = (run.iterations, WORK_BETWEEN_POLLS);
 
@@ -172,7 +173,8 @@ impl Engine {
                 self.indebted.push(root);
             }
             *debt += touched;
-            if is_eager || *debt > u64::from(self.forest.nodes[root as usize].size) {
+            let size = u64::from(self.forest.nodes[root as usize].size);
+            if is_eager || *debt > size * (1 + size / lazy) {
                 *debt = 0;
                 regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
             }

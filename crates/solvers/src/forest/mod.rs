@@ -13,6 +13,7 @@ mod guess;
 mod hub;
 mod model;
 mod pivot;
+mod proximal;
 mod response;
 pub(crate) mod search;
 mod stages;
@@ -33,6 +34,15 @@ use hub::Hub;
 use model::{Kind, Model};
 use response::Response;
 
+pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
+            .collect()
+    });
+    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}
+
 /// From this round on, pricing is helped by scattered probes.
 const PROBE_FROM: u64 = 6;
 
@@ -50,21 +60,36 @@ pub(crate) fn solve(
         Some(earlier) => start::warm(problem, &model, earlier),
         None => start::cold(problem, &model, run),
     };
-    let report = |engine: &Engine, run: &mut Run| reader.report_if_due(engine, run);
-    let interruption =
-        match (stages::approach(problem, &model, &mut engine, run, report), model.kind()) {
-            (Err(status), _) if status != Status::Stalled => Some(status),
-            (_, Kind::Linear(response)) => {
-                finish_smooth(reader, &mut engine, response, sieve.as_mut(), run)?
-            }
-            (_, Kind::Exponential(response)) => {
-                finish_smooth(reader, &mut engine, response, sieve.as_mut(), run)?
-            }
-            (_, Kind::Program) => {
-                let mut hub = Hub::hang(problem, &mut engine);
-                finish(reader, &mut engine, &mut hub, None, run)?
-            }
-        };
+    let mut early = None;
+    let interruption = if proximal::suits(problem) && earlier.is_none() {
+        proximal::approach(problem, &model, &mut engine, false, run, |iterate, run| {
+            early = reader.proven_early(iterate, run);
+            early.is_some()
+        })?
+    } else {
+        let report = |engine: &Engine, run: &mut Run| reader.report_if_due(engine, run);
+        stages::approach(problem, &model, &mut engine, run, report)
+            .err()
+            .filter(|&status| status != Status::Stalled)
+    };
+    if let Some(iterate) = early {
+        return Ok(Outcome::new(iterate, None, engine.stored_arcs()));
+    }
+    let interruption = match model.kind() {
+        Kind::Linear(response) => {
+            finish_smooth(reader, &mut engine, response, interruption, sieve.as_mut(), run)?
+        }
+        Kind::Exponential(response) => {
+            finish_smooth(reader, &mut engine, response, interruption, sieve.as_mut(), run)?
+        }
+        Kind::Program => {
+            let mut hub = Hub::hang(problem, &mut engine);
+            interruption.map_or_else(
+                || finish(reader, &mut engine, &mut hub, None, run),
+                |status| Ok(Some(status)),
+            )?
+        }
+    };
     // Whether a stalled run got close enough is for the certificate to say.
     let interruption = interruption.filter(|&status| status != Status::Stalled);
     let survivors = sieve.map_or(engine.stored_arcs(), |sieve| sieve.survivors.len() as u64);
@@ -75,12 +100,16 @@ fn finish_smooth(
     reader: Reader,
     engine: &mut Engine,
     response: impl Response,
+    interruption: Option<Status>,
     sieve: Option<&mut Sieve>,
     run: &mut Run,
 ) -> Result<Option<Status>> {
     let mut balancer = Balancer::new(response, reader.model.len());
     engine.settle_all(&mut balancer);
-    finish(reader, engine, &mut balancer, sieve, run)
+    interruption.map_or_else(
+        || finish(reader, engine, &mut balancer, sieve, run),
+        |status| Ok(Some(status)),
+    )
 }
 
 /// Pivots on the candidates and prices all pairs, until nothing is violated or the run must stop.
@@ -111,6 +140,14 @@ fn finish(
         let mut found = search::violated(cost, potential, engine.tolerance);
         if round >= PROBE_FROM && found.len() > potential.len() / 2 {
             found.extend(search::scattered(cost, potential, engine.tolerance, round));
+        }
+        if knob("LOG", 0.0) > 0.0 {
+            eprintln!(
+                "round {round} its {} found {} t {:?}",
+                run.iterations,
+                found.len(),
+                run.elapsed()
+            );
         }
         let is_spent = found.is_empty();
         engine.admit(found);
