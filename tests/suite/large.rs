@@ -1,4 +1,4 @@
-//! Clouds large enough for merging, pruned pricing and Newton steps.
+//! Clouds large enough for merging and pruned pricing.
 
 use std::time::Duration;
 
@@ -69,7 +69,7 @@ fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
     let builder = Settings::builder;
     for (settings, status) in [
         (builder().time_limit(Duration::ZERO), Status::TimeLimit),
-        (builder().max_iterations(30_000), Status::IterationLimit),
+        (builder().max_iterations(10_000), Status::IterationLimit),
         (builder().tolerance(1e-3), Status::Optimal),
     ] {
         let solution =

@@ -46,10 +46,6 @@ impl<'r> Run<'r> {
         Self { settings, iterations: 0, is_counting: true, observer, started, reported_at }
     }
 
-    pub fn elapsed(&self) -> Duration {
-        self.started.elapsed()
-    }
-
     pub fn iterations_left(&self) -> u64 {
         if self.is_counting {
             self.settings.max_iterations.saturating_sub(self.iterations)

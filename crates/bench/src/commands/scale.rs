@@ -1,4 +1,4 @@
-//! Time and memory on clouds of up to a million points a side.
+//! Time and memory on clouds that are too large for a cost matrix.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -19,7 +19,7 @@ const LOOSE_FROM: usize = 1_000_000;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Each is square-N, cells-N or photographs
-    #[arg(default_values = ["square-10000", "square-25000", "square-100000", "photographs", "cells-50000", "square-1000000"])]
+    #[arg(default_values = ["square-10000", "square-25000", "square-100000", "photographs", "cells-50000"])]
     data_sets: Vec<String>,
 
     /// Each is kl-RHO, tv-RHO, l2-MULTIPLE (of n) or balanced

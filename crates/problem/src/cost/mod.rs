@@ -224,12 +224,6 @@ impl<'a> Cost<'a> {
         Some(clouds.search(side, partners, limit, count))
     }
 
-    /// Whether these are clouds in a few dimensions.
-    #[doc(hidden)]
-    pub fn is_spatial(&self) -> bool {
-        matches!(&self.storage, Storage::Points(clouds) if clouds.dimension() <= search::TREE_UP_TO)
-    }
-
     /// Large clouds along a space-filling curve, and each point's place there.
     #[doc(hidden)]
     pub fn compacted(&self, merges_duplicates: bool) -> Option<(Cost<'static>, [Vec<u32>; 2])> {

@@ -29,29 +29,14 @@ impl Reader<'_> {
         let (huge, rounding) = (1e3 * engine.potential_scale(), engine.tolerance.relative);
         let lower = |z: f64| if z.abs() > huge { z - 2.0 * rounding * z.abs() } else { z };
         let mut potentials = unsigned(problem.shape(), &engine.forest.potential, lower);
-        model.restore_offset(&mut potentials);
+        potentials.u.iter_mut().for_each(|u| *u += model.offset);
+        potentials.v.iter_mut().for_each(|v| *v -= model.offset);
         Ok(Iterate { plan: meet_hard_marginals(problem, plan, &potentials)?, potentials })
     }
 
     pub fn certificate(self, engine: &Engine) -> Option<Certificate> {
         let Iterate { plan, potentials } = self.iterate(engine).ok()?;
         certify(self.problem, &plan, potentials).ok()
-    }
-
-    /// Reports on a plan that is not yet a forest. Returns it if a loose tolerance accepts it.
-    pub fn proven_early(self, iterate: &dyn Fn() -> Iterate, run: &mut Run) -> Option<Iterate> {
-        let (tolerance, is_due) = (run.settings.tolerance, run.report_is_due());
-        let is_loose = tolerance > crate::Settings::DEFAULT_TOLERANCE;
-        let Iterate { plan, potentials } = (is_loose || is_due).then(iterate)?;
-        let plan = meet_hard_marginals(self.problem, plan, &potentials).ok()?;
-        let proof = certify(self.problem, &plan, potentials.clone()).ok()?;
-        if is_due {
-            run.report(&proof, plan.nnz() as u64);
-        }
-        if super::knob("LOG", 0.0) > 0.0 {
-            eprintln!("  gap {:.2e}", proof.gap / proof.value);
-        }
-        (is_loose && proof.proves(tolerance)).then_some(Iterate { plan, potentials })
     }
 
     pub fn report_if_due(self, engine: &Engine, run: &mut Run) {

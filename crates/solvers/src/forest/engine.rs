@@ -141,7 +141,6 @@ impl Engine {
     }
 
     fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
-        let lazy = super::knob("LAZY", 10000.0) as u64;
         let budget = 500 * self.forest.len() as u64 + 10_000;
         let (first, mut work) = (run.iterations, WORK_BETWEEN_POLLS);
 
@@ -173,8 +172,7 @@ impl Engine {
                 self.indebted.push(root);
             }
             *debt += touched;
-            let size = u64::from(self.forest.nodes[root as usize].size);
-            if is_eager || *debt > size * (1 + size / lazy) {
+            if is_eager || *debt > u64::from(self.forest.nodes[root as usize].size) {
                 *debt = 0;
                 regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
             }

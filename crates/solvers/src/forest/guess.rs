@@ -25,16 +25,21 @@ impl Guess {
         let unsigned = |(k, z): (usize, &f64)| {
             if k < model.rows { z + model.offset } else { -z - model.offset }
         };
-        let potentials: Vec<f64> = match earlier {
+        let mut potentials: Vec<f64> = match earlier {
             Some(Iterate { potentials, .. }) => [&potentials.u[..], &potentials.v].concat(),
             None => engine.forest.potential.iter().enumerate().map(unsigned).collect(),
         };
-
-        Self {
-            potentials: crate::newton::into_range(problem, potentials),
-            spacing: start::spacing(&engine),
-            is_warm: earlier.is_some(),
+        // Far outside these ranges a point would want nothing, or an overflow.
+        for (node, z) in potentials.iter_mut().enumerate() {
+            let (side, k) = problem.node(node);
+            let reach = if side.law() == tamis_problem::Law::Tv { 1.0 } else { 30.0 } * side.rho();
+            *z = if side.law() == tamis_problem::Law::L2 {
+                z.min(side.cap(k))
+            } else {
+                z.clamp(-reach, reach)
+            };
         }
+        Self { potentials, spacing: start::spacing(&engine), is_warm: earlier.is_some() }
     }
 }
 

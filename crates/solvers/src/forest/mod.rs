@@ -13,7 +13,7 @@ mod guess;
 mod hub;
 mod model;
 mod pivot;
-mod proximal;
+
 mod response;
 pub(crate) mod search;
 mod stages;
@@ -34,15 +34,6 @@ use hub::Hub;
 use model::{Kind, Model};
 use response::Response;
 
-pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-
 /// From this round on, pricing is helped by scattered probes.
 const PROBE_FROM: u64 = 6;
 
@@ -60,21 +51,9 @@ pub(crate) fn solve(
         Some(earlier) => start::warm(problem, &model, earlier),
         None => start::cold(problem, &model, run),
     };
-    let mut early = None;
-    let interruption = if proximal::suits(problem) && earlier.is_none() {
-        proximal::approach(problem, &model, &mut engine, false, run, |iterate, run| {
-            early = reader.proven_early(iterate, run);
-            early.is_some()
-        })?
-    } else {
-        let report = |engine: &Engine, run: &mut Run| reader.report_if_due(engine, run);
-        stages::approach(problem, &model, &mut engine, run, report)
-            .err()
-            .filter(|&status| status != Status::Stalled)
-    };
-    if let Some(iterate) = early {
-        return Ok(Outcome::new(iterate, None, engine.stored_arcs()));
-    }
+    let report = |engine: &Engine, run: &mut Run| reader.report_if_due(engine, run);
+    let approached = stages::approach(problem, &model, &mut engine, run, report);
+    let interruption = approached.err().filter(|&status| status != Status::Stalled);
     let interruption = match model.kind() {
         Kind::Linear(response) => {
             finish_smooth(reader, &mut engine, response, interruption, sieve.as_mut(), run)?
@@ -141,14 +120,7 @@ fn finish(
         if round >= PROBE_FROM && found.len() > potential.len() / 2 {
             found.extend(search::scattered(cost, potential, engine.tolerance, round));
         }
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "round {round} its {} found {} t {:?}",
-                run.iterations,
-                found.len(),
-                run.elapsed()
-            );
-        }
+
         let is_spent = found.is_empty();
         engine.admit(found);
         if !regime.advance(reader.problem, engine, is_spent)? && is_spent {

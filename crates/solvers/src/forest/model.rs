@@ -1,10 +1,8 @@
 //! The problem's two sides as one list of nodes.
 
-use tamis_duals::Potentials;
 use tamis_problem::{Law, Problem, Side};
 
 use super::response::{Exponential, Linear};
-use crate::newton::Marginals;
 
 /// Far enough above underflow that a tree of such weights can still be levelled.
 const LEAST_WEIGHT: f64 = 1e-100;
@@ -16,7 +14,7 @@ pub(crate) struct Model {
     /// Add this to a signed potential to get the problem's.
     pub offset: f64,
     weights: Vec<f64>,
-    pub mean_weight: f64,
+    mean_weight: f64,
     laws: [Law; 2],
     rho: [f64; 2],
 }
@@ -26,13 +24,6 @@ pub(crate) enum Kind {
     Exponential(Exponential),
     /// No side is smooth.
     Program,
-}
-
-impl Marginals for Model {
-    #[inline]
-    fn terms(&self, node: usize) -> (Law, f64, f64) {
-        (self.laws[self.side(node)], self.rho[self.side(node)], self.weights[node])
-    }
 }
 
 impl Model {
@@ -106,11 +97,6 @@ impl Model {
         let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
         let model = Self { rows: points[0].len(), weights, mean_weight, rho, ..*self };
         points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
-    }
-
-    pub fn restore_offset(&self, potentials: &mut Potentials) {
-        potentials.u.iter_mut().for_each(|u| *u += self.offset);
-        potentials.v.iter_mut().for_each(|v| *v -= self.offset);
     }
 
     pub fn kind(&self) -> Kind {

@@ -6,7 +6,7 @@ use tamis_problem::{Problem, Side};
 
 use super::engine::Engine;
 use super::model::Model;
-use super::proximal;
+
 use super::search::nearest;
 use super::stages::approach;
 use super::tree::{Arc, Forest};
@@ -79,12 +79,8 @@ fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f6
     let ([rows, columns], model) = model.sample(SAMPLE_RATIO)?;
     let sample = problem.select(&rows, &columns);
     let mut engine = cold(&sample, &model, run);
-    if proximal::suits(&sample) {
-        proximal::approach(&sample, &model, &mut engine, true, run, |_, _| false).ok()?;
-    } else {
-        // A sample that was cut short is still a better start than none.
-        approach(&sample, &model, &mut engine, run, |_, _| ()).ok();
-    }
+    // A sample that was cut short is still a better start than none.
+    approach(&sample, &model, &mut engine, run, |_, _| ()).ok();
     let mut u = vec![f64::NEG_INFINITY; n];
     rows.iter().zip(&engine.forest.potential).for_each(|(&i, &z)| u[i as usize] = z);
     let v = least_slack(cost, Side::Target, &u);

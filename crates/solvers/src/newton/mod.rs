@@ -9,7 +9,7 @@
 
 mod laplacian;
 
-use tamis_problem::kernel::{exp, greater};
+use tamis_problem::kernel::greater;
 use tamis_problem::{Law, Problem, Step, Survivors, Sweep};
 
 use laplacian::Edge;
@@ -28,48 +28,35 @@ pub(crate) trait Separable {
     fn bounds(&self, node: usize) -> (f64, f64);
 }
 
-/// Nodes whose terms are their own: minus their share of the dual value.
-pub(crate) trait Marginals {
-    /// A node's law, rho and weight.
-    fn terms(&self, node: usize) -> (Law, f64, f64);
-}
-
-impl Marginals for Problem<'_> {
-    #[inline]
-    fn terms(&self, node: usize) -> (Law, f64, f64) {
-        let (side, k) = self.node(node);
-        (side.law(), side.rho(), side.weights()[k])
-    }
-}
-
-impl<M: Marginals> Separable for M {
-    #[inline]
+/// The marginals' own terms: minus their share of the dual value.
+impl Separable for Problem<'_> {
     fn derivatives(&self, node: usize, z: f64) -> (f64, f64) {
-        match self.terms(node) {
-            (Law::Kl, rho, w) => {
-                let wanted = w * exp(-z / rho);
-                (-wanted, wanted / rho)
-            }
-            (Law::L2, rho, w) => (z / rho - w, rho.recip()),
-            (Law::Tv | Law::Hard, _, w) => (-w, 0.0),
+        let (side, k) = self.node(node);
+        let wanted = side.wanted(k, z);
+        match side.law() {
+            Law::Kl => (-wanted, wanted / side.rho()),
+            Law::L2 => (-wanted, side.rho().recip()),
+            Law::Tv | Law::Hard => (-wanted, 0.0),
         }
     }
 
-    #[inline]
     fn bend(&self, node: usize, z: f64, change: f64) -> f64 {
-        match self.terms(node) {
-            (Law::Kl, rho, w) if change.abs() >= 1e-4 * rho => {
-                rho * w * (exp(-(z + change) / rho) + exp(-z / rho) * (change / rho - 1.0))
-            }
-            _ => 0.5 * self.derivatives(node, z).1 * change * change,
+        let (side, k) = self.node(node);
+        let x = change / side.rho();
+        match side.law() {
+            Law::Kl if x.abs() < 1e-4 => 0.5 * side.wanted(k, z) * change * x,
+            Law::Kl => side.rho() * (side.wanted(k, z + change) + side.wanted(k, z) * (x - 1.0)),
+            Law::L2 => 0.5 * change * x,
+            Law::Tv | Law::Hard => 0.0,
         }
     }
 
-    #[inline]
     fn bounds(&self, node: usize) -> (f64, f64) {
-        match self.terms(node) {
-            (Law::Tv, rho, _) => (-rho, rho),
-            _ => (f64::NEG_INFINITY, f64::INFINITY),
+        let side = self.node(node).0;
+        if side.law() == Law::Tv {
+            (-side.rho(), side.rho())
+        } else {
+            (f64::NEG_INFINITY, f64::INFINITY)
         }
     }
 }
@@ -100,33 +87,6 @@ impl Coupling<'_> {
         });
         sums
     }
-}
-
-/// Brings first potentials to where their nodes want neither nothing nor an overflow.
-pub(crate) fn into_range(nodes: &impl Marginals, mut z: Vec<f64>) -> Vec<f64> {
-    for (node, z) in z.iter_mut().enumerate() {
-        *z = match nodes.terms(node) {
-            (Law::L2, rho, w) => z.min(rho * w),
-            (Law::Tv, rho, _) => z.clamp(-rho, rho),
-            (Law::Kl | Law::Hard, rho, _) => z.clamp(-30.0 * rho, 30.0 * rho),
-        };
-    }
-    z
-}
-
-/// The share of the mass by which the `marginals` miss what the potentials want.
-pub(crate) fn marginal_error(phi: &impl Separable, z: &[f64], marginals: &[f64]) -> f64 {
-    let (mut error, mut mass) = (0.0, f64::MIN_POSITIVE);
-    for (k, (&r, &z)) in marginals.iter().zip(z).enumerate() {
-        let (gradient, (low, high)) = (r + phi.derivatives(k, z).0, phi.bounds(k));
-        error += if (gradient > 0.0 && z <= low) || (gradient < 0.0 && z >= high) {
-            0.0
-        } else {
-            gradient.abs()
-        };
-        mass += r;
-    }
-    error / mass
 }
 
 pub(crate) struct Newton {

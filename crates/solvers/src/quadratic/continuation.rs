@@ -5,7 +5,7 @@ use tamis_problem::{Problem, Result};
 use super::working_set::WorkingSet;
 use crate::certified::{Iteration, Outlook};
 use crate::forest::Guess;
-use crate::newton::{Newton, marginal_error};
+use crate::newton::{Newton, Separable};
 use crate::run::Iterate;
 
 /// At the first stage, a typical weight lifts a potential by this many spacings.
@@ -58,8 +58,20 @@ impl<'c> Continuation<'c> {
         })
     }
 
+    /// The share of the mass by which the marginals miss what the potentials want.
     fn error(&self) -> f64 {
-        marginal_error(self.problem, &self.set.z, &self.marginals)
+        let (mut error, mut mass) = (0.0, f64::MIN_POSITIVE);
+        for (k, (&r, &z)) in self.marginals.iter().zip(&self.set.z).enumerate() {
+            let (gradient, (low, high)) =
+                (r + self.problem.derivatives(k, z).0, self.problem.bounds(k));
+            error += if (gradient > 0.0 && z <= low) || (gradient < 0.0 && z >= high) {
+                0.0
+            } else {
+                gradient.abs()
+            };
+            mass += r;
+        }
+        error / mass
     }
 }
 

@@ -14,7 +14,7 @@ pub(super) use kd_tree::KdTree;
 const SEARCH_FROM: u64 = 2000;
 
 /// Above this dimension a tree prunes too little.
-pub(super) const TREE_UP_TO: usize = 5;
+const TREE_UP_TO: usize = 5;
 
 /// The best partners of each point of one side.
 #[derive(Clone, Debug)]
