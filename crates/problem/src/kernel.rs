@@ -35,7 +35,7 @@ pub fn map_tasks<T: Send, R: Send>(
 /// Cuts `0..count` into ranges for [`map_tasks`]. The cut depends on the work alone, never on the
 /// number of threads.
 pub fn split_work(count: usize, entries: u64) -> Vec<std::ops::Range<usize>> {
-    let tasks = (2 * entries / PARALLEL_FROM).clamp(1, 32) as usize;
+    let tasks = (2 * (entries / PARALLEL_FROM)).clamp(1, 32) as usize;
     let step = count.div_ceil(tasks).max(1);
     (0..count).step_by(step).map(|start| start..count.min(start + step)).collect()
 }

@@ -91,6 +91,10 @@ impl Sets<'_> {
 }
 
 impl BorrowedSets<'_> {
+    pub fn shape(&self) -> (usize, usize) {
+        self.weights.map(<[f64]>::len).into()
+    }
+
     pub fn builder(&self) -> tamis::Result<ProblemBuilder<'_>> {
         let cost = match (&self.matrix, &self.entries, &self.clouds) {
             (Some(matrix), ..) => Cost::dense(matrix.view()),
@@ -113,6 +117,10 @@ pub struct Objective {
 }
 
 impl Objective {
+    pub fn is_plain(&self) -> bool {
+        self.reg == 0.0 && self.concave.is_none()
+    }
+
     pub fn apply<'a>(&self, builder: ProblemBuilder<'a>) -> tamis::Result<ProblemBuilder<'a>> {
         let builder = builder.penalty(self.penalty.parse()?).rho_per_side(self.rho.0, self.rho.1);
         let builder = builder.regulariser(self.regulariser.parse()?, self.reg);
@@ -137,6 +145,10 @@ pub struct Options {
 }
 
 impl Options {
+    pub fn is_default_method(&self) -> bool {
+        self.method == "auto" && self.screen == "auto"
+    }
+
     pub fn settings(&self) -> tamis::Result<Settings> {
         let builder = Settings::builder().method(self.method.parse()?).screen(self.screen.parse()?);
         let builder = builder.gem_schedule(self.gem_schedule.parse()?).budget(self.budget);

@@ -6,11 +6,13 @@ mod output;
 mod path;
 mod worker;
 
+use std::time::Instant;
+
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Potentials, Solver};
+use tamis::{Observer, Potentials, Solver};
 
 use input::{Entries, Objective, Options, Sets};
 
@@ -21,6 +23,15 @@ fn refused(error: tamis::Error) -> PyErr {
 
 #[derive(FromPyObject)]
 struct Start<'py>(Entries<'py>, PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, f64>);
+
+/// The forest method does such a problem on one thread, in a fraction of a second. Waking the pool
+/// would add a tenth to its time.
+fn is_quick((n, m): (usize, usize), objective: &Objective, options: &Options) -> bool {
+    n.saturating_mul(m) <= 300_000
+        && n + m <= 5000
+        && objective.is_plain()
+        && options.is_default_method()
+}
 
 #[pyfunction]
 fn solve<'py>(
@@ -36,14 +47,24 @@ fn solve<'py>(
         Ok((entries.plan()?, Potentials { u: u.to_vec()?, v: v.to_vec()? }))
     });
     let start = start.transpose()?;
-    let (solution, elapsed) = worker::run(py, options.threads, progress.as_ref(), |watch| {
-        let started = std::time::Instant::now();
+    let work = |observer: Option<&mut dyn Observer>| {
+        let started = Instant::now();
         let problem = objective.apply(sets.builder()?)?.build()?;
-        let solver = start
-            .iter()
-            .fold(Solver::new(&settings), |solver, (plan, z)| solver.start_from(plan, z));
-        Ok((solver.observer(watch).solve(&problem)?, started.elapsed()))
-    })?;
+        let mut solver = Solver::new(&settings);
+        if let Some((plan, potentials)) = &start {
+            solver = solver.start_from(plan, potentials);
+        }
+        if let Some(observer) = observer {
+            solver = solver.observer(observer);
+        }
+        Ok((solver.solve(&problem)?, started.elapsed()))
+    };
+    let (solution, elapsed) = if progress.is_none() && is_quick(sets.shape(), &objective, &options)
+    {
+        py.detach(|| work(None)).map_err(refused)?
+    } else {
+        worker::run(py, options.threads, progress.as_ref(), |watch| work(Some(watch)))?
+    };
     let fields = output::solution(py, &solution)?;
     fields.set_item("seconds", elapsed.as_secs_f64())?;
     Ok(fields)

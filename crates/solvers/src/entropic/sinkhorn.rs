@@ -1,6 +1,6 @@
 //! Unbalanced Sinkhorn: each side in turn takes the potentials at which its marginal is the one that
 //! it wants. After each sweep the two sides are translated against each other to the best dual
-//! value, which removes the slow mode of a large rho.
+//! value, which removes the slow mode of a large rho. Momentum with restarts speeds up the others.
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::{Sum, exp};
@@ -27,6 +27,9 @@ pub(crate) struct Sinkhorn<'s> {
     /// The pair whose major marginal is exact, and the other side's next potentials.
     potentials: Potentials,
     next: Vec<f64>,
+    /// Those potentials before momentum was added, and the sweeps since it was last dropped.
+    plain: Vec<f64>,
+    momentum: f64,
     reg: f64,
     final_reg: f64,
     /// The `reg` of the potentials.
@@ -56,6 +59,8 @@ impl<'s> Sinkhorn<'s> {
             kernel: Kernel::new(problem.cost().view(), final_reg, depth),
             logs: Potentials { u, v },
             potentials: Potentials::zeros(problem.shape()),
+            plain: next.clone(),
+            momentum: 0.0,
             next,
             reg,
             final_reg,
@@ -71,6 +76,27 @@ impl<'s> Sinkhorn<'s> {
 
     fn scalings(&self, side: Side, potentials: &[f64], reg: f64) -> Vec<f64> {
         potentials.iter().zip(self.logs.side(side)).map(|(z, log)| z + reg * log).collect()
+    }
+
+    /// Carries the next potentials on along their last change, unless that points uphill.
+    fn extrapolate(&mut self, side: Side) {
+        let marginal = self.problem.marginal(side);
+        let points = self
+            .next
+            .iter()
+            .zip(&self.plain)
+            .zip(self.potentials.side(side))
+            .zip(marginal.weights());
+        let agreement: f64 =
+            points.map(|(((next, plain), used), w)| w * (next - used) * (next - plain)).sum();
+        self.momentum = if agreement > 0.0 { self.momentum + 1.0 } else { 0.0 };
+        let inertia = (self.momentum - 1.0).max(0.0) / (self.momentum + 2.0);
+        let bound = if marginal.law() == Law::Tv { marginal.rho() } else { f64::MAX };
+        for (next, plain) in self.next.iter_mut().zip(&mut self.plain) {
+            // The limit keeps a light point's mass within a factor that the kernel can follow.
+            let change = (*next - std::mem::replace(plain, *next)).clamp(-self.reg, self.reg);
+            *next = (*next + inertia * change).clamp(-bound, bound);
+        }
     }
 
     /// The amount to add to the `own` potentials, and take from those `across`.
@@ -151,6 +177,10 @@ impl Iteration for Sinkhorn<'_> {
         }
         let shift = self.translation(major, self.potentials.side(major), &self.next);
         self.next.iter_mut().for_each(|z| *z -= shift);
+
+        if is_final {
+            self.extrapolate(minor);
+        }
 
         (self.sweeps, self.last_reg) = (self.sweeps.wrapping_add(1), reg);
         if !is_final && self.sweeps.is_multiple_of(STAGE_SWEEPS) {
