@@ -7,7 +7,7 @@ use tamis_bench::workload::large::{cells, square};
 use tamis_bench::{Divergence, Instance};
 
 use crate::generate::{HARD, with_equal_totals};
-use crate::verify::{assert_identical, assert_optimal, assert_truthful, solved};
+use crate::verify::{assert_optimal, assert_truthful, on_one_thread_and_two, solved};
 
 const POINTS: usize = 6500;
 
@@ -52,14 +52,7 @@ fn the_same_bits_on_one_thread_and_two_in_low_and_high_dimension() {
     for instance in
         [square(POINTS), cells(4100)].map(|instance| instance.relaxed(Divergence::Kl, [0.01; 2]))
     {
-        let [one, two] = [1, 2].map(|threads| {
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .unwrap()
-                .install(|| solved(&instance))
-        });
-        assert_identical(&one, &two);
+        on_one_thread_and_two(|| solved(&instance));
     }
 }
 

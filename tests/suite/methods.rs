@@ -5,7 +5,7 @@ use tamis_bench::{Divergence, Instance};
 
 use crate::generate::{Draw, HARD, for_all};
 use crate::screening::awkward;
-use crate::verify::{assert_identical, assert_truthful, describe, solved};
+use crate::verify::{assert_truthful, describe, on_one_thread_and_two, solved};
 
 const PAIRS: [(Method, Divergence); 8] = [
     (Method::Fista, Divergence::L2),
@@ -90,13 +90,11 @@ fn a_run_cut_short_tells_the_truth_on_any_number_of_threads() {
     for (method, divergence) in PAIRS {
         let instance = Draw::new(2, 700, 650).instance().relaxed(divergence, [50.0, 20.0]);
         let settings = Settings::builder().method(method).max_iterations(7).build().unwrap();
-        let [one, two] = [1, 2].map(|threads| {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| tamis::solve(&instance.problem().unwrap(), &settings).unwrap())
+        let one = on_one_thread_and_two(|| {
+            tamis::solve(&instance.problem().unwrap(), &settings).unwrap()
         });
         assert_eq!((one.status, one.iterations), (Status::IterationLimit, 7), "{method}");
         assert_truthful(&instance, &one);
-        assert_identical(&one, &two);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::generate::{
     Draw, FORBIDDEN, HARD, for_all, pairwise, regimes, squared_distance, transposed,
     with_equal_totals,
 };
-use crate::verify::{assert_identical, assert_truthful, describe};
+use crate::verify::{assert_truthful, describe, on_one_thread_and_two};
 
 const TERMS: [Term; 3] = [Term::Quadratic, Term::Kl, Term::Entropy];
 
@@ -122,14 +122,7 @@ fn large_plans_stay_sparse_and_do_not_depend_on_threads_or_storage() {
     let cloud = clouds(&mut Draw::new(1, 700, 600));
     for (term, reg, most) in [(Term::Quadratic, 0.003, 30), (Term::Kl, 0.001, 130)] {
         let instance = cloud.clone().relaxed(Divergence::Kl, [0.2, 0.1]).regularised(term, reg);
-        let [one, two] = [1, 2].map(|threads| {
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .unwrap()
-                .install(|| optimal(&instance))
-        });
-        assert_identical(&one, &two);
+        let one = on_one_thread_and_two(|| optimal(&instance));
         assert!(
             one.plan.nnz() < most * 700 && one.survivors < 3 * most as u64 * 700,
             "{} and {}",

@@ -76,6 +76,16 @@ pub fn assert_identical(first: &Solution, second: &Solution) {
     assert!(bits(first) == bits(second), "the values or the potentials differ");
 }
 
+/// The answer of `solve`, which must be the same on one thread and on two.
+#[track_caller]
+pub fn on_one_thread_and_two(solve: impl Fn() -> Solution + Sync) -> Solution {
+    let [one, two] = [1, 2].map(|threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(&solve)
+    });
+    assert_identical(&one, &two);
+    one
+}
+
 pub fn describe(instance: &Instance) -> String {
     let (n, m) = instance.shape();
     format!(

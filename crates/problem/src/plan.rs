@@ -17,24 +17,6 @@ impl Plan {
         compress_rows("plan", shape, entries, has_mass).map(Self)
     }
 
-    /// From each row's (target, mass), in order.
-    pub(crate) fn from_sorted_rows(
-        shape: (usize, usize),
-        rows: impl Iterator<Item: Iterator<Item = (usize, f64)>>,
-    ) -> Result<Self> {
-        let (mut starts, mut columns, mut masses) = (vec![0], Vec::new(), Vec::new());
-        for (row, entries) in rows.enumerate() {
-            for (column, mass) in entries {
-                if has_mass(row, column, mass)? {
-                    columns.push(column);
-                    masses.push(mass);
-                }
-            }
-            starts.push(masses.len());
-        }
-        Ok(Self(CsMat::new(shape, starts, columns, masses)))
-    }
-
     /// From compressed lines of the `major` side.
     ///
     /// # Panics

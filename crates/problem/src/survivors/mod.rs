@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use sprs::CsMatI;
 
-use crate::{Cost, Error, Plan, Result};
+use crate::{Cost, Error, Plan, Result, Side};
 pub use sweep::{Step, Sweep};
 
 /// With a solver's arrays, this many entries take 15 GB or more.
@@ -169,14 +169,19 @@ impl Survivors {
     /// The plan with these masses.
     pub fn plan(&self, mass: impl Fn(usize, usize, usize) -> f64) -> Result<Plan> {
         let rows = self.0.rows();
-        let line = |row: usize| {
-            let mass = &mass;
-            self.row(row).map(move |place| {
+        let (mut starts, mut columns, mut masses) = (vec![0], Vec::new(), Vec::new());
+        for row in 0..rows {
+            for place in self.row(row) {
                 let column = self.columns()[place] as usize;
-                (column, mass(place, row, rows + column))
-            })
-        };
-        Plan::from_sorted_rows(self.shape(), (0..rows).map(line))
+                let mass = mass(place, row, rows + column);
+                if mass != 0.0 {
+                    columns.push(column);
+                    masses.push(mass);
+                }
+            }
+            starts.push(masses.len());
+        }
+        Plan::from_lines(self.shape(), Side::Source, starts, columns, masses)
     }
 
     /// Keeps the marked entries, here and in each of `arrays`, and gives the rest of their memory

@@ -5,7 +5,7 @@ use tamis_problem::{Error, Plan, Problem, Result};
 
 use super::engine::Engine;
 use super::model::Model;
-use super::search::unsigned;
+
 use crate::rounding::meet_hard_marginals;
 use crate::run::{Iterate, Run};
 
@@ -28,9 +28,7 @@ impl Reader<'_> {
         // The rounding of an outlier's huge potential must not pull its partners' down.
         let (huge, rounding) = (1e3 * engine.potential_scale(), engine.tolerance.relative);
         let lower = |z: f64| if z.abs() > huge { z - 2.0 * rounding * z.abs() } else { z };
-        let mut potentials = unsigned(problem.shape(), &engine.forest.potential, lower);
-        potentials.u.iter_mut().for_each(|u| *u += model.offset);
-        potentials.v.iter_mut().for_each(|v| *v -= model.offset);
+        let potentials = model.potentials(&engine.forest.potential, lower);
         Ok(Iterate { plan: meet_hard_marginals(problem, plan, &potentials)?, potentials })
     }
 

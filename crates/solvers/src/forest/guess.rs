@@ -1,6 +1,7 @@
 //! What the forest method's start can do for the other methods.
 
-use tamis_problem::{Plan, Problem, Result};
+use tamis_duals::Potentials;
+use tamis_problem::{Law, Plan, Problem, Regulariser, Result};
 
 use super::model::Model;
 use super::start;
@@ -22,22 +23,16 @@ impl Guess {
             Some(earlier) => start::warm(problem, &model, earlier),
             None => run.uncounted(|run| start::cold(problem, &model, run)),
         };
-        let unsigned = |(k, z): (usize, &f64)| {
-            if k < model.rows { z + model.offset } else { -z - model.offset }
+        let Potentials { u, v } = match earlier {
+            Some(earlier) => earlier.potentials.clone(),
+            None => model.potentials(&engine.forest.potential, |z| z),
         };
-        let mut potentials: Vec<f64> = match earlier {
-            Some(Iterate { potentials, .. }) => [&potentials.u[..], &potentials.v].concat(),
-            None => engine.forest.potential.iter().enumerate().map(unsigned).collect(),
-        };
+        let mut potentials = [u, v].concat();
         // Far outside these ranges a point would want nothing, or an overflow.
         for (node, z) in potentials.iter_mut().enumerate() {
             let (side, k) = problem.node(node);
-            let reach = if side.law() == tamis_problem::Law::Tv { 1.0 } else { 30.0 } * side.rho();
-            *z = if side.law() == tamis_problem::Law::L2 {
-                z.min(side.cap(k))
-            } else {
-                z.clamp(-reach, reach)
-            };
+            let reach = if side.law() == Law::Tv { 1.0 } else { 30.0 } * side.rho();
+            *z = if side.law() == Law::L2 { z.min(side.cap(k)) } else { z.clamp(-reach, reach) };
         }
         Self { potentials, spacing: start::spacing(&engine), is_warm: earlier.is_some() }
     }
@@ -45,6 +40,6 @@ impl Guess {
 
 /// The unregularised plan, or the error that there is none.
 pub(crate) fn any_plan(problem: &Problem, run: &mut Run) -> Result<Plan> {
-    let plain = problem.to_builder().regulariser(tamis_problem::Regulariser::L2, 0.0).build()?;
+    let plain = problem.to_builder().regulariser(Regulariser::L2, 0.0).build()?;
     Ok(run.uncounted(|run| super::solve(&plain, None, None, run))?.iterate.plan)
 }

@@ -1,8 +1,10 @@
 //! The problem's two sides as one list of nodes.
 
+use tamis_duals::Potentials;
 use tamis_problem::{Law, Problem, Side};
 
 use super::response::{Exponential, Linear};
+use super::search::unsigned;
 
 /// Far enough above underflow that a tree of such weights can still be levelled.
 const LEAST_WEIGHT: f64 = 1e-100;
@@ -97,6 +99,14 @@ impl Model {
         let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
         let model = Self { rows: points[0].len(), weights, mean_weight, rho, ..*self };
         points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
+    }
+
+    /// The problem's `u` and `v` from the signed potentials, each first passed through `adjust`.
+    pub fn potentials(&self, signed: &[f64], adjust: impl Fn(f64) -> f64) -> Potentials {
+        let mut potentials = unsigned((self.rows, self.len() - self.rows), signed, adjust);
+        potentials.u.iter_mut().for_each(|u| *u += self.offset);
+        potentials.v.iter_mut().for_each(|v| *v -= self.offset);
+        potentials
     }
 
     pub fn kind(&self) -> Kind {

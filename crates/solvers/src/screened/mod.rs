@@ -124,12 +124,13 @@ fn first_survivors(problem: &Problem, is_screened: bool) -> Result<Survivors> {
 
 /// Under L2 the full static rules seldom remove half where the simple one removes under a quarter.
 fn may_halve(problem: &Problem) -> bool {
+    if problem.penalty() == Penalty::Kl || problem.cost().may_forbid() {
+        return true;
+    }
     let (caps, rows, mut removed) =
         (problem.map_nodes(|side, k| side.cap(k)), problem.shape().0, 0);
     problem.cost().for_each(|i, j, cost| removed += u64::from(cost >= caps[i] + caps[rows + j]));
-    problem.penalty() == Penalty::Kl
-        || problem.cost().may_forbid()
-        || 4 * removed > problem.cost().entries()
+    4 * removed > problem.cost().entries()
 }
 
 /// Takes the steps up to the next check.
