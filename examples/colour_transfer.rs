@@ -1,21 +1,19 @@
 //! Gives each of two photographs the colours of the other.
 //!
-//! A sample of pixels is matched under a quadratic regulariser, which makes the map smooth, and
-//! every pixel moves as the sampled pixel of the nearest colour does.
+//! All pixels are matched at once, and each colour becomes the mean of those it is matched with.
 //!
 //! The arguments are the folder that `tamis-bench data` fills, and the PNG file to write.
 
+use std::collections::HashMap;
 use std::error::Error;
 use std::fs::File;
 use std::path::Path;
 
-use tamis::{Cost, Metric, Problem, Regulariser, Settings};
+use tamis::{Cost, Metric, Plan, Problem, Settings, Side};
 use tamis_io::{TextOptions, read_points};
 
 type Colour = [f64; 3];
 type Outcome<T> = Result<T, Box<dyn Error>>;
-
-const SAMPLE: usize = 2000;
 
 /// Each picture is shown at this size.
 const WIDTH: usize = 300;
@@ -28,28 +26,19 @@ fn read(file: &Path) -> Outcome<Vec<Colour>> {
         .collect())
 }
 
-fn recolour(picture: &[Colour], palette: &[Colour]) -> Outcome<Vec<Colour>> {
-    let [source, target] = [picture, palette]
-        .map(|pixels| Vec::from_iter((0..SAMPLE).map(|k| pixels[k * 7919 % pixels.len()])));
-    let cost = Cost::points(source.as_slice(), target.as_slice(), Metric::SqEuclidean)?;
-    let problem = Problem::builder(cost).rho(1.0).regulariser(Regulariser::L2, 100.0).build()?;
-    let solution = tamis::solve(&problem, &Settings::default())?;
-    println!(
-        "{} by {}: {} nonzeros, gap {:.0e}",
-        solution.status,
-        solution.method,
-        solution.plan.nnz(),
-        solution.gap
-    );
-    let images = solution.barycentric_map(target.as_slice())?;
+/// Pixels of one colour may have different partners, so those are pooled to keep flat areas flat.
+fn recolour(plan: &Plan, side: Side, picture: &[Colour], palette: &[Colour]) -> Vec<Colour> {
+    let mut pools = HashMap::<[u64; 3], (f64, Colour)>::new();
+    for (source, target, mass) in plan.entries() {
+        let (own, partner) = if side == Side::Source { (source, target) } else { (target, source) };
+        let (total, sum) = pools.entry(picture[own].map(f64::to_bits)).or_default();
+        *total += mass;
+        *sum = [0, 1, 2].map(|channel| sum[channel] + mass * palette[partner][channel]);
+    }
     let moved = |pixel: &Colour| {
-        let distance = |k: &usize| (0..3).map(|c| (source[*k][c] - pixel[c]).powi(2)).sum::<f64>();
-        let nearest = (0..SAMPLE).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
-        images[nearest]
-            .as_ref()
-            .map_or(*pixel, |image| [0, 1, 2].map(|c| pixel[c] + image[c] - source[nearest][c]))
+        pools.get(&pixel.map(f64::to_bits)).map_or(*pixel, |(total, sum)| sum.map(|x| x / total))
     };
-    Ok(picture.iter().map(moved).collect())
+    picture.iter().map(moved).collect()
 }
 
 /// Writes pictures, each with its width, two to a row.
@@ -73,7 +62,11 @@ fn main() -> Outcome<()> {
         read(&Path::new(&folder).join("cat-pixels.npy"))?,
         read(&Path::new(&folder).join("coffee-pixels.npy"))?,
     );
-    let (new_cat, new_coffee) = (recolour(&cat, &coffee)?, recolour(&coffee, &cat)?);
+    let cost = Cost::points(cat.as_slice(), coffee.as_slice(), Metric::SqEuclidean)?;
+    let solution = tamis::solve(&Problem::builder(cost).rho(1.0).build()?, &Settings::default())?;
+    println!("{}: {} nonzeros, gap {:.0e}", solution.status, solution.plan.nnz(), solution.gap);
+    let new_cat = recolour(&solution.plan, Side::Source, &cat, &coffee);
+    let new_coffee = recolour(&solution.plan, Side::Target, &coffee, &cat);
     write(Path::new(&file), [(&cat, 451), (&coffee, 600), (&new_cat, 451), (&new_coffee, 600)])?;
     println!("wrote {file}");
     Ok(())

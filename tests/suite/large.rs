@@ -1,9 +1,10 @@
-//! Clouds large enough for merging and pruned pricing.
+//! Problems large enough for merging, pruned pricing and the interior method.
 
 use std::time::Duration;
 
-use tamis::{Settings, Solver, Status};
-use tamis_bench::workload::large::{cells, square};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use tamis::{Observer, Progress, Settings, Solver, Status};
+use tamis_bench::workload::large::{blobs, cells, square, window};
 use tamis_bench::{Divergence, Instance};
 
 use crate::generate::{HARD, with_equal_totals};
@@ -50,7 +51,7 @@ fn duplicates_with_uneven_and_zero_weights() {
 #[test]
 fn the_same_bits_on_one_thread_and_two_in_low_and_high_dimension() {
     for instance in
-        [square(POINTS), cells(4100)].map(|instance| instance.relaxed(Divergence::Kl, [0.01; 2]))
+        [square(POINTS), cells(4100)].map(|instance| instance.relaxed(Divergence::Kl, [0.1; 2]))
     {
         on_one_thread_and_two(|| solved(&instance));
     }
@@ -59,10 +60,11 @@ fn the_same_bits_on_one_thread_and_two_in_low_and_high_dimension() {
 #[test]
 fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
     let instance: Instance = square(POINTS).relaxed(Divergence::Kl, [1.0, HARD]);
-    let builder = Settings::builder;
+    let (builder, whole) = (Settings::builder, solved(&instance).iterations);
     for (settings, status) in [
         (builder().time_limit(Duration::ZERO), Status::TimeLimit),
-        (builder().max_iterations(10_000), Status::IterationLimit),
+        (builder().max_iterations(10), Status::IterationLimit),
+        (builder().max_iterations(whole - 10), Status::IterationLimit),
         (builder().tolerance(1e-3), Status::Optimal),
     ] {
         let solution =
@@ -71,4 +73,89 @@ fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
         assert_eq!(solution.status, status);
         assert!(status != Status::Optimal || audit.relative_gap() <= 1e-3);
     }
+}
+
+#[test]
+fn the_interior_method_leaves_few_pivots_from_small_rho_to_large() {
+    for rho in [0.01, 1.0] {
+        let iterations = solved(&blobs(POINTS).relaxed(Divergence::Kl, [rho; 2])).iterations;
+        assert!(iterations < POINTS as u64 / 4, "{iterations} at rho {rho}");
+    }
+    solved(&blobs(POINTS).relaxed(Divergence::Kl, [1e-5; 2]));
+}
+
+#[test]
+fn clouds_on_a_line_in_tight_clusters_and_with_far_outliers() {
+    let layouts: [fn(usize, f64) -> f64; 3] = [
+        |at, x| x * (at % 2) as f64,
+        |at, x| (at / 2 % 5) as f64 + x * 0.1f64.powi((at / 2 % 3) as i32),
+        |at, x| if at % 401 == 0 { 1e6 * x } else { x },
+    ];
+    for layout in layouts {
+        let mut instance = square(POINTS).relaxed(Divergence::Kl, [0.3; 2]);
+        let clouds = instance.clouds.as_mut().unwrap();
+        for points in [&mut clouds.source, &mut clouds.target] {
+            points.iter_mut().enumerate().for_each(|(at, x)| *x = layout(at, *x));
+        }
+        solved(&instance);
+    }
+}
+
+#[test]
+fn sparse_costs_full_of_ties_and_one_that_is_infeasible() {
+    let mut balanced = with_equal_totals(&window(10_000));
+    solved(&balanced);
+    for (divergence, rho) in [(Divergence::Kl, 100.0), (Divergence::Tv, 1.0), (Divergence::L2, 1e6)]
+    {
+        solved(&balanced.clone().relaxed(divergence, [rho; 2]));
+    }
+    balanced.a.sort_by(f64::total_cmp);
+    assert!(matches!(balanced.solve(), Err(tamis::Error::Infeasible { .. })));
+}
+
+#[test]
+fn huge_costs_that_are_never_used() {
+    let mut instance = window(10_000);
+    instance.b.clone_from(&instance.a);
+    let mut rng = SmallRng::seed_from_u64(0);
+    for (_, _, cost) in instance.entries.as_mut().unwrap() {
+        *cost = if *cost > 0.0015 { 1e32 } else { rng.random() };
+    }
+    solved(&instance);
+    solved(&instance.relaxed(Divergence::Kl, [1e4; 2]));
+}
+
+#[test]
+fn a_warm_start_from_far_away_still_ends_optimal() {
+    let earlier = solved(&square(POINTS).relaxed(Divergence::Kl, [0.001; 2]));
+    let (instance, settings) =
+        (square(POINTS).relaxed(Divergence::Kl, [10.0; 2]), Settings::default());
+    let warm = Solver::new(&settings).warm_start(&earlier).solve(&instance.problem().unwrap());
+    assert_optimal(&instance, &warm.unwrap());
+}
+
+#[test]
+fn interior_steps_report_true_gaps_and_can_be_cancelled() {
+    struct Impatient(Vec<Progress>);
+    impl Observer for Impatient {
+        fn should_stop(&mut self) -> bool {
+            self.0.len() >= 8
+        }
+        fn report_interval(&self) -> Duration {
+            Duration::ZERO
+        }
+        fn report(&mut self, progress: &Progress) {
+            self.0.push(*progress);
+        }
+    }
+    let (instance, settings) =
+        (square(POINTS).relaxed(Divergence::Kl, [1.0; 2]), Settings::default());
+    let (optimum, mut observer) = (solved(&instance).value, Impatient(Vec::new()));
+    let solver = Solver::new(&settings).observer(&mut observer);
+    let solution = solver.solve(&instance.problem().unwrap()).unwrap();
+    assert_eq!(solution.status, Status::Cancelled);
+    assert!(assert_truthful(&instance, &solution).relative_gap() < 0.01);
+    assert!(
+        observer.0.iter().all(|report| report.dual_value <= optimum && optimum <= report.value)
+    );
 }

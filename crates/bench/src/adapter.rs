@@ -16,6 +16,9 @@ impl Instance {
                 (matrix(&clouds.source, self.a.len())?, matrix(&clouds.target, self.b.len())?);
             return self.problem_on(Cost::points(source, target, tamis::Metric::SqEuclidean)?);
         }
+        if let Some(entries) = &self.entries {
+            return self.problem_on(Cost::from_entries(self.shape(), entries.iter().copied())?);
+        }
         self.problem_on(Cost::dense(DenseMatrix::new(&self.cost, self.shape(), Order::RowMajor)?)?)
     }
 

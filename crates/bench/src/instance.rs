@@ -52,6 +52,8 @@ pub struct Instance {
     pub cost: Vec<f64>,
     /// In place of `cost`, which is then empty.
     pub clouds: Option<Clouds>,
+    /// In place of `cost`: the allowed (source, target, cost), in order.
+    pub entries: Option<Vec<(usize, usize, f64)>>,
     /// The sources' weights.
     pub a: Vec<f64>,
     /// The targets' weights.
@@ -70,6 +72,7 @@ impl Instance {
         Self {
             cost,
             clouds: None,
+            entries: None,
             a,
             b,
             divergence: Divergence::Kl,
@@ -103,6 +106,14 @@ impl Instance {
         Self { term: Some((term, reg)), ..self }
     }
 
+    /// The same problem with its costs written out as a matrix.
+    #[must_use]
+    pub fn written_out(self) -> Self {
+        let (n, m) = self.shape();
+        let cost = (0..n * m).map(|at| self.cost_at(at / m, at % m)).collect();
+        Self { cost, clouds: None, entries: None, ..self }
+    }
+
     /// The numbers of sources and targets.
     pub fn shape(&self) -> (usize, usize) {
         (self.a.len(), self.b.len())
@@ -115,6 +126,10 @@ impl Instance {
 
     /// The cost of one pair.
     pub fn cost_at(&self, row: usize, column: usize) -> f64 {
+        if let Some(entries) = &self.entries {
+            let place = entries.binary_search_by_key(&(row, column), |entry| (entry.0, entry.1));
+            return place.map_or(f64::INFINITY, |at| entries[at].2);
+        }
         let Some(Clouds { dimension, source, target }) = &self.clouds else {
             return self.cost[row * self.b.len() + column];
         };

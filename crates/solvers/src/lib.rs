@@ -7,6 +7,7 @@ mod compact;
 mod dispatch;
 mod entropic;
 mod forest;
+mod laplacian;
 mod newton;
 mod observer;
 mod path;

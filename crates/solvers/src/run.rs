@@ -7,6 +7,9 @@ use tamis_problem::Plan;
 
 use crate::{Observer, Progress, ScreenkhornReport, Settings, Status};
 
+/// Between two reports a method works at least this many times as long as one takes.
+const WORK_PER_REPORT: u32 = 8;
+
 /// A plan and potentials, neither of them checked.
 #[derive(Clone, Debug)]
 pub(crate) struct Iterate {
@@ -38,12 +41,22 @@ pub(crate) struct Run<'r> {
     observer: Option<&'r mut dyn Observer>,
     started: Instant,
     reported_at: Duration,
+    /// How long the last report's own certificate took.
+    report_took: Duration,
 }
 
 impl<'r> Run<'r> {
     pub fn new(settings: &'r Settings, observer: Option<&'r mut dyn Observer>) -> Self {
         let (started, reported_at) = (Instant::now(), Duration::ZERO);
-        Self { settings, iterations: 0, is_counting: true, observer, started, reported_at }
+        Self {
+            settings,
+            iterations: 0,
+            is_counting: true,
+            observer,
+            started,
+            reported_at,
+            report_took: Duration::ZERO,
+        }
     }
 
     pub fn iterations_left(&self) -> u64 {
@@ -82,9 +95,24 @@ impl<'r> Run<'r> {
     }
 
     pub fn report_is_due(&self) -> bool {
-        let waited = || self.started.elapsed() - self.reported_at;
+        let is_due = |interval: Duration| {
+            let spared =
+                if interval.is_zero() { interval } else { WORK_PER_REPORT * self.report_took };
+            self.started.elapsed() - self.reported_at >= interval.max(spared)
+        };
         self.is_counting
-            && self.observer.as_ref().is_some_and(|observer| waited() >= observer.report_interval())
+            && self.observer.as_ref().is_some_and(|observer| is_due(observer.report_interval()))
+    }
+
+    /// For a method that needs no certificate of its own. `prove` also counts the stored entries.
+    pub fn report_if_due(&mut self, prove: impl FnOnce() -> Option<(Certificate, u64)>) {
+        if self.report_is_due() {
+            let started = Instant::now();
+            if let Some((proof, survivors)) = prove() {
+                self.report_took = started.elapsed();
+                self.report(&proof, survivors);
+            }
+        }
     }
 
     pub fn report(&mut self, proof: &Certificate, survivors: u64) {

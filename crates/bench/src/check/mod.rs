@@ -111,16 +111,17 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
         return Err(Fault::Potentials);
     }
     instance.clouds.iter().try_for_each(|points| clouds::check(points, u, v))?;
-    for (row, u) in
-        u.iter().enumerate().filter(|_| instance.term.is_none() && instance.clouds.is_none())
-    {
-        for (column, v) in v.iter().enumerate() {
-            let cost = instance.cost_at(row, column);
-            let excess = u + v - cost;
-            if excess > DUAL_TOLERANCE * (u.abs() + v.abs() + cost.abs()) {
-                return Err(Fault::DualInfeasible { row, column, excess });
-            }
+    let check = |(row, column, cost): (usize, usize, f64)| {
+        let excess = u[row] + v[column] - cost;
+        match excess > DUAL_TOLERANCE * (u[row].abs() + v[column].abs() + cost.abs()) {
+            true => Err(Fault::DualInfeasible { row, column, excess }),
+            false => Ok(()),
         }
+    };
+    if instance.term.is_none() {
+        let dense = instance.cost.iter().enumerate();
+        dense.map(|(at, &cost)| (at / v.len(), at % v.len(), cost)).try_for_each(check)?;
+        instance.entries.iter().flatten().copied().try_for_each(check)?;
     }
     let mut value = Total::default();
     value.add(term::dual(instance, u, v));

@@ -18,7 +18,7 @@ const LOOSE_FROM: usize = 1_000_000;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Each is square-N, cells-N or photographs
+    /// Each is square-N, matrix-N, blobs-N, window-N, cells-N or photographs
     #[arg(default_values = ["square-10000", "square-25000", "square-100000", "photographs", "cells-50000"])]
     data_sets: Vec<String>,
 
@@ -68,6 +68,9 @@ pub fn run(Arguments { data_sets, penalties, emd, data, out }: &Arguments) -> Re
     for name in data_sets {
         let base = match name.split_once('-') {
             Some(("square", points)) => large::square(points.parse()?),
+            Some(("matrix", points)) => large::square(points.parse()?).written_out(),
+            Some(("blobs", points)) => large::blobs(points.parse()?),
+            Some(("window", pixels)) => large::window(pixels.parse()?),
             Some(("cells", points)) => large::cells(points.parse()?),
             None if name == "photographs" => large::photographs(data)?,
             _ => bail!("unknown data set {name}"),

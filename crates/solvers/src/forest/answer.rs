@@ -1,10 +1,12 @@
-//! Reads a plan and potentials off the forest.
+//! Reads a plan and potentials off the forest or the interior point.
 
-use tamis_duals::{Certificate, certify};
+use tamis_duals::{Certificate, Potentials, certify, measure};
 use tamis_problem::{Error, Plan, Problem, Result};
 
 use super::engine::Engine;
+use super::interior::Interior;
 use super::model::Model;
+use super::tree::Arc;
 
 use crate::rounding::meet_hard_marginals;
 use crate::run::{Iterate, Run};
@@ -18,28 +20,46 @@ pub(crate) struct Reader<'r> {
 impl Reader<'_> {
     /// The plan meets the hard marginals even if the forest does not yet.
     pub fn iterate(self, engine: &Engine) -> Result<Iterate> {
-        let Self { problem, model } = self;
-        let arcs =
-            engine.forest.arcs().map(|(arc, flow)| (arc.tail as usize, arc.head as usize, flow));
-        let pairs = arcs.filter(|&(tail, head, _)| tail.max(head) < model.len());
-        let entries = pairs.map(|(tail, head, flow)| (tail, head - model.rows, flow));
-        let plan = Plan::from_entries(problem.shape(), entries).map_err(|_| Error::Overflow)?;
-
         // The rounding of an outlier's huge potential must not pull its partners' down.
         let (huge, rounding) = (1e3 * engine.potential_scale(), engine.tolerance.relative);
         let lower = |z: f64| if z.abs() > huge { z - 2.0 * rounding * z.abs() } else { z };
-        let potentials = model.potentials(&engine.forest.potential, lower);
+        self.assemble(engine.forest.arcs(), self.model.potentials(&engine.forest.potential, lower))
+    }
+
+    pub fn interior_iterate(self, interior: &Interior) -> Result<Iterate> {
+        self.assemble(interior.flows(), self.model.potentials(interior.potential(), |z| z))
+    }
+
+    fn assemble(
+        self,
+        flows: impl Iterator<Item = (Arc, f64)>,
+        potentials: Potentials,
+    ) -> Result<Iterate> {
+        let Self { problem, model } = self;
+        let arcs = flows.map(|(arc, flow)| (arc.tail as usize, arc.head as usize, flow));
+        let pairs = arcs.filter(|&(tail, head, _)| tail.max(head) < model.len());
+        let entries = pairs.map(|(tail, head, flow)| (tail, head - model.rows, flow));
+        let plan = Plan::from_entries(problem.shape(), entries).map_err(|_| Error::Overflow)?;
         Ok(Iterate { plan: meet_hard_marginals(problem, plan, &potentials)?, potentials })
     }
 
-    pub fn certificate(self, engine: &Engine) -> Option<Certificate> {
-        let Iterate { plan, potentials } = self.iterate(engine).ok()?;
+    pub fn certificate(self, iterate: Result<Iterate>) -> Option<Certificate> {
+        let Iterate { plan, potentials } = iterate.ok()?;
         certify(self.problem, &plan, potentials).ok()
     }
 
-    pub fn report_if_due(self, engine: &Engine, run: &mut Run) {
-        if let Some(proof) = run.report_is_due().then(|| self.certificate(engine)).flatten() {
-            run.report(&proof, engine.stored_arcs());
-        }
+    /// Infinite unless the plan is feasible.
+    pub fn value(self, Iterate { plan, potentials }: &Iterate) -> f64 {
+        let figures = measure(self.problem, plan, potentials.clone()).ok();
+        figures.filter(|figures| figures.is_feasible).map_or(f64::INFINITY, |figures| figures.value)
+    }
+
+    pub fn report_forest(self, engine: &Engine, run: &mut Run) {
+        run.report_if_due(|| Some((self.certificate(self.iterate(engine))?, engine.stored_arcs())));
+    }
+
+    pub fn report_interior(self, interior: &Interior, run: &mut Run) {
+        let stored = interior.flows().len() as u64;
+        run.report_if_due(|| Some((self.certificate(self.interior_iterate(interior))?, stored)));
     }
 }

@@ -47,6 +47,10 @@ pub(crate) struct Engine {
     pub tolerance: Tolerance,
     /// The node whose arcs pricing cannot find again, if there is one.
     pub hub: u32,
+    /// The nodes that moves have touched.
+    pub work: u64,
+    /// Past this much work, a descent stops as [`Status::Stalled`].
+    pub allowance: u64,
     cycle: Cycle,
     /// For each root, the nodes touched since its tree was settled.
     debts: Vec<u64>,
@@ -72,6 +76,8 @@ impl Engine {
             noisy_moves: 0,
             admissions: 0,
             hub: NONE,
+            work: 0,
+            allowance: u64::MAX,
         }
     }
 
@@ -86,6 +92,10 @@ impl Engine {
             }
         }
         0.5 * weighted / mass
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.work > self.allowance
     }
 
     pub fn stored_arcs(&self) -> u64 {
@@ -142,7 +152,7 @@ impl Engine {
 
     fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
         let budget = 500 * self.forest.len() as u64 + 10_000;
-        let (first, mut work) = (run.iterations, WORK_BETWEEN_POLLS);
+        let (first, mut next_poll) = (run.iterations, self.work);
 
         loop {
             let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
@@ -152,14 +162,17 @@ impl Engine {
                 }
                 return Ok(());
             };
-            if work >= WORK_BETWEEN_POLLS || run.iterations_left() == 0 {
+            if self.work >= next_poll || run.iterations_left() == 0 {
                 run.may_continue()?;
-                work = 0;
+                next_poll = self.work + WORK_BETWEEN_POLLS;
+                if self.is_exhausted() {
+                    return Err(Status::Stalled);
+                }
             }
             run.iterations += 1;
             let (root, touched) = self.enter(slot).ok_or(Status::Stalled)?;
             let touched = u64::from(touched) + MOVE_OVERHEAD;
-            work += touched;
+            self.work += touched;
 
             // Settling after every move descends strictly, so it is the way out of a long stall.
             let is_eager = match (run.iterations - first) / budget {

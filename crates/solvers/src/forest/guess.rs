@@ -4,7 +4,7 @@ use tamis_duals::Potentials;
 use tamis_problem::{Law, Plan, Problem, Regulariser, Result};
 
 use super::model::Model;
-use super::start;
+use super::{sample, start};
 use crate::run::{Iterate, Run};
 
 /// First potentials, and the scale on which they are uncertain.
@@ -21,7 +21,10 @@ impl Guess {
         let model = Model::new(problem);
         let engine = match earlier {
             Some(earlier) => start::warm(problem, &model, earlier),
-            None => run.uncounted(|run| start::cold(problem, &model, run)),
+            None => {
+                let forecast = run.uncounted(|run| sample::forecast(problem, &model, run));
+                start::cold(problem, &model, forecast.potential)
+            }
         };
         let Potentials { u, v } = match earlier {
             Some(earlier) => earlier.potentials.clone(),

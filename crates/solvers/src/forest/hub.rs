@@ -109,8 +109,9 @@ impl Hub {
         forest.evert(hub.node);
         forest.root.fill(hub.node);
         forest.potential = centres;
+        let (work, allowance) = (engine.work, engine.allowance);
         *engine = Engine::new(forest, others);
-        engine.hub = hub.node;
+        (engine.hub, engine.work, engine.allowance) = (hub.node, work, allowance);
         hub.move_boxes(engine);
         hub
     }

@@ -4,6 +4,8 @@
 //! violated pair *links* two trees or *pivots* inside one, and a touched tree is then *settled*:
 //! shifted, and cut where needed, until its flows give the marginals that its potentials want. The
 //! plan is optimal when all trees are settled and no pair is violated.
+//!
+//! Where pivots prove too costly, an interior-point method first finds nearly all of the forest.
 
 mod answer;
 mod balance;
@@ -11,10 +13,12 @@ mod candidates;
 mod engine;
 mod guess;
 mod hub;
+mod interior;
 mod model;
 mod pivot;
 
 mod response;
+mod sample;
 pub(crate) mod search;
 mod stages;
 mod start;
@@ -31,11 +35,16 @@ use balance::Balancer;
 use engine::{Engine, Regime};
 pub(crate) use guess::{Guess, any_plan};
 use hub::Hub;
+use interior::{FINE, Interior, Lead};
 use model::{Kind, Model};
 use response::Response;
 
 /// From this round on, pricing is helped by scattered probes.
 const PROBE_FROM: u64 = 6;
+
+/// On a large problem pivots may touch each node this often, which takes about as long as the
+/// interior method would.
+const WORK_PER_NODE: u64 = 600;
 
 /// Solves a problem in which every point can carry mass.
 pub(crate) fn solve(
@@ -45,26 +54,74 @@ pub(crate) fn solve(
     run: &mut Run,
 ) -> Result<Outcome> {
     let model = Model::new(problem);
-    let mut sieve = rule.map(|rule| Sieve::new(problem, rule)).transpose()?;
     let reader = Reader { problem, model: &model };
-    let mut engine = match &earlier {
+    let forecast = earlier.is_none().then(|| sample::forecast(problem, &model, run));
+    let sample::Forecast { potential, is_heavy } = forecast.unwrap_or_default();
+    let first_forest = || match &earlier {
         Some(earlier) => start::warm(problem, &model, earlier),
-        None => start::cold(problem, &model, run),
+        None => start::cold(problem, &model, potential.clone()),
     };
-    let report = |engine: &Engine, run: &mut Run| reader.report_if_due(engine, run);
-    let approached = stages::approach(problem, &model, &mut engine, run, report);
-    let interruption = approached.err().filter(|&status| status != Status::Stalled);
+    let (guess, abandoned) = match &potential {
+        Some(guess) if is_heavy && run.may_continue().is_ok() => (guess.clone(), None),
+        _ => {
+            let mut engine = first_forest();
+            if !sample::is_large(&model) {
+                return pivot(reader, &mut engine, true, rule, run);
+            }
+            engine.allowance = WORK_PER_NODE * model.len() as u64;
+            let guess = potential.clone().unwrap_or_else(|| engine.forest.potential.clone());
+            let outcome = pivot(reader, &mut engine, true, rule, run)?;
+            if !engine.is_exhausted() || outcome.interruption.is_some() {
+                return Ok(outcome);
+            }
+            (guess, Some(outcome.iterate))
+        }
+    };
+
+    let mut interior = Interior::new(problem, &model, &guess);
+    let report = |interior: &Interior, run: &mut Run| reader.report_interior(interior, run);
+    if let Err(status) = interior.descend(FINE, run, report) {
+        let latest = reader.interior_iterate(&interior)?;
+        let better = abandoned.filter(|earlier| reader.value(earlier) < reader.value(&latest));
+        return Ok(Outcome::new(
+            better.unwrap_or(latest),
+            Some(status),
+            interior.flows().len() as u64,
+        ));
+    }
+    let (mut engine, is_rough) = match interior.into_lead() {
+        Lead::Forest(engine) => (*engine, false),
+        Lead::Potentials(better) => (start::cold(problem, &model, Some(better)), true),
+        Lead::Nothing => (first_forest(), true),
+    };
+    pivot(reader, &mut engine, is_rough, rule, run)
+}
+
+/// Pivots to the optimum, through the stages if the forest `is_rough`.
+fn pivot(
+    reader: Reader,
+    engine: &mut Engine,
+    is_rough: bool,
+    rule: Option<&dyn Rule>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let Reader { problem, model } = reader;
+    let mut sieve = rule.map(|rule| Sieve::new(problem, rule)).transpose()?;
+    let report = |engine: &Engine, run: &mut Run| reader.report_forest(engine, run);
+    let approached = is_rough.then(|| stages::approach(problem, model, engine, run, report));
+    let interruption = approached.and_then(|approached| approached.err());
+    let interruption = interruption.filter(|&status| status != Status::Stalled);
     let interruption = match model.kind() {
         Kind::Linear(response) => {
-            finish_smooth(reader, &mut engine, response, interruption, sieve.as_mut(), run)?
+            finish_smooth(reader, engine, response, interruption, sieve.as_mut(), run)?
         }
         Kind::Exponential(response) => {
-            finish_smooth(reader, &mut engine, response, interruption, sieve.as_mut(), run)?
+            finish_smooth(reader, engine, response, interruption, sieve.as_mut(), run)?
         }
         Kind::Program => {
-            let mut hub = Hub::hang(problem, &mut engine);
+            let mut hub = Hub::hang(problem, engine);
             interruption.map_or_else(
-                || finish(reader, &mut engine, &mut hub, None, run),
+                || finish(reader, engine, &mut hub, None, run),
                 |status| Ok(Some(status)),
             )?
         }
@@ -72,7 +129,7 @@ pub(crate) fn solve(
     // Whether a stalled run got close enough is for the certificate to say.
     let interruption = interruption.filter(|&status| status != Status::Stalled);
     let survivors = sieve.map_or(engine.stored_arcs(), |sieve| sieve.survivors.len() as u64);
-    Ok(Outcome::new(reader.iterate(&engine)?, interruption, survivors))
+    Ok(Outcome::new(reader.iterate(engine)?, interruption, survivors))
 }
 
 fn finish_smooth(
@@ -104,9 +161,11 @@ fn finish(
         if let Err(status) = engine.optimise(regime, 0.0, run) {
             return Ok(Some(status));
         }
-        reader.report_if_due(engine, run);
+        reader.report_forest(engine, run);
         // At the default tolerance, the last few pivots cost less than these checks would.
-        let is_proven = || reader.certificate(engine).is_some_and(|proof| proof.proves(tolerance));
+        let is_proven = || {
+            reader.certificate(reader.iterate(engine)).is_some_and(|proof| proof.proves(tolerance))
+        };
         if tolerance > Settings::DEFAULT_TOLERANCE && is_proven() {
             break;
         }

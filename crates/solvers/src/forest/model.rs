@@ -75,11 +75,9 @@ impl Model {
             for (k, &w) in (0u32..).zip(all) {
                 covered += size(w) / stride;
                 mass += w;
-                // A different place in each stride avoids stripes on grids.
+
                 let before = strides;
-                while f64::from(strides) + (f64::from(strides) * 0.618_033_988_75 + 0.5).fract()
-                    < covered
-                {
+                while f64::from(strides) + place_in_stride(strides) < covered {
                     strides += 1;
                 }
                 if strides > before {
@@ -96,9 +94,41 @@ impl Model {
             }
             kept
         });
-        let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
-        let model = Self { rows: points[0].len(), weights, mean_weight, rho, ..*self };
+        let model = self.part(points[0].len(), weights, rho);
         points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
+    }
+
+    /// One point of each run of `ratio`, with the weight of the whole run. Unlike [`sample`], this
+    /// leaves no light region out, and in a sorted cloud it moves no mass far.
+    ///
+    /// [`sample`]: Self::sample
+    pub fn coarsened(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
+        let (mut weights, mut rho) = (Vec::new(), self.rho);
+        let (rows, columns) = self.weights.split_at(self.rows);
+        let points = [(0, rows), (1, columns)].map(|(side, all)| {
+            let is_l2 = self.laws[side] == Law::L2;
+            let size = |w: &f64| if is_l2 { 1.0 } else { *w };
+            let pick = |(at, run): (usize, &[f64])| {
+                let mut left = place_in_stride(at as u32) * run.iter().map(size).sum::<f64>();
+                let is_passed = |w: &&f64| {
+                    left -= size(w);
+                    left > 0.0
+                };
+                (at * ratio + run[..run.len() - 1].iter().take_while(is_passed).count()) as u32
+            };
+            weights.extend(all.chunks(ratio).map(|run| run.iter().sum::<f64>()));
+            if is_l2 {
+                rho[side] *= all.len().div_ceil(ratio) as f64 / all.len() as f64;
+            }
+            Vec::from_iter(all.chunks(ratio).enumerate().map(pick))
+        });
+        let model = self.part(points[0].len(), weights, rho);
+        (points, model)
+    }
+
+    fn part(&self, rows: usize, weights: Vec<f64>, rho: [f64; 2]) -> Self {
+        let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
+        Self { rows, weights, mean_weight, rho, ..*self }
     }
 
     /// The problem's `u` and `v` from the signed potentials, each first passed through `adjust`.
@@ -155,11 +185,46 @@ impl Model {
         lines.iter().all(in_range).then_some(Linear { lines })
     }
 
+    /// The signed supply that node `k` wants at the potential `z`, and how fast that falls.
+    pub fn response(&self, k: usize, z: f64) -> (f64, f64) {
+        let (sign, rho, w) = (self.sign(k), self.rho[self.side(k)], self.weights[k]);
+        match self.laws[self.side(k)] {
+            Law::Kl => {
+                let wanted = w * tamis_problem::kernel::exp(-sign * z / rho);
+                let wanted = wanted.max(LEAST_WEIGHT * self.mean_weight);
+                (sign * wanted, wanted / rho)
+            }
+            Law::L2 => (sign * w - z / rho, rho.recip()),
+            Law::Tv | Law::Hard => (sign * w, 0.0),
+        }
+    }
+
+    /// The scale of the flows at node `k`, which is above 0 even if it wants nothing.
+    pub fn typical_mass(&self, k: usize, z: f64) -> f64 {
+        let wanted = self.sign(k) * self.response(k, z).0;
+        if self.laws[self.side(k)] == Law::L2 { wanted.max(0.3 * self.mean_weight) } else { wanted }
+    }
+
+    /// The potential nearest to `z` that node `k` could have at an optimum.
+    pub fn within_reach(&self, k: usize, z: f64) -> f64 {
+        let (sign, rho) = (self.sign(k), self.rho[self.side(k)]);
+        match self.laws[self.side(k)] {
+            Law::L2 => sign * (sign * z).min(rho * self.weights[k]),
+            Law::Tv => z.clamp(-rho, rho),
+            Law::Kl | Law::Hard => z,
+        }
+    }
+
     fn side(&self, k: usize) -> usize {
         usize::from(k >= self.rows)
     }
 
-    fn sign(&self, k: usize) -> f64 {
+    pub fn sign(&self, k: usize) -> f64 {
         [1.0, -1.0][self.side(k)]
     }
+}
+
+/// A different place in each stride avoids stripes on grids.
+fn place_in_stride(stride: u32) -> f64 {
+    (f64::from(stride) * 0.618_033_988_75 + 0.5).fract()
 }

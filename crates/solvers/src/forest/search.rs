@@ -6,9 +6,12 @@ use tamis_problem::Cost;
 use super::candidates::{Tolerance, arc_of};
 use super::tree::Arc;
 
+/// The usual number of candidates per row and column.
+pub(crate) const PER_LINE: usize = 6;
+
 /// The arcs of lowest reduced cost at each node, violated or not.
-pub(crate) fn nearest(cost: &Cost, potential: &[f64]) -> Vec<Arc> {
-    let quota = Quota { per_line: 6, below: f64::INFINITY };
+pub(crate) fn nearest(cost: &Cost, potential: &[f64], per_line: usize) -> Vec<Arc> {
+    let quota = Quota { per_line, below: f64::INFINITY };
     let entries = price(cost, &unsigned(cost.shape(), potential, |z| z), quota);
     entries.into_iter().map(|entry| arc_of(entry, cost.shape().0)).collect()
 }

@@ -10,7 +10,7 @@ use super::balance::Balancer;
 use super::engine::Engine;
 use super::model::Model;
 use super::response::Linear;
-use super::search::nearest;
+use super::search::{PER_LINE, nearest};
 use super::start::spacing;
 use crate::Status;
 use crate::run::Run;
@@ -53,7 +53,7 @@ pub(crate) fn approach(
         run.has_time()?;
 
         let potential = &engine.forest.potential;
-        engine.candidates.arcs = nearest(problem.cost(), potential);
+        engine.candidates.arcs = nearest(problem.cost(), potential, PER_LINE);
         let slacks = engine.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
         let missed = slacks.filter(|&slack| slack < -MISSED * spacing).count() as f64 / count;
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());

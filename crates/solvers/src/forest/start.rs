@@ -1,26 +1,20 @@
 //! A first forest: each node on its best pair, at the best potentials at hand.
 
-use tamis_duals::least_slack;
+use tamis_problem::Problem;
 use tamis_problem::kernel::lesser;
-use tamis_problem::{Problem, Side};
 
 use super::engine::Engine;
+
 use super::model::Model;
 
-use super::search::nearest;
-use super::stages::approach;
+use super::search::{PER_LINE, nearest};
+
 use super::tree::{Arc, Forest};
-use crate::run::{Iterate, Run};
+use crate::run::Iterate;
 
-/// With this many points on both sides, a sample is solved first.
-const SAMPLE_FROM: usize = 60;
-
-/// A sample keeps one point in this many.
-const SAMPLE_RATIO: usize = 3;
-
-pub(crate) fn cold(problem: &Problem, model: &Model, run: &mut Run) -> Engine {
-    let guess = from_sample(problem, model, run);
-    let arcs = nearest(problem.cost(), guess.as_ref().unwrap_or(&vec![0.0; model.len()]));
+pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) -> Engine {
+    let zeros = vec![0.0; model.len()];
+    let arcs = nearest(problem.cost(), guess.as_ref().unwrap_or(&zeros), PER_LINE);
     let mut potential = guess.unwrap_or_else(|| {
         let mut least = vec![f64::INFINITY; model.len()];
         for arc in &arcs {
@@ -39,7 +33,7 @@ pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engin
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
-    let arcs = nearest(problem.cost(), &potential);
+    let arcs = nearest(problem.cost(), &potential, PER_LINE);
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut entries: Vec<_> = plan.entries().collect();
     entries.sort_by(|a, b| b.2.total_cmp(&a.2));
@@ -70,25 +64,6 @@ pub(crate) fn spacing(engine: &Engine) -> f64 {
     if typical > 0.0 || arcs.len() < 256 { spacing.min(1e3 * typical) } else { spacing }
 }
 
-/// The potentials of a roughly solved sample, extended to all points by c-transforms.
-fn from_sample(problem: &Problem, model: &Model, run: &mut Run) -> Option<Vec<f64>> {
-    let (cost, (n, m)) = (problem.cost(), problem.shape());
-    if n.min(m) < SAMPLE_FROM || cost.may_forbid() {
-        return None;
-    }
-    let ([rows, columns], model) = model.sample(SAMPLE_RATIO)?;
-    let sample = problem.select(&rows, &columns);
-    let mut engine = cold(&sample, &model, run);
-    // A sample that was cut short is still a better start than none.
-    approach(&sample, &model, &mut engine, run, |_, _| ()).ok();
-    let mut u = vec![f64::NEG_INFINITY; n];
-    rows.iter().zip(&engine.forest.potential).for_each(|(&i, &z)| u[i as usize] = z);
-    let v = least_slack(cost, Side::Target, &u);
-    let u = least_slack(cost, Side::Source, &v);
-    let potential: Vec<_> = u.into_iter().chain(v.into_iter().map(|v| -v)).collect();
-    potential.iter().all(|z| z.is_finite()).then_some(potential)
-}
-
 /// Raises each row, and then each column, until one of its `arcs` is tight. Returns those arcs.
 fn raise_until_tight(arcs: &[Arc], potential: &mut [f64]) -> Vec<Arc> {
     let mut best = vec![(f64::INFINITY, 0); potential.len()];
@@ -114,7 +89,7 @@ fn typical_cost(arcs: &[Arc]) -> f64 {
 }
 
 /// Rounds down, and is 0 for no values.
-fn quantile(values: &mut [f64], share: f64) -> f64 {
+pub(crate) fn quantile(values: &mut [f64], share: f64) -> f64 {
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
     *values.select_nth_unstable_by((share * last as f64) as usize, f64::total_cmp).1
 }

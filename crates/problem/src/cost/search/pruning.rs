@@ -54,14 +54,22 @@ impl<'b, const D: usize> Bounded<'b, D> {
 
     #[inline(always)]
     fn search_by(&self, metric: Metric, queries: &[f64], slots: &mut [(f64, u32)], count: usize) {
-        let mut pending = Vec::with_capacity(64);
+        let (mut pending, mut last) = (Vec::with_capacity(64), Vec::new());
         for (x, slots) in queries.as_chunks::<D>().0.iter().zip(slots.chunks_exact_mut(count)) {
+            // The last point's partners are nearly this one's, and prune from the first step.
+            let slack = |&(_, at): &(f64, u32)| {
+                self.points
+                    .get(at as usize)
+                    .map_or(f64::INFINITY, |y| metric.between(x, y) - self.potentials[at as usize])
+            };
+            let limit = last.iter().map(slack).reduce(greater).map_or(f64::INFINITY, f64::next_up);
+            slots.iter_mut().for_each(|slot| slot.0 = lesser(slot.0, limit));
             let mut best = Best(slots);
             pending.push((f64::NEG_INFINITY, 0));
             while let Some((mut bound, mut cell)) = pending.pop() {
                 while bound < best.limit() && 2 * cell + 1 < self.cells.len() {
-                    let [left, right] =
-                        [1, 2].map(|k| (self.cells[2 * cell + k].least(metric, x), 2 * cell + k));
+                    let left = (self.cells[2 * cell + 1].least(metric, x), 2 * cell + 1);
+                    let right = (self.cells[2 * cell + 2].least(metric, x), 2 * cell + 2);
                     let (nearer, further) =
                         if left.0 <= right.0 { (left, right) } else { (right, left) };
                     pending.push(further);
@@ -73,9 +81,13 @@ impl<'b, const D: usize> Bounded<'b, D> {
                     let leaf = self.points[range.clone()]
                         .iter()
                         .zip(&self.potentials[range.clone()])
-                        .zip(&self.tree.order[range]);
-                    leaf.for_each(|((y, z), &k)| best.offer(metric.between(x, y) - z, k));
+                        .zip(range.start as u32..);
+                    leaf.for_each(|((y, z), at)| best.offer(metric.between(x, y) - z, at));
                 }
+            }
+            slots.clone_into(&mut last);
+            for slot in slots.iter_mut().filter(|slot| slot.1 != Best::NOBODY) {
+                slot.1 = self.tree.order[slot.1 as usize];
             }
         }
     }

@@ -14,7 +14,7 @@ use tamis_problem::{Error, Penalty, Problem, ProblemBuilder, Result, Side};
 
 use super::formulas::Nodes;
 use super::{Path, PathSettings, Segment, Stay};
-use crate::forest::search::nearest;
+use crate::forest::search::{PER_LINE, nearest};
 use crate::forest::tree::Arc;
 use crate::{Settings, Status, solve};
 use events::{Event, EventLoop, Window};
@@ -121,8 +121,9 @@ impl<'a> PathTracer<'a> {
         } else {
             let ahead: Vec<f64> =
                 now.iter().zip(&self.earlier).map(|(now, earlier)| now + (now - earlier)).collect();
-            candidates
-                .extend([&now, &ahead].into_iter().flat_map(|potential| nearest(cost, potential)));
+            candidates.extend(
+                [&now, &ahead].into_iter().flat_map(|potential| nearest(cost, potential, PER_LINE)),
+            );
             candidates.extend(self.state.forest.arcs().map(|(arc, _)| arc));
             let (state, window) = self.proven_window(candidates);
             if window.has_lost_accuracy || self.ties > TIES_PER_NODE * now.len() {

@@ -7,12 +7,10 @@
 //! whose plan is `T = (u_i + v_j - E_ij)+ / reg`. With the columns' signs turned, the Hessian is the
 //! Laplacian of the active entries over `reg`, plus the curvatures of `phi`.
 
-mod laplacian;
-
 use tamis_problem::kernel::greater;
 use tamis_problem::{Law, Problem, Step, Survivors, Sweep};
 
-use laplacian::Edge;
+use crate::laplacian::{self, Edge};
 
 const ARMIJO: f64 = 1e-4;
 const MOST_HALVINGS: i32 = 50;

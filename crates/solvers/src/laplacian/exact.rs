@@ -1,4 +1,4 @@
-//! Solves `(L + diag(excess)) x = b`, where `L` is a graph's Laplacian.
+//! Direct elimination.
 //!
 //! Active graphs are nearly forests, so nodes with one or two neighbours are eliminated first, in a
 //! form that never subtracts. The core that is left goes to faer's sparse Cholesky, or to conjugate
@@ -8,6 +8,8 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, MatMut, Par, Side};
+
+use super::Edge;
 
 /// A core with more edges per node than this is not even ordered, unless it is small.
 const DENSE_DEGREE: usize = 8;
@@ -19,13 +21,6 @@ const MOST_FILL: usize = 12;
 const CG_STEPS: usize = 400;
 const CG_REDUCTION: f64 = 1e-3;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Edge {
-    pub ends: [u32; 2],
-    pub weight: f64,
-}
-
-/// Each `excess` must be above 0.
 pub(crate) fn solve(mut edges: Vec<Edge>, mut excess: Vec<f64>, mut b: Vec<f64>) -> Vec<f64> {
     let eliminated = eliminate(&mut edges, &mut excess, &mut b);
     edges.retain(|edge| edge.weight > 0.0);

@@ -1,0 +1,76 @@
+//! Each node's own units. With them, dense and thin regions, and heavy and light ones, all come to
+//! the end of the path together.
+
+use crate::forest::model::Model;
+use crate::forest::start::quantile;
+use crate::forest::tree::Arc;
+
+/// No node's spacing is further than this factor from the median.
+const SPREAD: f64 = 1e3;
+
+/// By node, and then for the ground.
+pub(super) struct Scales {
+    /// How far the potential moves before the node gains another pair.
+    pub spacing: Vec<f64>,
+    pub mass: Vec<f64>,
+    /// Of the spacings, before they are limited.
+    pub median: f64,
+    /// The spacing of the thin regions, where the first potentials are furthest off.
+    wide: f64,
+}
+
+impl Scales {
+    /// The masses are left for [`weigh`](Self::weigh).
+    pub fn new(model: &Model, arcs: &[Arc], potential: &[f64]) -> Self {
+        let limit = prohibitive_slack(arcs, potential);
+        let arcs = || arcs.iter().filter(|arc| arc.reduced_cost(potential) < limit);
+        let mut slacks = vec![(f64::INFINITY, 0.0, 0.0); potential.len()];
+        for arc in arcs() {
+            let slack = arc.reduced_cost(potential);
+            for k in [arc.tail, arc.head] {
+                let (least, sum, count) = &mut slacks[k as usize];
+                (*least, *sum, *count) = (least.min(slack), *sum + slack, *count + 1.0);
+            }
+        }
+        let own = Vec::from_iter(slacks.iter().map(|(least, sum, n)| (sum / n - least).max(0.0)));
+        let median = quantile(&mut Vec::from_iter(own.iter().copied().filter(|&x| x > 0.0)), 0.5);
+        // Ties make a node's own figure 0, so it is averaged with its partners'.
+        let mut spacing = own.clone();
+        for (k, partner) in arcs().flat_map(|a| [(a.tail, a.head), (a.head, a.tail)]) {
+            spacing[k as usize] += own[partner as usize] / slacks[k as usize].2;
+        }
+        let highest = (SPREAD * median).min(0.3 * model.reach());
+        spacing.iter_mut().for_each(|x| *x = (0.5 * *x).max(median / SPREAD).min(highest));
+        let wide = quantile(&mut spacing.clone(), 0.9);
+        Self { spacing, mass: Vec::new(), median, wide }
+    }
+
+    /// How far a potential may be trusted to move. A dense cluster must be able to follow the thin
+    /// regions that it trades with.
+    pub fn stride(&self, k: usize) -> f64 {
+        self.spacing[k].max(self.wide)
+    }
+
+    pub fn weigh(&mut self, model: &Model, potential: &[f64]) {
+        let masses = (0..model.len()).map(|k| model.typical_mass(k, potential[k]));
+        self.mass = masses.chain([f64::INFINITY]).collect();
+    }
+
+    /// The units of an arc's flow and of its slack.
+    #[inline]
+    pub fn of(&self, arc: Arc) -> (f64, f64) {
+        let (tail, head) = (arc.tail as usize, arc.head as usize);
+        (self.mass[tail].min(self.mass[head]), 0.5 * (self.spacing[tail] + self.spacing[head]))
+    }
+}
+
+/// Huge costs that stand for "forbidden" must not set the scale, even if most candidates have one.
+fn prohibitive_slack(arcs: &[Arc], potential: &[f64]) -> f64 {
+    let mut best = vec![(f64::INFINITY, 0.0); potential.len()];
+    for arc in arcs {
+        let (best, slack) = (&mut best[arc.tail as usize], arc.reduced_cost(potential));
+        *best = if slack < best.0 { (slack, arc.cost.abs()) } else { *best };
+    }
+    let mut costs = Vec::from_iter(best.iter().map(|best| best.1).filter(|&cost| cost > 0.0));
+    if costs.is_empty() { f64::INFINITY } else { 1e6 * quantile(&mut costs, 0.5) }
+}
