@@ -30,7 +30,7 @@ fn main() -> tamis::Result<()> {
     };
     let cost = Cost::points(line(1.0).as_slice(), line(1.5).as_slice(), Metric::SqEuclidean)?;
     let problem = Problem::builder(cost).penalty(Penalty::L2).rho(20.0).build()?;
-    let settings = Settings::builder().method(Method::Fista).tolerance(1e-7).build()?;
+    let settings = Settings::builder().method(Method::Fista).tol(1e-7).build()?;
     let solution = Solver::new(&settings).rule(&Cube).solve(&problem)?;
     println!("{}: {} of 40000 entries are left", solution.status, solution.survivors);
     Ok(())

@@ -107,8 +107,8 @@ fn rho() {
 #[test]
 fn settings_and_names() {
     for value in [-1e-3, f64::NAN, f64::INFINITY] {
-        let settings = Settings::builder().tolerance(value).build();
-        assert_refused(settings, &format!("tolerance is {value:?}"));
+        let settings = Settings::builder().tol(value).build();
+        assert_refused(settings, &format!("tol is {value:?}"));
     }
     assert_refused("l1".parse::<Penalty>(), "unknown penalty `l1`; the choices are kl, l2, tv");
     assert_refused("taxi".parse::<Metric>(), "unknown metric `taxi`");

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use tamis::{Observer, Progress, Settings, Solver, Status};
+use tamis::{Observer, Progress, Screen, Settings, Solver, Status};
 use tamis_bench::workload::large::{blobs, cells, square, window};
 use tamis_bench::{Divergence, Instance};
 
@@ -11,6 +11,30 @@ use crate::generate::{HARD, with_equal_totals};
 use crate::verify::{assert_optimal, assert_truthful, on_one_thread_and_two, solved};
 
 const POINTS: usize = 6500;
+
+/// Cancels after a few reports.
+struct Impatient(Vec<Progress>);
+
+impl Observer for Impatient {
+    fn should_stop(&mut self) -> bool {
+        self.0.len() >= 8
+    }
+    fn report_interval(&self) -> Duration {
+        Duration::ZERO
+    }
+    fn report(&mut self, progress: &Progress) {
+        self.0.push(*progress);
+    }
+}
+
+impl Impatient {
+    fn assert_brackets(&self, optimum: f64) {
+        assert!(!self.0.is_empty());
+        for Progress { dual_value, value, .. } in &self.0 {
+            assert!(*dual_value <= optimum * (1.0 + 1e-12) && optimum <= value * (1.0 + 1e-12));
+        }
+    }
+}
 
 #[test]
 fn every_kind_of_marginal_in_the_plane() {
@@ -25,15 +49,36 @@ fn every_kind_of_marginal_in_the_plane() {
     }
 }
 
+/// About ten points of each side in each place.
+fn on_a_grid() -> Instance {
+    let mut instance = square(POINTS);
+    let clouds = instance.clouds.as_mut().unwrap();
+    let coordinates = clouds.source.iter_mut().chain(&mut clouds.target);
+    coordinates.for_each(|x| *x = (*x * 25.0).round() / 25.0);
+    instance
+}
+
+#[test]
+fn duplicates_of_equal_weight_merge_under_l2() {
+    let mut base = on_a_grid();
+    base.a.iter_mut().step_by(2).for_each(|weight| *weight = 0.0);
+    for rho in [[500.0; 2], [20.0, HARD], [HARD, 5000.0]] {
+        let instance = base.clone().relaxed(Divergence::L2, rho);
+        let survivors = solved(&instance).survivors;
+        assert!(survivors < 3 * POINTS as u64, "{survivors} pairs stored at {rho:?}");
+    }
+    let instance = base.relaxed(Divergence::L2, [20.0; 2]);
+    // Progress is measured on the merged points, and must hold for the caller's.
+    let (mut watcher, settings) = (Impatient(Vec::new()), Settings::default());
+    Solver::new(&settings).observer(&mut watcher).solve(&instance.problem().unwrap()).unwrap();
+    watcher.assert_brackets(solved(&instance).value);
+    let screened = Settings::builder().screen(Screen::Gap).build().unwrap();
+    assert_optimal(&instance, &tamis::solve(&instance.problem().unwrap(), &screened).unwrap());
+}
+
 #[test]
 fn duplicates_with_uneven_and_zero_weights() {
-    let mut base = square(POINTS);
-    let clouds = base.clouds.as_mut().unwrap();
-    clouds
-        .source
-        .iter_mut()
-        .chain(&mut clouds.target)
-        .for_each(|x| *x = (*x * 25.0).round() / 25.0);
+    let mut base = on_a_grid();
     base.a.iter_mut().enumerate().for_each(|(k, weight)| *weight *= (k % 9) as f64 / 4.0);
     solved(&with_equal_totals(&base));
     for (divergence, rho) in
@@ -63,9 +108,9 @@ fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
     let (builder, whole) = (Settings::builder, solved(&instance).iterations);
     for (settings, status) in [
         (builder().time_limit(Duration::ZERO), Status::TimeLimit),
-        (builder().max_iterations(10), Status::IterationLimit),
-        (builder().max_iterations(whole - 10), Status::IterationLimit),
-        (builder().tolerance(1e-3), Status::Optimal),
+        (builder().max_iter(10), Status::IterationLimit),
+        (builder().max_iter(whole - 10), Status::IterationLimit),
+        (builder().tol(1e-3), Status::Optimal),
     ] {
         let solution =
             tamis::solve(&instance.problem().unwrap(), &settings.build().unwrap()).unwrap();
@@ -136,18 +181,6 @@ fn a_warm_start_from_far_away_still_ends_optimal() {
 
 #[test]
 fn interior_steps_report_true_gaps_and_can_be_cancelled() {
-    struct Impatient(Vec<Progress>);
-    impl Observer for Impatient {
-        fn should_stop(&mut self) -> bool {
-            self.0.len() >= 8
-        }
-        fn report_interval(&self) -> Duration {
-            Duration::ZERO
-        }
-        fn report(&mut self, progress: &Progress) {
-            self.0.push(*progress);
-        }
-    }
     let (instance, settings) =
         (square(POINTS).relaxed(Divergence::Kl, [1.0; 2]), Settings::default());
     let (optimum, mut observer) = (solved(&instance).value, Impatient(Vec::new()));
@@ -155,7 +188,5 @@ fn interior_steps_report_true_gaps_and_can_be_cancelled() {
     let solution = solver.solve(&instance.problem().unwrap()).unwrap();
     assert_eq!(solution.status, Status::Cancelled);
     assert!(assert_truthful(&instance, &solution).relative_gap() < 0.01);
-    assert!(
-        observer.0.iter().all(|report| report.dual_value <= optimum && optimum <= report.value)
-    );
+    observer.assert_brackets(optimum);
 }

@@ -35,7 +35,7 @@ fn iteration_limit() {
     for instance in slow_problems() {
         let needed = solved(&instance).iterations;
         for limit in [0, 1, needed / 10, needed / 2] {
-            let solution = solve(&instance, Settings::builder().max_iterations(limit));
+            let solution = solve(&instance, Settings::builder().max_iter(limit));
             assert_cut_short(&instance, &solution, Status::IterationLimit);
             assert!(solution.iterations <= limit, "{} of {limit}", solution.iterations);
         }
@@ -55,7 +55,7 @@ fn limits_that_are_not_reached_change_nothing() {
     for instance in slow_problems() {
         let free = solve(&instance, Settings::builder());
         assert_eq!((free.status, free.method), (Status::Optimal, Method::Forest));
-        let limits = Settings::builder().max_iterations(free.iterations + 1);
+        let limits = Settings::builder().max_iter(free.iterations + 1);
         let limited = solve(&instance, limits.time_limit(Duration::MAX).method(Method::Forest));
         assert_identical(&free, &limited);
     }
@@ -65,7 +65,7 @@ fn limits_that_are_not_reached_change_nothing() {
 fn the_status_follows_from_the_gap_and_the_tolerance() {
     for instance in slow_problems() {
         for tolerance in [0.0, 1e-14, 1e-3, 0.5] {
-            let settings = Settings::builder().tolerance(tolerance).max_iterations(5_000_000);
+            let settings = Settings::builder().tol(tolerance).max_iter(5_000_000);
             let solution = solve(&instance, settings);
             assert_truthful(&instance, &solution);
             let proven = solution.gap <= tolerance * solution.value.abs() + solution.rounding_floor;

@@ -21,7 +21,7 @@ const PAIRS: [(Method, Divergence); 8] = [
 const TOLERANCE: f64 = 1e-6;
 
 fn settings(method: Method, rule: Screen) -> Settings {
-    Settings::builder().method(method).screen(rule).tolerance(TOLERANCE).build().unwrap()
+    Settings::builder().method(method).screen(rule).tol(TOLERANCE).build().unwrap()
 }
 
 fn reaches_the_optimum(instance: &Instance, method: Method, rules: &[Screen]) {
@@ -89,7 +89,7 @@ fn survivors_only_fall_and_end_near_the_support() {
 fn a_run_cut_short_tells_the_truth_on_any_number_of_threads() {
     for (method, divergence) in PAIRS {
         let instance = Draw::new(2, 700, 650).instance().relaxed(divergence, [50.0, 20.0]);
-        let settings = Settings::builder().method(method).max_iterations(7).build().unwrap();
+        let settings = Settings::builder().method(method).max_iter(7).build().unwrap();
         let one = on_one_thread_and_two(|| {
             tamis::solve(&instance.problem().unwrap(), &settings).unwrap()
         });

@@ -1,7 +1,9 @@
 //! The path against the fixed-rho solver, and its queries against its own solutions.
 
 use rand::Rng;
-use tamis::{Cost, Engine, Error, Metric, Path, PathSettings, PathTracer, Problem, ProblemBuilder};
+use tamis::{
+    Cost, Error, Metric, Path, PathEngine, PathSettings, PathTracer, Problem, ProblemBuilder,
+};
 use tamis::{DenseMatrix, Order, RhoSweep, Settings, Side, Status, regularization_path};
 use tamis_bench::{Divergence, Instance};
 
@@ -22,7 +24,7 @@ fn traced(instance: &Instance) -> Path {
 /// Both engines and both kinds of path, at random rho and on both sides of breakpoints.
 fn matches_the_solver(instance: &Instance, draw: &mut Draw) {
     for (engine, is_semi_relaxed) in
-        Engine::ALL.iter().flat_map(|&engine| [(engine, false), (engine, true)])
+        PathEngine::ALL.iter().flat_map(|&engine| [(engine, false), (engine, true)])
     {
         let settings =
             PathSettings::builder().engine(engine).semi_relaxed(is_semi_relaxed).build().unwrap();

@@ -46,7 +46,7 @@ fn every_method_that_fits_a_regularised_or_balanced_case_agrees() {
     for (instance, expected) in cases().filter(|case| case.0.term.is_some() || case.0.is_balanced())
     {
         for &method in Method::ALL.iter().filter(|&&method| method != Method::Screenkhorn) {
-            let settings = Settings::builder().method(method).tolerance(1e-6).build().unwrap();
+            let settings = Settings::builder().method(method).tol(1e-6).build().unwrap();
             let solution = match tamis::solve(&instance.problem().unwrap(), &settings) {
                 Err(Error::Unfit { .. }) => continue,
                 outcome => outcome.unwrap(),

@@ -73,10 +73,8 @@ fn with_forbidden_pairs() {
                 .into_iter()
                 .for_each(|term| drop(optimal(&instance.clone().regularised(term, 0.1))));
         }
-        let (sparse, brief) = (
-            draw.with_forbidden_pairs(0.2),
-            Settings::builder().max_iterations(2000).build().unwrap(),
-        );
+        let (sparse, brief) =
+            (draw.with_forbidden_pairs(0.2), Settings::builder().max_iter(2000).build().unwrap());
         for instance in draw.regimes(&sparse) {
             TERMS.into_iter().for_each(|term| {
                 drop(honest(&instance.clone().regularised(term, 0.1), &brief, 1e-9))
@@ -104,8 +102,7 @@ fn from_tiny_to_huge_reg_with_zero_weights_and_a_far_outlier() {
         for reg in [1e-6, 1e-4, 1e-2, 1.0, 1e3] {
             let instance = instance.clone().regularised(term, reg);
             for &method in Method::ALL.iter().filter(|&&method| method != Method::Screenkhorn) {
-                let settings =
-                    Settings::builder().method(method).max_iterations(1500).build().unwrap();
+                let settings = Settings::builder().method(method).max_iter(1500).build().unwrap();
                 if !matches!(
                     tamis::solve(&instance.problem().unwrap(), &settings),
                     Err(Error::Unfit { .. })
@@ -166,7 +163,7 @@ fn the_moving_box_needs_far_fewer_steps_than_the_papers_schedule() {
         let settings = Settings::builder()
             .method(Method::Gem)
             .gem_schedule(schedule)
-            .tolerance(1e-6)
+            .tol(1e-6)
             .build()
             .unwrap();
         honest(&instance, &settings, 1e-6)
@@ -250,10 +247,9 @@ fn a_concave_cost_falls_at_every_step_and_is_approximate() {
     ] {
         let instance = Draw::new(5, 9, 8).instance().relaxed(divergence, [1.0, 2.0]);
         let plain = instance.problem().unwrap();
-        let problem = plain.to_builder().concave_cost(concave).build().unwrap();
+        let problem = plain.to_builder().concave(concave).build().unwrap();
         let after = |steps| {
-            tamis::solve(&problem, &Settings::builder().max_iterations(steps).build().unwrap())
-                .unwrap()
+            tamis::solve(&problem, &Settings::builder().max_iter(steps).build().unwrap()).unwrap()
         };
         assert!((1..30).map(|steps| after(steps).value).is_sorted_by(|a, b| a >= b));
         let solution = after(u64::MAX);
@@ -270,8 +266,7 @@ fn a_concave_cost_falls_at_every_step_and_is_approximate() {
         let audit = instance.audit(&solution).unwrap();
         assert!((solution.value - (audit.value - audit.transport_cost + bent)).abs() < 1e-12);
         assert!(solution.marginal(Side::Source).iter().all(|&mass| mass >= 0.0));
-        let hard =
-            plain.to_builder().rho_per_side(1.0, HARD).concave_cost(concave).build().unwrap();
+        let hard = plain.to_builder().rho_per_side(1.0, HARD).concave(concave).build().unwrap();
         assert!(matches!(
             tamis::solve(&hard, &Settings::default()),
             Err(Error::Unsupported { .. })

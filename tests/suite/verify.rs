@@ -6,7 +6,7 @@ use tamis_bench::{Divergence, Instance};
 
 /// The default settings, but a solver that cycles fails instead of hanging.
 pub fn settings() -> Settings {
-    Settings::builder().max_iterations(5_000_000).build().unwrap()
+    Settings::builder().max_iter(5_000_000).build().unwrap()
 }
 
 /// Solves `instance`, and proves the answer optimal.

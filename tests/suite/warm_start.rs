@@ -70,7 +70,7 @@ fn from_a_plan_with_cycles_and_wild_potentials() {
 
 #[test]
 fn from_a_run_that_was_cut_short() {
-    let short = Settings::builder().max_iterations(15).build().unwrap();
+    let short = Settings::builder().max_iter(15).build().unwrap();
     for_all(24, 40, |draw| {
         let [x, y] = [draw.n, draw.m].map(|count| draw.uniform(count, 0.0..1.0));
         let line = draw.weighted(pairwise(&x, &y, |x, y| (x - y).powi(2)));

@@ -43,3 +43,18 @@ fn main() -> anyhow::Result<()> {
         Command::Data(arguments) => commands::data::run(&arguments),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_commands_of_the_manual_parse() {
+        let lines = include_str!("../../../docs/benchmarks.md").split(['\n', '`', '#']);
+        let commands = Vec::from_iter(lines.filter(|line| line.starts_with("bench ")));
+        assert!(commands.len() >= 10, "{commands:?}");
+        for command in commands {
+            assert!(Command::try_parse_from(command.split_whitespace()).is_ok(), "{command}");
+        }
+    }
+}

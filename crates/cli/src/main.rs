@@ -8,6 +8,7 @@ mod outputs;
 mod path;
 mod report;
 mod solve;
+mod trace;
 mod values;
 mod watch;
 

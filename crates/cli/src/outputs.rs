@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use tamis::{Progress, Solution};
-use tamis_io::{Destination, PlanFile, TableFile, VectorFile};
+use tamis_io::{Destination, PlanFile, VectorFile};
 
-use crate::Failure;
 use crate::report::Summary;
+use crate::{Failure, trace};
 
 /// No output may replace an input or another output. Each file comes after the name of its flag.
 pub fn refuse_overwrites<'a>(
@@ -26,7 +26,7 @@ pub fn refuse_overwrites<'a>(
 pub struct Outputs {
     plan: Option<PlanFile>,
     potentials: Option<VectorFile>,
-    trace: Option<TableFile>,
+    trace: Option<Destination>,
 }
 
 impl Outputs {
@@ -39,7 +39,7 @@ impl Outputs {
     ) -> Result<Self, Failure> {
         let plan = plan.map(PlanFile::check).transpose()?;
         let potentials = potentials.map(VectorFile::check).transpose()?;
-        let outputs = Self { plan, potentials, trace: trace.map(TableFile::check).transpose()? };
+        let outputs = Self { plan, potentials, trace: trace.map(trace::check).transpose()? };
         refuse_overwrites(inputs, outputs.destinations())?;
         Ok(outputs)
     }
@@ -60,13 +60,7 @@ impl Outputs {
             staged.push(file.stage(&[potentials.u.as_slice(), &potentials.v].concat())?);
         }
         if let Some(file) = &self.trace {
-            let row = |check: &Progress| {
-                let Progress { elapsed, iterations, value, dual_value, gap, survivors, .. } =
-                    *check;
-                [elapsed.as_secs_f64(), value, dual_value, gap, survivors as f64, iterations as f64]
-            };
-            let names = ["time", "primal", "dual", "gap", "survivors", "iterations"];
-            staged.push(file.stage(names, &checks.iter().map(row).collect::<Vec<_>>())?);
+            staged.push(trace::stage(file, checks)?);
         }
         Ok(staged.into_iter().try_for_each(|file| file.commit())?)
     }
@@ -80,6 +74,6 @@ impl Outputs {
     fn destinations(&self) -> impl Iterator<Item = (&'static str, &Destination)> {
         let plan = self.plan.iter().map(|file| ("plan", file.destination()));
         let potentials = self.potentials.iter().map(|file| ("potentials", file.destination()));
-        plan.chain(potentials).chain(self.trace.iter().map(|file| ("trace", file.destination())))
+        plan.chain(potentials).chain(self.trace.iter().map(|file| ("trace", file)))
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
-use tamis::{DenseMatrix, Engine, Path, PathSettings, PathTracer, Side, Status};
+use tamis::{DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Side, Status};
 use tamis_io::{Destination, PlanFile, explorer_page, read_path};
 
 use crate::input::{InputArgs, Inputs};
@@ -36,8 +36,8 @@ pub struct PathArgs {
 
     /// How each event is solved; both give the same path
     #[arg(long, default_value_t, ignore_case = true, help_heading = "Options")]
-    #[arg(value_parser = one_of(Engine::ALL, Engine::name))]
-    engine: Engine,
+    #[arg(value_parser = one_of(PathEngine::ALL, PathEngine::name))]
+    engine: PathEngine,
 
     /// Read a saved path instead of tracing one
     #[arg(long, value_name = "FILE", help_heading = "Options")]

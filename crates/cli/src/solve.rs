@@ -90,11 +90,10 @@ pub struct SolveArgs {
 
 impl SolveArgs {
     fn settings(&self) -> tamis::Result<Settings> {
-        let mut builder =
-            Settings::builder().method(self.method).screen(self.screen).tolerance(self.tol);
+        let mut builder = Settings::builder().method(self.method).screen(self.screen).tol(self.tol);
         builder = builder.gem_schedule(self.gem_schedule).budget(self.budget);
         if let Some(iterations) = self.max_iter {
-            builder = builder.max_iterations(iterations);
+            builder = builder.max_iter(iterations);
         }
         if let Some(limit) = self.time_limit {
             builder = builder.time_limit(limit);

@@ -10,6 +10,7 @@ use crate::{Snapshot, least_slack};
 
 /// `lower <= optimal potential <= upper`, by node.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Boxes {
     /// May be minus infinity.
     pub lower: Vec<f64>,

@@ -155,7 +155,7 @@ impl Terms {
             Law::Tv => side.rho() * MARGINAL_NOISE * mass,
             Law::Hard => 0.0,
         };
-        self.breaks_a_marginal |= side.law() == Law::Hard && !side.is_met_by(masses);
+        self.breaks_a_marginal |= side.is_hard() && !side.is_met_by(masses);
     }
 }
 

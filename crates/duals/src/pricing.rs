@@ -29,11 +29,25 @@ pub struct Entry {
 
 /// Which entries [`price`] returns.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Quota {
     /// How many each row and each column may choose; at most 8 are found.
     pub per_line: usize,
     /// Only reduced costs below this count.
     pub below: f64,
+}
+
+impl Quota {
+    /// This many for each row and each column, whatever their reduced costs.
+    pub fn new(per_line: usize) -> Self {
+        Self { per_line, below: f64::INFINITY }
+    }
+
+    /// Counts only the reduced costs below `limit`.
+    #[must_use]
+    pub fn below(self, limit: f64) -> Self {
+        Self { below: limit, ..self }
+    }
 }
 
 /// The entries of low reduced cost, each once, with the best of every row and column among them.

@@ -7,6 +7,7 @@ use crate::Boxes;
 
 impl Boxes {
     /// From any `potentials`, by node, and their gap. A hard or TV side gets no bound.
+    #[doc(hidden)]
     pub fn around(problem: &Problem, potentials: &[f64], gap: f64) -> Self {
         let interval = |(node, &z): (usize, &f64)| {
             let (side, k) = problem.node(node);
@@ -26,6 +27,7 @@ impl Boxes {
     }
 
     /// For KL marginals, from a bound on the plan's mass.
+    #[doc(hidden)]
     pub fn of_quadratic(problem: &Problem, reg: f64) -> Self {
         let [a, b] = Side::BOTH.map(|side| problem.marginal(side));
         let log_mass = (a.rho() * a.total().ln() + b.rho() * b.total().ln()
@@ -38,6 +40,7 @@ impl Boxes {
     }
 
     /// The box of Nguyen et al., for KL marginals and costs that are finite and at least 0.
+    #[doc(hidden)]
     pub fn of_quadratic_paper(problem: &Problem, reg: f64) -> Self {
         let mass = 0.5 * Side::BOTH.iter().map(|&side| problem.marginal(side).total()).sum::<f64>();
         let lower = problem.map_nodes(|side, k| side.rho() * (side.weights()[k] / mass).ln());

@@ -44,6 +44,7 @@ pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
 ///
 /// # Panics
 /// Unless the points have the shape of the cost.
+#[doc(hidden)]
 pub fn for_each_violated<const N: usize>(
     cost: &Cost,
     points: [&Potentials; N],
@@ -93,6 +94,7 @@ pub fn for_each_violated<const N: usize>(
 ///
 /// # Panics
 /// Unless `own` and `partners` have one potential per point.
+#[doc(hidden)]
 pub fn sums_over_partners(
     cost: &Cost,
     side: Side,

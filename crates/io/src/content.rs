@@ -13,7 +13,13 @@ impl Content {
     /// The value of one cell. Checking it here lets the error give its line and column.
     #[inline]
     pub fn parse(self, cell: &str, decimal: Decimal) -> Result<f64, Cause> {
-        match number::parse(cell, decimal) {
+        self.check(cell, number::parse(cell, decimal))
+    }
+
+    /// `parsed`, if `cell` was a number that this content may hold.
+    #[inline]
+    pub fn check(self, cell: &str, parsed: Option<f64>) -> Result<f64, Cause> {
+        match parsed {
             Some(value) if value.is_finite() && self.allows(value) => Ok(value),
             parsed => self.parse_unusual(cell, parsed),
         }

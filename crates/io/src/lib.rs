@@ -36,6 +36,6 @@ pub use error::{Cause, Doubt, Error, Result, Setting};
 pub use explorer::explorer_page;
 pub use labels::{are_numbering, match_labels};
 pub use options::{Decimal, Delimiter, Encoding, TextOptions};
-pub use output::{Destination, PlanFile, StagedFile, TableFile, VectorFile};
+pub use output::{Destination, PlanFile, StagedFile, VectorFile};
 pub use read::{read_costs, read_path, read_points, read_weights};
 pub use table::{Description, Matrix, Table};

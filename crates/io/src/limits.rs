@@ -11,6 +11,9 @@ const MAX_EXTENT: u64 = 1 << 30;
 /// Smaller requests are not worth asking the system about.
 const CHECKED_FROM_BYTES: u64 = 64 << 20;
 
+/// A low estimate of what solving takes for each source and target, entries aside.
+const BYTES_PER_POINT: u64 = 200;
+
 pub(crate) fn check(what: &'static str, found: u64, limit: u64) -> Result<(), Cause> {
     if found > limit { Err(Cause::TooLarge { what, found, limit }) } else { Ok(()) }
 }
@@ -33,6 +36,11 @@ pub(crate) fn allocate<T>(count: u64) -> Result<Vec<T>, Cause> {
     let fits = (bytes < CHECKED_FROM_BYTES || available_memory().is_none_or(|free| bytes <= free))
         && usize::try_from(count).is_ok_and(|count| values.try_reserve_exact(count).is_ok());
     if fits { Ok(values) } else { Err(Cause::OutOfMemory { bytes }) }
+}
+
+/// Checks that there is memory to solve a problem with this many points.
+pub(crate) fn check_solvable(points: u64) -> Result<(), Cause> {
+    check_memory(points * BYTES_PER_POINT)
 }
 
 /// Checks that `bytes` could be allocated, for memory that other code will ask for.

@@ -5,13 +5,11 @@ use tamis_problem::Order;
 
 use crate::content::Content;
 use crate::error::{Parsed, excerpt};
+use crate::number::parse_strict;
 use crate::table::filled;
-use crate::{Cause, Decimal, Matrix, Table, limits};
+use crate::{Cause, Matrix, Table, limits};
 
 const BANNER: &str = "MatrixMarket";
-
-/// A low estimate of what solving takes for each source and target, entries aside.
-const BYTES_PER_POINT: u64 = 200;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Symmetry {
@@ -50,7 +48,7 @@ pub(crate) fn parse(text: &str, content: Content) -> Parsed<Table<Matrix>> {
     if is_sparse {
         let [rows, columns, count] = parse_sizes(size_line, "rows, columns and entries")?;
         let shape = check_shape(rows, columns, symmetry).map_err(|c| c.on_line(size_line.0))?;
-        limits::check_memory((rows + columns) * BYTES_PER_POINT)?;
+        limits::check_solvable(rows + columns)?;
         let entries = parse_entries(lines, shape, count, symmetry, content)?;
         let format = format!("Matrix Market with {} entries", entries.len());
         Ok(Table::unlabelled(Matrix::Sparse { shape, entries }, format))
@@ -138,7 +136,8 @@ fn parse_entries<'t>(
         };
         let row = parse_index(row, shape.0).map_err(|cause| cause.at(number, 0))?;
         let column = parse_index(column, shape.1).map_err(|cause| cause.at(number, 1))?;
-        let value = content.parse(value, Decimal::Point).map_err(|cause| cause.at(number, 2))?;
+        let value =
+            content.check(value, parse_strict(value)).map_err(|cause| cause.at(number, 2))?;
         entries.push((row, column, value));
         entries.extend(symmetry.mirror(row, column, value).map(|value| (column, row, value)));
     }
@@ -177,7 +176,8 @@ fn parse_array<'t>(
     let places =
         (0..columns).flat_map(|column| (first_row(column)..rows).map(move |r| (r, column)));
     for ((row, column), (number, cell, word)) in places.zip(words) {
-        let value = content.parse(word, Decimal::Point).map_err(|cause| cause.at(number, cell))?;
+        let value =
+            content.check(word, parse_strict(word)).map_err(|cause| cause.at(number, cell))?;
         values[column * rows + row] = value;
         if let Some(mirrored) = symmetry.mirror(row, column, value) {
             values[row * rows + column] = mirrored;

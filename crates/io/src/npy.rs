@@ -65,9 +65,26 @@ fn read_header(reader: &mut impl Read) -> Parsed<(NpyHeader, u64)> {
     limits::check("the size of the .npy header", size, MAX_HEADER_BYTES)?;
     let text_start = bytes.len();
     extend(&mut bytes, size)?;
-    screen_header(&String::from_utf8_lossy(&bytes[text_start..]))?;
-    let header = NpyHeader::from_reader(bytes.as_slice()).map_err(|e| damaged(&e.to_string()))?;
+    let text = modernised(&String::from_utf8_lossy(&bytes[text_start..]));
+    screen_header(&text)?;
+    let length = (text.len() as u32).to_le_bytes();
+    let rewritten = [&bytes[..8], &length[..size_bytes as usize], text.as_bytes()].concat();
+    let header =
+        NpyHeader::from_reader(rewritten.as_slice()).map_err(|e| damaged(&e.to_string()))?;
     Ok((header, bytes.len() as u64))
+}
+
+/// Respells what NumPy reads and npyz does not: the extents `2L` of Python 2, and a dtype that
+/// leaves its byte order to the machine.
+fn modernised(text: &str) -> String {
+    let native = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let mut text = text.replace("L,", ",").replace("L)", ")");
+    for dtype in ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1"] {
+        for order in ["", "=", "|"] {
+            text = text.replace(&format!("'{order}{dtype}'"), &format!("'{native}{dtype}'"));
+        }
+    }
+    text
 }
 
 /// Keeps from npyz what it does not survive: nested brackets take it exponential time, and it

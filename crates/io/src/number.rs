@@ -21,6 +21,16 @@ pub(crate) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
     plain.or_else(|| parse_decorated(cell, decimal)).filter(|value| !value.is_nan())
 }
 
+/// As [`parse`], for formats that only programs write: thousands are never grouped, and Fortran
+/// may mark the exponent with a D.
+#[inline]
+pub(crate) fn parse_strict(word: &str) -> Option<f64> {
+    let plain = fast_float2::parse::<f64, _>(word).ok();
+    let fortran = || fast_float2::parse(word.replace(['d', 'D'], "e")).ok();
+    let infinity = || spells_infinity(word).then(|| split_sign(word).0 * f64::INFINITY);
+    plain.or_else(fortran).or_else(infinity).filter(|value| !value.is_nan())
+}
+
 #[inline]
 pub(crate) fn swap_marks(byte: u8) -> u8 {
     match byte {

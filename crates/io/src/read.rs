@@ -21,7 +21,8 @@ pub fn read_costs(path: &Path, options: &TextOptions) -> Result<Table<Matrix>> {
 pub fn read_points(path: &Path, options: &TextOptions) -> Result<Table<DenseMatrix<'static>>> {
     let Table { values, row_labels, column_labels, description } =
         read(path, options, Content::Points).map_err(|fault| fault.in_file(path))?;
-    let values = densify(values).map_err(|cause| Error::new(path, cause))?;
+    let values = limits::check_solvable(values.shape().0 as u64).and_then(|()| densify(values));
+    let values = values.map_err(|cause| Error::new(path, cause))?;
     Ok(Table { values, row_labels, column_labels, description })
 }
 

@@ -12,6 +12,7 @@ mod disjoint;
 mod error;
 mod feasibility;
 mod interop;
+#[doc(hidden)]
 pub mod kernel;
 mod marginal;
 mod matrix;
@@ -22,14 +23,21 @@ mod side;
 mod survivors;
 mod terms;
 
-pub use cost::{Cost, Line, Metric, Nearest};
-#[doc(hidden)]
-pub use disjoint::DisjointSets;
+pub use cost::{Cost, Metric};
 pub use error::{Error, Result};
-pub use marginal::{Law, Marginal, Penalty};
+pub use marginal::{Marginal, Penalty};
 pub use matrix::{DenseMatrix, Order, Real};
 pub use plan::Plan;
 pub use problem::{Problem, ProblemBuilder};
 pub use side::Side;
-pub use survivors::{Step, Survivors, Sweep};
+pub use survivors::Survivors;
 pub use terms::{Concave, Regulariser};
+
+// For the other crates of tamis, which is why they depend on this exact version.
+#[doc(hidden)]
+pub use {
+    cost::{Line, Nearest},
+    disjoint::DisjointSets,
+    marginal::Law,
+    survivors::{Step, Sweep},
+};

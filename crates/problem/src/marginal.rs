@@ -42,6 +42,8 @@ pub struct Marginal {
     law: Law,
     /// Whether a regulariser keeps the points of no weight empty.
     pub(crate) needs_weight: bool,
+    /// How many equal points each stands for, which softens the L2 penalty. Empty if all are single.
+    pub(crate) copies: Vec<f64>,
 }
 
 impl Marginal {
@@ -60,12 +62,14 @@ impl Marginal {
             Penalty::L2 => Law::L2,
             Penalty::Tv => Law::Tv,
         };
-        let marginal = Self { weights, rho, law, needs_weight: false };
+        let marginal = Self { weights, rho, law, needs_weight: false, copies: Vec::new() };
         if marginal.total().is_finite() { Ok(marginal) } else { Err(Error::Overflow) }
     }
 
     pub(crate) fn select(&self, points: &[u32]) -> Self {
-        Self { weights: points.iter().map(|&k| self.weights[k as usize]).collect(), ..*self }
+        let pick =
+            |all: &[f64]| points.iter().filter_map(|&k| all.get(k as usize).copied()).collect();
+        Self { weights: pick(&self.weights), copies: pick(&self.copies), ..*self }
     }
 
     /// The weights.
@@ -83,9 +87,27 @@ impl Marginal {
         self.rho
     }
 
+    /// Whether the marginal must equal the weights.
+    pub fn is_hard(&self) -> bool {
+        self.law == Law::Hard
+    }
+
     /// What governs this side.
+    #[doc(hidden)]
     pub fn law(&self) -> Law {
         self.law
+    }
+
+    /// How many equal points `k` stands for.
+    #[doc(hidden)]
+    pub fn copies(&self, k: usize) -> f64 {
+        self.copies.get(k).copied().unwrap_or(1.0)
+    }
+
+    /// The L2 penalty's rho at point `k`, whose copies share its error equally.
+    #[inline]
+    fn stiffness(&self, k: usize) -> f64 {
+        self.copies.get(k).map_or(self.rho, |copies| self.rho / copies)
     }
 
     /// Whether point `k` may have mass. A zero weight rules that out under KL, on a hard side,
@@ -105,7 +127,7 @@ impl Marginal {
     #[inline]
     pub fn cap(&self, k: usize) -> f64 {
         match self.law {
-            Law::L2 => self.rho * self.weights[k],
+            Law::L2 => self.stiffness(k) * self.weights[k],
             Law::Tv => self.rho,
             Law::Kl | Law::Hard => f64::INFINITY,
         }
@@ -117,18 +139,19 @@ impl Marginal {
         let w = self.weights[k];
         match self.law {
             Law::Kl if w > 0.0 => w * (-z / self.rho).exp(),
-            Law::L2 => w - z / self.rho,
+            Law::L2 => w - z / self.stiffness(k),
             Law::Kl | Law::Tv | Law::Hard => w,
         }
     }
 
     /// The potential at which point `k` wants the marginal `r`, under KL or L2; otherwise 0.
     #[inline]
+    #[doc(hidden)]
     pub fn suggested_potential(&self, k: usize, r: f64) -> f64 {
         let w = self.weights[k];
         match self.law {
             Law::Kl if w > 0.0 => -self.rho * (r / w).clamp(1e-300, 1e300).ln(),
-            Law::L2 => self.rho * (w - r),
+            Law::L2 => self.stiffness(k) * (w - r),
             Law::Kl | Law::Tv | Law::Hard => 0.0,
         }
     }
@@ -136,7 +159,7 @@ impl Marginal {
     /// `rho D(r | w)` at point `k`. A hard side has no price: check its constraint separately.
     #[inline]
     pub fn price(&self, k: usize, r: f64) -> f64 {
-        self.divergence(r, self.weights[k])
+        self.divergence(k, r, self.weights[k])
     }
 
     /// Point `k`'s share of the dual value at the potential `z`, which under TV is within ±rho.
@@ -145,7 +168,7 @@ impl Marginal {
         let w = self.weights[k];
         match self.law {
             Law::Kl if w > 0.0 => -self.rho * w * (-z / self.rho).exp_m1(),
-            Law::L2 => z * (w - 0.5 * z / self.rho),
+            Law::L2 => z * (w - 0.5 * z / self.stiffness(k)),
             Law::Kl | Law::Tv | Law::Hard => w * z,
         }
     }
@@ -158,17 +181,17 @@ impl Marginal {
             Law::Kl if r > 0.0 && s < f64::MIN_POSITIVE => {
                 (self.rho * r * (r.ln() - w.ln() - 1.0) + z * r + self.rho * s).max(0.0)
             }
-            Law::Kl | Law::L2 => self.divergence(r, s),
+            Law::Kl | Law::L2 => self.divergence(k, r, s),
             Law::Tv => (r - w).abs() * (self.rho + z * (r - w).signum()),
             Law::Hard => (z * (r - w)).abs(),
         }
     }
 
     #[inline]
-    fn divergence(&self, r: f64, w: f64) -> f64 {
+    fn divergence(&self, k: usize, r: f64, w: f64) -> f64 {
         match self.law {
             Law::Kl => self.rho * kl(r, w),
-            Law::L2 => 0.5 * (self.rho * (r - w)) * (r - w),
+            Law::L2 => 0.5 * (self.stiffness(k) * (r - w)) * (r - w),
             Law::Tv => self.rho * (r - w).abs(),
             Law::Hard => 0.0,
         }

@@ -1,7 +1,7 @@
 use std::borrow::Borrow;
 use std::ops::Range;
 
-use crate::{Concave, Cost, Error, Law, Marginal, Penalty, Regulariser, Result, Side, feasibility};
+use crate::{Concave, Cost, Error, Marginal, Penalty, Regulariser, Result, Side, feasibility};
 
 /// A validated transport problem. Make one with [`Problem::builder`].
 #[derive(Clone, Debug)]
@@ -80,12 +80,20 @@ impl<'a> Problem<'a> {
 
     /// Whether both marginals are hard.
     pub fn is_balanced(&self) -> bool {
-        self.source.law() == Law::Hard && self.target.law() == Law::Hard
+        self.source.is_hard() && self.target.is_hard()
     }
 
     /// The same problem at another rho for each side. It borrows the costs.
     pub fn with_rho(&self, source: f64, target: f64) -> Result<Problem<'_>> {
         self.to_builder().rho_per_side(source, target).build()
+    }
+
+    /// The problem in which each point stands for this many equal ones, and has all their weight.
+    /// Only the forest method and the certificate heed this.
+    #[doc(hidden)]
+    pub fn with_copies(mut self, [source, target]: [Vec<f64>; 2]) -> Self {
+        (self.source.copies, self.target.copies) = (source, target);
+        self
     }
 
     /// A builder with all the parts of this problem. It borrows the costs.
@@ -100,7 +108,7 @@ impl<'a> Problem<'a> {
     /// The kind of problem, in words that can follow a verb.
     #[doc(hidden)]
     pub fn describe(&self) -> String {
-        let is_hard = Side::BOTH.map(|side| self.marginal(side).law() == Law::Hard);
+        let is_hard = Side::BOTH.map(|side| self.marginal(side).is_hard());
         let marginals = match is_hard {
             [true, true] => "two hard marginals".to_owned(),
             [false, false] => format!("the {} penalty", self.penalty),
@@ -129,12 +137,14 @@ impl<'a> Problem<'a> {
     }
 
     /// `value(side, index)` for each node.
+    #[doc(hidden)]
     pub fn map_nodes<T>(&self, mut value: impl FnMut(&Marginal, usize) -> T) -> Vec<T> {
         let nodes = (0..self.shape().0 + self.shape().1).map(|node| self.node(node));
         nodes.map(|(side, k)| value(side, k)).collect()
     }
 
     /// [`Marginal::suggested_potential`] for each node's mass.
+    #[doc(hidden)]
     pub fn suggested_potentials(&self, masses: &[f64]) -> Vec<f64> {
         let nodes = masses.iter().enumerate().map(|(node, &r)| (self.node(node), r));
         nodes.map(|((side, k), r)| side.suggested_potential(k, r)).collect()
@@ -144,6 +154,7 @@ impl<'a> Problem<'a> {
     ///
     /// # Panics
     /// Unless `rows` and `columns` are increasing, in range and not empty.
+    #[doc(hidden)]
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Problem<'_> {
         for points in [rows, columns] {
             assert!(!points.is_empty() && points.is_sorted_by(|a, b| a < b), "invalid selection");
@@ -211,7 +222,7 @@ impl<'a> ProblemBuilder<'a> {
 
     /// Makes the cost concave in the mass. This needs KL or L2 on both sides, no regulariser and no
     /// negative cost. The answer is a local one, with the status `approximate`.
-    pub fn concave_cost(mut self, concave: Concave) -> Self {
+    pub fn concave(mut self, concave: Concave) -> Self {
         self.concave = Some(concave);
         self
     }

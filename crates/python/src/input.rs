@@ -126,8 +126,8 @@ impl Objective {
         let builder = builder.regulariser(self.regulariser.parse()?, self.reg);
         Ok(match self.concave {
             None => builder,
-            Some((scale, None)) => builder.concave_cost(Concave::Log { scale }),
-            Some((offset, Some(power))) => builder.concave_cost(Concave::Power { offset, power }),
+            Some((scale, None)) => builder.concave(Concave::Log { scale }),
+            Some((offset, Some(power))) => builder.concave(Concave::Power { offset, power }),
         })
     }
 }
@@ -152,7 +152,7 @@ impl Options {
     pub fn settings(&self) -> tamis::Result<Settings> {
         let builder = Settings::builder().method(self.method.parse()?).screen(self.screen.parse()?);
         let builder = builder.gem_schedule(self.gem_schedule.parse()?).budget(self.budget);
-        let builder = builder.tolerance(self.tol).max_iterations(self.max_iter.unwrap_or(u64::MAX));
+        let builder = builder.tol(self.tol).max_iter(self.max_iter.unwrap_or(u64::MAX));
         match self.time_limit {
             None => builder.build(),
             Some(seconds) if seconds >= 0.0 => builder

@@ -70,10 +70,18 @@ fn solve<'py>(
     Ok(fields)
 }
 
+/// Raises what `solve` would about the costs.
+#[pyfunction]
+fn check_costs(py: Python, sets: Sets) -> PyResult<()> {
+    let sets = sets.borrow()?;
+    worker::run(py, None, None, |_| sets.builder().map(drop))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
+    module.add_function(wrap_pyfunction!(check_costs, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
     module.add_class::<path::Path>()
 }

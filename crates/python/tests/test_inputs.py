@@ -40,6 +40,23 @@ def test_every_form_gives_the_same_value(costs, a):
     )
 
 
+@pytest.mark.parametrize("form", ["bsr", "coo", "csc", "csr", "dia", "dok", "lil"])
+def test_a_stored_zero_is_a_cost_in_every_sparse_format(form):
+    band = sparse.dia_array(([[0, 0, 9, 9], [9, 3, 4, 9]], [0, 1]), shape=(2, 3))
+    listed = sparse.coo_array(([0, 3, 0, 4], ([0, 0, 1, 1], [0, 1, 1, 2])))
+    costs = band if form == "dia" else listed.asformat(form)
+    expected = tamis.solve([[0, 3, np.inf], [np.inf, 0, 4]], unbalanced=2).value
+    assert tamis.solve(costs, unbalanced=2).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("empty", [[], (), np.array([])])
+def test_no_weights_means_uniform_ones_as_in_pot(empty):
+    result = tamis.solve(M, empty, empty)
+    assert result.transport_cost == tamis.solve(M).value_linear
+    dual = result.potential_a.mean() + result.potential_b.mean()
+    assert dual == pytest.approx(result.value)
+
+
 def test_an_absent_entry_is_forbidden():
     result = tamis.solve(sparse.csr_matrix(M), unbalanced=2)
     assert result.value == tamis.solve(np.where(M > 0, M, np.inf), unbalanced=2).value
@@ -97,8 +114,9 @@ def test_bad_input_names_its_argument(arguments, error, words):
         tamis.solve(**({"M": M} | arguments))
 
 
-def test_bad_clouds_name_their_argument():
+@pytest.mark.parametrize("terms", [{}, {"reg": 1, "reg_type": "L2", "unbalanced": 1}])
+def test_bad_clouds_name_their_argument(terms):
     with pytest.raises(ValueError, match="X_b"):
-        tamis.solve_sample([0.0, 1.0], [[np.inf]])
+        tamis.solve_sample([0.0, 1.0], [[np.inf]], **terms)
     with pytest.raises(ValueError, match="unknown metric"):
-        tamis.solve_sample([0.0], [1.0], metric="taxi")
+        tamis.solve_sample([0.0], [1.0], metric="chebyshev", **terms)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tamis
+from scipy import sparse
 
 matplotlib.use("Agg")
 
@@ -41,8 +42,6 @@ def test_a_result_that_is_not_optimal_warns(rng, capsys):
 
 
 def test_a_huge_dense_plan_is_refused(rng):
-    from scipy import sparse
-
     result = tamis.solve(sparse.eye_array(40_000), unbalanced=1)
     assert result.sparse_plan.nnz == 40_000
     with pytest.raises(ValueError, match="use sparse_plan"):
@@ -66,6 +65,17 @@ def test_a_forked_child_can_solve(rng):
     expected = value_of(M)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(value_of, (M,)).get(60) == expected
+
+
+def mass_at(path):
+    return path.at(np.inf).sparse_plan.sum()
+
+
+def test_a_forked_child_can_read_a_large_path():
+    path = tamis.regularization_path(sparse.diags_array(np.linspace(1, 2, 51_000)))
+    expected = mass_at(path)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(mass_at, (path,)).get(60) == expected
 
 
 def test_results_and_paths_survive_pickling_and_saving(problem, tmp_path):

@@ -11,6 +11,7 @@ const LEAST_SHARE: f64 = 1e-100;
 
 /// The potentials `z` with `sum_k (z_k - centre_k)^2 / metric_k <= squared_radius`.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Ellipse {
     /// By node.
     pub centre: Vec<f64>,

@@ -47,6 +47,7 @@ impl<'b> Bounds<'b> {
 }
 
 /// Whether both sides have a KL or L2 penalty, which makes the optimal potentials unique.
+#[doc(hidden)]
 pub fn is_smooth(problem: &Problem) -> bool {
     Side::BOTH.iter().all(|&side| matches!(problem.marginal(side).law(), Law::Kl | Law::L2))
 }

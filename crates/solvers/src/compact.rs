@@ -2,18 +2,24 @@
 //! so that neighbours in space are neighbours in memory.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Penalty, Plan, Problem, Result, Side};
+use tamis_problem::{Law, Plan, Problem, Result, Side};
 
 use crate::run::{Iterate, Outcome};
 
 pub(crate) fn solve(
     problem: &Problem,
+    is_screened: bool,
     earlier: Option<Iterate>,
     solve: impl FnOnce(&Problem, Option<Iterate>) -> Result<Outcome>,
 ) -> Result<Outcome> {
-    // Under L2, two points in one place are not one point of twice the weight.
-    let may_merge = problem.penalty() != Penalty::L2 || problem.is_balanced();
-    let Some((cost, places)) = problem.cost().compacted(may_merge) else {
+    // Under L2, duplicates act as one softer point only if their weights are equal. The rules do
+    // not know of such points.
+    let kind = |side: Side, k: usize| match problem.marginal(side) {
+        marginal if marginal.law() != Law::L2 => 0,
+        _ if is_screened => k as u64,
+        marginal => marginal.weights()[k].to_bits(),
+    };
+    let Some((cost, places)) = problem.cost().compacted(kind) else {
         return solve(problem, earlier);
     };
     let (shape, places) = (cost.shape(), Places(places));
@@ -30,7 +36,10 @@ pub(crate) fn solve(
         .source_weights(source)
         .target_weights(target)
         .penalty(problem.penalty());
-    let compact = builder.rho_per_side(source_rho, target_rho).build()?;
+    let mut compact = builder.rho_per_side(source_rho, target_rho).build()?;
+    if Side::BOTH.iter().any(|&side| problem.marginal(side).law() == Law::L2) {
+        compact = compact.with_copies(Side::BOTH.map(|side| places.copies(side, shape)));
+    }
     let outcome =
         solve(&compact, earlier.map(|earlier| places.merge(&earlier, shape)).transpose()?)?;
     Ok(Outcome { iterate: places.split(problem, &outcome.iterate)?, proof: None, ..outcome })
@@ -42,6 +51,12 @@ struct Places([Vec<u32>; 2]);
 impl Places {
     fn on(&self, side: Side) -> impl Iterator<Item = usize> {
         self.0[side.pick(0, 1)].iter().map(|&place| place as usize)
+    }
+
+    fn copies(&self, side: Side, shape: (usize, usize)) -> Vec<f64> {
+        let mut copies = vec![0.0; side.pick(shape.0, shape.1)];
+        self.on(side).for_each(|place| copies[place] += 1.0);
+        copies
     }
 
     fn merge(
@@ -87,11 +102,13 @@ impl Places {
         side: Side,
         mut entries: Vec<(usize, usize, f64)>,
     ) -> Vec<(usize, usize, f64)> {
-        let weights = problem.marginal(side).weights();
+        let marginal = problem.marginal(side);
+        // Under L2 the weights of a group are equal, and may all be 0.
+        let weight = |k: usize| if marginal.law() == Law::L2 { 1.0 } else { marginal.weights()[k] };
         let mut members = Vec::from_iter(self.on(side).zip(0..));
         // The last of a group absorbs the rounding, so it is the heaviest.
         members.sort_unstable_by(|a: &(usize, usize), b| {
-            a.0.cmp(&b.0).then(weights[a.1].total_cmp(&weights[b.1])).then(a.1.cmp(&b.1))
+            a.0.cmp(&b.0).then(weight(a.1).total_cmp(&weight(b.1))).then(a.1.cmp(&b.1))
         });
         entries.sort_unstable_by_key(|&(i, j, _)| side.first(i, j));
         let (mut shared, mut rest) =
@@ -101,10 +118,10 @@ impl Places {
             (line, rest) =
                 rest.split_at(rest.partition_point(|&(i, j, _)| side.pick(i, j) == group[0].0));
             let rate = line.iter().map(|entry| entry.2).sum::<f64>()
-                / group.iter().map(|member| weights[member.1]).sum::<f64>();
+                / group.iter().map(|member| weight(member.1)).sum::<f64>();
             let room_of = |at: usize| {
                 if at + 1 < group.len() {
-                    (rate * weights[group[at].1]).max(0.0)
+                    (rate * weight(group[at].1)).max(0.0)
                 } else {
                     f64::INFINITY
                 }

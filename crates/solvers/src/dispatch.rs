@@ -22,7 +22,7 @@ pub(crate) fn solve(
         return UnscreenedMm::new(problem, earlier)?.descend_concave(concave, run);
     }
     if method == Method::Forest {
-        return crate::compact::solve(problem, earlier, |problem, earlier| {
+        return crate::compact::solve(problem, rule.is_some(), earlier, |problem, earlier| {
             forest::solve(problem, rule, earlier, run)
         });
     }
@@ -30,11 +30,11 @@ pub(crate) fn solve(
     let fallback = (problem.is_balanced() && problem.cost().may_forbid())
         .then(|| forest::any_plan(problem, run))
         .transpose()?;
-    let (tolerance, start) =
-        (run.settings.tolerance, earlier.as_ref().map(|earlier| earlier.potentials.clone()));
+    let tolerance = run.settings.tolerance;
+    let start = || earlier.as_ref().map(|earlier| earlier.potentials.clone());
     let mut guess = || Guess::new(problem, earlier.as_ref(), run);
     let mut iteration: Box<dyn Iteration> = match (method, problem.regulariser()) {
-        (Method::Ipot, _) => Box::new(Ipot::new(problem, tolerance, start)),
+        (Method::Ipot, _) => Box::new(Ipot::new(problem, tolerance, start())),
         (Method::GemOt, _) => Box::new(GemOt::new(problem, guess())?),
         (_, None) => return screened::solve(problem, method, rule, earlier, run),
         (Method::Screenkhorn, Some((_, reg))) => return screenkhorn(problem, reg, run),
@@ -49,11 +49,11 @@ pub(crate) fn solve(
             )?)
         }
         (Method::GemRuot, Some((_, reg))) => {
-            Box::new(Ruot::new(problem, reg, start.map(|z| [z.u, z.v].concat()))?)
+            Box::new(Ruot::new(problem, reg, start().map(|z| [z.u, z.v].concat()))?)
         }
         (Method::Mm, Some((Regulariser::L2, _))) => Box::new(UnscreenedMm::new(problem, earlier)?),
         (Method::Mm, Some((_, reg))) => Box::new(EntropicMm::new(problem, reg, tolerance)),
-        (_, Some((_, reg))) => Box::new(Sinkhorn::new(problem, reg, tolerance, start)),
+        (_, Some((_, reg))) => Box::new(Sinkhorn::new(problem, reg, tolerance, start())),
     };
     let mut outcome = certified::solve(problem, &mut *iteration, run)?;
     if let Some(plan) =

@@ -7,6 +7,7 @@ mod compact;
 mod dispatch;
 mod entropic;
 mod forest;
+mod inverse;
 mod laplacian;
 mod newton;
 mod observer;
@@ -24,7 +25,7 @@ mod support;
 pub use entropic::ScreenkhornReport;
 pub use observer::{Observer, Progress};
 pub use path::{
-    CurvePoint, Engine, Path, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,
+    CurvePoint, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,
     Stay, regularization_path,
 };
 pub use settings::{GemSchedule, Method, Settings, SettingsBuilder};

@@ -15,7 +15,7 @@ pub(crate) fn meet_hard_marginals(
     plan: Plan,
     guide: &Potentials,
 ) -> Result<Plan> {
-    let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).law() == Law::Hard);
+    let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).is_hard());
     match hard.collect::<Vec<_>>()[..] {
         _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
         [side] => fill_one_side(problem, &plan, side, guide),
@@ -39,7 +39,7 @@ fn fill_one_side(problem: &Problem, plan: &Plan, side: Side, guide: &Potentials)
         let mut guide = guide.clone();
         guide.side_mut(side).fill(0.0);
         let mut best = vec![(f64::INFINITY, None); masses.len()];
-        for entry in price(problem.cost(), &guide, Quota { per_line: 1, below: f64::INFINITY }) {
+        for entry in price(problem.cost(), &guide, Quota::new(1)) {
             let pair = (entry.row as usize, entry.column as usize);
             let (k, partner) = side.first(pair.0, pair.1);
             let slack = entry.cost - guide.side(side.other())[partner];

@@ -119,13 +119,13 @@ impl SettingsBuilder {
     }
 
     /// The gap that counts as optimal, relative to the value; 1e-9 by default.
-    pub fn tolerance(mut self, tolerance: f64) -> Self {
+    pub fn tol(mut self, tolerance: f64) -> Self {
         self.0.tolerance = tolerance;
         self
     }
 
     /// Stops after this many iterations; no limit by default.
-    pub fn max_iterations(mut self, iterations: u64) -> Self {
+    pub fn max_iter(mut self, iterations: u64) -> Self {
         self.0.max_iterations = iterations;
         self
     }
@@ -153,7 +153,7 @@ impl SettingsBuilder {
         let value = self.0.tolerance;
         if !(value.is_finite() && value >= 0.0) {
             let requirement = "finite and at least 0";
-            return Err(Error::Parameter { argument: "tolerance", value, requirement });
+            return Err(Error::Parameter { argument: "tol", value, requirement });
         }
         if !(self.0.budget > 0.0 && self.0.budget <= 1.0) {
             return Err(Error::Parameter {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use peak_alloc::PeakAlloc;
-use tamis::{Cost, DenseMatrix, Engine, Order, PathSettings, Problem, Status};
+use tamis::{Cost, DenseMatrix, Order, PathEngine, PathSettings, Problem, Status};
 use tamis_bench::timing::{GAP_LIMIT, median_seconds};
 use tamis_bench::workload::{Dataset, Weights};
 use tamis_bench::{Divergence, Instance};
@@ -45,7 +45,7 @@ struct Timed {
 }
 
 /// Times the whole path, and audits it on both sides of some breakpoints.
-fn timed(instance: &Instance, engine: Engine, repeats: usize) -> Result<Timed> {
+fn timed(instance: &Instance, engine: PathEngine, repeats: usize) -> Result<Timed> {
     let settings = PathSettings::builder().engine(engine).build()?;
     let trace = || {
         let cost =
@@ -89,9 +89,9 @@ pub fn run(Arguments { data, out, alone, plane_up_to }: &Arguments) -> Result<()
     )?;
     let mut measure = |dataset: Dataset| -> Result<[Option<f64>; 2]> {
         let instance = dataset.instance(data)?;
-        let Timed { path, seconds, peak_bytes } = timed(&instance, Engine::Forest, 1)?;
+        let Timed { path, seconds, peak_bytes } = timed(&instance, PathEngine::Forest, 1)?;
         let schur = (instance.a.len() <= SCHUR_UP_TO)
-            .then(|| timed(&instance, Engine::Schur, 1))
+            .then(|| timed(&instance, PathEngine::Schur, 1))
             .transpose()?
             .map(|t| t.seconds);
         report.row(&[
@@ -112,7 +112,7 @@ pub fn run(Arguments { data, out, alone, plane_up_to }: &Arguments) -> Result<()
             [250, 500, 1000, 2000].into_iter().filter(|n| name != "plane" || n <= plane_up_to),
         );
         let times = sizes.iter().map(|&n| measure(dataset(n))).collect::<Result<Vec<_>>>()?;
-        for (k, engine) in Engine::ALL.iter().enumerate() {
+        for (k, engine) in PathEngine::ALL.iter().enumerate() {
             let points: Vec<_> = sizes
                 .iter()
                 .zip(&times)
@@ -146,7 +146,7 @@ pub fn run(Arguments { data, out, alone, plane_up_to }: &Arguments) -> Result<()
     report.table("Beside POT's regularization_path", &["Data", "tamis", "POT", "Ratio"])?;
     for (_, dataset) in families {
         let instance = dataset(150).instance(Path::new(""))?.relaxed(Divergence::L2, [POT_RHO; 2]);
-        let ours = timed(&instance, Engine::Forest, 5)?.seconds;
+        let ours = timed(&instance, PathEngine::Forest, 5)?.seconds;
         pot.load(&instance)?;
         let theirs =
             pot.run(Peer::Path, &instance, instance.solve()?.value, Some(3000.0 * ours))?;

@@ -79,7 +79,7 @@ pub fn run(Arguments { data_sets, penalties, emd, data, out }: &Arguments) -> Re
         let tolerance = if n >= LOOSE_FROM { 1e-6 } else { 1e-9 };
         for (k, penalty) in penalties.iter().enumerate() {
             let (instance, settings) =
-                (relaxed(&base, penalty)?, Settings::builder().tolerance(tolerance).build()?);
+                (relaxed(&base, penalty)?, Settings::builder().tol(tolerance).build()?);
             PeakAlloc.reset_peak_usage();
             let started = Instant::now();
             let solution = tamis::solve(&instance.problem()?, &settings)?;

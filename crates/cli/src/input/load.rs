@@ -124,7 +124,6 @@ impl Loader<'_> {
     fn costs(&mut self) -> Result<(Costs, [Labels; 2]), Failure> {
         if self.arguments.cost.is_some() {
             let table = self.read(Role::Cost, tamis_io::read_costs)?;
-
             return Ok((Costs::Matrix(table.values), [table.row_labels, table.column_labels]));
         }
         let source = self.read(Role::Source, tamis_io::read_points)?;
@@ -132,8 +131,9 @@ impl Loader<'_> {
         if let Some(order) = column_order(&source.column_labels, &target.column_labels) {
             target.values = with_columns(&target.values, &order)?;
             self.summary.add("", "columns matched to the source's by name");
+        } else if source.column_labels.iter().zip(&target.column_labels).any(|(s, t)| s != t) {
+            self.summary.add("", "columns have other names, and are matched by position");
         }
-
         let costs = Costs::Points([source.values, target.values], self.arguments.metric);
         Ok((costs, [source.row_labels, target.row_labels]))
     }

@@ -32,6 +32,13 @@ fn coordinates_are_matched_by_name() {
 }
 
 #[test]
+fn the_summary_says_when_the_names_of_coordinates_differ() {
+    let folder = Folder::with(&[("s.csv", "x,y\n3,7\n"), ("t.csv", "y,z\n7,5\n")]);
+    let (summary, _) = folder.run("solve --source s.csv --target t.csv --rho inf", 0);
+    assert!(summary.contains("other names, and are matched by position"), "{summary}");
+}
+
+#[test]
 fn the_flag_that_an_error_names_settles_it() {
     let folder = Folder::with(&[("s.csv", "0,1\n0.5,0.5\n"), ("t.csv", "0.5,2.5\n")]);
     let problem = "--source s.csv --target t.csv --rho inf";

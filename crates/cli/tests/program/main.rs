@@ -1,6 +1,7 @@
 //! The `tamis` binary, run as a user runs it.
 
 mod inputs;
+mod manual;
 mod path;
 mod refusals;
 mod solving;

@@ -21,7 +21,7 @@ fn bad_input_is_refused_and_nothing_is_written() {
         ("--cost c.csv --rho -1", "-1"),
         ("--cost c.csv --rho nan", "NaN"),
         ("--cost c.csv --rho 1,2,3", "two with a comma"),
-        ("--cost c.csv --rho 1 --tol -1e-3", "tolerance"),
+        ("--cost c.csv --rho 1 --tol -1e-3", "tol is"),
         ("--cost c.csv --rho 1 --time-limit -1", "at least 0"),
         ("--cost c.csv --rho 1 --threads 0", "--threads"),
         ("--cost c.csv --rho 1 --method simplex", "forest"),

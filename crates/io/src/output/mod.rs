@@ -2,12 +2,10 @@
 
 mod destination;
 mod plan;
-mod table;
 mod vector;
 
 pub use destination::{Destination, StagedFile};
 pub use plan::PlanFile;
-pub use table::TableFile;
 pub use vector::VectorFile;
 
 use std::path::Path;

@@ -10,7 +10,8 @@ pub fn market(rest: &str) -> String {
     format!("%%MatrixMarket matrix {rest}")
 }
 
-pub const FORMS: [(&str, [[f64; 2]; 2]); 6] = [
+pub const FORMS: [(&str, [[f64; 2]; 2]); 7] = [
+    ("array real general\n2 2\n1.5d+00\n1.5D2\n2d-1\n+inf\n", [[1.5, 0.2], [150.0, INF]]),
     ("coordinate real general\n% note\n\n2 2 2\n1 2 0\n2 1 1.5\n", [[INF, 0.0], [1.5, INF]]),
     ("COORDINATE Integer symmetric\r\n2 2 2\r\n1 1 3\r\n2 1 4", [[3.0, 4.0], [4.0, INF]]),
     ("coordinate real skew-symmetric\n2 2 1\n2 1 4\n", [[INF, -4.0], [4.0, INF]]),
@@ -40,6 +41,8 @@ fn broken_files_are_refused() {
         ("coordinate real general\n2 2 1\n1 1\n", "line 3: expected a row"),
         ("coordinate real general\n9999999999 2 0\n", "past the limit"),
         ("array real general\n1000000 1000000\n1\n", "declares 1000000000000 entries"),
+        ("coordinate real general\n2 2 1\n1 1 1,234\n", "line 3, column 3: `1,234`"),
+        ("array real general\n1 1\n1'234\n", "line 3, column 1: `1'234`"),
         ("array real symmetric\n2 3\n1\n", "square"),
     ] {
         assert_refused(market(text), expected);

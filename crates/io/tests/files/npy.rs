@@ -42,6 +42,14 @@ fn both_memory_orders_give_the_same_matrix() {
 }
 
 #[test]
+fn headers_of_python_2_and_of_other_writers_are_read() {
+    for (dtype, shape) in [("'=f8'", "(1L, 1L)"), ("'f8'", "(1, 1)"), ("'|f8'", "(1L, 1L,)")] {
+        let table = costs(npy(dtype, "False", shape, &0.1f64.to_ne_bytes())).unwrap();
+        assert_eq!(rows(table), [[0.1]], "{dtype} {shape}");
+    }
+}
+
+#[test]
 fn broken_arrays_are_refused() {
     let nested = "(".repeat(200) + &")".repeat(200);
     for (dtype, shape, expected) in [

@@ -176,6 +176,7 @@ impl<'a> Cost<'a> {
     }
 
     /// The side whose lines are cheap to read: the targets for a column-major matrix.
+    #[doc(hidden)]
     pub fn major(&self) -> Side {
         match &self.storage {
             Storage::Dense(dense) => dense.major(),
@@ -188,6 +189,7 @@ impl<'a> Cost<'a> {
     ///
     /// # Panics
     /// If there is no such point.
+    #[doc(hidden)]
     pub fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
         match &self.storage {
             Storage::Dense(dense) => Line::Dense(dense.line(k, buffer)),
@@ -224,10 +226,14 @@ impl<'a> Cost<'a> {
         Some(clouds.search(side, partners, limit, count))
     }
 
-    /// Large clouds along a space-filling curve, and each point's place there.
+    /// Large clouds along a space-filling curve, and each point's place there. Points that
+    /// coincide and have the same `kind` share a place.
     #[doc(hidden)]
-    pub fn compacted(&self, merges_duplicates: bool) -> Option<(Cost<'static>, [Vec<u32>; 2])> {
-        let (clouds, places) = self.large_clouds()?.compacted(merges_duplicates);
+    pub fn compacted(
+        &self,
+        kind: impl Fn(Side, usize) -> u64,
+    ) -> Option<(Cost<'static>, [Vec<u32>; 2])> {
+        let (clouds, places) = self.large_clouds()?.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
         Some((Cost { storage: Storage::Points(clouds), shape, survey: self.survey }, places))
     }

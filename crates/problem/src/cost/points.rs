@@ -123,20 +123,17 @@ impl Clouds {
     }
 
     /// The clouds in the order of their trees, and each point's place in them.
-    pub fn compacted(&self, merges_duplicates: bool) -> (Self, [Vec<u32>; 2]) {
+    pub fn compacted(&self, kind: impl Fn(Side, usize) -> u64) -> (Self, [Vec<u32>; 2]) {
         let [(source, rows), (target, columns)] = Side::BOTH.map(|side| {
             let (tree, mut kept, mut places) =
                 (self.tree(side), Vec::new(), vec![0; self.count(side)]);
             let points: Vec<&[f64]> = tree.coordinates.chunks_exact(self.dimension).collect();
             let mut first = Vec::from_iter(0..points.len());
-            if merges_duplicates {
-                let mut sorted = first.clone();
-                sorted.sort_by(|&a, &b| {
-                    points[a].partial_cmp(points[b]).expect("coordinates are finite")
-                });
-                sorted
-                    .chunk_by(|&a, &b| points[a] == points[b])
-                    .for_each(|same| same.iter().for_each(|&at| first[at] = same[0]));
+            let key = |at: usize| (points[at], kind(side, tree.order[at] as usize));
+            let mut sorted = first.clone();
+            sorted.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
+            for same in sorted.chunk_by(|&a, &b| key(a) == key(b)) {
+                same.iter().for_each(|&at| first[at] = same[0]);
             }
             for (at, &k) in tree.order.iter().enumerate() {
                 places[k as usize] = if first[at] == at {

@@ -49,6 +49,7 @@ impl Survivors {
     ///
     /// # Panics
     /// Unless the arrays have the lengths that [`Sweep`] describes.
+    #[doc(hidden)]
     pub fn sweep<const R: usize, const W: usize>(
         &self,
         Sweep { nodes, read, mut write, sums }: Sweep<R, W>,
@@ -91,6 +92,7 @@ impl Survivors {
     }
 
     /// The relative time of a sweep over the marked entries, in which an entry of a full row is 1.
+    #[doc(hidden)]
     pub fn sweep_work(&self, keep: impl Fn(usize) -> bool) -> u64 {
         let (mut work, mut length, mut next) = (NODE_WORK * self.nodes(), 0, 0);
         let price = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
@@ -106,6 +108,7 @@ impl Survivors {
     }
 
     /// The [`sweep_work`](Self::sweep_work) if no entry had been left out.
+    #[doc(hidden)]
     pub fn dense_sweep_work(&self) -> u64 {
         let (n, m) = self.shape();
         (NODE_WORK * self.nodes()) as u64 + n as u64 * (m / RUN * RUN + m % RUN * LONE_ENTRY) as u64

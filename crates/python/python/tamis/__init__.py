@@ -9,14 +9,14 @@ from ._path import Curve, Path, regularization_path, regularization_path_sample
 from ._plot import plot_path, plot_plan
 from ._result import NotOptimalWarning, Result
 from ._solve import solve, solve_sample
-from ._sweep import Sweep, sweep
+from ._sweep import RhoSweep, sweep
 
 __all__ = [
     "Curve",
     "NotOptimalWarning",
     "Path",
     "Result",
-    "Sweep",
+    "RhoSweep",
     "__version__",
     "pairwise",
     "plot_path",

@@ -57,10 +57,10 @@ def as_array(value: Any, name: str, dimensions: int) -> Floats:
 
 
 def as_weights(value: Any, name: str, count: int) -> Floats:
-    # An empty list means uniform weights in POT.
-    if value is None or (isinstance(value, list) and not value):
+    weights = as_array([] if value is None else value, name, 1)
+    # No weights at all means uniform ones in POT.
+    if len(weights) == 0:
         return np.full(count, 1 / max(count, 1))
-    weights = as_array(value, name, 1)
     if len(weights) != count:
         raise ValueError(f"{name} has {len(weights)} weights for {count} points")
     return weights
@@ -77,11 +77,20 @@ def as_cloud(value: Any, name: str) -> Floats:
 
 def as_entries(matrix: Any, name: str) -> Entries:
     """Keeps the stored zeros, which are costs of 0."""
-    listed = matrix.tocoo()
+    listed = _diagonals(matrix) if matrix.format == "dia" else matrix.tocoo()
     if listed.ndim != 2:
         raise ValueError(f"{name} must be 2-D, not of shape {listed.shape}")
     rows, columns = listed.row.astype(np.uintp), listed.col.astype(np.uintp)
     return listed.shape, rows, columns, as_array(listed.data, name, 1)
+
+
+def _diagonals(matrix: Any) -> Any:
+    """All that a DIA matrix stores. Its own `tocoo` drops the zeros."""
+    diagonal, column = np.indices(matrix.data.shape)
+    row = column - matrix.offsets[diagonal]
+    inside = (row >= 0) & (row < matrix.shape[0]) & (column < matrix.shape[1])
+    entries = matrix.data[inside], (row[inside], column[inside])
+    return sparse.coo_array(entries, shape=matrix.shape)
 
 
 def labels_of(value: Any, axis: int = 0) -> list[str] | None:

@@ -19,7 +19,6 @@ ARGUMENTS = {
     r"unknown penalty": "unbalanced_type",
     r"unknown regulariser": "reg_type",
     r"screening rule": "screen",
-    r"tolerance": "tol",
     r"plan\[": "plan_init",
 }
 

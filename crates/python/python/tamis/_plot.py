@@ -7,7 +7,7 @@ import numpy as np
 from ._arrays import as_cloud
 from ._path import Path
 from ._result import Result
-from ._sweep import Sweep
+from ._sweep import RhoSweep
 
 COLOURS = "#0072b2", "#d55e00"
 
@@ -63,7 +63,7 @@ def plot_plan(result: Result, X_a: Any = None, X_b: Any = None, ax: Any = None) 
     return ax
 
 
-def plot_path(path: Path | Sweep, axes: Any = None) -> Any:
+def plot_path(path: Path | RhoSweep, axes: Any = None) -> Any:
     """Draws the mass, the transport cost and the support against rho, on three axes."""
     if axes is None:
         axes = _pyplot().subplots(3, sharex=True, layout="constrained")[1]

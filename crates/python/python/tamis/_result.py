@@ -28,7 +28,7 @@ class Result:
         status: "optimal", "approximate", "iteration_limit", "time_limit" or "stalled".
         method: The method that ran.
         value: The whole objective of the plan.
-        value_linear: The sum of cost times mass.
+        value_linear, transport_cost: The sum of cost times mass.
         dual_value: No plan has a lower value than this.
         gap: `value - dual_value`, summed from non-negative terms.
         potentials: `u` and `v`, in the units of the cost.
@@ -70,6 +70,21 @@ class Result:
         """`gap / abs(value)`, or the gap itself when the value is 0."""
         size = abs(self._fields["value"])
         return float(self.gap / size) if 0 < size < np.inf else self.gap
+
+    @property
+    def transport_cost(self) -> Any:
+        """`value_linear`, by its name in Rust and on the command line."""
+        return self.value_linear
+
+    @property
+    def potential_a(self) -> Any:
+        """The sources' potentials."""
+        return self.potentials[0]
+
+    @property
+    def potential_b(self) -> Any:
+        """The targets' potentials."""
+        return self.potentials[1]
 
     @property
     def marginals(self) -> tuple[Any, Any]:

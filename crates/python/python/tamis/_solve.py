@@ -201,6 +201,10 @@ def _less_product(sets: Sets, reg: float) -> Sets:
                 "reg_type: unbalanced 'L2' needs a matrix, and this is too large"
             )
         x, y, metric = sets.clouds
+        try:
+            _native.check_costs(sets)
+        except ValueError as error:
+            raise _options.renamed(error) from None
         matrix = cdist(x, y, metric)  # type: ignore[call-overload]
     return Sets(a, b, matrix=matrix - np.outer(reg * a, b))
 

@@ -13,7 +13,7 @@ from ._solve import solve
 
 
 @dataclass(frozen=True)
-class Sweep:
+class RhoSweep:
     """It answers the questions of a `Path` at its grid points."""
 
     rhos: Floats
@@ -63,7 +63,7 @@ def sweep(
     rhos: Any,
     semi_relaxed: bool = False,
     **options: Any,
-) -> Sweep:
+) -> RhoSweep:
     """Solves at each of `rhos` in increasing order, each from the result before.
 
     The other arguments are those of `solve`.
@@ -78,4 +78,4 @@ def sweep(
             results[-1] if results else None,
         )
         results.append(solve(M, a, b, unbalanced=sides, warm_start=earlier, **options))
-    return Sweep(grid, results)
+    return RhoSweep(grid, results)

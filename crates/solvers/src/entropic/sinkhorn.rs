@@ -168,7 +168,7 @@ impl Iteration for Sinkhorn<'_> {
             let mass = exp((across[k] + level) / reg);
             value += side.dual(k, *z) - reg * mass;
             gap += side.gap(k, mass, *z);
-            gap += if side.law() == Law::Hard {
+            gap += if side.is_hard() {
                 (mass - side.weights()[k]).abs() * (self.spread + reg)
             } else {
                 0.0

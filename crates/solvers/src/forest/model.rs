@@ -17,6 +17,10 @@ pub(crate) struct Model {
     pub offset: f64,
     weights: Vec<f64>,
     mean_weight: f64,
+    /// How many of the caller's points each node stands for. Under L2 it is that much softer.
+    copies: Vec<f64>,
+    /// The mean weight of one of the caller's points.
+    unit_weight: f64,
     laws: [Law; 2],
     rho: [f64; 2],
 }
@@ -34,10 +38,12 @@ impl Model {
         let (laws, rho) = ([source.law(), target.law()], [source.rho(), target.rho()]);
         let (n, m) = problem.shape();
         let (sent, received) = (source.total(), target.total());
+        let copies = problem.map_nodes(|side, k| side.copies(k));
+        let points = [&copies[..n], &copies[n..]].map(|side| side.iter().sum::<f64>());
         let offset = match laws {
             [Law::Kl, _] | [_, Law::Kl] => (sent / received).ln() / (1.0 / rho[0] + 1.0 / rho[1]),
             [Law::L2, _] | [_, Law::L2] => {
-                (sent - received) / (n as f64 / rho[0] + m as f64 / rho[1])
+                (sent - received) / (points[0] / rho[0] + points[1] / rho[1])
             }
             _ => 0.0,
         };
@@ -51,8 +57,9 @@ impl Model {
         {
             (offset, weights) = (0.0, wanted(0.0));
         }
-        let mean_weight = weights.iter().map(|w| w.abs()).sum::<f64>() / (n + m) as f64;
-        Self { rows: n, offset, weights, mean_weight, laws, rho }
+        let total = weights.iter().map(|w| w.abs()).sum::<f64>();
+        let (mean_weight, unit_weight) = (total / (n + m) as f64, total / (points[0] + points[1]));
+        Self { rows: n, offset, weights, mean_weight, copies, unit_weight, laws, rho }
     }
 
     pub fn len(&self) -> usize {
@@ -61,40 +68,34 @@ impl Model {
 
     /// About one point in `ratio` of each side, and the model in which they stand for the rest.
     pub fn sample(&self, ratio: usize) -> Option<([Vec<u32>; 2], Self)> {
-        let (mut weights, mut rho) = (Vec::new(), self.rho);
-        let (rows, columns) = self.weights.split_at(self.rows);
-        let points = [(0, rows), (1, columns)].map(|(side, all)| {
+        let (mut weights, mut copies) = (Vec::new(), Vec::new());
+        let points = self.sides().map(|(law, all, all_copies)| {
             // L2 gives all points the same curvature, so there they are equally likely.
-            let by_weight = self.laws[side] != Law::L2 && all.iter().any(|&w| w > 0.0);
-            let size = |w: f64| if by_weight { w } else { 1.0 };
-            let stride =
-                all.iter().map(|&w| size(w)).sum::<f64>() / all.len().div_ceil(ratio) as f64;
+            let by_weight = law != Law::L2 && all.iter().any(|&w| w > 0.0);
+            let sizes = if by_weight { all } else { all_copies };
+            let stride = sizes.iter().sum::<f64>() / all.len().div_ceil(ratio) as f64;
             let stride = stride.max(f64::MIN_POSITIVE);
             let (mut kept, mut strides, mut covered) = (Vec::new(), 0, 0.0);
             let (first, mut mass) = (weights.len(), 0.0);
-            for (k, &w) in (0u32..).zip(all) {
-                covered += size(w) / stride;
+            for (k, (&w, &size)) in (0u32..).zip(all.iter().zip(sizes)) {
+                covered += size / stride;
                 mass += w;
-
                 let before = strides;
                 while f64::from(strides) + place_in_stride(strides) < covered {
                     strides += 1;
                 }
                 if strides > before {
+                    let share = f64::from(strides - before) * stride;
                     kept.push(k);
-                    weights.push(
-                        f64::from(strides - before) * stride * if by_weight { 1.0 } else { w },
-                    );
+                    weights.push(if by_weight { share } else { share * w / size });
+                    copies.push(if by_weight { 1.0 } else { share });
                 }
             }
             let missing = (mass - weights[first..].iter().sum::<f64>()) / kept.len() as f64;
             weights[first..].iter_mut().for_each(|w| *w += missing);
-            if self.laws[side] == Law::L2 {
-                rho[side] /= stride;
-            }
             kept
         });
-        let model = self.part(points[0].len(), weights, rho);
+        let model = self.part(points[0].len(), weights, copies);
         points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
     }
 
@@ -103,32 +104,35 @@ impl Model {
     ///
     /// [`sample`]: Self::sample
     pub fn coarsened(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
-        let (mut weights, mut rho) = (Vec::new(), self.rho);
-        let (rows, columns) = self.weights.split_at(self.rows);
-        let points = [(0, rows), (1, columns)].map(|(side, all)| {
-            let is_l2 = self.laws[side] == Law::L2;
-            let size = |w: &f64| if is_l2 { 1.0 } else { *w };
+        let (mut weights, mut copies) = (Vec::new(), Vec::new());
+        let points = self.sides().map(|(law, all, all_copies)| {
             let pick = |(at, run): (usize, &[f64])| {
-                let mut left = place_in_stride(at as u32) * run.iter().map(size).sum::<f64>();
-                let is_passed = |w: &&f64| {
-                    left -= size(w);
+                let mut left = place_in_stride(at as u32) * run.iter().sum::<f64>();
+                let is_passed = |size: &&f64| {
+                    left -= **size;
                     left > 0.0
                 };
                 (at * ratio + run[..run.len() - 1].iter().take_while(is_passed).count()) as u32
             };
             weights.extend(all.chunks(ratio).map(|run| run.iter().sum::<f64>()));
-            if is_l2 {
-                rho[side] *= all.len().div_ceil(ratio) as f64 / all.len() as f64;
-            }
-            Vec::from_iter(all.chunks(ratio).enumerate().map(pick))
+            copies.extend(all_copies.chunks(ratio).map(|run| run.iter().sum::<f64>()));
+            let sizes = if law == Law::L2 { all_copies } else { all };
+            Vec::from_iter(sizes.chunks(ratio).enumerate().map(pick))
         });
-        let model = self.part(points[0].len(), weights, rho);
+        let model = self.part(points[0].len(), weights, copies);
         (points, model)
     }
 
-    fn part(&self, rows: usize, weights: Vec<f64>, rho: [f64; 2]) -> Self {
+    /// Each side's law, weights and copies.
+    fn sides(&self) -> [(Law, &[f64], &[f64]); 2] {
+        [(0, 0..self.rows), (1, self.rows..self.len())].map(|(side, nodes)| {
+            (self.laws[side], &self.weights[nodes.clone()], &self.copies[nodes])
+        })
+    }
+
+    fn part(&self, rows: usize, weights: Vec<f64>, copies: Vec<f64>) -> Self {
         let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
-        Self { rows, weights, mean_weight, rho, ..*self }
+        Self { rows, weights, mean_weight, copies, ..*self }
     }
 
     /// The problem's `u` and `v` from the signed potentials, each first passed through `adjust`.
@@ -143,7 +147,7 @@ impl Model {
         if self.laws.contains(&Law::Kl) {
             Kind::Exponential(Exponential::new(self.weights.clone(), self.rows, self.rho))
         } else if self.laws.contains(&Law::L2) {
-            let line = |(k, w): (usize, &f64)| (self.sign(k) * w, self.rho[self.side(k)].recip());
+            let line = |(k, w): (usize, &f64)| (self.sign(k) * w, self.rho(k).recip());
             Kind::Linear(Linear { lines: self.weights.iter().enumerate().map(line).collect() })
         } else {
             Kind::Program
@@ -153,14 +157,14 @@ impl Model {
     /// How far a potential moves before the softer side's typical node gives up its mass.
     pub fn reach(&self) -> f64 {
         let rho = self.rho[0].min(self.rho[1]);
-        if self.laws.contains(&Law::L2) { rho * self.mean_weight } else { rho }
+        if self.laws.contains(&Law::L2) { rho * self.unit_weight } else { rho }
     }
 
     /// The linear response that touches the true one at `centres`, softened so that a node gives up
     /// its mass on moving by `step`. There is none if the numbers are out of range.
     pub fn softened(&self, centres: &[f64], step: f64) -> Option<Linear> {
         let line = |(k, (&w, &centre)): (usize, (&f64, &f64))| {
-            let (sign, rho) = (self.sign(k), self.rho[self.side(k)]);
+            let (sign, rho) = (self.sign(k), self.rho(k));
             let (centre, wanted, curvature) = match self.laws[self.side(k)] {
                 Law::Kl => {
                     let wanted = w * tamis_problem::kernel::exp(-sign * centre / rho);
@@ -187,7 +191,7 @@ impl Model {
 
     /// The signed supply that node `k` wants at the potential `z`, and how fast that falls.
     pub fn response(&self, k: usize, z: f64) -> (f64, f64) {
-        let (sign, rho, w) = (self.sign(k), self.rho[self.side(k)], self.weights[k]);
+        let (sign, rho, w) = (self.sign(k), self.rho(k), self.weights[k]);
         match self.laws[self.side(k)] {
             Law::Kl => {
                 let wanted = w * tamis_problem::kernel::exp(-sign * z / rho);
@@ -202,17 +206,26 @@ impl Model {
     /// The scale of the flows at node `k`, which is above 0 even if it wants nothing.
     pub fn typical_mass(&self, k: usize, z: f64) -> f64 {
         let wanted = self.sign(k) * self.response(k, z).0;
-        if self.laws[self.side(k)] == Law::L2 { wanted.max(0.3 * self.mean_weight) } else { wanted }
+        if self.laws[self.side(k)] == Law::L2 {
+            wanted.max(0.3 * self.unit_weight * self.copies[k])
+        } else {
+            wanted
+        }
     }
 
     /// The potential nearest to `z` that node `k` could have at an optimum.
     pub fn within_reach(&self, k: usize, z: f64) -> f64 {
-        let (sign, rho) = (self.sign(k), self.rho[self.side(k)]);
+        let (sign, rho) = (self.sign(k), self.rho(k));
         match self.laws[self.side(k)] {
             Law::L2 => sign * (sign * z).min(rho * self.weights[k]),
             Law::Tv => z.clamp(-rho, rho),
             Law::Kl | Law::Hard => z,
         }
+    }
+
+    fn rho(&self, k: usize) -> f64 {
+        let side = self.side(k);
+        if self.laws[side] == Law::L2 { self.rho[side] / self.copies[k] } else { self.rho[side] }
     }
 
     fn side(&self, k: usize) -> usize {

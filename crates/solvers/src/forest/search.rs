@@ -11,7 +11,7 @@ pub(crate) const PER_LINE: usize = 6;
 
 /// The arcs of lowest reduced cost at each node, violated or not.
 pub(crate) fn nearest(cost: &Cost, potential: &[f64], per_line: usize) -> Vec<Arc> {
-    let quota = Quota { per_line, below: f64::INFINITY };
+    let quota = Quota::new(per_line);
     let entries = price(cost, &unsigned(cost.shape(), potential, |z| z), quota);
     entries.into_iter().map(|entry| arc_of(entry, cost.shape().0)).collect()
 }
@@ -19,7 +19,7 @@ pub(crate) fn nearest(cost: &Cost, potential: &[f64], per_line: usize) -> Vec<Ar
 /// The most violated arcs at each node, if there are any.
 pub(crate) fn violated(cost: &Cost, potential: &[f64], tolerance: Tolerance) -> Vec<Arc> {
     let lowered = unsigned(cost.shape(), potential, |z| z - tolerance.relative * z.abs());
-    let quota = Quota { per_line: 4, below: -tolerance.absolute };
+    let quota = Quota::new(4).below(-tolerance.absolute);
     let arcs = price(cost, &lowered, quota).into_iter().map(|entry| arc_of(entry, cost.shape().0));
     arcs.filter(|&arc| tolerance.excess(arc, potential) > 1.0).collect()
 }

@@ -15,6 +15,6 @@ mod trace;
 
 pub use queries::{CurvePoint, Path};
 pub use record::{Segment, Stay};
-pub use settings::{Engine, PathSettings, PathSettingsBuilder};
+pub use settings::{PathEngine, PathSettings, PathSettingsBuilder};
 pub use sweep::RhoSweep;
 pub use trace::{PathTracer, regularization_path};

@@ -3,7 +3,7 @@ use tamis_problem::{Error, Result, named_choices};
 /// How the path obtains each tree's coefficients. Both engines give the same path.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Engine {
+pub enum PathEngine {
     /// Closed formulas, in time linear in the tree.
     #[default]
     Forest,
@@ -11,7 +11,7 @@ pub enum Engine {
     Schur,
 }
 
-named_choices!(Engine, "engine", { Forest => "forest", Schur => "schur" });
+named_choices!(PathEngine, "engine", { Forest => "forest", Schur => "schur" });
 
 /// Which path to trace. Use the default, or [`PathSettings::builder`].
 #[derive(Clone, Debug)]
@@ -19,7 +19,7 @@ pub struct PathSettings {
     pub(super) is_semi_relaxed: bool,
     pub(super) rho_min: Option<f64>,
     pub(super) rho_max: f64,
-    pub(super) engine: Engine,
+    pub(super) engine: PathEngine,
 }
 
 impl PathSettings {
@@ -35,7 +35,7 @@ impl Default for PathSettings {
             is_semi_relaxed: false,
             rho_min: None,
             rho_max: f64::INFINITY,
-            engine: Engine::default(),
+            engine: PathEngine::default(),
         }
     }
 }
@@ -66,8 +66,8 @@ impl PathSettingsBuilder {
         self
     }
 
-    /// [`Engine::Forest`] by default, which is the faster.
-    pub fn engine(mut self, engine: Engine) -> Self {
+    /// [`PathEngine::Forest`] by default, which is the faster.
+    pub fn engine(mut self, engine: PathEngine) -> Self {
         self.0.engine = engine;
         self
     }

@@ -1,4 +1,4 @@
-use tamis_problem::{Error, Law, Problem, Result, Side};
+use tamis_problem::{Error, Problem, Result, Side};
 
 use super::CurvePoint;
 use crate::{Settings, Solution, Solver};
@@ -23,9 +23,8 @@ impl RhoSweep {
         }
         let mut solutions: Vec<Solution> = Vec::with_capacity(rhos.len());
         for &rho in rhos {
-            let [source, target] = Side::BOTH.map(|side| {
-                if problem.marginal(side).law() == Law::Hard { f64::INFINITY } else { rho }
-            });
+            let [source, target] = Side::BOTH
+                .map(|side| if problem.marginal(side).is_hard() { f64::INFINITY } else { rho });
             let solver =
                 solutions.last().into_iter().fold(Solver::new(settings), Solver::warm_start);
             let solution = solver.solve(&problem.with_rho(source, target)?)?;

@@ -2,7 +2,7 @@
 
 use tamis_duals::{Boxes, Potentials, Quota, price};
 use tamis_problem::kernel::{Sum, map_tasks, split_work};
-use tamis_problem::{Law, Problem, Result, Survivors};
+use tamis_problem::{Problem, Result, Survivors};
 
 use crate::certified::Estimate;
 use crate::newton::Coupling;
@@ -108,11 +108,7 @@ impl WorkingSet {
                 .map(|((row, column), cost)| (row, column, cost)),
         );
         if !self.is_complete {
-            let nearest = price(
-                cost,
-                &Potentials::from_nodes(z, rows),
-                Quota { per_line: 4, below: f64::INFINITY },
-            );
+            let nearest = price(cost, &Potentials::from_nodes(z, rows), Quota::new(4));
             kept.extend(nearest.into_iter().map(|entry| (entry.row, entry.column, entry.cost)));
         }
         self.entries = Survivors::from_entries(problem.shape(), kept)?;
@@ -128,7 +124,7 @@ impl WorkingSet {
             let (side, k) = problem.node(node);
             value.add(side.dual(k, z));
             gap += side.gap(k, r, z);
-            hard_error += if side.law() == Law::Hard { (r - side.weights()[k]).abs() } else { 0.0 };
+            hard_error += if side.is_hard() { (r - side.weights()[k]).abs() } else { 0.0 };
         }
         let (mut spent, mut mass) = (0.0, f64::MIN_POSITIVE);
         self.entries.for_each(|at, i, j| {

@@ -32,8 +32,8 @@ fn steps(points: &[(f64, f64, f64)]) -> Result<Vec<Series>> {
             let settings = Settings::builder()
                 .method(method)
                 .gem_schedule(schedule)
-                .tolerance(tolerance)
-                .max_iterations(100_000);
+                .tol(tolerance)
+                .max_iter(100_000);
             let solution = tamis::solve(&instance.problem()?, &settings.build()?)?;
             let is_proven = solution.status == Status::Optimal
                 && instance.audit(&solution)?.relative_gap() <= 1.01 * tolerance;

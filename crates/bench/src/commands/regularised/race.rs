@@ -37,7 +37,7 @@ pub fn run(report: &mut Report, part: Part, arguments: &Arguments) -> Result<()>
         pot.as_mut().map(|pot| pot.load(&instance)).transpose()?;
         for &reg in regs {
             instance = instance.regularised(term, reg);
-            let settings = Settings::builder().method(method).tolerance(ACCURACY).build()?;
+            let settings = Settings::builder().method(method).tol(ACCURACY).build()?;
             let solve = || tamis::solve(&instance.problem()?, &settings);
             PeakAlloc.reset_peak_usage();
             let (held, solution) = (PeakAlloc.current_usage(), solve()?);

@@ -75,5 +75,5 @@ fn histograms(seed: u64) -> Result<Instance> {
 fn settings(instance: &Instance, method: Method, rule: Screen, gap: f64) -> Result<Settings> {
     let gap = gap * instance.rho[0];
     let tolerance = gap / (instance.solve()?.value + gap);
-    Ok(Settings::builder().method(method).screen(rule).tolerance(tolerance).build()?)
+    Ok(Settings::builder().method(method).screen(rule).tol(tolerance).build()?)
 }

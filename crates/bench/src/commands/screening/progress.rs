@@ -28,10 +28,8 @@ fn follow(
     let survivors = Survivors::gather(problem.cost(), |_, _, _| true)?;
     for step in 0..=16 {
         let iterations = (10.0 * (last as f64 / 10.0).powf(f64::from(step) / 16.0)).round();
-        let settings = Settings::builder()
-            .method(method)
-            .screen(Screen::None)
-            .max_iterations(iterations as u64);
+        let settings =
+            Settings::builder().method(method).screen(Screen::None).max_iter(iterations as u64);
         let plan = tamis::solve(&problem, &settings.build()?)?.plan;
         visit(iterations, &survivors, &survivors.masses_of(&plan));
     }

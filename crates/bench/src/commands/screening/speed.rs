@@ -158,7 +158,7 @@ pub fn peers(report: &mut Report) -> Result<()> {
         let settings = Settings::builder()
             .method(Method::Mm)
             .screen(Screen::None)
-            .max_iterations(ITERATIONS)
+            .max_iter(ITERATIONS)
             .build()?;
         let problem = instance.problem()?;
         let ours = median_seconds(3, || tamis::solve(&problem, &settings)) / ITERATIONS as f64;

@@ -8,10 +8,10 @@
 use std::collections::HashMap;
 
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, Col, Mat, Par};
 
 use crate::forest::tree::{Arc, Forest, NONE};
+use crate::inverse::inverse_of;
 use crate::path::formulas::{Line, Nodes};
 
 const DRIFT: f64 = 1e-9;
@@ -54,10 +54,7 @@ impl Block {
         let system = Mat::from_fn(unknowns.len(), unknowns.len(), |i, j| {
             coupling(nodes, &unknowns[i], &unknowns[j])
         });
-        Self {
-            inverse: if unknowns.is_empty() { system } else { system.partial_piv_lu().inverse() },
-            unknowns,
-        }
+        Self { inverse: if unknowns.is_empty() { system } else { inverse_of(system) }, unknowns }
     }
 
     fn add_outer_product(&mut self, vector: &Col<f64>, factor: f64) {
@@ -96,8 +93,10 @@ impl Schur {
             let border = Col::from_fn(size + 1, |k| {
                 block.unknowns.get(k).map_or(0.0, |other| coupling(nodes, other, &arc))
             });
-            let mut solved = &block.inverse * &border;
-            let complement = coupling(nodes, &arc, &arc) - border.transpose() * &solved;
+            let mut solved = Col::zeros(size + 1);
+            matmul(&mut solved, Accum::Replace, &block.inverse, &border, 1.0, Par::Seq);
+            let explained: f64 = border.iter().zip(solved.iter()).map(|(x, y)| x * y).sum();
+            let complement = coupling(nodes, &arc, &arc) - explained;
             solved[size] = -1.0;
             block.add_outer_product(&solved, complement.recip());
             block.unknowns.push(arc);

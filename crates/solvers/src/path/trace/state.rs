@@ -5,7 +5,7 @@ use tamis_problem::kernel::Sum;
 use super::schur::Schur;
 use crate::forest::tree::{Arc, Forest};
 use crate::path::formulas::{Line, Nodes};
-use crate::path::{Engine, Segment};
+use crate::path::{PathEngine, Segment};
 
 /// One tree's share of the totals, and the scales of its rounding.
 #[derive(Clone, Copy, Default)]
@@ -38,7 +38,7 @@ pub(super) struct State {
 }
 
 impl State {
-    pub fn new(nodes: Nodes, arcs: Vec<Arc>, rho: f64, engine: Engine) -> Self {
+    pub fn new(nodes: Nodes, arcs: Vec<Arc>, rho: f64, engine: PathEngine) -> Self {
         let count = nodes.weights.len();
         let mut state = Self {
             newcomers: arcs.iter().flat_map(|arc| [arc.tail, arc.head]).collect(),
@@ -50,7 +50,7 @@ impl State {
             onsets: vec![f64::INFINITY; count],
             totals: Default::default(),
             versions: 0,
-            schur: (engine == Engine::Schur).then(Schur::default),
+            schur: (engine == PathEngine::Schur).then(Schur::default),
         };
         state.forest.roots().collect::<Vec<_>>().into_iter().for_each(|root| state.solve(root));
         state

@@ -2,7 +2,8 @@
 //! minimisation over `x >= 0` (Byrd, Lu, Nocedal and Zhu).
 
 use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
+
+use crate::inverse::inverse_of;
 
 /// The number of past steps that are remembered.
 pub(super) const MEMORY: usize = 5;
@@ -169,7 +170,7 @@ impl History {
 }
 
 fn inverse(matrix: &Matrix) -> Matrix {
-    let inverse = Mat::from_fn(WIDTH, WIDTH, |i, j| matrix[i][j]).partial_piv_lu().inverse();
+    let inverse = inverse_of(Mat::from_fn(WIDTH, WIDTH, |i, j| matrix[i][j]));
     std::array::from_fn(|i| std::array::from_fn(|j| inverse[(i, j)]))
 }
 
