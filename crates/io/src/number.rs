@@ -11,6 +11,9 @@ const MISSING: [&str; 18] = [
 /// What may group thousands under either decimal mark.
 const GROUP_SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
+const POWERS_OF_TEN: [f64; 16] =
+    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+
 /// The number that a cell spells, never NaN.
 #[inline]
 pub(crate) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
@@ -29,6 +32,28 @@ pub(crate) fn parse_strict(word: &str) -> Option<f64> {
     let fortran = || fast_float2::parse(word.replace(['d', 'D'], "e")).ok();
     let infinity = || spells_infinity(word).then(|| split_sign(word).0 * f64::INFINITY);
     plain.or_else(fortran).or_else(infinity).filter(|value| !value.is_nan())
+}
+
+/// The decimal of at most 15 digits that starts `bytes`, and its length. An exponent is left unread.
+///
+/// Both the digits and the power of ten are exact, so the quotient is correctly rounded.
+#[inline]
+pub(crate) fn short_prefix(bytes: &[u8]) -> Option<(f64, usize)> {
+    let sign = usize::from(bytes.first() == Some(&b'-'));
+    let mut digits = 0i64;
+    let mut read_digits = |mut at: usize| {
+        while let Some(&digit @ b'0'..=b'9') = bytes.get(at) {
+            digits = digits.wrapping_mul(10).wrapping_add(i64::from(digit - b'0'));
+            at += 1;
+        }
+        at
+    };
+    let point = read_digits(sign);
+    let end = if bytes.get(point) == Some(&b'.') { read_digits(point + 1) } else { point };
+    let decimals = end.saturating_sub(point + 1);
+    (1..POWERS_OF_TEN.len())
+        .contains(&(point - sign + decimals))
+        .then(|| (digits as f64 / POWERS_OF_TEN[decimals] * [1.0, -1.0][sign], end))
 }
 
 #[inline]
@@ -116,6 +141,8 @@ pub(crate) fn is_text(cell: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use rand::prelude::*;
+
     use super::*;
 
     #[test]
@@ -126,6 +153,28 @@ mod tests {
         for cell in ["1.234,5", "1\u{a0}234,5", "1,2345E+03", "1234,50000000000000000000000000000"]
         {
             assert_eq!(parse(cell, Decimal::Comma), Some(1234.5), "{cell}");
+        }
+    }
+
+    #[test]
+    fn short_decimals_are_rounded_as_the_standard_library_rounds_them() {
+        let mut rng = SmallRng::seed_from_u64(1);
+        for _ in 0..50_000 {
+            let count = rng.random_range(1..25);
+            let mut cell = String::from_iter((0..count).map(|_| rng.random_range('0'..='9')));
+            if rng.random_bool(0.8) {
+                cell.insert(rng.random_range(0..=count), '.');
+            }
+            if rng.random() {
+                cell.insert(0, '-');
+            }
+            let expected = (cell.parse::<f64>().unwrap().to_bits(), cell.len());
+            let found = short_prefix(format!("{cell},7").as_bytes());
+            let found = found.map(|(value, length)| (value.to_bits(), length));
+            assert_eq!(found, (count <= 15).then_some(expected), "{cell}");
+        }
+        for cell in ["", "-", ".", "-.", "inf", "--1"] {
+            assert_eq!(short_prefix(cell.as_bytes()), None, "{cell}");
         }
     }
 

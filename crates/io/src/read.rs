@@ -12,6 +12,9 @@ use crate::limits::{self, MAX_BUFFERED_BYTES};
 use crate::table::filled;
 use crate::{Cause, Error, Matrix, Result, Table, TextOptions, decode, market, npy, text};
 
+#[cfg(unix)]
+const BLOCK_BYTES: usize = 1 << 20;
+
 /// Reads a cost matrix with one row per source.
 pub fn read_costs(path: &Path, options: &TextOptions) -> Result<Table<Matrix>> {
     read(path, options, Content::Costs).map_err(|fault| fault.in_file(path))
@@ -53,7 +56,11 @@ fn read(path: &Path, options: &TextOptions, content: Content) -> Parsed<Table<Ma
     {
         return npy::parse(reader, length, content);
     }
-    let bytes = read_whole(reader, length.unwrap_or(0))?;
+    let bytes = match length {
+        #[cfg(unix)]
+        Some(length) if length > BLOCK_BYTES as u64 => read_blocks(reader.get_ref(), length)?,
+        _ => read_whole(reader, length.unwrap_or(0))?,
+    };
     if bytes.starts_with(npy::MAGIC) {
         return npy::parse(bytes.as_slice(), bytes.len() as u64, content);
     }
@@ -67,6 +74,20 @@ fn read(path: &Path, options: &TextOptions, content: Content) -> Parsed<Table<Ma
         Some("npy") => Err(Cause::Malformed("not a NumPy array".to_owned()).into()),
         _ => text::parse(&decoded, options, content),
     }
+}
+
+/// Reads on all threads, because touching fresh memory takes about as long as parsing.
+#[cfg(unix)]
+fn read_blocks(file: &File, length: u64) -> Parsed<Vec<u8>> {
+    use rayon::prelude::*;
+    use std::os::unix::fs::FileExt;
+
+    limits::check("the size in bytes", length, MAX_BUFFERED_BYTES)?;
+    limits::check_memory(length)?;
+    let mut bytes = vec![0; length as usize];
+    let blocks = bytes.par_chunks_mut(BLOCK_BYTES).enumerate();
+    blocks.try_for_each(|(k, block)| file.read_exact_at(block, (k * BLOCK_BYTES) as u64))?;
+    Ok(bytes)
 }
 
 /// Reads to the end, growing within the limits when a pipe gives more than `expected`.

@@ -1,4 +1,6 @@
-//! Reads the rows of numbers, once the layout is known.
+//! Reads the rows of numbers, once the layout is known, in pieces on all threads.
+
+use rayon::prelude::*;
 
 use super::layout::Layout;
 use super::plain::PlainReader;
@@ -10,6 +12,8 @@ use crate::{Cause, Decimal, limits};
 /// A short label's `String`, and the smallest block that an allocator gives it.
 const BYTES_PER_LABEL: u64 = 56;
 
+const PIECE_BYTES: usize = 1 << 18;
+
 pub(super) struct Body {
     pub values: Vec<f64>,
     pub shape: (usize, usize),
@@ -19,66 +23,97 @@ pub(super) struct Body {
 }
 
 pub(super) fn read(
-    mut rows: Rows,
+    rows: Rows,
     layout: &Layout,
     decimal: Decimal,
     content: Content,
 ) -> Parsed<Body> {
-    let text = rows.rest;
-    let mut row = Row::default();
-    if !rows.read(&mut row)? {
+    let mut first = Row::default();
+    if !rows.clone().read(&mut first)? {
         return Err(Cause::Empty.into());
     }
-    let (first_line, width) = (row.line, row.width());
     let skipped = layout.margin + usize::from(layout.has_labels);
-    if width <= skipped {
-        return Err(Cause::EmptyCell.at(first_line, width));
+    if first.width() <= skipped {
+        return Err(Cause::EmptyCell.at(first.line, first.width()));
     }
-    let columns = width - skipped;
-    let mut body = Body::with_room_for(text, columns, layout.has_labels)?;
-    body.is_padded = row.padding > 0;
-    let mut plain =
-        (layout.margin == 0).then(|| PlainReader::new(rows.delimiter, decimal, content, columns));
-    loop {
-        check_cells(&row, width, layout.margin, first_line)?;
-        if let Some(labels) = &mut body.labels {
-            labels.push(row.cells[layout.margin].unescaped().into_owned());
-        }
-        for (cell, text) in row.texts().enumerate().skip(skipped) {
-            let value = content.parse(text, decimal).map_err(|cause| cause.at(row.line, cell))?;
-            body.values.push(value);
-        }
-        while let Some(length) = plain.as_mut().and_then(|plain| body.push_plain(rows.rest, plain))
-        {
-            rows.skip_line(length);
-        }
-        if !rows.read(&mut row)? {
-            body.shape = limits::check_shape((body.values.len() / columns) as u64, columns as u64)?;
-            return Ok(body);
-        }
-    }
+    let reader = Reader { layout, decimal, content, columns: first.width() - skipped, first };
+    // A piece does not know its line numbers, and fails if it ends inside a quoted cell.
+    reader.read(rows.pieces(PIECE_BYTES)).or_else(|_| reader.read(vec![rows]))
 }
 
-impl Body {
-    fn with_room_for(text: &str, columns: usize, has_labels: bool) -> Result<Self, Cause> {
-        // Every row takes a line, and every cell two bytes.
-        let lines = memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1;
-        let most_rows = lines.min(text.len() / (2 * columns) + 1) as u64;
-        let size = most_rows * columns as u64;
-        if has_labels {
-            limits::check_memory(size * size_of::<f64>() as u64 + most_rows * BYTES_PER_LABEL)?;
+struct Reader<'a> {
+    layout: &'a Layout<'a>,
+    decimal: Decimal,
+    content: Content,
+    columns: usize,
+    first: Row<'a>,
+}
+
+impl Reader<'_> {
+    fn read(&self, pieces: Vec<Rows>) -> Parsed<Body> {
+        let rooms: Vec<_> = pieces.par_iter().map(|piece| self.room_for(piece.rest)).collect();
+        let size = rooms.iter().sum::<usize>() as u64;
+        let most_labels = if self.layout.has_labels { size / self.columns as u64 } else { 0 };
+        limits::check_memory(size * size_of::<f64>() as u64 + most_labels * BYTES_PER_LABEL)?;
+        let mut values = vec![0.0; size as usize];
+
+        let mut free = values.as_mut_slice();
+        let slots = Vec::from_iter(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
+        let fill = |(piece, slot)| self.fill(piece, slot);
+        let filled: Vec<_> = pieces.into_par_iter().zip(slots).map(fill).collect::<Parsed<_>>()?;
+
+        // Comments and empty rows leave holes at the ends of the slots.
+        let (mut start, mut end, mut labels) = (0, 0, limits::allocate(most_labels)?);
+        for ((count, names), room) in filled.into_iter().zip(rooms) {
+            if start != end {
+                values.copy_within(start..start + count, end);
+            }
+            (start, end) = (start + room, end + count);
+            labels.extend(names);
         }
-        let labels = has_labels.then(|| limits::allocate(most_rows)).transpose()?;
-        Ok(Self { values: limits::allocate(size)?, shape: (0, columns), labels, is_padded: false })
+        values.truncate(end);
+        Ok(Body {
+            values,
+            shape: limits::check_shape((end / self.columns) as u64, self.columns as u64)?,
+            labels: self.layout.has_labels.then_some(labels),
+            is_padded: self.first.padding > 0,
+        })
     }
 
-    /// Adds the row that starts `text` if it is plain, and gives its length.
-    fn push_plain(&mut self, text: &str, plain: &mut PlainReader) -> Option<usize> {
-        let Some(labels) = &mut self.labels else { return plain.numbers(text, &mut self.values) };
-        let (label, start) = plain.label(text)?;
-        let length = plain.numbers(&text[start..], &mut self.values)?;
-        labels.push(label.to_owned());
-        Some(start + length)
+    /// The most values that `text` can hold: every row takes a line, and every cell two bytes.
+    fn room_for(&self, text: &str) -> usize {
+        let ends = memchr::memchr_iter(b'\n', text.as_bytes()).count();
+        let lines = ends + usize::from(!text.ends_with('\n'));
+        lines.min(text.len() / (2 * self.columns) + 1) * self.columns
+    }
+
+    /// Reads `rows` into the start of `values`, and gives the number of values and the labels.
+    fn fill(&self, mut rows: Rows, values: &mut [f64]) -> Parsed<(usize, Vec<String>)> {
+        let Self { layout, decimal, content, columns, ref first } = *self;
+        let mut plain = PlainReader::new(rows.delimiter, decimal, content, layout.has_labels);
+        let (mut row, mut count, mut labels) = (Row::default(), 0, Vec::new());
+        for slot in values.chunks_exact_mut(columns) {
+            if layout.margin == 0
+                && let Some((label, length)) = plain.row(rows.rest, slot)
+            {
+                labels.extend(label.map(str::to_owned));
+                rows.skip_line(length);
+            } else if rows.read(&mut row)? {
+                check_cells(&row, first.width(), layout.margin, first.line)?;
+                if layout.has_labels {
+                    labels.push(row.cells[layout.margin].unescaped().into_owned());
+                }
+                let cells = row.texts().enumerate().skip(row.width() - columns);
+                for (value, (cell, text)) in slot.iter_mut().zip(cells) {
+                    *value =
+                        content.parse(text, decimal).map_err(|cause| cause.at(row.line, cell))?;
+                }
+            } else {
+                break;
+            }
+            count += columns;
+        }
+        Ok((count, labels))
     }
 }
 

@@ -83,10 +83,11 @@ pub(super) fn decimal_mark(
     skipped: usize,
     delimiter: Delimiter,
 ) -> Parsed<Decimal> {
+    let has = |byte| memchr::memchr(byte, rows.rest.as_bytes()).is_some();
     let may_have_commas = match delimiter {
         Delimiter::Semicolon => true,
-        Delimiter::Comma => rows.rest.contains('"'),
-        _ => rows.rest.contains(','),
+        Delimiter::Comma => has(b'"'),
+        _ => has(b','),
     };
     let (mut row, mut undecided) = (Row::default(), None);
     while may_have_commas && rows.read(&mut row)? {

@@ -3,25 +3,41 @@
 //! It declines any other row, and leaves it to the general reader to read or refuse.
 
 use crate::content::Content;
-use crate::number::swap_marks;
+use crate::number::{self, swap_marks};
 use crate::{Decimal, Delimiter};
 
 pub(super) struct PlainReader {
     delimiter: u8,
     decimal: Decimal,
     content: Content,
-    columns: usize,
+    has_labels: bool,
     /// The current row with its decimal commas turned into points.
     swapped: Vec<u8>,
+    /// No number so far was long or had an exponent.
+    are_short: bool,
 }
 
 impl PlainReader {
-    pub fn new(delimiter: Delimiter, decimal: Decimal, content: Content, columns: usize) -> Self {
-        Self { delimiter: delimiter.byte(), decimal, content, columns, swapped: Vec::new() }
+    pub fn new(delimiter: Delimiter, decimal: Decimal, content: Content, has_labels: bool) -> Self {
+        let delimiter = delimiter.byte();
+        Self { delimiter, decimal, content, has_labels, swapped: Vec::new(), are_short: true }
+    }
+
+    /// Fills `values` from the row that starts `text`, and gives its label and its length.
+    pub fn row<'t>(
+        &mut self,
+        text: &'t str,
+        values: &mut [f64],
+    ) -> Option<(Option<&'t str>, usize)> {
+        if !self.has_labels {
+            return Some((None, self.numbers(text, values)?));
+        }
+        let (label, start) = self.label(text)?;
+        Some((Some(label), start + self.numbers(&text[start..], values)?))
     }
 
     /// The label that starts `text`, and the length that it takes with its delimiter.
-    pub fn label<'t>(&self, text: &'t str) -> Option<(&'t str, usize)> {
+    fn label<'t>(&self, text: &'t str) -> Option<(&'t str, usize)> {
         let is_quoted = text.starts_with('"');
         let (start, stop) = if is_quoted { (1, b'"') } else { (0, self.delimiter) };
         let is_ordinary = |byte: u8| byte >= b' ' && byte != stop && byte != b'\\';
@@ -34,8 +50,8 @@ impl PlainReader {
         is_plain.then_some((label, after + 1))
     }
 
-    /// Appends the numbers that start `text`, and gives their length with the line end.
-    pub fn numbers(&mut self, text: &str, values: &mut Vec<f64>) -> Option<usize> {
+    /// Reads the numbers that start `text`, and gives their length with the line end.
+    fn numbers(&mut self, text: &str, values: &mut [f64]) -> Option<usize> {
         let mut bytes = text.as_bytes();
         if self.decimal == Decimal::Comma {
             // Commas that are both marks and delimiters come in quotes.
@@ -45,25 +61,32 @@ impl PlainReader {
             self.swapped.extend(line.iter().map(|&byte| swap_marks(byte)));
             bytes = &self.swapped;
         }
-        let before = values.len();
-        let length = self.parse(bytes, values);
-        if length.is_none() {
-            values.truncate(before);
+        if self.are_short
+            && let Some(length) = self.parse(bytes, values, number::short_prefix)
+        {
+            return Some(length);
         }
-        length
+        let length = self.parse(bytes, values, |bytes| fast_float2::parse_partial(bytes).ok())?;
+        self.are_short = false;
+        Some(length)
     }
 
-    fn parse(&self, bytes: &[u8], values: &mut Vec<f64>) -> Option<usize> {
+    fn parse(
+        &self,
+        bytes: &[u8],
+        values: &mut [f64],
+        prefix: impl Fn(&[u8]) -> Option<(f64, usize)>,
+    ) -> Option<usize> {
         let mut at = 0;
-        for column in 0..self.columns {
+        for (column, slot) in values.iter_mut().enumerate() {
             if column > 0 {
                 (*bytes.get(at)? == self.delimiter).then(|| at += 1)?;
             }
             while *bytes.get(at)? == b' ' {
                 at += 1;
             }
-            let (value, length) = fast_float2::parse_partial::<f64, _>(&bytes[at..]).ok()?;
-            (value.is_finite() && self.content.allows(value)).then(|| values.push(value))?;
+            let (value, length) = prefix(&bytes[at..])?;
+            (value.is_finite() && self.content.allows(value)).then(|| *slot = value)?;
             at += length;
         }
         match bytes[at..] {

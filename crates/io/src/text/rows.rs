@@ -60,6 +60,18 @@ impl<'t> Rows<'t> {
         Self { rest: text, line, delimiter }
     }
 
+    /// The rest, cut at the first line end after every `size` bytes.
+    pub fn pieces(&self, size: usize) -> Vec<Self> {
+        let (mut rest, mut pieces) = (self.rest, Vec::new());
+        while !rest.is_empty() {
+            let end = rest.as_bytes().get(size..).and_then(|tail| memchr::memchr(b'\n', tail));
+            let (piece, after) = rest.split_at(end.map_or(rest.len(), |end| size + end + 1));
+            pieces.push(Self { rest: piece, ..*self });
+            rest = after;
+        }
+        pieces
+    }
+
     /// Moves past one line of `length` bytes that was read some other way.
     pub fn skip_line(&mut self, length: usize) {
         (self.rest, self.line) = (&self.rest[length..], self.line + 1);

@@ -147,3 +147,37 @@ fn a_late_cell_can_settle_the_decimal_mark() {
     let table = costs("1,250;7\n".repeat(500) + "0,5;7\n").unwrap();
     assert_eq!(rows(table)[0], [1.25, 7.0]);
 }
+
+/// Several megabytes, so that it is read in pieces: the text, its labels and its numbers.
+fn long_table(label: fn(usize) -> String, filler: &str) -> (String, Vec<String>, Vec<Vec<f64>>) {
+    let labels = Vec::from_iter((0..60_000).map(label));
+    let numbers = Vec::from_iter((0..labels.len()).map(|k| {
+        let last = [f64::INFINITY, 1.0 / (k + 1) as f64, 1e-7 * k as f64][k / 1000 % 3];
+        vec![k as f64 / 8.0, -(k as f64), if k % 7 == 6 { last } else { 2.5 }]
+    }));
+    let mut text = ",p,q,r\n".to_owned();
+    for (k, (label, row)) in labels.iter().zip(&numbers).enumerate() {
+        text += &format!("\"{label}\",{:?},{:?},{:?}\n", row[0], row[1], row[2]);
+        text += if k % 11 == 10 { filler } else { "" };
+    }
+    (text, labels, numbers)
+}
+
+#[test]
+fn a_long_table_keeps_every_row_in_order() {
+    let names: [fn(usize) -> String; 2] = [|k| format!("cell {k}"), |k| format!("a\nb,1,2,3\n{k}")];
+    for (name, filler) in names.into_iter().flat_map(|name| [(name, ""), (name, "\n# note\n,,\n")])
+    {
+        let (text, labels, numbers) = long_table(name, filler);
+        let table = costs(text.trim_end()).unwrap();
+        assert!(table.row_labels.as_ref() == Some(&labels));
+        assert!(rows(table) == numbers);
+    }
+}
+
+#[test]
+fn the_earliest_fault_of_a_long_table_is_reported_with_its_line() {
+    let (text, ..) = long_table(|k| format!("cell {k}"), "");
+    let text = text.replace(",-30000.0,", ",x,").replace(",-50000.0,", ",");
+    crate::assert_refused(text, "line 30002, column 3");
+}
