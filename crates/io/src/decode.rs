@@ -1,6 +1,7 @@
 //! From bytes to text in which every line ends with `\n` or `\r\n`.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use rayon::prelude::*;
 
 use crate::{Cause, limits};
 
@@ -49,10 +50,15 @@ pub(crate) fn decode(
             Err(error) => (transcode(error.as_bytes(), WINDOWS_1252)?, WINDOWS_1252),
         },
     };
-    if memchr::memchr(0, text.as_bytes()).is_some() {
+    if contains(&text, 0) {
         return Err(Cause::Unsupported { what: "binary data".to_owned(), advice: SAVE_AGAIN });
     }
     Ok(Decoded { text: tidy_ends(text), encoding, is_guess: known.is_none() && encoding != UTF_8 })
+}
+
+/// Whether `text` holds `byte`, searched on all threads.
+pub(crate) fn contains(text: &str, byte: u8) -> bool {
+    text.as_bytes().par_chunks(1 << 20).any(|block| memchr::memchr(byte, block).is_some())
 }
 
 /// Digits in UTF-16 have a zero in every other byte.
@@ -74,7 +80,8 @@ fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, Cause>
 fn tidy_ends(mut text: String) -> String {
     text.truncate(text.trim_end_matches('\x1a').len());
     let is_lone = |bytes: &[u8], at: usize| bytes.get(at + 1) != Some(&b'\n');
-    if !memchr::memchr_iter(b'\r', text.as_bytes()).any(|at| is_lone(text.as_bytes(), at)) {
+    let mut returns = memchr::memchr_iter(b'\r', text.as_bytes());
+    if !contains(&text, b'\r') || !returns.any(|at| is_lone(text.as_bytes(), at)) {
         return text;
     }
     let mut bytes = text.into_bytes();

@@ -1,6 +1,7 @@
 //! Finds the delimiter and the decimal mark.
 
 use super::rows::{Row, Rows};
+use crate::decode::contains;
 use crate::error::{Parsed, excerpt};
 use crate::number::{self, is_missing, is_number};
 use crate::{Cause, Decimal, Delimiter, Setting, TextOptions};
@@ -83,11 +84,10 @@ pub(super) fn decimal_mark(
     skipped: usize,
     delimiter: Delimiter,
 ) -> Parsed<Decimal> {
-    let has = |byte| memchr::memchr(byte, rows.rest.as_bytes()).is_some();
     let may_have_commas = match delimiter {
         Delimiter::Semicolon => true,
-        Delimiter::Comma => has(b'"'),
-        _ => has(b','),
+        Delimiter::Comma => contains(rows.rest, b'"'),
+        _ => contains(rows.rest, b','),
     };
     let (mut row, mut undecided) = (Row::default(), None);
     while may_have_commas && rows.read(&mut row)? {
