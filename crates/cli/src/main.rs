@@ -55,6 +55,9 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<Status, Failure> {
     watch::handle_interrupts();
+    // Left to start by itself, the pool panics where it cannot. To rayon, 0 means its default.
+    let threads = if let Command::Solve(arguments) = &command { arguments.threads } else { None };
+    rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global()?;
     match command {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Path(arguments) => path::run(&arguments),

@@ -66,7 +66,7 @@ pub struct SolveArgs {
 
     /// The number of threads [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    pub threads: Option<u16>,
 
     /// Write the plan: Matrix Market for .mtx, or source,target,mass for .csv
     #[arg(long, value_name = "FILE")]
@@ -107,9 +107,6 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let settings = arguments.settings()?;
     let outputs =
         Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &input.files())?;
-    // To rayon, 0 means its default.
-    let threads = arguments.threads.map_or(0, usize::from);
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     let Inputs { numbers, labels, mut summary } = input.load()?;
 
     let started = Instant::now();
