@@ -9,8 +9,8 @@ use crate::content::Content;
 use crate::error::Parsed;
 use crate::{Cause, Decimal, limits};
 
-/// A short label's `String`, and the smallest block that an allocator gives it.
-const BYTES_PER_LABEL: u64 = 56;
+/// A short label's `String` in its piece and in the whole list, and an allocator's smallest block.
+const BYTES_PER_LABEL: u64 = 80;
 
 const PIECE_BYTES: usize = 1 << 18;
 
