@@ -1,0 +1,7 @@
+//! The crate `tamis-solvers`.
+
+mod methods;
+mod path;
+mod runs;
+mod saved_path;
+mod sweep;
