@@ -1,9 +1,9 @@
 //! Hands an [`Instance`] to tamis, and its answer to the checker.
 
-use tamis::{Cost, DenseMatrix, Order, Penalty, Problem, Regulariser, Settings, Solution};
+use tamis::{Cost, DenseMatrix, Metric, Order, Penalty, Problem, Regulariser, Settings, Solution};
 
 use crate::check::{self, Audit, Fault};
-use crate::{Divergence, Instance, Term};
+use crate::{Distance, Divergence, Instance, Term};
 
 impl Instance {
     /// The validated problem, which borrows the costs.
@@ -14,7 +14,12 @@ impl Instance {
             };
             let (source, target) =
                 (matrix(&clouds.source, self.a.len())?, matrix(&clouds.target, self.b.len())?);
-            return self.problem_on(Cost::points(source, target, tamis::Metric::SqEuclidean)?);
+            let metric = match clouds.distance {
+                Distance::SqEuclidean => Metric::SqEuclidean,
+                Distance::Euclidean => Metric::Euclidean,
+                Distance::Cityblock => Metric::Cityblock,
+            };
+            return self.problem_on(Cost::points(source, target, metric)?);
         }
         if let Some(entries) = &self.entries {
             return self.problem_on(Cost::from_entries(self.shape(), entries.iter().copied())?);

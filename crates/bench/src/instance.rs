@@ -34,7 +34,32 @@ pub enum Term {
     Entropy,
 }
 
-/// Points, one after another, whose costs are squared distances.
+/// The cost between two points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Distance {
+    /// `||x - y||^2`.
+    SqEuclidean,
+    /// `||x - y||`.
+    Euclidean,
+    /// `||x - y||_1`.
+    Cityblock,
+}
+
+impl Distance {
+    /// What one axis adds to the sum.
+    #[inline(always)]
+    pub(crate) fn of_axis(self, x: f64, y: f64) -> f64 {
+        if self == Self::Cityblock { (x - y).abs() } else { (x - y) * (x - y) }
+    }
+
+    /// The cost, from the sum over the axes.
+    #[inline(always)]
+    pub(crate) fn of_sum(self, sum: f64) -> f64 {
+        if self == Self::Euclidean { sum.sqrt() } else { sum }
+    }
+}
+
+/// Points, one after another, whose costs are distances.
 #[derive(Clone, Debug)]
 pub struct Clouds {
     /// The coordinates per point.
@@ -43,6 +68,15 @@ pub struct Clouds {
     pub source: Vec<f64>,
     /// The targets.
     pub target: Vec<f64>,
+    /// The cost of a pair.
+    pub distance: Distance,
+}
+
+impl Clouds {
+    /// With squared distances.
+    pub fn squared(dimension: usize, source: Vec<f64>, target: Vec<f64>) -> Self {
+        Self { dimension, source, target, distance: Distance::SqEuclidean }
+    }
 }
 
 /// A transport problem as plain, unvalidated data.
@@ -130,11 +164,11 @@ impl Instance {
             let place = entries.binary_search_by_key(&(row, column), |entry| (entry.0, entry.1));
             return place.map_or(f64::INFINITY, |at| entries[at].2);
         }
-        let Some(Clouds { dimension, source, target }) = &self.clouds else {
+        let Some(Clouds { dimension, source, target, distance }) = &self.clouds else {
             return self.cost[row * self.b.len() + column];
         };
         let axes =
             source[row * dimension..][..*dimension].iter().zip(&target[column * dimension..]);
-        axes.map(|(x, y)| (x - y) * (x - y)).sum()
+        distance.of_sum(axes.map(|(&x, &y)| distance.of_axis(x, y)).sum())
     }
 }

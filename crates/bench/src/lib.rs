@@ -2,16 +2,17 @@
 //!
 //! - [`Instance`] is a problem as plain data, and [`check`] audits an answer to it with no code
 //!   from the solver's crates.
-//! - [`workload`] makes the seeded benchmark problems.
+//! - [`workload`] makes the seeded benchmark problems, and [`awkward`] those that test robustness.
 //! - [`timing`] times tamis on one of them.
 //!
 //! The program `tamis-bench` has one subcommand per experiment.
 
 mod adapter;
+pub mod awkward;
 pub mod check;
 mod data;
 mod instance;
 pub mod timing;
 pub mod workload;
 
-pub use instance::{Clouds, Divergence, Instance, Term};
+pub use instance::{Clouds, Distance, Divergence, Instance, Term};

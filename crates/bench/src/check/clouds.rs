@@ -12,7 +12,7 @@ const SAMPLED_ROWS: usize = 5000;
 const BLOCK: usize = 256;
 
 pub(super) fn check(
-    Clouds { dimension, source, target }: &Clouds,
+    Clouds { dimension, source, target, distance }: &Clouds,
     u: &[f64],
     v: &[f64],
 ) -> Result<(), Fault> {
@@ -30,9 +30,10 @@ pub(super) fn check(
                         costs.fill(0.0);
                         for (x, axis) in source[row * dimension..].iter().zip(&axes) {
                             for (cost, y) in costs.iter_mut().zip(axis) {
-                                *cost += (x - y) * (x - y);
+                                *cost += distance.of_axis(*x, *y);
                             }
                         }
+                        costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));
                         let breaks = |(cost, v): (&f64, &f64)| {
                             u + v - cost > DUAL_TOLERANCE * (u.abs() + v.abs() + cost)
                         };

@@ -14,7 +14,10 @@ mod term;
 #[cfg(test)]
 mod tests;
 
-use crate::Instance;
+use crate::{Divergence, Instance};
+
+/// The relative gap that counts as optimal.
+pub const TOLERANCE: f64 = 1e-9;
 
 /// How far `u_i + v_j` may pass `C_ij`, relative to the three magnitudes.
 const DUAL_TOLERANCE: f64 = 2.0 * f64::EPSILON;
@@ -54,9 +57,17 @@ pub struct Audit {
     pub dual_value: f64,
     /// `value - dual_value`.
     pub gap: f64,
+    /// The gap that rounding to `f64` alone can cause, without a regulariser.
+    pub rounding_floor: f64,
 }
 
 impl Audit {
+    /// Whether the gap is within [`TOLERANCE`] of the value, plus the rounding floor.
+    pub fn is_optimal(&self) -> bool {
+        let allowed = TOLERANCE * self.value.abs() + self.rounding_floor;
+        allowed.is_finite() && self.gap.abs() <= allowed
+    }
+
     /// `|gap / value|`, or `|gap|` when the value is 0.
     pub fn relative_gap(&self) -> f64 {
         if self.value == 0.0 { self.gap.abs() } else { (self.gap / self.value).abs() }
@@ -72,7 +83,30 @@ pub fn audit(
 ) -> Result<Audit, Fault> {
     let (transport_cost, value) = primal(instance, plan)?;
     let dual_value = dual(instance, u, v)?;
-    Ok(Audit { value, transport_cost, dual_value, gap: value - dual_value })
+    let rounding_floor = rounding_floor(instance, plan, u, v);
+    Ok(Audit { value, transport_cost, dual_value, gap: value - dual_value, rounding_floor })
+}
+
+/// As the manual states it: 256 eps of the numbers compared on the plan's pairs, plus the price of
+/// marginals that are off by 32 eps.
+fn rounding_floor(instance: &Instance, plan: &[(usize, usize, f64)], u: &[f64], v: &[f64]) -> f64 {
+    let compared = |&(i, j, mass): &(usize, usize, f64)| {
+        mass * (instance.cost_at(i, j).abs() + u[i].abs() + v[j].abs())
+    };
+    let mut floor = 256.0 * f64::EPSILON * plan.iter().map(compared).sum::<f64>();
+    for (weights, rho) in [&instance.a, &instance.b].into_iter().zip(instance.rho) {
+        let price = |&w: &f64| {
+            let error = 32.0 * f64::EPSILON * w;
+            match instance.divergence {
+                _ if rho.is_infinite() || w == 0.0 => 0.0,
+                Divergence::Kl => 0.5 * rho * error * (error / w),
+                Divergence::L2 => 0.5 * rho * error * error,
+                Divergence::Tv => rho * error,
+            }
+        };
+        floor += weights.iter().map(price).sum::<f64>();
+    }
+    floor
 }
 
 /// The transport cost and the whole objective.

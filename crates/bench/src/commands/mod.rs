@@ -1,5 +1,6 @@
 //! One module per subcommand, and the options that they share.
 
+pub mod awkward;
 pub mod compare;
 pub mod data;
 pub mod path;

@@ -15,7 +15,7 @@ pub fn square(points: usize) -> Instance {
     let mut rng = Pcg64::seed_from_u64(points as u64);
     let [source, target] =
         [1.0, 1.3].map(|power| (0..2 * points).map(|_| rng.random::<f64>().powf(power)).collect());
-    Instance::of_clouds(Clouds { dimension: 2, source, target }, [1.0, 1.2])
+    Instance::of_clouds(Clouds::squared(2, source, target), [1.0, 1.2])
 }
 
 /// N(0, 1) against N(0.5, 1.2^2) in 30-D, scaled so that costs are about 1 at most.
@@ -35,7 +35,7 @@ fn gaussians(points: usize, dimension: usize, width: f64) -> Instance {
             .map(|_| (mean + deviation * rng.sample::<f64, _>(StandardNormal)) / width)
             .collect()
     });
-    Instance::of_clouds(Clouds { dimension, source, target }, [1.0; 2])
+    Instance::of_clouds(Clouds::squared(dimension, source, target), [1.0; 2])
 }
 
 /// A sparse cost: two noisy square images of unit mass, with each pixel allowed to move to the 45
@@ -66,12 +66,6 @@ pub fn photographs(data: &Path) -> Result<Instance> {
     let read = |name| -> Result<Vec<f64>> {
         Ok(read_bytes(data, name, 3)?.into_iter().map(|x| f64::from(x) / 255.0).collect())
     };
-    Ok(Instance::of_clouds(
-        Clouds {
-            dimension: 3,
-            source: read("cat-pixels.npy")?,
-            target: read("coffee-pixels.npy")?,
-        },
-        [1.0; 2],
-    ))
+    let clouds = Clouds::squared(3, read("cat-pixels.npy")?, read("coffee-pixels.npy")?);
+    Ok(Instance::of_clouds(clouds, [1.0; 2]))
 }

@@ -1,0 +1,131 @@
+//! Seeded problems that are well posed and numerically awkward.
+//!
+//! A seed picks one of each: a kind of [`Costs`], a kind of [`Weights`] per side, a shape, a
+//! penalty, the hard sides and rho. Every problem has an optimum, and the default method must find
+//! it.
+
+mod costs;
+mod weights;
+
+use std::fmt;
+use std::time::Duration;
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+use tamis::{Settings, Status};
+
+use crate::check::Audit;
+use crate::{Divergence, Instance};
+pub use costs::Costs;
+pub use weights::Weights;
+
+/// One problem in this many has 3 points against 100,000.
+const LOPSIDED_EVERY: u64 = 1000;
+
+/// One generated problem, and the choices that made it.
+#[derive(Clone, Debug)]
+pub struct Awkward {
+    /// The seed that gives this problem.
+    pub seed: u64,
+    /// The kind of costs.
+    pub costs: Costs,
+    /// The kinds of the sources' and the targets' weights.
+    pub weights: [Weights; 2],
+    /// The problem.
+    pub instance: Instance,
+}
+
+impl Awkward {
+    /// The problem of this seed.
+    pub fn new(seed: u64) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(seed);
+        let shape = if seed % LOPSIDED_EVERY == LOPSIDED_EVERY - 1 {
+            pick(rng, &[(3, 100_000), (100_000, 3)])
+        } else {
+            let [n, m] = [(); 2].map(|()| log_uniform(rng, 3.0, 601.0) as usize);
+            pick(rng, &[(n, n), (n, m), (n, m)])
+        };
+        let (costs, source) = (pick(rng, &Costs::ALL), pick(rng, &Weights::ALL));
+        let target = if rng.random() { source } else { pick(rng, &Weights::ALL) };
+        Self::of_kind(seed, costs, [source, target], shape)
+    }
+
+    /// A problem with these parts. The seed picks the rest.
+    pub fn of_kind(seed: u64, costs: Costs, weights: [Weights; 2], shape: (usize, usize)) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(!seed);
+        let is_hard = pick(rng, &[[false; 2], [false; 2], [true, false], [false, true], [true; 2]]);
+        let (mut a, mut b) = (weights[0].draw(rng, shape.0), weights[1].draw(rng, shape.1));
+        if rng.random() {
+            scale_to(&mut a, 1.0);
+        }
+        scale_to(&mut b, a.iter().sum());
+        let mut instance = costs.draw(rng, a, b);
+        if is_hard != [true; 2] && rng.random() {
+            let factor = log_uniform(rng, 0.5, 2.0);
+            instance.b.iter_mut().for_each(|weight| *weight *= factor);
+        }
+
+        let divergence = pick(rng, &Divergence::ALL);
+        let mean_weight = instance.a.iter().sum::<f64>() / shape.0 as f64;
+        let unit = some_cost(rng, &instance)
+            / if divergence == Divergence::L2 { mean_weight } else { 1.0 };
+        let [first, second] = [(); 2].map(|()| unit * log_uniform(rng, 1e-3, 1e4));
+        let soft = [first, if rng.random() { first } else { second }];
+        let rho = [0, 1].map(|side| if is_hard[side] { f64::INFINITY } else { soft[side] });
+        Self { seed, costs, weights, instance: instance.relaxed(divergence, rho) }
+    }
+
+    /// Solves with the default method, and has the checker prove the answer. An error says what
+    /// went wrong.
+    pub fn prove(&self, time_limit: Duration) -> Result<Audit, String> {
+        let settings = Settings::builder().time_limit(time_limit);
+        let solve = || tamis::solve(&self.instance.problem()?, &settings.build()?);
+        let solution = solve().map_err(|error| format!("refused: {error}"))?;
+        if solution.status != Status::Optimal {
+            let (gap, steps) = (solution.relative_gap(), solution.iterations);
+            return Err(format!("{} at a gap of {gap:.1e} after {steps} steps", solution.status));
+        }
+        let audit = self.instance.audit(&solution).map_err(|fault| format!("unsound: {fault}"))?;
+        if audit.is_optimal() { Ok(audit) } else { Err(format!("unproven: {audit:?}")) }
+    }
+}
+
+impl fmt::Display for Awkward {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seed, costs, weights, instance } = self;
+        let ((n, m), [source, target]) = (instance.shape(), instance.rho);
+        let penalty = instance.divergence.name();
+        write!(f, "seed {seed}: {n} x {m}, {costs:?}, {weights:?}, ")?;
+        write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")
+    }
+}
+
+/// The size of a random cost, so that rho meets both the small costs and the huge ones.
+fn some_cost(rng: &mut Pcg64, instance: &Instance) -> f64 {
+    let (n, m) = instance.shape();
+    let costs = (0..200).map(|_| instance.cost_at(rng.random_range(0..n), rng.random_range(0..m)));
+    costs.map(f64::abs).find(|cost| cost.is_normal()).unwrap_or(1.0)
+}
+
+fn scale_to(weights: &mut [f64], total: f64) {
+    let factor = total / weights.iter().sum::<f64>();
+    weights.iter_mut().for_each(|weight| *weight *= factor);
+}
+
+fn pick<T: Copy>(rng: &mut Pcg64, choices: &[T]) -> T {
+    *choices.choose(rng).expect("there are choices")
+}
+
+fn log_uniform(rng: &mut Pcg64, low: f64, high: f64) -> f64 {
+    rng.random_range(low.ln()..high.ln()).exp()
+}
+
+fn normal(rng: &mut Pcg64) -> f64 {
+    rng.sample(rand_distr::StandardNormal)
+}
+
+/// Three standard deviations either way span this many orders of magnitude.
+fn log_normal(rng: &mut Pcg64, orders: f64) -> f64 {
+    10f64.powf(orders / 6.0 * normal(rng))
+}

@@ -1,0 +1,62 @@
+//! Solves any number of awkward problems, and lists those that are not proven optimal.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use tamis_bench::awkward::Awkward;
+use tamis_bench::check::TOLERANCE;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// How many problems to solve
+    #[arg(default_value_t = 10_000)]
+    count: u64,
+
+    /// The first problem's seed
+    #[arg(long, value_name = "SEED", default_value_t = 0)]
+    from: u64,
+
+    /// A problem that takes longer than this counts as a failure
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    time_limit: u64,
+
+    /// List every problem with its exact figures, to compare two builds bit for bit
+    #[arg(long)]
+    list: bool,
+}
+
+pub fn run(&Arguments { count, from, time_limit, list }: &Arguments) -> Result<()> {
+    let solve = |seed: u64| {
+        let (problem, started) = (Awkward::new(seed), Instant::now());
+        let outcome = problem.prove(Duration::from_secs(time_limit));
+        match &outcome {
+            Ok(audit) if list => println!("{problem}: {audit:?}"),
+            Ok(_) => {}
+            Err(failure) => println!("{problem}: FAILED, {failure}"),
+        }
+        (outcome.ok().map(|audit| audit.relative_gap()), started.elapsed(), seed)
+    };
+    // Plain threads, since a worker that waits for its own tasks would start another problem on
+    // the first one's clock.
+    let seeds = std::sync::Mutex::new(from..from.saturating_add(count));
+    let next = || seeds.lock().ok()?.next();
+    let results: Vec<_> = std::thread::scope(|scope| {
+        let work = || {
+            let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build();
+            alone.map(|pool| pool.install(|| Vec::from_iter(std::iter::from_fn(next).map(solve))))
+        };
+        let workers = Vec::from_iter((0..rayon::current_num_threads()).map(|_| scope.spawn(work)));
+        let finished = workers.into_iter().map(|worker| worker.join().expect("a solve panicked"));
+        finished.collect::<Result<Vec<_>, _>>()
+    })?
+    .concat();
+
+    let gaps = Vec::from_iter(results.iter().filter_map(|result| result.0));
+    let on_the_floor = gaps.iter().filter(|&&gap| gap > TOLERANCE).count();
+    println!("{} of {count} optimal, {on_the_floor} of them by the rounding floor", gaps.len());
+    if let Some((_, time, seed)) = results.iter().max_by_key(|result| result.1) {
+        println!("the slowest took {time:.2?}: {}", Awkward::new(*seed));
+    }
+    ensure!(gaps.len() == results.len(), "{} failed", results.len() - gaps.len());
+    Ok(())
+}
