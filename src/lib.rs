@@ -34,7 +34,7 @@ pub use tamis_problem::{
 pub use tamis_rules::Screen;
 pub use tamis_solvers::{
     CurvePoint, GemSchedule, Method, Observer, Path, PathEngine, PathSettings, PathSettingsBuilder,
-    PathTracer, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
+    PathTracer, Phase, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
     Solution, Solver, Status, Stay, regularization_path, solve,
 };
 

@@ -15,11 +15,15 @@ pub fn check(path: &Path) -> Result<Destination> {
 
 pub fn stage(destination: &Destination, checks: &[Progress]) -> Result<StagedFile> {
     destination.stage(|out| {
-        writeln!(out, "time,primal,dual,gap,survivors,iterations")?;
+        writeln!(out, "time,primal,dual,gap,survivors,iterations,phase")?;
         checks.iter().try_for_each(|check| {
-            let Progress { elapsed, iterations, value, dual_value, gap, survivors, .. } = *check;
+            let Progress { elapsed, iterations, value, dual_value, gap, survivors, phase, .. } =
+                *check;
             let time = elapsed.as_secs_f64();
-            writeln!(out, "{time:?},{value:?},{dual_value:?},{gap:?},{survivors},{iterations}")
+            writeln!(
+                out,
+                "{time:?},{value:?},{dual_value:?},{gap:?},{survivors},{iterations},{phase}"
+            )
         })
     })
 }

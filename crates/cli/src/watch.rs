@@ -95,6 +95,7 @@ impl Observer for Watch {
         // The bar counts the digits that are proven, out of those asked for.
         let share = gap.ln() / self.tolerance.clamp(f64::EPSILON, 0.5).ln();
         self.bar.set_position((share.clamp(0.0, 1.0) * BAR_STEPS as f64) as u64);
-        self.bar.set_message(format!("relative gap {gap:.1e}, {} iterations", progress.iterations));
+        let Progress { phase, iterations, .. } = progress;
+        self.bar.set_message(format!("{phase}: relative gap {gap:.1e}, {iterations} iterations"));
     }
 }

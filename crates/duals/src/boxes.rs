@@ -6,7 +6,7 @@
 use tamis_problem::kernel::{Sum, greater, lesser};
 use tamis_problem::{Cost, Problem, Side};
 
-use crate::{Snapshot, least_slack};
+use crate::{Snapshot, c_transform};
 
 /// `lower <= optimal potential <= upper`, by node.
 #[derive(Clone, Debug)]
@@ -84,7 +84,7 @@ impl Boxes {
     pub fn propagated(mut self, problem: &Problem, cost: &Cost) -> Self {
         self.lower.iter_mut().for_each(|z| *z = greater(f64::NEG_INFINITY, *z));
         for side in Side::BOTH {
-            let highest = least_slack(cost, side, &self.lower[problem.nodes_on(side.other())]);
+            let highest = c_transform(cost, side, &self.lower[problem.nodes_on(side.other())]);
             let upper = &mut self.upper[problem.nodes_on(side)];
             for (k, (upper, highest)) in upper.iter_mut().zip(highest).enumerate() {
                 *upper = lesser(highest.next_up().min(problem.marginal(side).cap(k)), *upper);

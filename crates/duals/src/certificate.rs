@@ -10,11 +10,11 @@
 //! most that far above the optimum. Nothing here trusts the solver.
 
 use tamis_problem::kernel::{Sum, map_tasks};
-use tamis_problem::{Error, Law, Marginal, Plan, Problem, Regulariser, Result, Side};
+use tamis_problem::{Error, Marginal, Plan, Problem, Regulariser, Result, Side};
 
 use crate::entries::entry_terms;
 use crate::potentials::check_shape;
-use crate::{Potentials, least_slack};
+use crate::{Potentials, c_transform};
 
 /// Under KL, a point with no mass gets a potential of at most this many rho in place of infinity.
 /// It then wants e^-40 of its weight, which is lost in the rounding of its price.
@@ -136,25 +136,15 @@ struct Terms {
 
 impl Terms {
     fn add_side(&mut self, side: &Marginal, masses: &[f64], potentials: &[f64]) {
-        let (mut mass, mut squares) = (0.0, 0.0);
-        for (k, ((&r, &z), &w)) in masses.iter().zip(potentials).zip(side.weights()).enumerate() {
+        for (k, (&r, &z)) in masses.iter().zip(potentials).enumerate() {
             let price = side.price(k, r);
             self.price.add(price);
             self.dual.add(side.dual(k, z));
             self.gap += side.gap(k, r, z);
             self.floor += f64::EPSILON * price;
-
-            mass += r + w;
-            squares += (MARGINAL_NOISE * (r + w)).powi(2);
         }
-        // The price of marginals that are wrong by rounding alone.
-        let points = masses.len() as f64;
-        self.floor += match side.law() {
-            Law::Kl => side.rho() * MARGINAL_NOISE * MARGINAL_NOISE * mass * points,
-            Law::L2 => side.rho() * squares * points,
-            Law::Tv => side.rho() * MARGINAL_NOISE * mass,
-            Law::Hard => 0.0,
-        };
+        self.floor +=
+            side.divergence().rounding_floor(side.rho(), masses, side.weights(), MARGINAL_NOISE);
         self.breaks_a_marginal |= side.is_hard() && !side.is_met_by(masses);
     }
 }
@@ -170,7 +160,7 @@ fn into_domain(
         let marginal = problem.marginal(side);
         for (k, z) in guess.side_mut(side).iter_mut().enumerate() {
             let usable = if z.is_finite() { z.min(marginal.cap(k)) } else { 0.0 };
-            *z = if marginal.law() == Law::Tv { usable.max(-marginal.rho()) } else { usable };
+            *z = usable.max(-marginal.bound());
         }
     }
     for side in Side::BOTH.into_iter().filter(|_| regulariser != Regulariser::Kl) {
@@ -178,7 +168,7 @@ fn into_domain(
         let empty: Vec<usize> =
             (0..marginal.weights().len()).filter(|&k| !marginal.can_carry(k)).collect();
         if !empty.is_empty() {
-            let highest = least_slack(problem.cost(), side, guess.side(side.other()));
+            let highest = c_transform(problem.cost(), side, guess.side(side.other()));
             let depth = if regulariser == Regulariser::L2 { 0.0 } else { EMPTY_DEPTH * reg };
             empty
                 .into_iter()
@@ -198,7 +188,7 @@ fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials) -
     }
     let transform = |side: Side, partners: &[f64]| -> (Vec<f64>, bool) {
         let (marginal, masses) = (problem.marginal(side), side.pick(&masses[0], &masses[1]));
-        let mut potentials = least_slack(problem.cost(), side, partners);
+        let mut potentials = c_transform(problem.cost(), side, partners);
         let mut raised = false;
         for (k, z) in potentials.iter_mut().enumerate() {
             // The subtraction may have rounded up, unless it gave 0.
@@ -217,10 +207,7 @@ fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials) -
 
 /// The finite potential nearest to `z` that is of use to point `k`, which has mass `r`.
 fn in_domain(side: &Marginal, k: usize, r: f64, z: f64) -> f64 {
-    match side.law() {
-        Law::Tv => z.clamp(-side.rho(), side.rho()),
-        Law::Kl if r == 0.0 && side.can_carry(k) => z.clamp(f64::MIN, EMPTY_POTENTIAL * side.rho()),
-        Law::Kl | Law::Hard if z == f64::INFINITY => 0.0,
-        _ => z.min(side.cap(k)).max(f64::MIN),
-    }
+    let depth = if r == 0.0 && side.can_carry(k) { EMPTY_POTENTIAL } else { f64::INFINITY };
+    let highest = z.min(side.divergence().emptying_potential(side.point(k), depth));
+    if highest == f64::INFINITY { 0.0 } else { highest.max(-side.bound()).max(f64::MIN) }
 }

@@ -19,4 +19,4 @@ pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};
 pub use projection::Projection;
 pub use snapshot::Snapshot;
-pub use transform::{for_each_violated, least_slack, sums_over_partners};
+pub use transform::{c_transform, for_each_violated, least_slack, sums_over_partners};

@@ -346,7 +346,7 @@ mod tests {
             assert!(entries.iter().all(|e| e.cost == cost.get(e.row as usize, e.column as usize)));
             assert!(pairs.iter().all(|&(i, j)| reduced(i, j) < below));
             for side in Side::BOTH {
-                let slacks = crate::least_slack(&cost, side, potentials.side(side.other()));
+                let slacks = crate::c_transform(&cost, side, potentials.side(side.other()));
                 for (k, slack) in slacks.iter().enumerate() {
                     let line = || (0..side.pick(m, n)).map(|partner| side.first(k, partner));
                     let least = line().map(|(i, j)| reduced(i, j)).fold(f64::INFINITY, f64::min);

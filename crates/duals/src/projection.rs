@@ -1,8 +1,8 @@
 //! From the potentials that a plan's marginals suggest to ones that are feasible.
 
-use tamis_problem::{Cost, Law, Problem, Side, Survivors};
+use tamis_problem::{Cost, Problem, Side, Survivors};
 
-use crate::least_slack;
+use crate::c_transform;
 
 /// A KL point with no pairs left sits at this many rho, where it wants exactly nothing.
 const VANISHED: f64 = 800.0;
@@ -85,7 +85,7 @@ impl Point<'_> {
     }
 
     fn highest(&self, side: Side) -> Vec<f64> {
-        least_slack(&self.cost, side, &self.potentials[self.problem.nodes_on(side.other())])
+        c_transform(&self.cost, side, &self.potentials[self.problem.nodes_on(side.other())])
     }
 
     /// Sets each potential to `choose(itself, the highest feasible)`, within its domain.
@@ -93,8 +93,7 @@ impl Point<'_> {
         let marginal = self.problem.marginal(side);
         let potentials = &mut self.potentials[self.problem.nodes_on(side)];
         for (k, (z, &highest)) in potentials.iter_mut().zip(highest).enumerate() {
-            let cap =
-                if marginal.law() == Law::Kl { VANISHED * marginal.rho() } else { marginal.cap(k) };
+            let cap = marginal.divergence().emptying_potential(marginal.point(k), VANISHED);
             *z = choose(*z, highest).min(cap);
         }
     }

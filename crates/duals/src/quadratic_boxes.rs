@@ -1,33 +1,22 @@
 //! Boxes that contain the optimal potentials under the regulariser `reg ||T||^2 / 2`. An entry with
 //! `hi_i + hi_j <= C_ij` is zero at the optimum, for this `reg` only.
 
-use tamis_problem::{Law, Problem, Side};
+use tamis_problem::{Problem, Side};
 
 use crate::Boxes;
 
 impl Boxes {
     /// From any `potentials`, by node, and their gap. A hard or TV side gets no bound.
-    #[doc(hidden)]
     pub fn around(problem: &Problem, potentials: &[f64], gap: f64) -> Self {
         let interval = |(node, &z): (usize, &f64)| {
             let (side, k) = problem.node(node);
-            match side.law() {
-                Law::L2 => {
-                    (z - (2.0 * side.rho() * gap).sqrt(), z + (2.0 * side.rho() * gap).sqrt())
-                }
-                Law::Kl => {
-                    let q = (2.0 * gap / (side.rho() * side.wanted(k, z))).sqrt();
-                    (z - side.rho() * q, z - side.rho() * (-q.min(1.0)).ln_1p())
-                }
-                Law::Tv | Law::Hard => (f64::NEG_INFINITY, f64::INFINITY),
-            }
+            side.divergence().safe_interval(side.point(k), z, gap)
         };
         let (lower, upper) = potentials.iter().enumerate().map(interval).unzip();
         Self { lower, upper }
     }
 
     /// For KL marginals, from a bound on the plan's mass.
-    #[doc(hidden)]
     pub fn of_quadratic(problem: &Problem, reg: f64) -> Self {
         let [a, b] = Side::BOTH.map(|side| problem.marginal(side));
         let log_mass = (a.rho() * a.total().ln() + b.rho() * b.total().ln()
@@ -40,7 +29,6 @@ impl Boxes {
     }
 
     /// The box of Nguyen et al., for KL marginals and costs that are finite and at least 0.
-    #[doc(hidden)]
     pub fn of_quadratic_paper(problem: &Problem, reg: f64) -> Self {
         let mass = 0.5 * Side::BOTH.iter().map(|&side| problem.marginal(side).total()).sum::<f64>();
         let lower = problem.map_nodes(|side, k| side.rho() * (side.weights()[k] / mass).ln());

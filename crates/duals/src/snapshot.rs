@@ -8,7 +8,7 @@
 //! optimal potentials as the whole, and its gap bounds how far the plan is from optimal.
 
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Law, Problem, Side, Step, Survivors, Sweep};
+use tamis_problem::{Penalty, Problem, Side, Step, Survivors, Sweep};
 
 use crate::{Potentials, Projection};
 
@@ -67,7 +67,8 @@ impl<'s> Snapshot<'s> {
             let (w, s) = (side.weights()[k], side.wanted(k, z));
             (wanted[node], node_gaps[node]) = (s, side.gap(k, r, z));
             value.add(side.price(k, r) + r * z);
-            let size = if side.law() == Law::Kl { r + s } else { w * w + r * r + s * s };
+            let size =
+                if side.divergence().is_homogeneous() { r + s } else { w * w + r * r + s * s };
             magnitude += r * z.abs() + side.rho() * size;
         }
         let (value, slack) = (value.value() + slack, if slack < 0.0 { 0.0 } else { slack });
@@ -101,7 +102,7 @@ impl<'s> Snapshot<'s> {
 
     /// Whether the penalty is KL, and not L2.
     pub fn is_kl(&self) -> bool {
-        self.problem.marginal(Side::Source).law() == Law::Kl
+        self.problem.penalty() == Penalty::Kl && !self.problem.marginal(Side::Source).is_hard()
     }
 
     /// The dual point, side by side.

@@ -11,7 +11,7 @@ use crate::Potentials;
 ///
 /// # Panics
 /// Unless `partners` has one potential per point of the other side.
-pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
+pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     assert_eq!(partners.len(), cost.points_on(side.other()), "one potential per partner");
     if let Some(nearest) = cost.search(side, partners, |_| f64::INFINITY, 1) {
         return (0..cost.points_on(side))
@@ -40,11 +40,15 @@ pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     merged.expect("a cost has at least one line")
 }
 
+/// Another name for [`c_transform`].
+pub fn least_slack(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
+    c_transform(cost, side, partners)
+}
+
 /// Calls `visit(row, column, cost)` for each pair that any of the dual `points` violates.
 ///
 /// # Panics
 /// Unless the points have the shape of the cost.
-#[doc(hidden)]
 pub fn for_each_violated<const N: usize>(
     cost: &Cost,
     points: [&Potentials; N],
@@ -94,7 +98,6 @@ pub fn for_each_violated<const N: usize>(
 ///
 /// # Panics
 /// Unless `own` and `partners` have one potential per point.
-#[doc(hidden)]
 pub fn sums_over_partners(
     cost: &Cost,
     side: Side,

@@ -2,19 +2,16 @@
 
 use crate::disjoint::DisjointSets;
 use crate::kernel::Sum;
-use crate::{Error, Law, Problem, Result, Side};
+use crate::{Error, Problem, Result, Side};
 
 /// Relative to the larger total. It allows for weights that were normalised in `f32`.
 const TOTALS_TOLERANCE: f64 = 1e-6;
 
 pub(crate) fn check_bounded(problem: &Problem) -> Result<()> {
     let Problem { cost, source, target, .. } = problem;
-    let least_allowed = -(source.rho() + target.rho());
+    let least_allowed = -(source.bound() + target.bound());
     let mut outcome = Ok(());
-    if problem.regulariser().is_none()
-        && source.law() == Law::Tv
-        && cost.lower_bound() < least_allowed
-    {
+    if problem.regulariser().is_none() && cost.lower_bound() < least_allowed {
         cost.for_each(|row, column, value| {
             if value < least_allowed && outcome.is_ok() {
                 outcome = Err(Error::Unbounded { row, column, value });
@@ -28,7 +25,7 @@ pub(crate) fn check_bounded(problem: &Problem) -> Result<()> {
 pub(crate) fn check_reachable(problem: &Problem) -> Result<()> {
     for side in Side::BOTH {
         let (this, other) = (problem.marginal(side), problem.marginal(side.other()));
-        if this.law() != Law::Hard {
+        if !this.is_hard() {
             continue;
         }
         let mut reached = vec![false; this.weights.len()];

@@ -17,16 +17,18 @@ pub mod kernel;
 mod marginal;
 mod matrix;
 mod named;
+mod penalty;
 mod plan;
 mod problem;
 mod side;
 mod survivors;
 mod terms;
 
-pub use cost::{Cost, Metric};
+pub use cost::{Cost, Line, Metric};
 pub use error::{Error, Result};
-pub use marginal::{Marginal, Penalty};
+pub use marginal::Marginal;
 pub use matrix::{DenseMatrix, Order, Real};
+pub use penalty::Penalty;
 pub use plan::Plan;
 pub use problem::{Problem, ProblemBuilder};
 pub use side::Side;
@@ -36,8 +38,8 @@ pub use terms::{Concave, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{Line, Nearest},
+    cost::Nearest,
     disjoint::DisjointSets,
-    marginal::Law,
+    penalty::{Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

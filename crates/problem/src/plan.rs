@@ -21,7 +21,6 @@ impl Plan {
     ///
     /// # Panics
     /// Unless the arrays are those of a compressed sparse matrix, and the masses are not 0.
-    #[doc(hidden)]
     pub fn from_lines(
         shape: (usize, usize),
         major: Side,

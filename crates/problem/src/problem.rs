@@ -54,7 +54,6 @@ impl<'a> Problem<'a> {
     }
 
     /// The logs of one side's factor in the entropic reference `Q = p q^T`.
-    #[doc(hidden)]
     pub fn log_reference(&self, side: Side) -> Vec<f64> {
         let marginal = self.marginal(side);
         marginal
@@ -65,7 +64,6 @@ impl<'a> Problem<'a> {
     }
 
     /// The sum of the entropic reference.
-    #[doc(hidden)]
     pub fn reference_mass(&self) -> f64 {
         let total = |side: &Marginal| {
             if side.needs_weight { side.total() } else { side.weights().len() as f64 }
@@ -106,7 +104,6 @@ impl<'a> Problem<'a> {
     }
 
     /// The kind of problem, in words that can follow a verb.
-    #[doc(hidden)]
     pub fn describe(&self) -> String {
         let is_hard = Side::BOTH.map(|side| self.marginal(side).is_hard());
         let marginals = match is_hard {
@@ -137,14 +134,12 @@ impl<'a> Problem<'a> {
     }
 
     /// `value(side, index)` for each node.
-    #[doc(hidden)]
     pub fn map_nodes<T>(&self, mut value: impl FnMut(&Marginal, usize) -> T) -> Vec<T> {
         let nodes = (0..self.shape().0 + self.shape().1).map(|node| self.node(node));
         nodes.map(|(side, k)| value(side, k)).collect()
     }
 
     /// [`Marginal::suggested_potential`] for each node's mass.
-    #[doc(hidden)]
     pub fn suggested_potentials(&self, masses: &[f64]) -> Vec<f64> {
         let nodes = masses.iter().enumerate().map(|(node, &r)| (self.node(node), r));
         nodes.map(|((side, k), r)| side.suggested_potential(k, r)).collect()
@@ -154,7 +149,6 @@ impl<'a> Problem<'a> {
     ///
     /// # Panics
     /// Unless `rows` and `columns` are increasing, in range and not empty.
-    #[doc(hidden)]
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Problem<'_> {
         for points in [rows, columns] {
             assert!(!points.is_empty() && points.is_sorted_by(|a, b| a < b), "invalid selection");

@@ -29,7 +29,6 @@ impl Side {
 
     /// Turns (source, target) into (this side, the other), and back again.
     #[inline]
-    #[doc(hidden)]
     pub fn first<T>(self, left: T, right: T) -> (T, T) {
         match self {
             Side::Source => (left, right),

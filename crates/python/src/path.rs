@@ -40,7 +40,7 @@ pub fn trace(
         let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
         for (count, segment) in tracer.by_ref().enumerate() {
             if count % SHOW_EVERY == 0 {
-                watch.show(count as u64, segment.start);
+                watch.show(count as u64, segment.start, "path");
             }
             if watch.should_stop() || segment.mass_at(segment.end) >= mass_max {
                 break;

@@ -22,14 +22,15 @@ static POOLS: Mutex<BTreeMap<(u32, usize), Arc<ThreadPool>>> = Mutex::new(BTreeM
 pub struct Watch<'w> {
     is_cancelled: &'w AtomicBool,
     is_shown: bool,
-    /// (steps, relative gap or rho). Dropping it tells the calling thread that the work is done.
-    sender: Sender<(u64, f64)>,
+    /// (steps, relative gap or rho, phase). Dropping it tells the calling thread that the work is
+    /// done.
+    sender: Sender<(u64, f64, &'static str)>,
 }
 
 impl Watch<'_> {
-    pub fn show(&self, steps: u64, figure: f64) {
+    pub fn show(&self, steps: u64, figure: f64, phase: &'static str) {
         if self.is_shown {
-            self.sender.send((steps, figure)).ok();
+            self.sender.send((steps, figure, phase)).ok();
         }
     }
 }
@@ -44,7 +45,7 @@ impl Observer for Watch<'_> {
     }
 
     fn report(&mut self, progress: &Progress) {
-        self.show(progress.iterations, progress.relative_gap());
+        self.show(progress.iterations, progress.relative_gap(), progress.phase.name());
     }
 }
 

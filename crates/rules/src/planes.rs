@@ -24,7 +24,6 @@ pub enum Cut {
 
 impl Cut {
     /// Whether [`Cut::Random`] puts the entry between these nodes in its first plane.
-    #[doc(hidden)]
     pub fn is_in_first_half(i: usize, j: usize) -> bool {
         let mixed = ((i as u64) << 32 | j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == 0

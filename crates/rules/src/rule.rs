@@ -1,6 +1,6 @@
 use tamis_duals::Snapshot;
 use tamis_problem::kernel::lesser;
-use tamis_problem::{Law, Problem, Side, Survivors};
+use tamis_problem::{Penalty, Problem, Side, Survivors};
 
 /// A way to bound the optimal potentials. Implement it to screen by a rule of your own.
 pub trait Rule {
@@ -47,9 +47,10 @@ impl<'b> Bounds<'b> {
 }
 
 /// Whether both sides have a KL or L2 penalty, which makes the optimal potentials unique.
-#[doc(hidden)]
+/// The rules are derived for these alone.
 pub fn is_smooth(problem: &Problem) -> bool {
-    Side::BOTH.iter().all(|&side| matches!(problem.marginal(side).law(), Law::Kl | Law::L2))
+    matches!(problem.penalty(), Penalty::Kl | Penalty::L2)
+        && Side::BOTH.iter().all(|&side| !problem.marginal(side).is_hard())
 }
 
 /// For each survivor, whether it must stay.

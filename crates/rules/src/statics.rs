@@ -1,7 +1,7 @@
 //! Rules that need no iterate. A point receives no more than it would with the whole other side to
 //! itself, which bounds its potential from below, and so its partners' from above.
 
-use tamis_duals::{Boxes, least_slack};
+use tamis_duals::{Boxes, c_transform};
 use tamis_problem::kernel::exp;
 use tamis_problem::{Penalty, Problem, Result, Side, Survivors};
 
@@ -31,7 +31,7 @@ pub fn static_survivors(problem: &Problem) -> Result<Survivors> {
 fn lowest_under_kl(problem: &Problem, side: Side) -> Vec<f64> {
     let (own, other) = (problem.marginal(side), problem.marginal(side.other()));
     let offers: Vec<f64> = other.weights().iter().map(|w| other.rho() * w.ln()).collect();
-    let (least, rate) = (least_slack(problem.cost(), side, &offers), other.rho().recip());
+    let (least, rate) = (c_transform(problem.cost(), side, &offers), other.rho().recip());
     let mut sums = vec![0.0; least.len()];
     problem.cost().for_each(|row, column, cost| {
         let (k, partner) = side.first(row, column);

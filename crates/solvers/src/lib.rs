@@ -1,29 +1,30 @@
 //! Solvers for unbalanced transport. Each one hands a plan and potentials to the certificate of
 //! `tamis-duals`, which alone decides whether the answer is called optimal.
 
-mod certified;
+// The public face.
 mod choice;
-mod compact;
 mod dispatch;
-mod entropic;
-mod forest;
-mod inverse;
-mod laplacian;
-mod newton;
 mod observer;
-mod path;
-mod quadratic;
-mod rounding;
-mod run;
-mod screened;
 mod settings;
 mod solution;
 mod solver;
-mod stall;
-mod support;
+
+// What the methods share.
+mod driver;
+mod graph;
+mod linear;
+mod presolve;
+mod working_set;
+
+// The methods, none of which imports another.
+mod entropic;
+mod forest;
+mod path;
+mod quadratic;
+mod screened;
 
 pub use entropic::ScreenkhornReport;
-pub use observer::{Observer, Progress};
+pub use observer::{Observer, Phase, Progress};
 pub use path::{
     CurvePoint, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,
     Stay, regularization_path,

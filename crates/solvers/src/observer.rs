@@ -1,5 +1,7 @@
 use std::time::Duration;
 
+use tamis_problem::named_choices;
+
 /// Watches a run, and may stop it. It is called on the thread that called `solve`.
 pub trait Observer {
     /// Asked many times a second. `true` ends the run with its best plan and
@@ -18,10 +20,39 @@ pub trait Observer {
     fn report(&mut self, _progress: &Progress) {}
 }
 
+/// What a run is doing. The first four belong to the forest method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Solving coarser versions of the problem, for a start.
+    Multiscale,
+    /// Pivoting on softened marginals, which are stiffened in stages.
+    Proximal,
+    /// Taking interior-point steps on the candidate pairs.
+    Interior,
+    /// Pivoting to the exact optimum.
+    Simplex,
+    /// Taking the steps of any other method.
+    Iterative,
+    /// Proving the answer. This is the last report of a run.
+    Certificate,
+}
+
+named_choices!(Phase, "phase", {
+    Multiscale => "multiscale",
+    Proximal => "proximal",
+    Interior => "interior",
+    Simplex => "simplex",
+    Iterative => "iterative",
+    Certificate => "certificate",
+});
+
 /// The state of a run at one check.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
+    /// What the run is doing.
+    pub phase: Phase,
     /// The time since the run began.
     pub elapsed: Duration,
     /// The iterations so far.

@@ -3,6 +3,8 @@ use std::time::Duration;
 use tamis_problem::{Error, Result, named_choices};
 use tamis_rules::Screen;
 
+use crate::Phase;
+
 /// An algorithm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -75,6 +77,7 @@ pub struct Settings {
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
+    pub(crate) first_phase: Option<Phase>,
 }
 
 impl Settings {
@@ -96,6 +99,7 @@ impl Default for Settings {
             tolerance: Self::DEFAULT_TOLERANCE,
             max_iterations: u64::MAX,
             time_limit: None,
+            first_phase: None,
         }
     }
 }
@@ -145,6 +149,14 @@ impl SettingsBuilder {
     /// The share of each side that [`Method::Screenkhorn`] solves for; a half by default.
     pub fn budget(mut self, share: f64) -> Self {
         self.0.budget = share;
+        self
+    }
+
+    /// Makes the forest method go from the coarse levels to this phase, whatever the problem's
+    /// size. It lets tests reach each phase on small problems.
+    #[doc(hidden)]
+    pub fn first_phase(mut self, phase: Phase) -> Self {
+        self.0.first_phase = Some(phase);
         self
     }
 

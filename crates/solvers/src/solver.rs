@@ -2,9 +2,9 @@ use tamis_duals::{Potentials, certify};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
 use tamis_rules::Rule;
 
-use crate::run::{Iterate, Outcome, Run};
-use crate::support::Support;
-use crate::{Method, Observer, Settings, Solution, Status, choice, dispatch};
+use crate::driver::{Iterate, Outcome, Run};
+use crate::presolve::support::Support;
+use crate::{Method, Observer, Phase, Settings, Solution, Status, choice, dispatch};
 
 /// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
 ///
@@ -65,6 +65,7 @@ impl<'r> Solver<'r> {
             solve_on_support(problem, start, |problem, start| {
                 dispatch::solve(problem, method, rule, start, &mut run)
             })?;
+        run.phase = Phase::Certificate;
         let mut proof =
             proof.map_or_else(|| certify(problem, &iterate.plan, iterate.potentials), Ok)?;
         let is_approximate = method == Method::Screenkhorn || problem.concave().is_some();

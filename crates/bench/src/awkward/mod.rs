@@ -1,8 +1,8 @@
 //! Seeded problems that are well posed and numerically awkward.
 //!
 //! A seed picks one of each: a kind of [`Costs`], a kind of [`Weights`] per side, a shape, a
-//! penalty, the hard sides and rho. Every problem has an optimum, and the default method must find
-//! it.
+//! penalty, the hard sides, rho, and sometimes a phase to force. Every problem has an optimum, and
+//! the default method must find it.
 
 mod costs;
 mod weights;
@@ -13,12 +13,15 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis::{Settings, Status};
+use tamis::{Phase, Settings, Status};
 
 use crate::check::Audit;
 use crate::{Divergence, Instance};
 pub use costs::Costs;
 pub use weights::Weights;
+
+/// The most points a side, but for the lopsided problems.
+const LARGEST: usize = 600;
 
 /// One problem in this many has 3 points against 100,000.
 const LOPSIDED_EVERY: u64 = 1000;
@@ -32,6 +35,8 @@ pub struct Awkward {
     pub costs: Costs,
     /// The kinds of the sources' and the targets' weights.
     pub weights: [Weights; 2],
+    /// The phase that the solver is made to take, which it might not at this size.
+    pub first_phase: Option<Phase>,
     /// The problem.
     pub instance: Instance,
 }
@@ -43,7 +48,7 @@ impl Awkward {
         let shape = if seed % LOPSIDED_EVERY == LOPSIDED_EVERY - 1 {
             pick(rng, &[(3, 100_000), (100_000, 3)])
         } else {
-            let [n, m] = [(); 2].map(|()| log_uniform(rng, 3.0, 601.0) as usize);
+            let [n, m] = [(); 2].map(|()| log_uniform(rng, 3.0, LARGEST as f64 + 1.0) as usize);
             pick(rng, &[(n, n), (n, m), (n, m)])
         };
         let (costs, source) = (pick(rng, &Costs::ALL), pick(rng, &Weights::ALL));
@@ -73,13 +78,18 @@ impl Awkward {
         let [first, second] = [(); 2].map(|()| unit * log_uniform(rng, 1e-3, 1e4));
         let soft = [first, if rng.random() { first } else { second }];
         let rho = [0, 1].map(|side| if is_hard[side] { f64::INFINITY } else { soft[side] });
-        Self { seed, costs, weights, instance: instance.relaxed(divergence, rho) }
+        let forced = pick(rng, &[None, None, None, Some(Phase::Interior), Some(Phase::Simplex)]);
+        let first_phase = forced.filter(|_| shape.0.max(shape.1) <= LARGEST);
+        Self { seed, costs, weights, first_phase, instance: instance.relaxed(divergence, rho) }
     }
 
     /// Solves with the default method, and has the checker prove the answer. An error says what
     /// went wrong.
     pub fn prove(&self, time_limit: Duration) -> Result<Audit, String> {
-        let settings = Settings::builder().time_limit(time_limit);
+        let mut settings = Settings::builder().time_limit(time_limit);
+        if let Some(phase) = self.first_phase {
+            settings = settings.first_phase(phase);
+        }
         let solve = || tamis::solve(&self.instance.problem()?, &settings.build()?);
         let solution = solve().map_err(|error| format!("refused: {error}"))?;
         if solution.status != Status::Optimal {
@@ -93,11 +103,12 @@ impl Awkward {
 
 impl fmt::Display for Awkward {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seed, costs, weights, instance } = self;
+        let Self { seed, costs, weights, first_phase, instance } = self;
         let ((n, m), [source, target]) = (instance.shape(), instance.rho);
         let penalty = instance.divergence.name();
         write!(f, "seed {seed}: {n} x {m}, {costs:?}, {weights:?}, ")?;
-        write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")
+        write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")?;
+        first_phase.map_or(Ok(()), |phase| write!(f, ", from {phase}"))
     }
 }
 

@@ -176,7 +176,6 @@ impl<'a> Cost<'a> {
     }
 
     /// The side whose lines are cheap to read: the targets for a column-major matrix.
-    #[doc(hidden)]
     pub fn major(&self) -> Side {
         match &self.storage {
             Storage::Dense(dense) => dense.major(),
@@ -189,7 +188,6 @@ impl<'a> Cost<'a> {
     ///
     /// # Panics
     /// If there is no such point.
-    #[doc(hidden)]
     pub fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
         match &self.storage {
             Storage::Dense(dense) => Line::Dense(dense.line(k, buffer)),

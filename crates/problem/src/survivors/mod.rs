@@ -77,7 +77,6 @@ impl Survivors {
     }
 
     /// Refuses more entries than a method may store.
-    #[doc(hidden)]
     pub fn check_size(entries: usize) -> Result<()> {
         let argument = "the number of entries that this method must store";
         match entries <= MAX_ENTRIES {

@@ -13,10 +13,10 @@ def solve(
     objective: Objective,
     options: Options,
     start: tuple[Entries, Floats, Floats] | None,
-    progress: Callable[[int, float], None] | None,
+    progress: Callable[[int, float, str], None] | None,
 ) -> dict[str, Any]: ...
 def trace(
-    sets: Sets, options: PathOptions, progress: Callable[[int, float], None] | None
+    sets: Sets, options: PathOptions, progress: Callable[[int, float, str], None] | None
 ) -> Path: ...
 
 class Path:

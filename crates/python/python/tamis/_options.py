@@ -132,12 +132,12 @@ def renamed(error: ValueError) -> ValueError:
 
 @contextmanager
 def progress_line(
-    verbose: bool, describe: Callable[[int, float], str]
-) -> Iterator[Callable[[int, float], None] | None]:
+    verbose: bool, describe: Callable[[int, float, str], str]
+) -> Iterator[Callable[[int, float, str], None] | None]:
     """Rewrites one line of standard error, in a terminal or a notebook."""
 
-    def show(steps: int, figure: float) -> None:
-        print(f"\r{describe(steps, figure)}", end="", file=sys.stderr, flush=True)
+    def show(steps: int, figure: float, phase: str) -> None:
+        print(f"\r{describe(steps, figure, phase):79}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show if verbose else None

@@ -148,12 +148,12 @@ def run(
     start: Start | None = None,
     verbose: bool = False,
 ) -> Result:
-    def describe(iterations: int, gap: float) -> str:
+    def describe(iterations: int, gap: float, phase: str) -> str:
         digits = math.log(max(gap, 1e-300)) / math.log(
             min(max(options.tol, 1e-16), 0.5)
         )
         bar = "=" * round(24 * min(max(digits, 0), 1))
-        return f"[{bar:24}] relative gap {gap:.1e}, {iterations} iterations"
+        return f"[{bar:24}] {phase}: relative gap {gap:.1e}, {iterations} iterations"
 
     given = _less_product(sets, objective.reg) if objective.pulls_to_product else sets
     with _options.progress_line(verbose, describe) as show:

@@ -6,9 +6,9 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
-use super::{depth, levels, truncated_plan, typical_spread};
-use crate::certified::{Iteration, Outlook};
-use crate::run::Iterate;
+use super::{depth, log_sum_exps, truncated_plan, typical_spread};
+use crate::driver::Iterate;
+use crate::driver::iterative::{Iteration, Outlook};
 
 /// The step over the costs' typical spread. Much smaller steps do not converge.
 const STEP: f64 = 0.3;
@@ -39,8 +39,8 @@ impl<'i> Ipot<'i> {
     fn fit(&self, side: Side, partners: &[f64], reg: f64) -> Vec<f64> {
         let weights = self.problem.marginal(side).weights().iter();
         weights
-            .zip(levels(self.problem.cost(), side, partners, reg))
-            .map(|(w, level)| reg * w.ln() - level)
+            .zip(log_sum_exps(self.problem.cost(), side, partners, reg))
+            .map(|(w, log_sum_exp)| reg * w.ln() - log_sum_exp)
             .collect()
     }
 }

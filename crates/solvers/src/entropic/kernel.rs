@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use tamis_duals::least_slack;
+use tamis_duals::c_transform;
 use tamis_problem::kernel::{LANES, exp, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Line, Result, Survivors};
 
@@ -46,8 +46,8 @@ impl<'k> Kernel<'k> {
         self.blocks.iter().map(|block| block.values.len() as u64).sum()
     }
 
-    /// Gives each major line the potential `update(line, its level)`, in one pass over the kernel.
-    /// Returns those potentials, and the levels that they give the other side.
+    /// Gives each major line the potential `update(line, its log-sum-exp)`, in one pass over the kernel.
+    /// Returns those potentials, and the log-sum-exps that they give the other side.
     pub fn sweep(
         &mut self,
         across: &[f64],
@@ -66,9 +66,9 @@ impl<'k> Kernel<'k> {
 
     fn build(&mut self, across: &[f64]) -> Result<()> {
         let (cost, major, rate) = (&self.cost, self.cost.major(), self.reg.recip());
-        let own = least_slack(cost, major, across);
+        let own = c_transform(cost, major, across);
         let finite_own = finite_or_zero(own.clone());
-        self.references = [own, least_slack(cost, major.other(), &finite_own)];
+        self.references = [own, c_transform(cost, major.other(), &finite_own)];
         let (across, cut) = (finite_or_zero(self.references[1].clone()), exp(-self.depth - DRIFT));
         self.blocks.clear();
         let tasks = split_work(finite_own.len(), cost.entries());
@@ -145,10 +145,10 @@ impl<'k> Kernel<'k> {
             sums.iter_mut().zip(part.1).for_each(|(sum, part)| *sum += part);
             (factors, mass) = (factors + part.2, mass + part.3);
         }
-        let level =
+        let log_sum_exp =
             |(sum, reference): (&f64, &f64)| reg * sum.max(LEAST_SUM).ln() - shift - reference;
         let drift = if factors == 0.0 { 0.0 } else { (factors / mass).ln() };
-        ([own, sums.iter().zip(across_reference).map(level).collect()], drift)
+        ([own, sums.iter().zip(across_reference).map(log_sum_exp).collect()], drift)
     }
 }
 

@@ -10,9 +10,9 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
-use super::{depth, levels, truncated_plan};
-use crate::certified::{Iteration, Outlook};
-use crate::run::Iterate;
+use super::{depth, log_sum_exps, truncated_plan};
+use crate::driver::Iterate;
+use crate::driver::iterative::{Iteration, Outlook};
 
 pub(crate) struct EntropicMm<'m> {
     problem: &'m Problem<'m>,
@@ -42,10 +42,18 @@ impl<'m> EntropicMm<'m> {
         let scalings = self.scalings();
         let [u, v] = Side::BOTH.map(|side| {
             let marginal = self.problem.marginal(side);
-            let levels =
-                levels(self.problem.cost(), side, scalings.side(side.other()), self.rate.recip());
-            let log_masses =
-                self.logs.side(side).iter().zip(levels).map(|(log, level)| log + level * self.rate);
+            let log_sum_exps = log_sum_exps(
+                self.problem.cost(),
+                side,
+                scalings.side(side.other()),
+                self.rate.recip(),
+            );
+            let log_masses = self
+                .logs
+                .side(side)
+                .iter()
+                .zip(log_sum_exps)
+                .map(|(log, log_sum_exp)| log + log_sum_exp * self.rate);
             let potential = |(w, log_mass): (&f64, f64)| {
                 marginal.rho() * if log_mass.is_finite() { w.ln() - log_mass } else { 800.0 }
             };

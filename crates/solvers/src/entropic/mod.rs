@@ -1,7 +1,8 @@
 //! Methods whose plan has the form `T_ij = exp((f_i + g_j - C_ij) / reg)`.
 //!
 //! All of them work on `f` and `g`, in the units of the cost, so no `reg` is too small for them.
-//! A line's *level* is `reg log sum_j exp((g_j - C_ij) / reg)`; its mass is `exp((f_i + level) / reg)`.
+//! A line's log-sum-exp is `reg log sum_j exp((g_j - C_ij) / reg)`,
+//! and its mass is `exp((f_i + log_sum_exp) / reg)`.
 
 mod ipot;
 mod kernel;
@@ -9,7 +10,7 @@ mod mm;
 mod screenkhorn;
 mod sinkhorn;
 
-use tamis_duals::{Potentials, least_slack, sums_over_partners};
+use tamis_duals::{Potentials, c_transform, sums_over_partners};
 use tamis_problem::kernel::{exp, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Error, Line, Plan, Result, Side, Survivors};
 
@@ -19,9 +20,9 @@ pub use screenkhorn::ScreenkhornReport;
 pub(crate) use screenkhorn::screenkhorn;
 pub(crate) use sinkhorn::Sinkhorn;
 
-/// The level of each line of `side`, with nothing stored. It is minus infinity for an empty line.
-fn levels(cost: &Cost, side: Side, partners: &[f64], reg: f64) -> Vec<f64> {
-    let (least, rate) = (finite_or_zero(least_slack(cost, side, partners)), reg.recip());
+/// The log-sum-exp of each line of `side`, with nothing stored. It is minus infinity for an empty line.
+fn log_sum_exps(cost: &Cost, side: Side, partners: &[f64], reg: f64) -> Vec<f64> {
+    let (least, rate) = (finite_or_zero(c_transform(cost, side, partners)), reg.recip());
     let sums = sums_over_partners(cost, side, &least, partners, move |t| exp(t * rate));
     sums.iter().zip(least).map(|(sum, least)| reg * sum.ln() - least).collect()
 }
@@ -41,7 +42,7 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
     let (major, rate) = (cost.major(), reg.recip());
     let (own, across) = (scalings.side(major), scalings.side(major.other()));
     let [own_cuts, across_cuts] = [major, major.other()].map(|side| {
-        let least = least_slack(cost, side, scalings.side(side.other()));
+        let least = c_transform(cost, side, scalings.side(side.other()));
         Vec::from_iter(
             scalings.side(side).iter().zip(least).map(|(z, least)| z - least - depth * reg),
         )

@@ -9,10 +9,11 @@ use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
 use super::kernel::Kernel;
-use super::{Sinkhorn, depth, levels, truncated_plan};
-use crate::run::{Iterate, Outcome, Run};
-use crate::stall::Stall;
-use crate::{Status, certified};
+use super::{Sinkhorn, depth, log_sum_exps, truncated_plan};
+use crate::Status;
+use crate::driver::Stall;
+use crate::driver::iterative;
+use crate::driver::{Iterate, Outcome, Run};
 
 /// What Screenkhorn chose. The marginals' errors are in
 /// [`Solution::marginal_errors`](crate::Solution::marginal_errors).
@@ -33,14 +34,15 @@ pub struct ScreenkhornReport {
 struct Screened {
     active: Vec<u32>,
     floor: f64,
-    /// For each active point, its scaled weight, and its level from the partners at their floor.
+    /// For each active point, its scaled weight, and its log-sum-exp from the partners at their floor.
     terms: Vec<(f64, f64)>,
 }
 
 impl Screened {
-    fn respond(&self, k: usize, level: f64, reg: f64) -> f64 {
+    fn respond(&self, k: usize, log_sum_exp: f64, reg: f64) -> f64 {
         let (weight, fixed) = self.terms[k];
-        let total = level.max(fixed) + reg * (-(level - fixed).abs() / reg).exp().ln_1p();
+        let total =
+            log_sum_exp.max(fixed) + reg * (-(log_sum_exp - fixed).abs() / reg).exp().ln_1p();
         (weight - total).max(self.floor)
     }
 
@@ -57,7 +59,7 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
     if Side::BOTH.map(budget) == [n, m] {
         // The formulas do not reduce to Sinkhorn's at full budgets, so the method defines it so.
         let outcome =
-            certified::solve(problem, &mut Sinkhorn::new(problem, reg, tolerance, None), run)?;
+            iterative::solve(problem, &mut Sinkhorn::new(problem, reg, tolerance, None), run)?;
         let report = ScreenkhornReport {
             active: (n, m),
             log_epsilon: f64::NEG_INFINITY,
@@ -69,9 +71,12 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
     let mass = problem.marginal(Side::Source).total();
     let log_weight = |side: Side, k: usize| reg * (problem.marginal(side).weights()[k] / mass).ln();
     let [(rows, xi), (columns, zeta)] = Side::BOTH.map(|side| {
-        let levels = levels(cost, side, &vec![0.0; side.pick(m, n)], reg);
-        let ratios: Vec<f64> =
-            levels.iter().enumerate().map(|(k, level)| log_weight(side, k) - level).collect();
+        let log_sum_exps = log_sum_exps(cost, side, &vec![0.0; side.pick(m, n)], reg);
+        let ratios: Vec<f64> = log_sum_exps
+            .iter()
+            .enumerate()
+            .map(|(k, log_sum_exp)| log_weight(side, k) - log_sum_exp)
+            .collect();
         let least =
             *ratios.clone().select_nth_unstable_by(budget(side) - 1, |a, b| b.total_cmp(a)).1;
         (Vec::from_iter((0..ratios.len() as u32).filter(|&k| ratios[k as usize] >= least)), least)
@@ -82,7 +87,7 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
     for side in Side::BOTH {
         let resting =
             sides[side.pick(1, 0)].scalings(side.pick(m, n), std::iter::repeat(f64::NEG_INFINITY));
-        let (fixed, own) = (levels(cost, side, &resting, reg), &mut sides[side.pick(0, 1)]);
+        let (fixed, own) = (log_sum_exps(cost, side, &resting, reg), &mut sides[side.pick(0, 1)]);
         own.terms = own
             .active
             .iter()
@@ -105,10 +110,11 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
         if let Err(status) = run.may_continue() {
             break Some(status);
         }
-        let [next, levels] = kernel.sweep(&g, |k, level| own.respond(k, level, reg))?;
+        let [next, log_sum_exps] =
+            kernel.sweep(&g, |k, log_sum_exp| own.respond(k, log_sum_exp, reg))?;
         let mut change = 0.0f64;
-        for (k, (g, level)) in g.iter_mut().zip(levels).enumerate() {
-            let next = across.respond(k, level, reg);
+        for (k, (g, log_sum_exp)) in g.iter_mut().zip(log_sum_exps).enumerate() {
+            let next = across.respond(k, log_sum_exp, reg);
             change = change.max((next - std::mem::replace(g, next)).abs() / reg);
         }
         (f, run.iterations) = (next, run.iterations + 1);
@@ -122,10 +128,10 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
     let (f, g) = major.first(f, g);
     let mut scalings = Potentials { u: sides[0].scalings(n, f), v: sides[1].scalings(m, g) };
     let row_masses = Vec::from_iter(
-        levels(cost, Side::Source, &scalings.v, reg)
+        log_sum_exps(cost, Side::Source, &scalings.v, reg)
             .iter()
             .zip(&scalings.u)
-            .map(|(level, f)| level + f),
+            .map(|(log_sum_exp, f)| log_sum_exp + f),
     );
     let largest = row_masses.iter().copied().fold(f64::MIN, f64::max);
     let total = largest

@@ -4,20 +4,17 @@
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::{Sum, exp};
-use tamis_problem::{Law, Marginal, Problem, Result, Side};
+use tamis_problem::{Marginal, Problem, Result, Side};
 
 use super::kernel::Kernel;
-use super::{depth, levels, truncated_plan, typical_spread};
-use crate::certified::{Estimate, Iteration, Outlook};
-use crate::run::Iterate;
+use super::{depth, log_sum_exps, truncated_plan, typical_spread};
+use crate::driver::Iterate;
+use crate::driver::iterative::{Estimate, Iteration, Outlook};
 
 /// A `reg` this far below the costs' spread is reached in stages, which store no kernel.
 const DIRECT_UP_TO: f64 = 200.0;
 const LOWERING: f64 = 3.0;
 const STAGE_SWEEPS: u32 = 3;
-
-/// A KL point with no partner sits at this many rho.
-const VANISHED: f64 = 800.0;
 
 pub(crate) struct Sinkhorn<'s> {
     problem: &'s Problem<'s>,
@@ -91,7 +88,7 @@ impl<'s> Sinkhorn<'s> {
             points.map(|(((next, plain), used), w)| w * (next - used) * (next - plain)).sum();
         self.momentum = if agreement > 0.0 { self.momentum + 1.0 } else { 0.0 };
         let inertia = (self.momentum - 1.0).max(0.0) / (self.momentum + 2.0);
-        let bound = if marginal.law() == Law::Tv { marginal.rho() } else { f64::MAX };
+        let bound = marginal.bound().min(f64::MAX);
         for (next, plain) in self.next.iter_mut().zip(&mut self.plain) {
             // The limit keeps a light point's mass within a factor that the kernel can follow.
             let change = (*next - std::mem::replace(plain, *next)).clamp(-self.reg, self.reg);
@@ -106,23 +103,21 @@ impl<'s> Sinkhorn<'s> {
         let wanted = |(side, z): (&Marginal, &[f64])| {
             Sum::of(z.iter().enumerate().map(|(k, &z)| side.wanted(k, z)))
         };
-        let ([sent, received], laws) = (sides.map(wanted), sides.map(|side| side.0.law()));
-        let shift = match () {
-            () if laws.contains(&Law::Kl) => {
-                (sent / received).ln() / sides.iter().map(|s| s.0.rho().recip()).sum::<f64>()
-            }
-            () if laws.contains(&Law::L2) => {
-                (sent - received) / sides.iter().map(|s| s.1.len() as f64 / s.0.rho()).sum::<f64>()
-            }
-            // Under TV the dual is linear in the shift, up to the first bound that it meets.
-            () if laws.contains(&Law::Tv) && (sent - received).abs() > 1e-12 * sent => {
+        let totals @ [sent, received] = sides.map(wanted);
+        let (points, rho) = (sides.map(|side| side.1.len() as f64), sides.map(|side| side.0.rho()));
+        let smooth =
+            sides.iter().find_map(|side| side.0.divergence().dual_shift(totals, points, rho));
+        let shift = match smooth {
+            Some(shift) => shift,
+            // The dual is linear in the shift, up to the first bound that it meets.
+            None if !self.problem.is_balanced() && (sent - received).abs() > 1e-12 * sent => {
                 let sign = (sent - received).signum();
                 let room = |(side, z): (&Marginal, &[f64]), sign: f64| {
-                    z.iter().map(|z| side.rho() - sign * z).fold(f64::MAX, f64::min)
+                    z.iter().map(|z| side.bound() - sign * z).fold(f64::MAX, f64::min)
                 };
                 sign * room(sides[0], sign).min(room(sides[1], -sign))
             }
-            () => 0.0,
+            None => 0.0,
         };
         if shift.is_finite() { shift } else { 0.0 }
     }
@@ -137,20 +132,21 @@ impl Iteration for Sinkhorn<'_> {
         let (problem, reg, major) = (self.problem, self.reg, self.problem.cost().major());
         let (minor, is_final) = (major.other(), reg == self.final_reg);
         let (own_logs, across) = (self.logs.side(major), self.scalings(minor, &self.next, reg));
-        let update = |k: usize, level: f64| {
-            reg * own_logs[k] + respond(problem.marginal(major), k, level + reg * own_logs[k], reg)
+        let update = |k: usize, log_sum_exp: f64| {
+            reg * own_logs[k]
+                + respond(problem.marginal(major), k, log_sum_exp + reg * own_logs[k], reg)
         };
-        let [own, across_levels] = if is_final {
+        let [own, across_log_sum_exps] = if is_final {
             self.kernel.sweep(&across, update)?
         } else {
             let own = Vec::from_iter(
-                levels(problem.cost(), major, &across, reg)
+                log_sum_exps(problem.cost(), major, &across, reg)
                     .iter()
                     .enumerate()
-                    .map(|(k, &level)| update(k, level)),
+                    .map(|(k, &log_sum_exp)| update(k, log_sum_exp)),
             );
-            let across_levels = levels(problem.cost(), minor, &own, reg);
-            [own, across_levels]
+            let across_log_sum_exps = log_sum_exps(problem.cost(), minor, &own, reg);
+            [own, across_log_sum_exps]
         };
         *self.potentials.side_mut(major) =
             own.iter().zip(own_logs).map(|(f, log)| f - reg * log).collect();
@@ -164,8 +160,8 @@ impl Iteration for Sinkhorn<'_> {
             .enumerate()
             .map(|(k, &z)| problem.marginal(major).dual(k, z));
         let (mut value, mut gap) = (own_value.sum::<f64>() + reg * problem.reference_mass(), 0.0);
-        for (k, (z, level)) in self.next.iter_mut().zip(across_levels).enumerate() {
-            let mass = exp((across[k] + level) / reg);
+        for (k, (z, log_sum_exp)) in self.next.iter_mut().zip(across_log_sum_exps).enumerate() {
+            let mass = exp((across[k] + log_sum_exp) / reg);
             value += side.dual(k, *z) - reg * mass;
             gap += side.gap(k, mass, *z);
             gap += if side.is_hard() {
@@ -173,7 +169,7 @@ impl Iteration for Sinkhorn<'_> {
             } else {
                 0.0
             };
-            *z = respond(side, k, level + reg * self.logs.side(minor)[k], reg);
+            *z = respond(side, k, log_sum_exp + reg * self.logs.side(minor)[k], reg);
         }
         let shift = self.translation(major, self.potentials.side(major), &self.next);
         self.next.iter_mut().for_each(|z| *z -= shift);
@@ -207,34 +203,7 @@ impl Iteration for Sinkhorn<'_> {
     }
 }
 
-/// The potential `z` at which point `k` wants the mass `exp((z + level) / reg)`.
-fn respond(side: &Marginal, k: usize, level: f64, reg: f64) -> f64 {
-    let (w, rho) = (side.weights()[k], side.rho());
-    let exact = reg * w.ln() - level;
-    match side.law() {
-        Law::Hard => exact,
-        Law::Kl => (exact / (1.0 + reg / rho)).min(VANISHED * rho),
-        Law::Tv => exact.min(rho).max(-rho),
-        Law::L2 => {
-            let log_omega = log_wright_omega((rho / reg).ln() + (level + rho * w) / reg);
-            if log_omega > 0.0 {
-                reg * (log_omega + (reg / rho).ln()) - level
-            } else {
-                rho * w - reg * log_omega.exp()
-            }
-        }
-    }
-}
-
-/// The `y` with `exp(y) + y = x`, by Newton steps from above.
-fn log_wright_omega(x: f64) -> f64 {
-    let mut y = if x > 1.0 { x.ln() } else { x };
-    for _ in 0..if x < -40.0 { 0 } else { 8 } {
-        let step = (y.exp() + y - x) / (y.exp() + 1.0);
-        y -= step;
-        if step.abs() < 1e-8 {
-            break;
-        }
-    }
-    y
+/// The potential `z` at which point `k` wants the mass `exp((z + log_sum_exp) / reg)`.
+fn respond(side: &Marginal, k: usize, log_sum_exp: f64, reg: f64) -> f64 {
+    side.divergence().entropic_update(side.point(k), log_sum_exp, reg)
 }

@@ -1,44 +1,38 @@
 //! What the forest method's start can do for the other methods.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Law, Plan, Problem, Regulariser, Result};
+use tamis_problem::{Plan, Problem, Regulariser, Result};
 
 use super::model::Model;
-use super::{sample, start};
-use crate::run::{Iterate, Run};
+use super::readout::Readout;
+use super::tuning::start::FURTHEST_GUESS;
+use super::{is_large, multiscale, start};
+use crate::driver::{Guess, Iterate, Run};
 
-/// First potentials, and the scale on which they are uncertain.
-pub(crate) struct Guess {
-    /// By node.
-    pub potentials: Vec<f64>,
-    /// How far a potential typically moves before its node gains another pair.
-    pub spacing: f64,
-    pub is_warm: bool,
-}
-
-impl Guess {
-    pub fn new(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Self {
-        let model = Model::new(problem);
-        let engine = match earlier {
-            Some(earlier) => start::warm(problem, &model, earlier),
-            None => {
-                let forecast = run.uncounted(|run| sample::forecast(problem, &model, run));
-                start::cold(problem, &model, forecast.potential)
-            }
-        };
-        let Potentials { u, v } = match earlier {
-            Some(earlier) => earlier.potentials.clone(),
-            None => model.potentials(&engine.forest.potential, |z| z),
-        };
-        let mut potentials = [u, v].concat();
-        // Far outside these ranges a point would want nothing, or an overflow.
-        for (node, z) in potentials.iter_mut().enumerate() {
-            let (side, k) = problem.node(node);
-            let reach = if side.law() == Law::Tv { 1.0 } else { 30.0 } * side.rho();
-            *z = if side.law() == Law::L2 { z.min(side.cap(k)) } else { z.clamp(-reach, reach) };
+/// The potentials of an earlier solution, or else those of the multiscale phase.
+pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Guess {
+    let model = &Model::new(problem);
+    let simplex = match earlier {
+        Some(earlier) => start::warm(problem, model, earlier),
+        None => {
+            let (readout, is_large) = (Readout { problem, model }, is_large(model, run));
+            let coarse = run.uncounted(|run| multiscale::solve(readout, is_large, run));
+            start::cold(problem, model, coarse.potential)
         }
-        Self { potentials, spacing: start::spacing(&engine), is_warm: earlier.is_some() }
+    };
+    let Potentials { u, v } = match earlier {
+        Some(earlier) => earlier.potentials.clone(),
+        None => model.potentials(&simplex.forest.potential, |z| z),
+    };
+    let mut potentials = [u, v].concat();
+    // Far outside these ranges a point's marginal would vanish or overflow.
+    for (node, z) in potentials.iter_mut().enumerate() {
+        let (side, k) = problem.node(node);
+        let furthest = side.bound().min(FURTHEST_GUESS * side.rho());
+        let is_homogeneous = side.divergence().is_homogeneous();
+        *z = if is_homogeneous { z.clamp(-furthest, furthest) } else { z.min(side.cap(k)) };
     }
+    Guess { potentials, spacing: start::spacing(&simplex), is_warm: earlier.is_some() }
 }
 
 /// The unregularised plan, or the error that there is none.

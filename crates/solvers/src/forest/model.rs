@@ -1,12 +1,13 @@
 //! The problem's two sides as one list of nodes.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Law, Problem, Side};
+use tamis_problem::{Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
-use super::response::{Exponential, Linear};
-use super::search::unsigned;
+use super::tuning::interior::LEAST_MASS;
+use super::tuning::proximal::{AT_BOUND, CURVATURE_AT_BOUND, CURVATURE_INSIDE};
+use crate::working_set::pricing::unsigned;
 
-/// Far enough above underflow that a tree of such weights can still be levelled.
+/// Far enough above underflow that a tree of such weights can still be balanced.
 const LEAST_WEIGHT: f64 = 1e-100;
 
 /// Unequal totals give all the potentials an offset of the order of rho, which would swamp the
@@ -21,45 +22,35 @@ pub(crate) struct Model {
     copies: Vec<f64>,
     /// The mean weight of one of the caller's points.
     unit_weight: f64,
-    laws: [Law; 2],
+    penalties: [&'static dyn Divergence; 2],
     rho: [f64; 2],
-}
-
-pub(crate) enum Kind {
-    Linear(Linear),
-    Exponential(Exponential),
-    /// No side is smooth.
-    Program,
 }
 
 impl Model {
     pub fn new(problem: &Problem) -> Self {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
-        let (laws, rho) = ([source.law(), target.law()], [source.rho(), target.rho()]);
+        let (penalties, rho) =
+            ([source.divergence(), target.divergence()], [source.rho(), target.rho()]);
         let (n, m) = problem.shape();
         let (sent, received) = (source.total(), target.total());
         let copies = problem.map_nodes(|side, k| side.copies(k));
         let points = [&copies[..n], &copies[n..]].map(|side| side.iter().sum::<f64>());
-        let offset = match laws {
-            [Law::Kl, _] | [_, Law::Kl] => (sent / received).ln() / (1.0 / rho[0] + 1.0 / rho[1]),
-            [Law::L2, _] | [_, Law::L2] => {
-                (sent - received) / (points[0] / rho[0] + points[1] / rho[1])
-            }
-            _ => 0.0,
-        };
+        let shift = |penalty: &&dyn Divergence| penalty.dual_shift([sent, received], points, rho);
+        let offset = penalties.iter().find_map(shift).unwrap_or(0.0);
         let wanted = |offset: f64| -> Vec<f64> {
             let rows = (0..n).map(|i| source.wanted(i, offset));
             rows.chain((0..m).map(|j| target.wanted(j, -offset))).collect()
         };
         let (mut offset, mut weights) = (offset, wanted(offset));
         if !offset.is_finite()
-            || (laws.contains(&Law::Kl) && !weights.iter().all(|w| w.is_normal()))
+            || (penalties.iter().any(|&penalty| can_underflow(penalty))
+                && !weights.iter().all(|w| w.is_normal()))
         {
             (offset, weights) = (0.0, wanted(0.0));
         }
         let total = weights.iter().map(|w| w.abs()).sum::<f64>();
         let (mean_weight, unit_weight) = (total / (n + m) as f64, total / (points[0] + points[1]));
-        Self { rows: n, offset, weights, mean_weight, copies, unit_weight, laws, rho }
+        Self { rows: n, offset, weights, mean_weight, copies, unit_weight, penalties, rho }
     }
 
     pub fn len(&self) -> usize {
@@ -69,9 +60,9 @@ impl Model {
     /// About one point in `ratio` of each side, and the model in which they stand for the rest.
     pub fn sample(&self, ratio: usize) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
-        let points = self.sides().map(|(law, all, all_copies)| {
+        let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
             // L2 gives all points the same curvature, so there they are equally likely.
-            let by_weight = law != Law::L2 && all.iter().any(|&w| w > 0.0);
+            let by_weight = is_homogeneous && all.iter().any(|&w| w > 0.0);
             let sizes = if by_weight { all } else { all_copies };
             let stride = sizes.iter().sum::<f64>() / all.len().div_ceil(ratio) as f64;
             let stride = stride.max(f64::MIN_POSITIVE);
@@ -105,7 +96,7 @@ impl Model {
     /// [`sample`]: Self::sample
     pub fn coarsened(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
-        let points = self.sides().map(|(law, all, all_copies)| {
+        let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
             let pick = |(at, run): (usize, &[f64])| {
                 let mut left = place_in_stride(at as u32) * run.iter().sum::<f64>();
                 let is_passed = |size: &&f64| {
@@ -116,17 +107,21 @@ impl Model {
             };
             weights.extend(all.chunks(ratio).map(|run| run.iter().sum::<f64>()));
             copies.extend(all_copies.chunks(ratio).map(|run| run.iter().sum::<f64>()));
-            let sizes = if law == Law::L2 { all_copies } else { all };
+            let sizes = if is_homogeneous { all } else { all_copies };
             Vec::from_iter(sizes.chunks(ratio).enumerate().map(pick))
         });
         let model = self.part(points[0].len(), weights, copies);
         (points, model)
     }
 
-    /// Each side's law, weights and copies.
-    fn sides(&self) -> [(Law, &[f64], &[f64]); 2] {
+    /// Whether each side's penalty is homogeneous, and its weights and copies.
+    fn sides(&self) -> [(bool, &[f64], &[f64]); 2] {
         [(0, 0..self.rows), (1, self.rows..self.len())].map(|(side, nodes)| {
-            (self.laws[side], &self.weights[nodes.clone()], &self.copies[nodes])
+            (
+                self.penalties[side].is_homogeneous(),
+                &self.weights[nodes.clone()],
+                &self.copies[nodes],
+            )
         })
     }
 
@@ -143,89 +138,77 @@ impl Model {
         potentials
     }
 
-    pub fn kind(&self) -> Kind {
-        if self.laws.contains(&Law::Kl) {
-            Kind::Exponential(Exponential::new(self.weights.clone(), self.rows, self.rho))
-        } else if self.laws.contains(&Law::L2) {
-            let line = |(k, w): (usize, &f64)| (self.sign(k) * w, self.rho(k).recip());
-            Kind::Linear(Linear { lines: self.weights.iter().enumerate().map(line).collect() })
-        } else {
-            Kind::Program
-        }
+    /// There are none if no side is smooth, which makes the problem a linear program.
+    pub fn supplies(&self) -> Option<Box<dyn Supplies>> {
+        let points = Vec::from_iter((0..self.len()).map(|k| self.point(k)));
+        self.penalties.iter().find_map(|penalty| penalty.supplies(&points, self.rows))
     }
 
     /// How far a potential moves before the softer side's typical node gives up its mass.
     pub fn reach(&self) -> f64 {
         let rho = self.rho[0].min(self.rho[1]);
-        if self.laws.contains(&Law::L2) { rho * self.unit_weight } else { rho }
+        let is_in_cost_units = self.penalties.iter().all(|penalty| penalty.is_homogeneous());
+        if is_in_cost_units { rho } else { rho * self.unit_weight }
     }
 
-    /// The linear response that touches the true one at `centres`, softened so that a node gives up
+    /// The linear supplies that touch the true ones at `centres`, softened so that a node gives up
     /// its mass on moving by `step`. There is none if the numbers are out of range.
-    pub fn softened(&self, centres: &[f64], step: f64) -> Option<Linear> {
-        let line = |(k, (&w, &centre)): (usize, (&f64, &f64))| {
-            let (sign, rho) = (self.sign(k), self.rho(k));
-            let (centre, wanted, curvature) = match self.laws[self.side(k)] {
-                Law::Kl => {
-                    let wanted = w * tamis_problem::kernel::exp(-sign * centre / rho);
-                    let wanted = wanted.max(LEAST_WEIGHT * self.mean_weight);
-                    (centre, wanted, wanted / rho)
-                }
-                Law::L2 => (centre, w - sign * centre / rho, rho.recip()),
+    pub fn softened(&self, centres: &[f64], step: f64) -> Option<LinearSupplies> {
+        let line = |(k, &centre): (usize, &f64)| {
+            let ((supply, mut curvature), bound) = (self.supply(k, centre), self.bound(k));
+            if bound.is_finite() {
                 // At its bound, a node takes or leaves any mass without moving.
-                Law::Tv if centre.abs() >= 0.999 * rho => {
-                    (centre.clamp(-rho, rho), w, 100.0 * self.mean_weight / step)
-                }
-                Law::Tv => (centre.clamp(-rho, rho), w, 0.01 * self.mean_weight / step),
-                Law::Hard => (centre, w, 0.0),
-            };
-            let slope = curvature + wanted.max(0.0) / step;
-            (sign * wanted + slope * centre, slope)
+                let is_at_bound = centre.abs() >= AT_BOUND * bound;
+                let softness = if is_at_bound { CURVATURE_AT_BOUND } else { CURVATURE_INSIDE };
+                curvature = softness * self.mean_weight / step;
+            }
+            let slope = curvature + (self.sign(k) * supply).max(0.0) / step;
+            (supply + slope * centre.clamp(-bound, bound), slope)
         };
-        let lines: Vec<_> = self.weights.iter().zip(centres).enumerate().map(line).collect();
+        let lines: Vec<_> = centres[..self.len()].iter().enumerate().map(line).collect();
         let in_range = |&(intercept, slope): &(f64, f64)| {
             intercept.abs() < 1e150 && (1e-200..1e200).contains(&slope)
         };
-        lines.iter().all(in_range).then_some(Linear { lines })
+        lines.iter().all(in_range).then_some(LinearSupplies { lines })
     }
 
-    /// The signed supply that node `k` wants at the potential `z`, and how fast that falls.
-    pub fn response(&self, k: usize, z: f64) -> (f64, f64) {
-        let (sign, rho, w) = (self.sign(k), self.rho(k), self.weights[k]);
-        match self.laws[self.side(k)] {
-            Law::Kl => {
-                let wanted = w * tamis_problem::kernel::exp(-sign * z / rho);
-                let wanted = wanted.max(LEAST_WEIGHT * self.mean_weight);
-                (sign * wanted, wanted / rho)
-            }
-            Law::L2 => (sign * w - z / rho, rho.recip()),
-            Law::Tv | Law::Hard => (sign * w, 0.0),
+    /// The supply of node `k` at the signed potential `z`, and how fast that falls.
+    pub fn supply(&self, k: usize, z: f64) -> (f64, f64) {
+        let (sign, penalty, point) = (self.sign(k), self.penalty(k), self.point(k));
+        let mut mass = penalty.quick_gradient(point, sign * z);
+        if can_underflow(penalty) {
+            mass = mass.max(LEAST_WEIGHT * self.mean_weight);
         }
+        (sign * mass, penalty.curvature(point, mass))
     }
 
-    /// The scale of the flows at node `k`, which is above 0 even if it wants nothing.
+    /// The scale of the flows at node `k`, which is above 0 even if it supplies nothing.
     pub fn typical_mass(&self, k: usize, z: f64) -> f64 {
-        let wanted = self.sign(k) * self.response(k, z).0;
-        if self.laws[self.side(k)] == Law::L2 {
-            wanted.max(0.3 * self.unit_weight * self.copies[k])
-        } else {
-            wanted
-        }
+        let mass = self.sign(k) * self.supply(k, z).0;
+        let least = LEAST_MASS * self.unit_weight * self.copies[k];
+        if self.penalty(k).is_homogeneous() { mass } else { mass.max(least) }
     }
 
-    /// The potential nearest to `z` that node `k` could have at an optimum.
-    pub fn within_reach(&self, k: usize, z: f64) -> f64 {
-        let (sign, rho) = (self.sign(k), self.rho(k));
-        match self.laws[self.side(k)] {
-            Law::L2 => sign * (sign * z).min(rho * self.weights[k]),
-            Law::Tv => z.clamp(-rho, rho),
-            Law::Kl | Law::Hard => z,
-        }
+    /// The signed potential nearest to `z` that node `k` could have at an optimum.
+    pub fn nearest_in_domain(&self, k: usize, z: f64) -> f64 {
+        let (sign, highest) =
+            (self.sign(k), self.penalty(k).emptying_potential(self.point(k), f64::INFINITY));
+        sign * (sign * z).clamp(-self.bound(k), highest)
     }
 
-    fn rho(&self, k: usize) -> f64 {
-        let side = self.side(k);
-        if self.laws[side] == Law::L2 { self.rho[side] / self.copies[k] } else { self.rho[side] }
+    /// The potential of node `k` lies within plus and minus this.
+    pub fn bound(&self, k: usize) -> f64 {
+        self.penalty(k).bound(self.rho[self.side(k)])
+    }
+
+    fn penalty(&self, k: usize) -> &'static dyn Divergence {
+        self.penalties[self.side(k)]
+    }
+
+    fn point(&self, k: usize) -> Point {
+        let rho = self.rho[self.side(k)];
+        let rho = if self.penalty(k).is_homogeneous() { rho } else { rho / self.copies[k] };
+        Point { weight: self.weights[k], rho }
     }
 
     fn side(&self, k: usize) -> usize {
@@ -235,6 +218,11 @@ impl Model {
     pub fn sign(&self, k: usize) -> f64 {
         [1.0, -1.0][self.side(k)]
     }
+}
+
+/// Whether the penalty's gradient nears 0 without reaching it, as KL's does.
+pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
+    penalty.is_smooth() && !penalty.creates_mass()
 }
 
 /// A different place in each stride avoids stripes on grids.

@@ -3,16 +3,14 @@
 use tamis_problem::Problem;
 use tamis_problem::kernel::lesser;
 
-use super::engine::Engine;
-
 use super::model::Model;
+use super::simplex::Simplex;
+use super::tuning::start::*;
+use crate::driver::Iterate;
+use crate::graph::{Arc, Forest};
+use crate::working_set::pricing::{PER_LINE, nearest};
 
-use super::search::{PER_LINE, nearest};
-
-use super::tree::{Arc, Forest};
-use crate::run::Iterate;
-
-pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) -> Engine {
+pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) -> Box<Simplex> {
     let zeros = vec![0.0; model.len()];
     let arcs = nearest(problem.cost(), guess.as_ref().unwrap_or(&zeros), PER_LINE);
     let mut potential = guess.unwrap_or_else(|| {
@@ -25,11 +23,11 @@ pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) ->
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut forest = Forest::spanning(model.len(), tight);
     forest.potential = potential;
-    Engine::new(forest, arcs)
+    Box::new(Simplex::new(forest, arcs))
 }
 
 /// Takes the heaviest pairs of an earlier plan first.
-pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engine {
+pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Box<Simplex> {
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
@@ -44,24 +42,28 @@ pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Engin
     });
     // The costs may have changed, and one that is now huge would swamp its whole tree.
     let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(&potential)).collect();
-    let limit = 1e3 * (quantile(&mut slacks, 0.5) + typical_cost(&tight));
+    let limit = PROHIBITIVE * (quantile(&mut slacks, 0.5) + typical_cost(&tight));
     let used = used.filter(|arc| arc.reduced_cost(&potential) <= limit);
     let mut forest = Forest::spanning(model.len(), used.chain(tight));
     forest.potential = potential;
-    Engine::new(forest, arcs)
+    Box::new(Simplex::new(forest, arcs))
 }
 
 /// How far a potential typically moves before its node gains another pair.
-pub(crate) fn spacing(engine: &Engine) -> f64 {
-    let (arcs, potential) = (&engine.candidates.arcs, &engine.forest.potential);
-    let sample = arcs.iter().step_by(arcs.len() / 128 + 1);
+pub(crate) fn spacing(simplex: &Simplex) -> f64 {
+    let (arcs, potential) = (&simplex.candidates.arcs, &simplex.forest.potential);
+    let sample = arcs.iter().step_by(arcs.len() / SPACING_SAMPLE + 1);
     let slack =
-        |arc: &Arc| Some(arc.reduced_cost(potential)).filter(|&s| s > 1e-12 * arc.cost.abs());
-    let spacing = quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), 0.4);
+        |arc: &Arc| Some(arc.reduced_cost(potential)).filter(|&s| s > TIED_BELOW * arc.cost.abs());
+    let spacing = quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), SPACING_QUANTILE);
     // With few pairs the quantile may be a huge cost that is never used.
-    let used: Vec<_> = engine.forest.arcs().map(|(arc, _)| arc).collect();
+    let used: Vec<_> = simplex.forest.arcs().map(|(arc, _)| arc).collect();
     let typical = typical_cost(&used);
-    if typical > 0.0 || arcs.len() < 256 { spacing.min(1e3 * typical) } else { spacing }
+    if typical > 0.0 || arcs.len() < 2 * SPACING_SAMPLE {
+        spacing.min(PROHIBITIVE * typical)
+    } else {
+        spacing
+    }
 }
 
 /// Raises each row, and then each column, until one of its `arcs` is tight. Returns those arcs.
@@ -84,7 +86,7 @@ fn raise_until_tight(arcs: &[Arc], potential: &mut [f64]) -> Vec<Arc> {
 }
 
 fn typical_cost(arcs: &[Arc]) -> f64 {
-    let sample = arcs.iter().step_by(arcs.len() / 32 + 1);
+    let sample = arcs.iter().step_by(arcs.len() / COST_SAMPLE + 1);
     quantile(&mut sample.map(|arc| arc.cost.abs()).collect::<Vec<_>>(), 0.5)
 }
 

@@ -5,13 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use tamis_duals::{Potentials, least_slack, measure};
+use tamis_duals::{Potentials, c_transform, measure};
 use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side};
 
 use super::formulas::{Line, Nodes};
 use super::{Path, record};
-use crate::forest::tree::{Arc, Forest};
-use crate::rounding::meet_hard_marginals;
+use crate::driver::meet_hard_marginals;
+use crate::graph::{Arc, Forest};
 use crate::{Method, Settings, Solution, Status};
 
 /// The potentials are lowered by this share of their size, for pairs that are tied but not stored.
@@ -128,7 +128,7 @@ impl Path {
             sign * piece.lines[k].potential(rho) - ROUNDING * scales[piece.forest.root[k] as usize]
         };
         let mut v: Vec<f64> = (piece.rows..piece.lines.len()).map(|k| lowered(k, -1.0)).collect();
-        let highest = least_slack(stored, Side::Source, &v);
+        let highest = c_transform(stored, Side::Source, &v);
         let u: Vec<f64> = highest
             .iter()
             .enumerate()

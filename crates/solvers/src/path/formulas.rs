@@ -6,7 +6,7 @@
 
 use tamis_problem::kernel::Sum;
 
-use crate::forest::tree::Forest;
+use crate::graph::Forest;
 
 /// The signed potential of a point that can carry nothing, which keeps all its pairs slack.
 const ABSENT: f64 = 1e300;

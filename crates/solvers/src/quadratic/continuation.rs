@@ -2,11 +2,11 @@
 
 use tamis_problem::{Problem, Result};
 
+use super::newton::{Newton, Separable};
 use super::working_set::WorkingSet;
-use crate::certified::{Iteration, Outlook};
-use crate::forest::Guess;
-use crate::newton::{Newton, Separable};
-use crate::run::Iterate;
+use crate::driver::Guess;
+use crate::driver::Iterate;
+use crate::driver::iterative::{Iteration, Outlook};
 
 /// At the first stage, a typical weight lifts a potential by this many spacings.
 const FIRST_DEPTH: f64 = 30.0;
@@ -82,7 +82,7 @@ impl Iteration for Continuation<'_> {
 
     fn step(&mut self) -> Result<Outlook> {
         let WorkingSet { entries, z, reg, .. } = &mut self.set;
-        let coupling = crate::newton::Coupling { entries, thresholds: entries.costs(), reg: *reg };
+        let coupling = super::newton::Coupling { entries, thresholds: entries.costs(), reg: *reg };
         let has_moved = self.newton.step(coupling, self.problem, z, &self.marginals);
         self.marginals = coupling.marginals(z);
         (self.steps_since_refresh, self.steps_in_stage) =

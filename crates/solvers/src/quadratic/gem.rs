@@ -7,12 +7,12 @@
 use tamis_duals::Boxes;
 use tamis_problem::{Problem, Result};
 
+use super::newton::{Coupling, Newton, Separable};
 use super::working_set::WorkingSet;
 use crate::GemSchedule;
-use crate::certified::{Iteration, Outlook};
-use crate::forest::Guess;
-use crate::newton::{Coupling, Newton, Separable};
-use crate::run::Iterate;
+use crate::driver::Guess;
+use crate::driver::Iterate;
+use crate::driver::iterative::{Iteration, Outlook};
 
 /// The moving box is centred again after this many steps.
 const RESTART_EVERY: u32 = 5;
@@ -34,7 +34,7 @@ impl Separable for Prox {
         (self.sigma[k] * z - self.c[k], self.sigma[k])
     }
 
-    fn bend(&self, k: usize, _: f64, change: f64) -> f64 {
+    fn bregman(&self, k: usize, _: f64, change: f64) -> f64 {
         0.5 * self.sigma[k] * change * change
     }
 

@@ -5,9 +5,9 @@ use tamis_problem::{Penalty, Problem, Regulariser, Result, Side};
 
 use super::Gem;
 use crate::GemSchedule;
-use crate::certified::{Estimate, Iteration, Outlook};
-use crate::forest::Guess;
-use crate::run::Iterate;
+use crate::driver::Guess;
+use crate::driver::Iterate;
+use crate::driver::iterative::{Estimate, Iteration, Outlook};
 
 const LOWERING: f64 = 8.0;
 const STAGE_STEPS: u32 = 100;

@@ -9,6 +9,7 @@
 mod continuation;
 mod gem;
 mod gem_ot;
+mod newton;
 mod ruot;
 mod working_set;
 

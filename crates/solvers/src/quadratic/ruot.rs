@@ -4,10 +4,10 @@
 use tamis_duals::Boxes;
 use tamis_problem::{Problem, Result};
 
+use super::newton::Separable;
 use super::working_set::WorkingSet;
-use crate::certified::{Iteration, Outlook};
-use crate::newton::Separable;
-use crate::run::Iterate;
+use crate::driver::Iterate;
+use crate::driver::iterative::{Iteration, Outlook};
 
 const ESTIMATE_EVERY: u64 = 10;
 

@@ -4,9 +4,9 @@ use tamis_duals::{Boxes, Potentials, Quota, price};
 use tamis_problem::kernel::{Sum, map_tasks, split_work};
 use tamis_problem::{Problem, Result, Survivors};
 
-use crate::certified::Estimate;
-use crate::newton::Coupling;
-use crate::run::Iterate;
+use super::newton::Coupling;
+use crate::driver::Iterate;
+use crate::driver::iterative::Estimate;
 
 /// A problem with at most this many entries keeps them all.
 const KEEP_ALL: u64 = 4096;

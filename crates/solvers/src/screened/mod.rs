@@ -6,21 +6,27 @@ mod fista;
 mod lbfgsb;
 mod mm;
 mod schedule;
-mod sieve;
 mod unscreened;
 
 use tamis_duals::{Projection, Snapshot, certify};
 use tamis_problem::{Error, Penalty, Plan, Problem, Result, Survivors};
 use tamis_rules::{Rule, screen, static_survivors};
 
-use crate::run::{Iterate, Outcome, Run};
-use crate::{Method, Status};
+use crate::Status;
+use crate::driver::{Iterate, Outcome, Run};
 use schedule::Schedule;
-pub(crate) use sieve::Sieve;
 pub(crate) use unscreened::UnscreenedMm;
 
 /// A plan leaves out the entries below this share of both of their marginals.
 const NEGLIGIBLE: f64 = 1e-25;
+
+#[derive(Clone, Copy)]
+pub(crate) enum ScreenedMethod {
+    Fista,
+    Cd,
+    Lbfgsb,
+    Mm,
+}
 
 /// One method's state: a mass for each survivor, and whatever else it keeps.
 trait Stepper {
@@ -52,7 +58,7 @@ trait Stepper {
 
 pub(crate) fn solve(
     problem: &Problem,
-    method: Method,
+    method: ScreenedMethod,
     rule: Option<&dyn Rule>,
     earlier: Option<Iterate>,
     run: &mut Run,
@@ -61,10 +67,12 @@ pub(crate) fn solve(
     let start = earlier.map(|earlier| survivors.masses_of(&earlier.plan));
     let zeros = || vec![0.0; survivors.len()];
     let mut stepper: Box<dyn Stepper> = match method {
-        Method::Fista => Box::new(fista::Fista::new(problem, start.unwrap_or_else(zeros))),
-        Method::Cd => Box::new(coordinate::Descent::new(problem, start.unwrap_or_else(zeros))),
-        Method::Lbfgsb => Box::new(lbfgsb::Lbfgsb::new(problem, &survivors, start)),
-        _ => Box::new(mm::Mm::new(problem, &survivors, start)),
+        ScreenedMethod::Fista => Box::new(fista::Fista::new(problem, start.unwrap_or_else(zeros))),
+        ScreenedMethod::Cd => {
+            Box::new(coordinate::Descent::new(problem, start.unwrap_or_else(zeros)))
+        }
+        ScreenedMethod::Lbfgsb => Box::new(lbfgsb::Lbfgsb::new(problem, &survivors, start)),
+        ScreenedMethod::Mm => Box::new(mm::Mm::new(problem, &survivors, start)),
     };
     stepper.refresh(&survivors);
     let mut schedule = Schedule::new(run.settings.tolerance, &survivors, stepper.sweeps_per_step());

@@ -4,7 +4,7 @@
 use tamis_duals::Snapshot;
 use tamis_problem::Survivors;
 
-use crate::stall::Stall;
+use crate::driver::Stall;
 
 /// A check costs about this many sweeps, and a rule this much for each entry and node.
 const CHECK_SWEEPS: u64 = 16;

@@ -5,8 +5,8 @@ use tamis_problem::{Concave, Error, Problem, Result, Survivors};
 
 use super::Stepper;
 use super::mm::Mm;
-use crate::certified::{Iteration, Outlook};
-use crate::run::{Iterate, Outcome, Run};
+use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Iterate, Outcome, Run};
 
 /// A concave run ends when this many steps lower the value by less than the tolerance.
 const STEPS_PER_CHECK: u64 = 50;

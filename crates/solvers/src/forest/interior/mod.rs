@@ -5,53 +5,23 @@
 //! steps whose number hardly depends on n. It proves nothing: its flows only choose the forest from
 //! which pivots finish.
 
-mod crossover;
+mod overshoot;
 mod pairs;
-mod runaways;
 mod scales;
 mod step;
 
-use tamis_problem::{Law, Problem, Side};
+use tamis_problem::{Problem, Side};
 
-use super::engine::Engine;
 use super::model::Model;
-use super::search::{PER_LINE, nearest};
-use super::tree::{Arc, Forest};
+use super::simplex::Simplex;
+use super::tuning::interior::{FEW_MISSED, FIRST_MU, FIRST_PER_LINE, NODES_PER_PATIENCE, PATIENCE};
 use crate::Status;
-use crate::laplacian::Sampled;
-use crate::run::Run;
+use crate::driver::Run;
+use crate::graph::{Arc, Forest, cancel_cycles};
+use crate::linear::ApproximateCholesky;
+use crate::working_set::pricing::{PER_LINE, nearest};
 use pairs::Pair;
 use scales::Scales;
-
-/// The `mu` that is enough for a sample, and the one at which few pivots are left.
-pub(crate) const ROUGH: f64 = 5e-3;
-pub(crate) const FINE: f64 = 1e-9;
-
-/// The first `mu`, and how many spacings inside the constraints the potentials start.
-const INSIDE: f64 = 0.4;
-
-/// The first potentials are the least certain, so they get more candidates.
-const FIRST_PER_LINE: usize = 8;
-
-/// While pricing finds fewer missed pairs per node than this, it waits twice as long each time.
-const FEW_MISSED: f64 = 0.002;
-
-/// The descent ends when this many steps have not halved `mu`, plus one for each so many nodes:
-/// the larger the problem, the worse the alternative.
-const PATIENCE: usize = 12;
-const NODES_PER_PATIENCE: usize = 20_000;
-
-/// Below these `mu`, the flows tell the forest, and the potentials are better than the first ones.
-const TELLS_FOREST: f64 = 1e-4;
-const TELLS_POTENTIALS: f64 = 0.02;
-
-/// What a descent has left for the pivots.
-pub(crate) enum Lead {
-    /// Not yet settled.
-    Forest(Box<Engine>),
-    Potentials(Vec<f64>),
-    Nothing,
-}
 
 pub(crate) struct Interior<'i> {
     problem: &'i Problem<'i>,
@@ -62,27 +32,27 @@ pub(crate) struct Interior<'i> {
     pairs: Vec<Pair>,
     scales: Scales,
     mu: f64,
-    system: Sampled,
+    system: ApproximateCholesky,
 }
 
 impl<'i> Interior<'i> {
     /// Starts just inside the constraints from potentials that roughly meet them.
     pub fn new(problem: &'i Problem<'i>, model: &'i Model, guess: &[f64]) -> Self {
-        let reachable = guess.iter().enumerate().map(|(k, &z)| model.within_reach(k, z));
+        let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let mut potential: Vec<f64> = reachable.chain([0.0]).collect();
         let arcs = nearest(problem.cost(), &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
         for (k, z) in potential[..model.len()].iter_mut().enumerate() {
-            *z -= model.sign(k) * INSIDE * scales.spacing[k];
+            *z -= model.sign(k) * FIRST_MU * scales.spacing[k];
         }
         let (pairs, system) = Default::default();
-        let mut interior = Self { problem, model, potential, pairs, scales, mu: INSIDE, system };
+        let mut interior = Self { problem, model, potential, pairs, scales, mu: FIRST_MU, system };
         interior.admit(arcs);
         interior
     }
 
     /// Lowers `mu` to `goal`, or as far as it will go.
-    pub fn descend(
+    pub fn solve(
         &mut self,
         goal: f64,
         run: &mut Run,
@@ -129,16 +99,16 @@ impl<'i> Interior<'i> {
         self.pairs.iter().map(|pair| (pair.arc, pair.flow))
     }
 
-    pub fn into_lead(self) -> Lead {
-        match self.mu {
-            ..TELLS_FOREST => Lead::Forest(Box::new(self.into_engine())),
-            ..TELLS_POTENTIALS => Lead::Potentials(self.potential().to_vec()),
-            _ => Lead::Nothing,
-        }
+    pub fn mu(&self) -> f64 {
+        self.mu
+    }
+
+    pub fn into_potential(self) -> Vec<f64> {
+        self.potential().to_vec()
     }
 
     /// A forest on the pairs that keep their flow as `mu` vanishes.
-    fn into_engine(self) -> Engine {
+    pub fn cross_over(self) -> Box<Simplex> {
         let Self { model, mut potential, mut pairs, scales, system, .. } = self;
         drop(system);
         let count = model.len();
@@ -148,20 +118,20 @@ impl<'i> Interior<'i> {
             pair.flow * spacing > pair.slack * mass
         };
         let used = pairs.iter().filter(is_used).map(|pair| (pair.arc, pair.flow)).collect();
-        let used = crossover::cancel_cycles(count, used);
+        let used = cancel_cycles(count, used);
         let mut forest = Forest::spanning(count, used.into_iter().map(|(arc, _)| arc));
         potential.truncate(count);
         forest.potential = potential;
-        Engine::new(forest, pairs.iter().map(|pair| pair.arc).collect())
+        Box::new(Simplex::new(forest, pairs.iter().map(|pair| pair.arc).collect()))
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
     fn price(&mut self) -> usize {
         let arcs = nearest(self.problem.cost(), &self.potential, PER_LINE);
-        let retreats = runaways::retreats(&arcs, &self.potential, &self.scales.mass);
+        let corrections = overshoot::corrections(&arcs, &self.potential, &self.scales.mass);
         let mut moves = vec![0.0; self.potential.len()];
-        for (k, retreat) in retreats {
-            moves[k] = -self.model.sign(k) * retreat;
+        for (k, correction) in corrections {
+            moves[k] = -self.model.sign(k) * correction;
             self.potential[k] += moves[k];
         }
         for pair in &mut self.pairs {
@@ -181,9 +151,9 @@ impl<'i> Interior<'i> {
         let (rows, ground) = (self.model.rows as u32, self.model.len() as u32);
         for (side, nodes) in [(Side::Source, 0..rows), (Side::Target, rows..ground)] {
             let marginal = self.problem.marginal(side);
-            if marginal.law() == Law::Tv {
+            if marginal.bound().is_finite() {
                 let ends = nodes.flat_map(|k| [(k, ground), (ground, k)]);
-                arcs.extend(ends.map(|(tail, head)| Arc { tail, head, cost: marginal.rho() }));
+                arcs.extend(ends.map(|(tail, head)| Arc { tail, head, cost: marginal.bound() }));
             }
         }
         self.scales.weigh(self.model, &self.potential);

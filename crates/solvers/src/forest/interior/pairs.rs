@@ -1,7 +1,8 @@
 //! The candidates, which change as the potentials move.
 
 use super::scales::Scales;
-use crate::forest::tree::Arc;
+use crate::forest::tuning::interior::{FIRST_SLACK, KEPT_FLOW, KEPT_SLACK};
+use crate::graph::Arc;
 
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
@@ -28,7 +29,7 @@ pub(super) fn renew(
     // A pair that could still go either way has about this flow and this slack, in its own units.
     let undecided = mu.sqrt();
     let (arcs, old) = (by_tail(arcs, potential.len()), std::mem::take(pairs));
-    let least_slack = if old.is_empty() { 0.1 } else { undecided };
+    let least_slack = if old.is_empty() { FIRST_SLACK } else { undecided };
     let (mut arcs, mut old) = (arcs.into_iter().peekable(), old.into_iter().peekable());
     let (mut places, mut missed) = (vec![usize::MAX; potential.len()], 0);
     pairs.reserve(arcs.len() + arcs.len() / 8);
@@ -47,7 +48,9 @@ pub(super) fn renew(
             if (first..pairs.len()).contains(&place) {
                 missed -= usize::from(pairs[place].reduced_cost < 0.0);
                 pairs[place] = pair;
-            } else if pair.slack < 3.0 * undecided * spacing && pair.flow > 0.1 * undecided * mass {
+            } else if pair.slack < KEPT_SLACK * undecided * spacing
+                && pair.flow > KEPT_FLOW * undecided * mass
+            {
                 pairs.push(pair);
             }
         }

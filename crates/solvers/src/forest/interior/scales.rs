@@ -3,10 +3,10 @@
 
 use crate::forest::model::Model;
 use crate::forest::start::quantile;
-use crate::forest::tree::Arc;
-
-/// No node's spacing is further than this factor from the median.
-const SPREAD: f64 = 1e3;
+use crate::forest::tuning::interior::{
+    HIGH_QUANTILE, LARGEST_SPACING, PROHIBITIVE, SPACING_SPREAD,
+};
+use crate::graph::Arc;
 
 /// By node, and then for the ground.
 pub(super) struct Scales {
@@ -39,15 +39,15 @@ impl Scales {
         for (k, partner) in arcs().flat_map(|a| [(a.tail, a.head), (a.head, a.tail)]) {
             spacing[k as usize] += own[partner as usize] / slacks[k as usize].2;
         }
-        let highest = (SPREAD * median).min(0.3 * model.reach());
-        spacing.iter_mut().for_each(|x| *x = (0.5 * *x).max(median / SPREAD).min(highest));
-        let wide = quantile(&mut spacing.clone(), 0.9);
+        let highest = (SPACING_SPREAD * median).min(LARGEST_SPACING * model.reach());
+        spacing.iter_mut().for_each(|x| *x = (0.5 * *x).max(median / SPACING_SPREAD).min(highest));
+        let wide = quantile(&mut spacing.clone(), HIGH_QUANTILE);
         Self { spacing, mass: Vec::new(), median, wide }
     }
 
     /// How far a potential may be trusted to move. A dense cluster must be able to follow the thin
     /// regions that it trades with.
-    pub fn stride(&self, k: usize) -> f64 {
+    pub fn trust_unit(&self, k: usize) -> f64 {
         self.spacing[k].max(self.wide)
     }
 
@@ -72,5 +72,5 @@ fn prohibitive_slack(arcs: &[Arc], potential: &[f64]) -> f64 {
         *best = if slack < best.0 { (slack, arc.cost.abs()) } else { *best };
     }
     let mut costs = Vec::from_iter(best.iter().map(|best| best.1).filter(|&cost| cost > 0.0));
-    if costs.is_empty() { f64::INFINITY } else { 1e6 * quantile(&mut costs, 0.5) }
+    if costs.is_empty() { f64::INFINITY } else { PROHIBITIVE * quantile(&mut costs, 0.5) }
 }

@@ -3,33 +3,17 @@
 //! With a target `t` for each `flow * slack`, the potentials change by the solution of
 //!
 //! ```text
-//! (L + diag(curvature + damping)) dz = wanted - div((t - flow (reduced cost - slack)) / slack)
+//! (L + diag(curvature + damping)) dz = supplies - div((t - flow (reduced cost - slack)) / slack)
 //! ```
 //!
 //! where `L` is the candidates' Laplacian with the weights `flow / slack`. Among millions of pairs
-//! some always ask for a tiny step. So a few may overshoot 0, and bounce back from it.
+//! some always ask for a tiny step. So a few may cross 0, and are reflected.
 
 use super::Interior;
 use super::pairs::Pair;
 use crate::forest::start::quantile;
-use crate::laplacian::Edge;
-
-/// The flows, and the slacks, that may overshoot, per node.
-const OVERSHOOTING: f64 = 0.003;
-
-/// A value keeps at least this share of itself, and this share of its overshoot.
-const KEPT: f64 = 0.1;
-const BOUNCE: f64 = 0.5;
-
-/// The range of the factor by which a step aims to lower `mu`.
-const CENTRING: (f64, f64) = (0.1, 0.6);
-
-/// The errors of the linear solves, relative to the flows.
-const PREDICTOR_ERROR: f64 = 0.05;
-const CORRECTOR_ERROR: f64 = 0.005;
-
-/// A potential moves at most this many strides further than most do.
-const RADIUS: f64 = 10.0;
+use crate::forest::tuning::interior::*;
+use crate::linear::Edge;
 
 /// The changes of a pair's flow and slack.
 type Change = [f64; 2];
@@ -37,9 +21,9 @@ type Change = [f64; 2];
 impl Interior<'_> {
     /// Returns `false`, with the potentials still finite, if the numbers have left their range.
     pub(super) fn step(&mut self) -> bool {
-        let wanted = self.linearise();
-        let (mut dz, mut changes) = (vec![0.0; wanted.len()], vec![[0.0; 2]; self.pairs.len()]);
-        self.aim(|_, _| 0.0, &wanted, PREDICTOR_ERROR, &mut dz, &mut changes);
+        let supplies = self.linearise();
+        let (mut dz, mut changes) = (vec![0.0; supplies.len()], vec![[0.0; 2]; self.pairs.len()]);
+        self.direction(|_, _| 0.0, &supplies, PREDICTOR_ERROR, &mut dz, &mut changes);
         let [primal, dual] = self.lengths(&changes);
         let predicted = self.pairs.iter().zip(&changes).map(|(pair, [flow, slack])| {
             (pair.flow + primal * flow).max(0.0) * (pair.slack + dual * slack).max(0.0) / pair.share
@@ -47,7 +31,7 @@ impl Interior<'_> {
         let centring = (self.mean(predicted) / self.mu).powi(3).clamp(CENTRING.0, CENTRING.1);
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
-        self.aim(target, &wanted, CORRECTOR_ERROR, &mut dz, &mut changes);
+        self.direction(target, &supplies, CORRECTOR_ERROR, &mut dz, &mut changes);
         if !dz.iter().chain(changes.as_flattened()).all(|change| change.is_finite()) {
             return false;
         }
@@ -56,13 +40,13 @@ impl Interior<'_> {
         self.mu.is_normal()
     }
 
-    /// Builds and factorises the matrix. Returns what each node wants to supply.
+    /// Builds and factorises the matrix. Returns each node's supply.
     fn linearise(&mut self) -> Vec<f64> {
         let Self { model, potential, pairs, scales, mu, system, .. } = self;
         let ground = model.len();
-        let responses = (0..ground).map(|k| model.response(k, potential[k]));
-        let (wanted, mut excess): (Vec<_>, Vec<_>) = responses.chain([(0.0, 1.0)]).unzip();
-        let (mut unmet, mut edges) = (wanted.clone(), system.spare_edges());
+        let nodes = (0..ground).map(|k| model.supply(k, potential[k]));
+        let (supplies, mut excess): (Vec<_>, Vec<_>) = nodes.chain([(0.0, 1.0)]).unzip();
+        let (mut unmet, mut edges) = (supplies.clone(), system.spare_edges());
         for &Pair { arc, flow, slack, .. } in &*pairs {
             unmet[arc.tail as usize] -= flow;
             unmet[arc.head as usize] += flow;
@@ -73,26 +57,26 @@ impl Interior<'_> {
         }
         // A node whose candidates cannot take its mass would run away. The damping is quadratic in
         // its error, so that the small errors of all the others do not pin the whole cloud.
-        let firmness = 0.1 * mu.sqrt().sqrt();
+        let firmness = ERROR_DAMPING * mu.sqrt().sqrt();
         for k in 0..ground {
             let error = unmet[k].abs() / scales.mass[k];
-            let damping = 1e-3 * *mu + firmness * error * error.min(1.0);
-            excess[k] += damping * scales.mass[k] / scales.stride(k);
+            let damping = LEAST_DAMPING * *mu + firmness * error * error.min(1.0);
+            excess[k] += damping * scales.mass[k] / scales.trust_unit(k);
         }
         system.factorise(edges, excess);
-        wanted
+        supplies
     }
 
     /// Improves the direction `dz`, and turns the last direction's `changes` into its own.
-    fn aim(
+    fn direction(
         &mut self,
         target: impl Fn(&Pair, Change) -> f64,
-        wanted: &[f64],
+        supplies: &[f64],
         error: f64,
         dz: &mut [f64],
         changes: &mut [Change],
     ) {
-        let (mut right, mut shares) = (wanted.to_vec(), 0.0);
+        let (mut right, mut shares) = (supplies.to_vec(), 0.0);
         for (pair, &change) in self.pairs.iter().zip(&*changes) {
             let excess = pair.reduced_cost - pair.slack;
             let flow = (target(pair, change) - pair.flow * excess) / pair.slack;
@@ -119,7 +103,7 @@ impl Interior<'_> {
                 }
             }
         }
-        let rank = (OVERSHOOTING * self.model.len() as f64) as usize;
+        let rank = (CROSSING * self.model.len() as f64) as usize;
         limits.map(|mut limits| match limits.len() > rank {
             true => *limits.select_nth_unstable_by(rank, f64::total_cmp).1,
             false => 1.0,
@@ -128,15 +112,22 @@ impl Interior<'_> {
 
     fn advance(&mut self, mut dz: Vec<f64>, changes: &[Change]) {
         let ([primal, dual], scales) = (self.lengths(changes), &self.scales);
-        let sample = (0..dz.len()).step_by(dz.len() / 2000 + 1);
-        let mut moves = Vec::from_iter(sample.map(|k| dual * dz[k].abs() / scales.stride(k)));
-        let (radius, reach) = (RADIUS + 3.0 * quantile(&mut moves, 0.9), self.model.reach());
+        let sample = (0..dz.len()).step_by(dz.len() / MOVE_SAMPLE + 1);
+        let mut moves = Vec::from_iter(sample.map(|k| dual * dz[k].abs() / scales.trust_unit(k)));
+        let (radius, reach) = (
+            TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut moves, HIGH_QUANTILE),
+            self.model.reach(),
+        );
         for (k, (z, dz)) in self.potential.iter_mut().zip(&mut dz).enumerate() {
-            *dz = (dual * dz.abs()).min(radius * scales.stride(k)).min(2.0 * reach).copysign(*dz);
+            *dz = (dual * dz.abs())
+                .min(radius * scales.trust_unit(k))
+                .min(LONGEST_MOVE * reach)
+                .copysign(*dz);
             *z += *dz;
         }
-        let moved =
-            |value: f64, by: f64| (value + by).max(KEPT * value).max(-BOUNCE * (value + by));
+        let moved = |value: f64, by: f64| {
+            (value + by).max(LEAST_KEPT * value).max(-REFLECTED * (value + by))
+        };
         for (pair, [flow, slack]) in self.pairs.iter_mut().zip(changes) {
             pair.reduced_cost -= dz[pair.arc.tail as usize] - dz[pair.arc.head as usize];
             pair.flow = moved(pair.flow, primal * flow);
@@ -144,8 +135,9 @@ impl Interior<'_> {
         }
     }
 
-    /// The mean of the pairs' `products`, in which the few that have bounced far count for less.
+    /// The mean of the pairs' `products`, in which the few that were reflected far count for less.
     fn mean(&self, products: impl Iterator<Item = f64>) -> f64 {
-        products.map(|product| product.min(10.0 * self.mu)).sum::<f64>() / self.pairs.len() as f64
+        products.map(|product| product.min(LARGEST_PRODUCT * self.mu)).sum::<f64>()
+            / self.pairs.len() as f64
     }
 }

@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use tamis_problem::kernel::greater;
 
 use super::state::State;
-use crate::forest::tree::Arc;
+use crate::graph::Arc;
 use crate::path::Segment;
 use crate::path::formulas::Line;
 
@@ -31,8 +31,8 @@ pub(super) enum Event {
 #[derive(Default)]
 pub(super) struct Window {
     pub events: Vec<Event>,
-    /// (node, rho, potential) at each bend of a potential.
-    pub bends: Vec<(u32, f64, f64)>,
+    /// (node, rho, potential) at each breakpoint of a potential.
+    pub breakpoints: Vec<(u32, f64, f64)>,
     /// No candidate will ever enter, and no arc leave.
     pub is_exhausted: bool,
     pub has_lost_accuracy: bool,
@@ -110,8 +110,8 @@ impl<'e> EventLoop<'e> {
         Self { state, starts, partners, queue: BinaryHeap::new(), window: Window::default() }
     }
 
-    /// Runs until `rho_max`, or for about this many events or bends.
-    pub fn run(mut self, rho_max: f64, (most_events, most_bends): (usize, usize)) -> Window {
+    /// Runs until `rho_max`, or for about this many events or breakpoints.
+    pub fn run(mut self, rho_max: f64, (most_events, most_breakpoints): (usize, usize)) -> Window {
         self.state
             .forest
             .roots()
@@ -125,7 +125,7 @@ impl<'e> EventLoop<'e> {
             }
             if self.state.rho >= rho_max
                 || toggles >= most_events
-                || self.window.bends.len() >= most_bends
+                || self.window.breakpoints.len() >= most_breakpoints
             {
                 return self.window;
             }
@@ -133,7 +133,7 @@ impl<'e> EventLoop<'e> {
             self.window.events.push(Event::Toggled(arc));
             for root in self.state.toggle(arc) {
                 let State { forest, lines, rho, .. } = &*self.state;
-                self.window.bends.extend(
+                self.window.breakpoints.extend(
                     forest.subtree(root).map(|k| (k, *rho, lines[k as usize].potential(*rho))),
                 );
                 self.look_ahead(root);

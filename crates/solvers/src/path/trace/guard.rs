@@ -1,6 +1,6 @@
 //! The passes over all pairs that prove the candidates were enough.
 //!
-//! Over a window, each potential is its chord plus a deviation that its bends bound. The chords give
+//! Over a window, each potential is its chord plus a deviation that its breakpoints bound. The chords give
 //! each pair a linear reduced cost, so its least is at an end. A pair that stays above the two
 //! deviations there was never violated.
 
@@ -9,7 +9,7 @@ use tamis_problem::Cost;
 
 use super::events::{Window, entering_rho};
 use super::state::State;
-use crate::forest::tree::Arc;
+use crate::graph::Arc;
 
 /// Relative to the potentials.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -32,7 +32,7 @@ pub(super) fn missed(
     }
     let (rows, first, last) = (before.nodes.rows, before.potentials(), after.potentials());
     let mut deviations = vec![0.0f64; first.len()];
-    for &(k, rho, potential) in &window.bends {
+    for &(k, rho, potential) in &window.breakpoints {
         let k = k as usize;
         let chord = first[k] + (rho - before.rho) / (after.rho - before.rho) * (last[k] - first[k]);
         deviations[k] =

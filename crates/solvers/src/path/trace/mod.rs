@@ -9,19 +9,19 @@ mod state;
 
 use std::collections::HashMap;
 
-use tamis_duals::least_slack;
+use tamis_duals::c_transform;
 use tamis_problem::{Error, Penalty, Problem, ProblemBuilder, Result, Side};
 
 use super::formulas::Nodes;
 use super::{Path, PathSettings, Segment, Stay};
-use crate::forest::search::{PER_LINE, nearest};
-use crate::forest::tree::Arc;
+use crate::graph::Arc;
+use crate::working_set::pricing::{PER_LINE, nearest};
 use crate::{Settings, Status, solve};
 use events::{Event, EventLoop, Window};
 use state::State;
 
-/// A window ends after this many bends per node and root of the nodes, which bounds its memory.
-const BENDS: usize = 4;
+/// A window ends after this many breakpoints per node and root of the nodes, which bounds its memory.
+const BREAKPOINTS: usize = 4;
 
 /// The path has stalled after this many tied events per node at one rho.
 const TIES_PER_NODE: usize = 2000;
@@ -141,7 +141,7 @@ impl<'a> PathTracer<'a> {
     fn proven_window(&self, mut candidates: Vec<Arc>) -> (State, Window) {
         let count = self.state.lines.len();
         let (mut length, mut most_missed) =
-            ((count / 4 + 16, BENDS * count * count.isqrt().max(24)), 4 * count);
+            ((count / 4 + 16, BREAKPOINTS * count * count.isqrt().max(24)), 4 * count);
         loop {
             candidates.sort_unstable_by_key(guard::pair);
             candidates.dedup();
@@ -228,7 +228,7 @@ fn start(problem: &Problem, nodes: &Nodes, settings: &PathSettings) -> Result<(f
     }
     let mut cheapest = vec![None; m];
     if nodes.is_semi_relaxed {
-        let least = least_slack(cost, Side::Target, &vec![0.0; n]);
+        let least = c_transform(cost, Side::Target, &vec![0.0; n]);
         cost.for_each(|i, j, cost| {
             if cost == least[j] && nodes.weights[n + j] != 0.0 {
                 cheapest[j].get_or_insert_with(|| arc(i, j));

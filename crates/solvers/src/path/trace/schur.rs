@@ -10,8 +10,8 @@ use std::collections::HashMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Col, Mat, Par};
 
-use crate::forest::tree::{Arc, Forest, NONE};
-use crate::inverse::inverse_of;
+use crate::graph::{Arc, Forest, NONE};
+use crate::linear::inverse_of;
 use crate::path::formulas::{Line, Nodes};
 
 const DRIFT: f64 = 1e-9;

@@ -3,7 +3,7 @@
 use tamis_problem::kernel::Sum;
 
 use super::schur::Schur;
-use crate::forest::tree::{Arc, Forest};
+use crate::graph::{Arc, Forest};
 use crate::path::formulas::{Line, Nodes};
 use crate::path::{PathEngine, Segment};
 

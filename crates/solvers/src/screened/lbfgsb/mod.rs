@@ -73,7 +73,7 @@ impl<'l> Lbfgsb<'l> {
             };
             length = moved().filter(|(_, change)| **change < 0.0).map(room).fold(length, f64::min);
         }
-        let bend = |length: f64| -> f64 {
+        let bregman = |length: f64| -> f64 {
             let divergence = |(node, change): (usize, &f64)| {
                 let (side, k) = self.problem.node(node);
                 side.gap(
@@ -85,7 +85,7 @@ impl<'l> Lbfgsb<'l> {
             moved().map(divergence).sum()
         };
         let mut lengths = std::iter::successors(Some(length), |length| Some(0.5 * length)).take(60);
-        lengths.find(|&length| slope < 0.0 && bend(length) <= (ARMIJO - 1.0) * length * slope)
+        lengths.find(|&length| slope < 0.0 && bregman(length) <= (ARMIJO - 1.0) * length * slope)
     }
 }
 

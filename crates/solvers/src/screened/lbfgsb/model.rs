@@ -3,7 +3,7 @@
 
 use faer::Mat;
 
-use crate::inverse::inverse_of;
+use crate::linear::inverse_of;
 
 /// The number of past steps that are remembered.
 pub(super) const MEMORY: usize = 5;

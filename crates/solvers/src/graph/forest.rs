@@ -291,8 +291,8 @@ impl Forest {
 mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
-    use super::super::pivot::Cycle;
     use super::*;
+    use crate::graph::Cycle;
 
     fn ancestors(forest: &Forest, k: u32) -> Vec<u32> {
         let parent = |&k: &u32| Some(forest.nodes[k as usize].parent).filter(|&p| p != NONE);

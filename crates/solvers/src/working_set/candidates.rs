@@ -2,7 +2,7 @@
 
 use tamis_duals::Entry;
 
-use super::tree::Arc;
+use crate::graph::Arc;
 
 /// When a negative reduced cost counts as a violation and not as rounding.
 #[derive(Clone, Copy, Debug)]

@@ -5,7 +5,8 @@
 //! weights may span any range. The random numbers are the same in every run.
 
 use super::Edge;
-use super::thin::drop_weak_edges;
+use super::conjugate_gradients::{Preconditioned, dot, improve};
+use super::sparsify::drop_weak_edges;
 
 const END: u32 = u32::MAX;
 
@@ -16,7 +17,7 @@ const MOST_STEPS: usize = 60;
 
 /// One factor, and the buffers that the next will use again.
 #[derive(Default)]
-pub(crate) struct Sampled {
+pub(crate) struct ApproximateCholesky {
     edges: Vec<Edge>,
     excess: Vec<f64>,
     /// In the order of elimination: a node, a later neighbour, and the latter's share.
@@ -58,7 +59,7 @@ struct Neighbour {
     weight: f64,
 }
 
-impl Sampled {
+impl ApproximateCholesky {
     /// An empty list with the room that the last edges took.
     pub fn spare_edges(&mut self) -> Vec<Edge> {
         self.edges.clear();
@@ -91,38 +92,15 @@ impl Sampled {
     }
 
     /// Improves `x` until the energy of its error is about `enough`.
-    pub fn solve(&mut self, mut residual: Vec<f64>, x: &mut [f64], enough: f64) {
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        let mut work = vec![0.0; x.len()];
-        self.multiply(x, &mut work);
-        self.descend(1.0, &mut residual, &mut work);
-        let (mut direction, mut current) = (work.clone(), dot(&work, &residual));
-        for _ in 0..MOST_STEPS {
-            let length = current / self.multiply(&direction, &mut work);
-            if !(length > 0.0 && length.is_finite()) {
-                break;
-            }
-            x.iter_mut().zip(&direction).for_each(|(x, d)| *x += length * d);
-            self.descend(length, &mut residual, &mut work);
-            let next = dot(&work, &residual);
-            if next <= enough {
-                break;
-            }
-            direction.iter_mut().zip(&work).for_each(|(d, work)| *d = work + next / current * *d);
-            current = next;
-        }
+    pub fn solve(&self, mut b: Vec<f64>, x: &mut [f64], enough: f64) {
+        let mut image = vec![0.0; x.len()];
+        self.multiply(x, &mut image);
+        b.iter_mut().zip(image).for_each(|(b, image)| *b -= image);
+        improve(self, x, b, MOST_STEPS, |_| enough);
     }
+}
 
-    /// Takes `length` times `work` from the residual, and leaves the preconditioned result in `work`.
-    fn descend(&self, length: f64, residual: &mut [f64], work: &mut [f64]) {
-        for (r, work) in residual.iter_mut().zip(&mut *work) {
-            *r -= length * *work;
-            *work = *r;
-        }
-        self.precondition(work);
-    }
-
-    /// Writes `A x`, and returns `x . A x`.
+impl Preconditioned for ApproximateCholesky {
     fn multiply(&self, x: &[f64], image: &mut [f64]) -> f64 {
         let mut energy = 0.0;
         for ((image, x), excess) in image.iter_mut().zip(x).zip(&self.excess) {
@@ -138,7 +116,8 @@ impl Sampled {
         energy
     }
 
-    fn precondition(&self, x: &mut [f64]) {
+    fn precondition(&self, r: &[f64], x: &mut [f64]) -> f64 {
+        x.copy_from_slice(r);
         for &Edge { ends: [k, later], weight } in &self.factor {
             x[later as usize] += weight * x[k as usize];
         }
@@ -146,6 +125,7 @@ impl Sampled {
         for &Edge { ends: [k, later], weight } in self.factor.iter().rev() {
             x[k as usize] += weight * x[later as usize];
         }
+        dot(x, r)
     }
 }
 
@@ -253,7 +233,7 @@ mod tests {
                 weight: 10f64.powf(decades * rng.random::<f64>()),
             };
             let edges = Vec::from_iter((0..3 * count).map(&mut edge));
-            let mut system = Sampled::default();
+            let mut system = ApproximateCholesky::default();
             system.factorise(edges, vec![1e-3; count as usize]);
             let known = Vec::from_iter((0..count).map(|_| rng.random::<f64>()));
             let (mut b, mut x) = (vec![0.0; known.len()], vec![0.0; known.len()]);

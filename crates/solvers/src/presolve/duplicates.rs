@@ -2,9 +2,9 @@
 //! so that neighbours in space are neighbours in memory.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Law, Plan, Problem, Result, Side};
+use tamis_problem::{Plan, Problem, Result, Side};
 
-use crate::run::{Iterate, Outcome};
+use crate::driver::{Iterate, Outcome};
 
 pub(crate) fn solve(
     problem: &Problem,
@@ -15,7 +15,7 @@ pub(crate) fn solve(
     // Under L2, duplicates act as one softer point only if their weights are equal. The rules do
     // not know of such points.
     let kind = |side: Side, k: usize| match problem.marginal(side) {
-        marginal if marginal.law() != Law::L2 => 0,
+        marginal if marginal.divergence().is_homogeneous() => 0,
         _ if is_screened => k as u64,
         marginal => marginal.weights()[k].to_bits(),
     };
@@ -37,7 +37,7 @@ pub(crate) fn solve(
         .target_weights(target)
         .penalty(problem.penalty());
     let mut compact = builder.rho_per_side(source_rho, target_rho).build()?;
-    if Side::BOTH.iter().any(|&side| problem.marginal(side).law() == Law::L2) {
+    if Side::BOTH.iter().any(|&side| !problem.marginal(side).divergence().is_homogeneous()) {
         compact = compact.with_copies(Side::BOTH.map(|side| places.copies(side, shape)));
     }
     let outcome =
@@ -103,8 +103,9 @@ impl Places {
         mut entries: Vec<(usize, usize, f64)>,
     ) -> Vec<(usize, usize, f64)> {
         let marginal = problem.marginal(side);
+        let is_homogeneous = marginal.divergence().is_homogeneous();
         // Under L2 the weights of a group are equal, and may all be 0.
-        let weight = |k: usize| if marginal.law() == Law::L2 { 1.0 } else { marginal.weights()[k] };
+        let weight = |k: usize| if is_homogeneous { marginal.weights()[k] } else { 1.0 };
         let mut members = Vec::from_iter(self.on(side).zip(0..));
         // The last of a group absorbs the rounding, so it is the heaviest.
         members.sort_unstable_by(|a: &(usize, usize), b| {

@@ -8,9 +8,9 @@
 //! Laplacian of the active entries over `reg`, plus the curvatures of `phi`.
 
 use tamis_problem::kernel::greater;
-use tamis_problem::{Law, Problem, Step, Survivors, Sweep};
+use tamis_problem::{Problem, Step, Survivors, Sweep};
 
-use crate::laplacian::{self, Edge};
+use crate::linear::{Edge, solve_laplacian};
 
 const ARMIJO: f64 = 1e-4;
 const MOST_HALVINGS: i32 = 50;
@@ -21,7 +21,7 @@ pub(crate) trait Separable {
     fn derivatives(&self, node: usize, z: f64) -> (f64, f64);
 
     /// `phi(z + change)` less its tangent at `z`.
-    fn bend(&self, node: usize, z: f64, change: f64) -> f64;
+    fn bregman(&self, node: usize, z: f64, change: f64) -> f64;
 
     fn bounds(&self, node: usize) -> (f64, f64);
 }
@@ -31,31 +31,17 @@ impl Separable for Problem<'_> {
     fn derivatives(&self, node: usize, z: f64) -> (f64, f64) {
         let (side, k) = self.node(node);
         let wanted = side.wanted(k, z);
-        match side.law() {
-            Law::Kl => (-wanted, wanted / side.rho()),
-            Law::L2 => (-wanted, side.rho().recip()),
-            Law::Tv | Law::Hard => (-wanted, 0.0),
-        }
+        (-wanted, side.divergence().curvature(side.point(k), wanted))
     }
 
-    fn bend(&self, node: usize, z: f64, change: f64) -> f64 {
+    fn bregman(&self, node: usize, z: f64, change: f64) -> f64 {
         let (side, k) = self.node(node);
-        let x = change / side.rho();
-        match side.law() {
-            Law::Kl if x.abs() < 1e-4 => 0.5 * side.wanted(k, z) * change * x,
-            Law::Kl => side.rho() * (side.wanted(k, z + change) + side.wanted(k, z) * (x - 1.0)),
-            Law::L2 => 0.5 * change * x,
-            Law::Tv | Law::Hard => 0.0,
-        }
+        side.divergence().bregman(side.point(k), z, change)
     }
 
     fn bounds(&self, node: usize) -> (f64, f64) {
-        let side = self.node(node).0;
-        if side.law() == Law::Tv {
-            (-side.rho(), side.rho())
-        } else {
-            (f64::NEG_INFINITY, f64::INFINITY)
-        }
+        let bound = self.node(node).0.bound();
+        (-bound, bound)
     }
 }
 
@@ -124,21 +110,21 @@ impl Newton {
         let right = (0..z.len())
             .map(|k| if is_held[k] { 0.0 } else { -sign(k) * reg * gradient[k] })
             .collect();
-        let direction = laplacian::solve(edges, excess, right);
+        let direction = solve_laplacian(edges, excess, right);
 
         let (mut changes, mut sums) = (vec![0.0; z.len()], vec![0.0; z.len()]);
         for length in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
-            // The change of h is summed from its tangent and non-negative bends, so it cannot cancel.
-            let (mut slope, mut bend, mut furthest) = (0.0, 0.0, 0.0f64);
+            // The change of h is summed from its tangent and Bregman divergences, so it cannot cancel.
+            let (mut slope, mut bregman, mut furthest) = (0.0, 0.0, 0.0f64);
             for k in 0..z.len() {
                 let (low, high) = phi.bounds(k);
                 changes[k] = (z[k] + length * sign(k) * direction[k]).max(low).min(high) - z[k];
                 slope += gradient[k] * changes[k];
-                bend += phi.bend(k, z[k], changes[k]);
+                bregman += phi.bregman(k, z[k], changes[k]);
                 furthest = furthest.max(changes[k].abs());
             }
             let sweep = Sweep { nodes: &changes, read: [&depths], write: [], sums: &mut sums };
-            let bends = entries.sweep(sweep, |du, dv, [depth], []| {
+            let entry_bregman = entries.sweep(sweep, |du, dv, [depth], []| {
                 let (before, after) = (greater(0.0, depth), depth + (du + dv));
                 let rise = greater(0.0, after) - before;
                 Step {
@@ -147,7 +133,7 @@ impl Newton {
                     tally: rise * rise + 2.0 * before * greater(0.0, -after),
                 }
             });
-            if slope < 0.0 && bend + 0.5 * bends / reg <= (ARMIJO - 1.0) * slope {
+            if slope < 0.0 && bregman + 0.5 * entry_bregman / reg <= (ARMIJO - 1.0) * slope {
                 for (k, (z, change)) in z.iter_mut().zip(&changes).enumerate() {
                     *z = (*z + change).max(phi.bounds(k).0).min(phi.bounds(k).1);
                 }

@@ -3,7 +3,7 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Plan, Problem, Result, Side};
 
-use crate::run::Iterate;
+use crate::driver::Iterate;
 
 /// Some rows and columns of a problem, in increasing order.
 pub(crate) struct Support {

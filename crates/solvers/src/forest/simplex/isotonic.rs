@@ -9,19 +9,18 @@ use std::ops::Range;
 
 use tamis_problem::kernel::{greater, lesser};
 
-use super::engine::Regime;
-use super::response::{Response, Supply};
-use super::tree::{Arc, Forest, NONE};
+use tamis_problem::{Supplies, Supply};
+
+use super::Rebalance;
+use crate::forest::tuning::simplex::LIGHTEST_ROOT;
+use crate::graph::{Arc, Forest, NONE};
 
 /// A flow within this share of the supplies below it is rounding, and counts as zero. Cutting
 /// there would only make the arc violated again.
 pub(crate) const FLOW_NOISE: f64 = 4.0 * f64::EPSILON;
 
-/// The root absorbs a tree's rounding, so it may be at most this much lighter than the heaviest node.
-const LIGHTEST_ROOT: f64 = 1.0 / 16.0;
-
-pub(crate) struct Balancer<R> {
-    pub response: R,
+pub(crate) struct Isotonic {
+    pub penalty: Box<dyn Supplies>,
     /// The pieces, each a run of nodes in preorder.
     order: Vec<u32>,
     pending: Vec<Range<usize>>,
@@ -38,19 +37,19 @@ pub(crate) struct Balancer<R> {
     sorted: Vec<u32>,
 }
 
-impl<R: Response> Regime for Balancer<R> {
-    fn settle(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>) {
+impl Rebalance for Isotonic {
+    fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>) {
         self.order.clear();
         self.order.extend(forest.subtree(root));
         let whole = self.order.len();
         self.pending.push(0..whole);
         while let Some(piece) = self.pending.pop() {
             if let [k] = self.order[piece.clone()] {
-                forest.potential[k as usize] = self.response.lone_potential(k);
+                forest.potential[k as usize] = self.penalty.isolated_potential(k);
                 forest.rethread(&[k]);
                 continue;
             }
-            let (unit, heaviest) = self.level(forest, piece.clone());
+            let (unit, heaviest) = self.shift(forest, piece.clone());
             if self.sum_subtrees(piece.len()) && self.split(forest, piece.clone(), cut) {
                 continue;
             }
@@ -65,10 +64,10 @@ impl<R: Response> Regime for Balancer<R> {
     }
 }
 
-impl<R: Response> Balancer<R> {
-    pub fn new(response: R, count: usize) -> Self {
+impl Isotonic {
+    pub fn new(penalty: Box<dyn Supplies>, count: usize) -> Self {
         Self {
-            response,
+            penalty,
             order: Vec::with_capacity(count),
             pending: Vec::new(),
             place: vec![0; count],
@@ -85,7 +84,7 @@ impl<R: Response> Balancer<R> {
 
     /// Recomputes the potentials from the root, so that rounding never accumulates, and shifts
     /// them. Returns the unit of the supplies, and a better root if this one is too light.
-    fn level(&mut self, forest: &Forest, piece: Range<usize>) -> (f64, Option<u32>) {
+    fn shift(&mut self, forest: &Forest, piece: Range<usize>) -> (f64, Option<u32>) {
         let nodes = &self.order[piece];
         let count = nodes.len();
         let (parents, signs) = (&mut self.parents[..count], &mut self.signs[..count]);
@@ -97,7 +96,7 @@ impl<R: Response> Balancer<R> {
             (parents[at], signs[at]) = (self.place[node.parent as usize], node.sign());
             potentials[at] = potentials[parents[at] as usize] + node.sign() * node.cost;
         }
-        let unit = self.response.level(nodes, potentials, supplies);
+        let unit = self.penalty.balance(nodes, potentials, supplies);
         let (mut heaviest, mut weight) = (None, supplies[0].magnitude / LIGHTEST_ROOT);
         signs[0] = -signs[1];
         for (((supply, sign), gain), &k) in

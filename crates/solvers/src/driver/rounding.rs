@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tamis_duals::{Potentials, Quota, price};
-use tamis_problem::{Law, Plan, Problem, Result, Side};
+use tamis_problem::{Plan, Problem, Result, Side};
 
 /// A deficit below this share of a point's weight is rounding.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
@@ -25,7 +25,7 @@ pub(crate) fn meet_hard_marginals(
 
 fn holds(problem: &Problem, plan: &Plan, side: Side) -> bool {
     let marginal = problem.marginal(side);
-    marginal.law() != Law::Hard || marginal.is_met_by(&plan.marginal(side))
+    !marginal.is_hard() || marginal.is_met_by(&plan.marginal(side))
 }
 
 /// Scales each line to its weight, and sends an empty line's weight to its best partner.

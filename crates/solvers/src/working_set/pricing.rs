@@ -4,7 +4,7 @@ use tamis_duals::{Entry, Potentials, Quota, price};
 use tamis_problem::Cost;
 
 use super::candidates::{Tolerance, arc_of};
-use super::tree::Arc;
+use crate::graph::Arc;
 
 /// The usual number of candidates per row and column.
 pub(crate) const PER_LINE: usize = 6;

@@ -3,7 +3,7 @@
 //! Where costs tie, an interior point spreads its mass over all the optimal plans. Dropping the
 //! arcs that close cycles would lose that mass, so it is pushed round each cycle instead.
 
-use crate::forest::tree::{Arc, Forest, NONE, Node};
+use crate::graph::{Arc, Forest, NONE, Node};
 
 /// A node's arc to its parent.
 #[derive(Clone, Copy)]
@@ -14,7 +14,7 @@ struct Above {
     visit: u32,
 }
 
-pub(super) fn cancel_cycles(count: usize, mut flows: Vec<(Arc, f64)>) -> Vec<(Arc, f64)> {
+pub(crate) fn cancel_cycles(count: usize, mut flows: Vec<(Arc, f64)>) -> Vec<(Arc, f64)> {
     flows.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
     let forest = Forest::spanning(count, flows.iter().map(|flow| flow.0));
     let above = |node: &Node| Above { parent: node.parent, arc: NONE, visit: NONE };

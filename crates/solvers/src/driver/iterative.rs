@@ -4,9 +4,9 @@
 use tamis_duals::{Certificate, certify};
 use tamis_problem::{Problem, Result};
 
-use crate::rounding::meet_hard_marginals;
-use crate::run::{Iterate, Outcome, Run};
-use crate::stall::Stall;
+use crate::driver::Stall;
+use crate::driver::meet_hard_marginals;
+use crate::driver::{Iterate, Outcome, Run};
 
 /// A gap that closes like 1 / steps never stalls and never arrives, so a run ends after this many
 /// times its patience.

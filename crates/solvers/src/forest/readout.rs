@@ -3,31 +3,44 @@
 use tamis_duals::{Certificate, Potentials, certify, measure};
 use tamis_problem::{Error, Plan, Problem, Result};
 
-use super::engine::Engine;
 use super::interior::Interior;
 use super::model::Model;
-use super::tree::Arc;
+use super::simplex::Simplex;
+use crate::graph::Arc;
 
-use crate::rounding::meet_hard_marginals;
-use crate::run::{Iterate, Run};
+use crate::driver::meet_hard_marginals;
+use crate::driver::{Iterate, Run};
 
 #[derive(Clone, Copy)]
-pub(crate) struct Reader<'r> {
+pub(crate) struct Readout<'r> {
     pub problem: &'r Problem<'r>,
     pub model: &'r Model,
 }
 
-impl Reader<'_> {
+impl Readout<'_> {
     /// The plan meets the hard marginals even if the forest does not yet.
-    pub fn iterate(self, engine: &Engine) -> Result<Iterate> {
+    pub fn iterate(self, simplex: &Simplex) -> Result<Iterate> {
         // The rounding of an outlier's huge potential must not pull its partners' down.
-        let (huge, rounding) = (1e3 * engine.potential_scale(), engine.tolerance.relative);
+        let (huge, rounding) = (1e3 * simplex.potential_scale(), simplex.tolerance.relative);
         let lower = |z: f64| if z.abs() > huge { z - 2.0 * rounding * z.abs() } else { z };
-        self.assemble(engine.forest.arcs(), self.model.potentials(&engine.forest.potential, lower))
+        self.assemble(
+            simplex.forest.arcs(),
+            self.model.potentials(&simplex.forest.potential, lower),
+        )
     }
 
-    pub fn interior_iterate(self, interior: &Interior) -> Result<Iterate> {
+    fn interior_iterate(self, interior: &Interior) -> Result<Iterate> {
         self.assemble(interior.flows(), self.model.potentials(interior.potential(), |z| z))
+    }
+
+    /// The interior point, unless an `abandoned` plan has a lower value.
+    pub fn better(self, abandoned: Option<Iterate>, interior: &Interior) -> Result<Iterate> {
+        let latest = self.interior_iterate(interior)?;
+        Ok(abandoned.filter(|earlier| self.value(earlier) < self.value(&latest)).unwrap_or(latest))
+    }
+
+    pub fn empty_iterate(self) -> Result<Iterate> {
+        self.assemble(std::iter::empty(), Potentials::zeros(self.problem.shape()))
     }
 
     fn assemble(
@@ -49,13 +62,15 @@ impl Reader<'_> {
     }
 
     /// Infinite unless the plan is feasible.
-    pub fn value(self, Iterate { plan, potentials }: &Iterate) -> f64 {
+    fn value(self, Iterate { plan, potentials }: &Iterate) -> f64 {
         let figures = measure(self.problem, plan, potentials.clone()).ok();
         figures.filter(|figures| figures.is_feasible).map_or(f64::INFINITY, |figures| figures.value)
     }
 
-    pub fn report_forest(self, engine: &Engine, run: &mut Run) {
-        run.report_if_due(|| Some((self.certificate(self.iterate(engine))?, engine.stored_arcs())));
+    pub fn report_forest(self, simplex: &Simplex, run: &mut Run) {
+        run.report_if_due(|| {
+            Some((self.certificate(self.iterate(simplex))?, simplex.stored_arcs()))
+        });
     }
 
     pub fn report_interior(self, interior: &Interior, run: &mut Run) {

@@ -1,25 +1,25 @@
 //! The linear programs: TV and hard marginals on both sides.
 //!
-//! A tree of such nodes has no shift that balances it, so every node gets two arcs to an extra
-//! node, the hub, which take its surplus or supply its deficit. Their costs box in its potential.
+//! A tree of such nodes has no shift that balances it, so every node gets two arcs to an
+//! artificial root, which take its surplus or supply its deficit. Their costs box in its potential.
 //! Under TV the true box is ±rho, and a hard side has none. Starting from such a box would swamp
 //! the costs, so the boxes start narrow round the current potentials and are moved and widened
 //! until no artificial arc carries mass.
 
-use tamis_duals::least_slack;
-use tamis_problem::{Error, Problem, Result, Side};
+use tamis_duals::c_transform;
+use tamis_problem::{Error, Problem, Result, Side, Supply};
 
-use super::balance::FLOW_NOISE;
-use super::engine::{Engine, Regime};
-use super::response::Supply;
-use super::search::unsigned;
-use super::start::spacing;
-use super::tree::{Arc, Forest, NONE};
+use super::isotonic::FLOW_NOISE;
+use super::{Rebalance, Simplex};
+use crate::forest::start::spacing;
+use crate::forest::tuning::simplex::FIRST_RADIUS;
+use crate::graph::{Arc, Forest, NONE};
+use crate::working_set::pricing::unsigned;
 
 /// Artificial flow below this share of all the weights is rounding.
 const LEFTOVER: f64 = 16.0 * f64::EPSILON;
 
-pub(crate) struct Hub {
+pub(crate) struct ArtificialRoot {
     node: u32,
     rows: u32,
     rho: [f64; 2],
@@ -31,8 +31,8 @@ pub(crate) struct Hub {
     supplies: Vec<Supply>,
 }
 
-impl Regime for Hub {
-    fn settle(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
+impl Rebalance for ArtificialRoot {
+    fn rebalance(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
         self.order.clear();
         self.order.extend(forest.subtree(self.node).skip(1));
         self.spread_potentials(forest, 0.0);
@@ -56,25 +56,30 @@ impl Regime for Hub {
         }
     }
 
-    fn advance(&mut self, problem: &Problem, engine: &mut Engine, is_spent: bool) -> Result<bool> {
-        let is_unfinished = self.has_artificial_flow(&engine.forest);
+    fn advance(
+        &mut self,
+        problem: &Problem,
+        simplex: &mut Simplex,
+        is_dual_feasible: bool,
+    ) -> Result<bool> {
+        let is_unfinished = self.has_artificial_flow(&simplex.forest);
         if is_unfinished {
-            self.widen(problem, engine, is_spent)?;
+            self.widen(problem, simplex, is_dual_feasible)?;
         }
         Ok(is_unfinished)
     }
 }
 
-impl Hub {
-    /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the hub.
-    pub fn hang(problem: &Problem, engine: &mut Engine) -> Self {
-        let radius = 0.5 * spacing(engine);
-        let Engine { forest, candidates, .. } = engine;
+impl ArtificialRoot {
+    /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the root.
+    pub fn hang(problem: &Problem, simplex: &mut Simplex) -> Self {
+        let radius = FIRST_RADIUS * spacing(simplex);
+        let Simplex { forest, candidates, .. } = simplex;
         make_feasible(problem, &mut forest.potential);
         root_at_bounds(problem, forest);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let demands = target.weights().iter().map(|w| -w);
-        let mut hub = Self {
+        let mut root = Self {
             node: forest.len() as u32,
             rows: problem.shape().0 as u32,
             rho: [source.rho(), target.rho()],
@@ -83,20 +88,20 @@ impl Hub {
             order: forest.roots().flat_map(|root| forest.subtree(root)).collect(),
             supplies: Vec::new(),
         };
-        hub.reset_supplies();
+        root.reset_supplies();
         let (mut basis, mut others) =
             (Vec::with_capacity(forest.len()), std::mem::take(&mut candidates.arcs));
-        for at in (0..hub.order.len()).rev() {
-            let k = hub.order[at];
+        for at in (0..root.order.len()).rev() {
+            let k = root.order[at];
             let has_parent = forest.nodes[k as usize].parent != NONE;
-            let is_affordable = forest.nodes[k as usize].cost <= hub.rho[0] + hub.rho[1];
-            if has_parent && is_affordable && hub.flow_above(forest, k) > 0.0 {
+            let is_affordable = forest.nodes[k as usize].cost <= root.rho[0] + root.rho[1];
+            if has_parent && is_affordable && root.flow_above(forest, k) > 0.0 {
                 basis.push(forest.arc_above(k));
-                hub.pass_up(forest, k);
+                root.pass_up(forest, k);
             } else {
                 others.extend(has_parent.then(|| forest.arc_above(k)));
-                let Supply { net, magnitude } = hub.supplies[k as usize];
-                basis.push(hub.arc(
+                let Supply { net, magnitude } = root.supplies[k as usize];
+                basis.push(root.arc(
                     k,
                     forest.potential[k as usize],
                     net >= -FLOW_NOISE * magnitude,
@@ -106,14 +111,14 @@ impl Hub {
         let mut centres = std::mem::take(&mut forest.potential);
         centres.push(0.0);
         let mut forest = Forest::spanning(centres.len(), basis);
-        forest.evert(hub.node);
-        forest.root.fill(hub.node);
+        forest.evert(root.node);
+        forest.root.fill(root.node);
         forest.potential = centres;
-        let (work, allowance) = (engine.work, engine.allowance);
-        *engine = Engine::new(forest, others);
-        (engine.hub, engine.work, engine.allowance) = (hub.node, work, allowance);
-        hub.move_boxes(engine);
-        hub
+        let (work, budget) = (simplex.work, simplex.budget);
+        *simplex = Simplex::new(forest, others);
+        (simplex.root, simplex.work, simplex.budget) = (root.node, work, budget);
+        root.move_boxes(simplex);
+        root
     }
 
     /// Whether mass still flows on an arc that the problem does not have.
@@ -126,16 +131,16 @@ impl Hub {
 
     /// Widens the boxes and centres them on the current potentials. If the last boxes are `spent`,
     /// the new ones are at least wide enough for some surplus to reach a deficit.
-    fn widen(&mut self, problem: &Problem, engine: &mut Engine, spent: bool) -> Result<()> {
+    fn widen(&mut self, problem: &Problem, simplex: &mut Simplex, spent: bool) -> Result<()> {
         self.radius *= 2.0;
         if spent {
-            let reach = self.least_slack_to_a_deficit(problem, &engine.forest)?;
+            let reach = self.least_slack_to_a_deficit(problem, &simplex.forest)?;
             self.radius = (2.0 * self.radius).max(reach).max(f64::MIN_POSITIVE);
         }
         if !self.radius.is_finite() {
             return Err(Error::Overflow);
         }
-        self.move_boxes(engine);
+        self.move_boxes(simplex);
         Ok(())
     }
 
@@ -146,8 +151,8 @@ impl Hub {
         }
     }
 
-    fn move_boxes(&mut self, engine: &mut Engine) {
-        let Engine { forest, candidates, .. } = engine;
+    fn move_boxes(&mut self, simplex: &mut Simplex) {
+        let Simplex { forest, candidates, .. } = simplex;
         candidates.arcs.retain(|arc| arc.tail != self.node && arc.head != self.node);
         for k in 0..self.node {
             for upward in [true, false] {
@@ -160,7 +165,7 @@ impl Hub {
                 }
             }
         }
-        self.settle(forest, self.node, &mut candidates.arcs);
+        self.rebalance(forest, self.node, &mut candidates.arcs);
     }
 
     /// The least reduced cost from a tree with a surplus to one with a deficit. If there is no such
@@ -172,7 +177,7 @@ impl Hub {
         for k in takers.iter().flat_map(|&top| forest.subtree(top)).filter(|&k| k >= self.rows) {
             v[(k - self.rows) as usize] = -forest.potential[k as usize];
         }
-        let highest = least_slack(problem.cost(), Side::Source, &v);
+        let highest = c_transform(problem.cost(), Side::Source, &v);
         let rows_of = |top: u32| forest.subtree(top).filter(|&k| k < self.rows).map(|k| k as usize);
         let slacks =
             givers.iter().flat_map(|&top| rows_of(top)).map(|i| highest[i] - forest.potential[i]);
@@ -241,14 +246,14 @@ fn root_at_bounds(problem: &Problem, forest: &mut Forest) {
     }
 }
 
-/// Boxes round infeasible potentials would let mass circle through the hub at a profit for ever.
+/// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
 fn make_feasible(problem: &Problem, potential: &mut [f64]) {
     let mut potentials = unsigned(problem.shape(), potential, |z| z);
     for side in Side::BOTH {
         let rho = problem.marginal(side.other()).rho();
         let partners = potentials.side_mut(side.other());
         partners.iter_mut().for_each(|z| *z = z.clamp(-rho, rho));
-        let highest = least_slack(problem.cost(), side, partners);
+        let highest = c_transform(problem.cost(), side, partners);
         potentials
             .side_mut(side)
             .iter_mut()

@@ -1,6 +1,6 @@
 //! The network-simplex pivot: push mass round the cycle that an arc closes in its tree.
 
-use super::tree::{Arc, Forest, NONE};
+use crate::graph::{Arc, Forest, NONE};
 
 /// The paths from the tail and from the head of the entering arc up to where they meet.
 #[derive(Default)]

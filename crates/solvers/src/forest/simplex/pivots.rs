@@ -1,12 +1,14 @@
-//! The inner loop: link and pivot on the candidates until none is violated, settling trees lazily.
+//! The inner loop: link and pivot on the candidates until none is violated, rebalancing trees lazily.
 
 use tamis_problem::Problem;
 
-use super::candidates::{Candidates, Tolerance};
-use super::pivot::Cycle;
-use super::tree::{Arc, Forest, NONE};
 use crate::Status;
-use crate::run::Run;
+use crate::driver::Run;
+use crate::forest::tuning::simplex::{
+    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_WORK, WORK_BETWEEN_POLLS,
+};
+use crate::graph::{Arc, Cycle, Forest, NONE};
+use crate::working_set::{Candidates, Tolerance};
 
 /// The violation that counts as rounding at first, relative to the potentials compared.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -14,70 +16,60 @@ const ROUNDING: f64 = 32.0 * f64::EPSILON;
 /// A violation below this many tolerances is probably noise.
 const NOISE: f64 = 1024.0;
 
-/// The limits and the observer are consulted after touching this many nodes.
-const WORK_BETWEEN_POLLS: u64 = 200_000;
-
-/// A tree is settled once moves have touched as many nodes as it holds. Finding a move counts as
-/// touching this many.
-const MOVE_OVERHEAD: u64 = 10;
-
-/// The candidates per node that are kept when the list is thinned.
-const KEPT_PER_NODE: usize = 6;
-
 /// What makes a tree's flows and potentials agree with the marginals.
-pub(crate) trait Regime {
+pub(crate) trait Rebalance {
     /// Recomputes the tree of `root`, pushing any arcs that it loses onto `cut`.
-    fn settle(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>);
+    fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>);
 
-    /// Called after each pricing, which found nothing if `_is_spent`. Returns whether the regime
-    /// was only a stand-in for the problem, and has now changed.
+    /// Called after each pricing, which found nothing if `_is_dual_feasible`. Returns whether the
+    /// marginals were only a stand-in for those of the problem, and have now changed.
     fn advance(
         &mut self,
         _: &Problem,
-        _: &mut Engine,
-        _is_spent: bool,
+        _: &mut Simplex,
+        _is_dual_feasible: bool,
     ) -> tamis_problem::Result<bool> {
         Ok(false)
     }
 }
 
-pub(crate) struct Engine {
+pub(crate) struct Simplex {
     pub forest: Forest,
     pub candidates: Candidates,
     pub tolerance: Tolerance,
     /// The node whose arcs pricing cannot find again, if there is one.
-    pub hub: u32,
+    pub root: u32,
     /// The nodes that moves have touched.
     pub work: u64,
     /// Past this much work, a descent stops as [`Status::Stalled`].
-    pub allowance: u64,
+    pub budget: u64,
     cycle: Cycle,
-    /// For each root, the nodes touched since its tree was settled.
-    debts: Vec<u64>,
-    indebted: Vec<u32>,
+    /// For each root, the nodes touched since its tree was balanced.
+    touched: Vec<u64>,
+    touched_roots: Vec<u32>,
     /// The [`potential_scale`](Self::potential_scale) when this descent began.
     scale: f64,
     noisy_moves: usize,
     admissions: usize,
 }
 
-impl Engine {
+impl Simplex {
     pub fn new(forest: Forest, arcs: Vec<Arc>) -> Self {
         let mut candidates = Candidates::default();
         candidates.arcs = arcs;
         Self {
-            debts: vec![0; forest.len()],
+            touched: vec![0; forest.len()],
             forest,
             candidates,
             tolerance: Tolerance { relative: ROUNDING, absolute: 0.0 },
             cycle: Cycle::default(),
-            indebted: Vec::new(),
+            touched_roots: Vec::new(),
             scale: 0.0,
             noisy_moves: 0,
             admissions: 0,
-            hub: NONE,
+            root: NONE,
             work: 0,
-            allowance: u64::MAX,
+            budget: u64::MAX,
         }
     }
 
@@ -94,8 +86,8 @@ impl Engine {
         0.5 * weighted / mass
     }
 
-    pub fn is_exhausted(&self) -> bool {
-        self.work > self.allowance
+    pub fn is_over_budget(&self) -> bool {
+        self.work > self.budget
     }
 
     pub fn stored_arcs(&self) -> u64 {
@@ -106,40 +98,40 @@ impl Engine {
     /// still grow a little each time, so that the same arcs cannot come and go for ever.
     pub fn admit(&mut self, found: Vec<Arc>) {
         let (arcs, potential) = (&mut self.candidates.arcs, &self.forest.potential);
-        let keep = (KEPT_PER_NODE + self.admissions / 8) * potential.len();
+        let keep = (KEPT_PER_NODE + self.admissions / PASSES_PER_GROWTH) * potential.len();
         self.admissions += 1;
         if arcs.len() > 2 * keep {
             let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(potential)).collect();
             let limit = *slacks.select_nth_unstable_by(keep, f64::total_cmp).1;
-            let hub = self.hub;
+            let root = self.root;
             arcs.retain(|arc| {
-                arc.reduced_cost(potential) <= limit || arc.tail == hub || arc.head == hub
+                arc.reduced_cost(potential) <= limit || arc.tail == root || arc.head == root
             });
         }
         arcs.extend(found);
     }
 
-    /// Enters a new regime.
-    pub fn settle_all(&mut self, regime: &mut impl Regime) {
+    /// Starts on new marginals.
+    pub fn rebalance_all(&mut self, trees: &mut impl Rebalance) {
         self.tolerance.relative = ROUNDING;
         for root in self.forest.roots().collect::<Vec<_>>() {
-            regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
+            trees.rebalance(&mut self.forest, root, &mut self.candidates.arcs);
         }
     }
 
     /// Removes every violation beyond `slack` and rounding from the candidates. All trees are
-    /// settled before and after, even when the run is cut short.
+    /// balanced before and after, even when the run is cut short.
     pub fn optimise(
         &mut self,
-        regime: &mut impl Regime,
+        trees: &mut impl Rebalance,
         slack: f64,
         run: &mut Run,
     ) -> Result<(), Status> {
         self.scale = self.potential_scale();
         loop {
             self.tolerance.absolute = slack + self.tolerance.relative * self.scale;
-            let outcome = self.descend(regime, run);
-            self.pay_debts(regime);
+            let outcome = self.descend(trees, run);
+            self.rebalance_touched(trees);
             outcome?;
             // A huge cost that has now left the forest must not go on loosening the tolerance.
             let before = self.scale;
@@ -150,14 +142,14 @@ impl Engine {
         }
     }
 
-    fn descend(&mut self, regime: &mut impl Regime, run: &mut Run) -> Result<(), Status> {
-        let budget = 500 * self.forest.len() as u64 + 10_000;
+    fn descend(&mut self, trees: &mut impl Rebalance, run: &mut Run) -> Result<(), Status> {
+        let lazy_pivots = LAZY_PIVOTS.0 * self.forest.len() as u64 + LAZY_PIVOTS.1;
         let (first, mut next_poll) = (run.iterations, self.work);
 
         loop {
             let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
             else {
-                if self.pay_debts(regime) {
+                if self.rebalance_touched(trees) {
                     continue;
                 }
                 return Ok(());
@@ -165,29 +157,29 @@ impl Engine {
             if self.work >= next_poll || run.iterations_left() == 0 {
                 run.may_continue()?;
                 next_poll = self.work + WORK_BETWEEN_POLLS;
-                if self.is_exhausted() {
+                if self.is_over_budget() {
                     return Err(Status::Stalled);
                 }
             }
             run.iterations += 1;
             let (root, touched) = self.enter(slot).ok_or(Status::Stalled)?;
-            let touched = u64::from(touched) + MOVE_OVERHEAD;
+            let touched = u64::from(touched) + SEARCH_WORK;
             self.work += touched;
 
-            // Settling after every move descends strictly, so it is the way out of a long stall.
-            let is_eager = match (run.iterations - first) / budget {
+            // Rebalancing after every move descends strictly, so it is the way out of a long stall.
+            let is_eager = match (run.iterations - first) / lazy_pivots {
                 0 => false,
                 1 => true,
                 _ => return Err(Status::Stalled),
             };
-            let debt = &mut self.debts[root as usize];
-            if *debt == 0 {
-                self.indebted.push(root);
+            let work = &mut self.touched[root as usize];
+            if *work == 0 {
+                self.touched_roots.push(root);
             }
-            *debt += touched;
-            if is_eager || *debt > u64::from(self.forest.nodes[root as usize].size) {
-                *debt = 0;
-                regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
+            *work += touched;
+            if is_eager || *work > u64::from(self.forest.nodes[root as usize].size) {
+                *work = 0;
+                trees.rebalance(&mut self.forest, root, &mut self.candidates.arcs);
             }
         }
     }
@@ -204,7 +196,7 @@ impl Engine {
         }
         self.candidates.arcs.swap_remove(slot);
         let (root, touched) = self.forest.link(arc);
-        self.debts[(roots[0] ^ roots[1] ^ root) as usize] = 0;
+        self.touched[(roots[0] ^ roots[1] ^ root) as usize] = 0;
         Some((root, touched))
     }
 
@@ -220,15 +212,15 @@ impl Engine {
         }
     }
 
-    /// Settles the trees that moves have touched. Returns whether there were any.
-    fn pay_debts(&mut self, regime: &mut impl Regime) -> bool {
-        let mut paid = false;
-        while let Some(root) = self.indebted.pop() {
-            if std::mem::take(&mut self.debts[root as usize]) > 0 {
-                regime.settle(&mut self.forest, root, &mut self.candidates.arcs);
-                paid = true;
+    /// Rebalances the trees that moves have touched. Returns whether there were any.
+    fn rebalance_touched(&mut self, trees: &mut impl Rebalance) -> bool {
+        let mut were_any = false;
+        while let Some(root) = self.touched_roots.pop() {
+            if std::mem::take(&mut self.touched[root as usize]) > 0 {
+                trees.rebalance(&mut self.forest, root, &mut self.candidates.arcs);
+                were_any = true;
             }
         }
-        paid
+        were_any
     }
 }

@@ -10,6 +10,7 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::Edge;
+use super::conjugate_gradients::{Preconditioned, dot, improve};
 
 /// A core with more edges per node than this is not even ordered, unless it is small.
 const DENSE_DEGREE: usize = 8;
@@ -171,37 +172,32 @@ fn cholesky(edges: &[Edge], diagonal: &[f64], b: &[f64]) -> Option<Vec<f64>> {
     Some(x)
 }
 
-fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], mut residual: Vec<f64>) -> Vec<f64> {
-    let [mut x, mut direction, mut image] = [(); 3].map(|()| vec![0.0; diagonal.len()]);
-    let size =
-        |residual: &[f64]| residual.iter().zip(diagonal).map(|(r, d)| r * r / d).sum::<f64>();
-    let (mut current, mut carried) = (size(&residual), 0.0);
-    let enough = CG_REDUCTION * CG_REDUCTION * current;
-    for _ in 0..CG_STEPS {
-        if current <= enough {
-            break;
-        }
-        for k in 0..x.len() {
-            direction[k] = residual[k] / diagonal[k] + carried * direction[k];
-            image[k] = diagonal[k] * direction[k];
-        }
-        for &Edge { ends: [p, q], weight } in edges {
-            image[p as usize] -= weight * direction[q as usize];
-            image[q as usize] -= weight * direction[p as usize];
-        }
-        let length =
-            current / direction.iter().zip(&image).map(|(d, image)| d * image).sum::<f64>();
-        if !(length > 0.0 && length.is_finite()) {
-            break;
-        }
-        for k in 0..x.len() {
-            x[k] += length * direction[k];
-            residual[k] -= length * image[k];
-        }
-        let next = size(&residual);
-        (carried, current) = (next / current, next);
-    }
+fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>) -> Vec<f64> {
+    let (mut x, enough) = (vec![0.0; b.len()], |first| CG_REDUCTION * CG_REDUCTION * first);
+    improve(&Jacobi { edges, diagonal }, &mut x, b, CG_STEPS, enough);
     x
+}
+
+/// A system whose diagonal is its preconditioner.
+struct Jacobi<'j> {
+    edges: &'j [Edge],
+    diagonal: &'j [f64],
+}
+
+impl Preconditioned for Jacobi<'_> {
+    fn multiply(&self, x: &[f64], image: &mut [f64]) -> f64 {
+        image.iter_mut().zip(x).zip(self.diagonal).for_each(|((image, x), d)| *image = d * x);
+        for &Edge { ends: [p, q], weight } in self.edges {
+            image[p as usize] -= weight * x[q as usize];
+            image[q as usize] -= weight * x[p as usize];
+        }
+        dot(x, image)
+    }
+
+    fn precondition(&self, r: &[f64], image: &mut [f64]) -> f64 {
+        image.iter_mut().zip(r).zip(self.diagonal).for_each(|((image, r), d)| *image = r / d);
+        r.iter().zip(self.diagonal).map(|(r, d)| r * r / d).sum()
+    }
 }
 
 #[cfg(test)]

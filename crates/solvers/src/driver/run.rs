@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tamis_duals::{Certificate, Potentials};
 use tamis_problem::Plan;
 
-use crate::{Observer, Progress, ScreenkhornReport, Settings, Status};
+use crate::{Observer, Phase, Progress, ScreenkhornReport, Settings, Status};
 
 /// Between two reports a method works at least this many times as long as one takes.
 const WORK_PER_REPORT: u32 = 8;
@@ -15,6 +15,15 @@ const WORK_PER_REPORT: u32 = 8;
 pub(crate) struct Iterate {
     pub plan: Plan,
     pub potentials: Potentials,
+}
+
+/// First potentials, and the scale on which they are uncertain.
+pub(crate) struct Guess {
+    /// By node.
+    pub potentials: Vec<f64>,
+    /// How far a potential typically moves before its node gains another pair.
+    pub spacing: f64,
+    pub is_warm: bool,
 }
 
 /// What a method hands over to be certified.
@@ -36,6 +45,7 @@ impl Outcome {
 
 pub(crate) struct Run<'r> {
     pub settings: &'r Settings,
+    pub phase: Phase,
     pub iterations: u64,
     is_counting: bool,
     observer: Option<&'r mut dyn Observer>,
@@ -50,6 +60,7 @@ impl<'r> Run<'r> {
         let (started, reported_at) = (Instant::now(), Duration::ZERO);
         Self {
             settings,
+            phase: Phase::Iterative,
             iterations: 0,
             is_counting: true,
             observer,
@@ -69,9 +80,9 @@ impl<'r> Run<'r> {
 
     /// Does another method's `work`, whose steps are neither counted nor reported.
     pub fn uncounted<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let saved = (self.iterations, std::mem::replace(&mut self.is_counting, false));
+        let saved = (self.phase, self.iterations, std::mem::replace(&mut self.is_counting, false));
         let result = work(self);
-        (self.iterations, self.is_counting) = saved;
+        (self.phase, self.iterations, self.is_counting) = saved;
         result
     }
 
@@ -127,8 +138,16 @@ impl<'r> Run<'r> {
     pub fn report_figures(&mut self, value: f64, dual_value: f64, gap: f64, survivors: u64) {
         if let Some(observer) = &mut self.observer {
             self.reported_at = self.started.elapsed();
-            let (elapsed, iterations) = (self.reported_at, self.iterations);
-            observer.report(&Progress { elapsed, iterations, value, dual_value, gap, survivors });
+            let (phase, elapsed, iterations) = (self.phase, self.reported_at, self.iterations);
+            observer.report(&Progress {
+                phase,
+                elapsed,
+                iterations,
+                value,
+                dual_value,
+                gap,
+                survivors,
+            });
         }
     }
 }

@@ -1,24 +1,23 @@
 //! A node whose candidates cannot take its mass rises far past pairs that it does not see. It is
 //! brought back before they become candidates, or thousands of violated ones would block all steps.
 
-use crate::forest::tree::Arc;
+use crate::forest::tuning::interior::OVERSHOT_FROM;
+use crate::graph::Arc;
 
-/// A node is a runaway if it has this many violated arcs.
-const MANY: u32 = 12;
-
-/// Each runaway and its retreat: as far as leaves it violated arcs to just enough mass.
-pub(super) fn retreats(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(usize, f64)> {
+/// For each potential that has overshot, how far to lower it so that its violated arcs can just
+/// absorb its mass.
+pub(super) fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(usize, f64)> {
     let violated = Vec::from_iter(arcs.iter().filter(|arc| arc.reduced_cost(potential) < 0.0));
     let mut counts = vec![0; potential.len()];
     violated.iter().flat_map(|arc| [arc.tail, arc.head]).for_each(|k| counts[k as usize] += 1);
-    let blamed = violated.iter().filter_map(|arc| {
+    let overshot = violated.iter().filter_map(|arc| {
         let (tail, head) = (arc.tail as usize, arc.head as usize);
         let (k, partner) = if counts[tail] >= counts[head] { (tail, head) } else { (head, tail) };
-        (counts[k] >= MANY).then(|| (k, -arc.reduced_cost(potential), mass[partner]))
+        (counts[k] >= OVERSHOT_FROM).then(|| (k, -arc.reduced_cost(potential), mass[partner]))
     });
-    let mut blamed = Vec::from_iter(blamed);
-    blamed.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-    let retreat = |own: &[(usize, f64, f64)]| {
+    let mut overshot = Vec::from_iter(overshot);
+    overshot.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+    let correction = |own: &[(usize, f64, f64)]| {
         let mut unplaced = mass[own[0].0];
         let last = own.iter().find(|(_, _, partner)| {
             unplaced -= partner;
@@ -26,5 +25,5 @@ pub(super) fn retreats(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(us
         });
         last.map(|&(k, violation, _)| (k, violation))
     };
-    blamed.chunk_by(|a, b| a.0 == b.0).filter_map(retreat).collect()
+    overshot.chunk_by(|a, b| a.0 == b.0).filter_map(correction).collect()
 }

@@ -1,0 +1,55 @@
+//! The stages that bring a first forest near the optimum.
+//!
+//! At a large rho one giant tree would form at once, and need dozens of costly pivots per node. So
+//! the marginals are first made soft round the current potentials, and then stiffened in stages (a
+//! proximal-point method on the dual). Trees then grow only as they must.
+
+use tamis_problem::{LinearSupplies, Problem};
+
+use super::model::Model;
+use super::simplex::{Isotonic, Simplex};
+use super::start::spacing;
+use super::tuning::proximal::*;
+use crate::driver::Run;
+use crate::working_set::pricing::{PER_LINE, nearest};
+
+/// Leaves a forest for the simplex phase, however it ends.
+pub(crate) fn solve(
+    problem: &Problem,
+    model: &Model,
+    simplex: &mut Simplex,
+    run: &mut Run,
+    after_stage: impl Fn(&Simplex, &mut Run),
+) {
+    let (spacing, count) = (spacing(simplex), model.len() as f64);
+    let (mut step, longest_step) = (FIRST_STEP * spacing, LONGEST_STEP * model.reach());
+    let mut trees = Isotonic::new(Box::new(LinearSupplies { lines: Vec::new() }), model.len());
+    for _ in 0..MOST_STAGES {
+        let centres = simplex.forest.potential.clone();
+        match (step < longest_step).then(|| model.softened(&centres, step)).flatten() {
+            Some(softened) => trees.penalty = Box::new(softened),
+            None => break,
+        }
+        simplex.rebalance_all(&mut trees);
+        if simplex.optimise(&mut trees, SLACK * spacing, run).is_err() {
+            break;
+        }
+        after_stage(simplex, run);
+        if run.has_time().is_err() {
+            break;
+        }
+
+        let potential = &simplex.forest.potential;
+        simplex.candidates.arcs = nearest(problem.cost(), potential, PER_LINE);
+        let slacks = simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
+        let missed = slacks.filter(|&slack| slack < -MISSED * spacing).count() as f64 / count;
+        let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
+        let is_stiff =
+            moved.sum::<f64>() / count < CONVERGED * step || GROWTH * step >= longest_step;
+        match is_stiff {
+            true if missed < MISSED_TO_END => break,
+            false if missed < MISSED_TO_GROW => step *= GROWTH,
+            _ => {}
+        }
+    }
+}

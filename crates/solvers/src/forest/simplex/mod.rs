@@ -1,0 +1,94 @@
+//! The simplex phase: pivot on the candidates until none is violated, price all pairs for new
+//! ones, and repeat.
+//!
+//! A violated arc *links* two trees, or *pivots* inside one. A touched tree is later *rebalanced*,
+//! so that its flows give the marginals that go with its potentials.
+
+mod artificial_root;
+mod isotonic;
+mod pivots;
+
+use tamis_problem::Result;
+use tamis_rules::Rule;
+
+use super::readout::Readout;
+use super::tuning::simplex::PROBE_FROM;
+use crate::driver::{Outcome, Run};
+use crate::working_set::{Screening, pricing};
+use crate::{Settings, Status};
+use artificial_root::ArtificialRoot;
+pub(super) use isotonic::Isotonic;
+use pivots::Rebalance;
+pub(super) use pivots::Simplex;
+
+/// Pivots to the optimum, or until the run must stop.
+pub(super) fn solve(
+    readout: Readout,
+    simplex: &mut Simplex,
+    rule: Option<&dyn Rule>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let Readout { problem, model } = readout;
+    let mut screening = rule.map(|rule| Screening::new(problem, rule)).transpose()?;
+    let interruption = match model.supplies() {
+        Some(supplies) => {
+            let mut trees = Isotonic::new(supplies, model.len());
+            simplex.rebalance_all(&mut trees);
+            pivot_and_price(readout, simplex, &mut trees, screening.as_mut(), run)?
+        }
+        None => {
+            let mut root = ArtificialRoot::hang(problem, simplex);
+            pivot_and_price(readout, simplex, &mut root, None, run)?
+        }
+    };
+    // Whether a stalled run got close enough is for the certificate to say.
+    let interruption = interruption.filter(|&status| status != Status::Stalled);
+    let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
+    Ok(Outcome::new(readout.iterate(simplex)?, interruption, stored))
+}
+
+/// Returns the status that cut it short, if any.
+fn pivot_and_price(
+    readout: Readout,
+    simplex: &mut Simplex,
+    trees: &mut impl Rebalance,
+    mut screening: Option<&mut Screening>,
+    run: &mut Run,
+) -> Result<Option<Status>> {
+    let tolerance = run.settings.tolerance;
+    for round in 0.. {
+        if let Err(status) = simplex.optimise(trees, 0.0, run) {
+            return Ok(Some(status));
+        }
+        readout.report_forest(simplex, run);
+        // At the default tolerance, the last few pivots cost less than these checks would.
+        let is_proven = || {
+            readout
+                .certificate(readout.iterate(simplex))
+                .is_some_and(|proof| proof.proves(tolerance))
+        };
+        if tolerance > Settings::DEFAULT_TOLERANCE && is_proven() {
+            break;
+        }
+        if let Some(screening) = &mut screening {
+            screening.screen(readout.problem, &readout.iterate(simplex)?.plan);
+        }
+        let screened = screening.as_ref().map(|screening| screening.survivors.as_cost());
+        let (cost, potential) =
+            (screened.as_ref().unwrap_or(readout.problem.cost()), &simplex.forest.potential);
+        let mut found = pricing::violated(cost, potential, simplex.tolerance);
+        if round >= PROBE_FROM && found.len() > potential.len() / 2 {
+            found.extend(pricing::scattered(cost, potential, simplex.tolerance, round));
+        }
+
+        let is_dual_feasible = found.is_empty();
+        simplex.admit(found);
+        if !trees.advance(readout.problem, simplex, is_dual_feasible)? && is_dual_feasible {
+            break;
+        }
+        if let Err(status) = run.has_time() {
+            return Ok(Some(status));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,184 @@
+//! Every tuned number of the forest method. None of them decides what is called optimal.
+//!
+//! A *spacing* is how far a potential moves before its node gains another tight pair. The *reach*
+//! is how far it moves before the node gives up its mass. Each group names the harness workloads
+//! that set it.
+
+/// The choice of phases. Set on `square` and `blobs`.
+pub(super) mod phases {
+    /// In nodes: with fewer, pivots are faster than the interior method.
+    pub const LARGE_FROM: usize = 12_000;
+
+    /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
+    pub const LARGE_TREES_FROM: f64 = 10.0;
+
+    /// In nodes touched, per node: the pivots that take as long as the interior method.
+    pub const PIVOT_BUDGET: u64 = 600;
+
+    /// Values of `mu` below which the interior flows show the optimal forest, and below which its
+    /// potentials are better than those it started from.
+    pub const CROSSOVER_BELOW: f64 = 1e-4;
+    pub const KEEP_POTENTIALS_BELOW: f64 = 0.02;
+}
+
+/// The coarse levels. Set on `gauss`, `plane` and `square`.
+pub(super) mod multiscale {
+    /// In points on the smaller side: from here on, a coarser level is solved first.
+    pub const COARSEN_FROM: usize = 60;
+
+    /// In points of a level, per point of the next coarser one.
+    pub const RATIO: usize = 3;
+
+    /// In rho: how far below the coarse level's lowest potential a KL point may start.
+    pub const DEEPEST_START: f64 = 0.5;
+}
+
+/// The first forest. Set on `mnist`, `gauss` and `plane`.
+pub(super) mod start {
+    /// The quantile of the candidates' reduced costs that is taken as the spacing.
+    pub const SPACING_QUANTILE: f64 = 0.4;
+
+    /// In arcs: the samples for that quantile, and for the typical cost.
+    pub const SPACING_SAMPLE: usize = 128;
+    pub const COST_SAMPLE: usize = 32;
+
+    /// Relative to the cost: a smaller reduced cost is a tie.
+    pub const TIED_BELOW: f64 = 1e-12;
+
+    /// In typical costs: a larger reduced cost belongs to a pair that will not be used.
+    pub const PROHIBITIVE: f64 = 1e3;
+
+    /// In rho: how far from 0 another method's first potentials may be.
+    pub const FURTHEST_GUESS: f64 = 30.0;
+}
+
+/// The proximal stages. Set on `mnist`, `gauss`, `plane` and `colour`.
+pub(super) mod proximal {
+    /// In spacings: the first step, the violation that a stage leaves alone, and the violation at
+    /// which a pair counts as missed by the candidates.
+    pub const FIRST_STEP: f64 = 6.0;
+    pub const SLACK: f64 = 0.05;
+    pub const MISSED: f64 = 3.0;
+
+    /// In missed pairs per node: below these the step may grow, and the stages may end.
+    pub const MISSED_TO_GROW: f64 = 0.3;
+    pub const MISSED_TO_END: f64 = 0.05;
+
+    /// In steps: the stages have converged once the potentials move less than this.
+    pub const CONVERGED: f64 = 0.005;
+
+    /// The factor by which the step grows.
+    pub const GROWTH: f64 = 3.0;
+
+    /// In reaches: a longer step would be stiffer than the penalty itself.
+    pub const LONGEST_STEP: f64 = 0.6;
+
+    pub const MOST_STAGES: usize = 40;
+
+    /// In mean weights per step: the curvatures given to a TV node at its bound and inside it.
+    pub const CURVATURE_AT_BOUND: f64 = 100.0;
+    pub const CURVATURE_INSIDE: f64 = 0.01;
+
+    /// In bounds: from here on a TV node is at its bound.
+    pub const AT_BOUND: f64 = 0.999;
+}
+
+/// The pivots. Set on `mnist`, `gauss`, `plane` and `colour`.
+pub(super) mod simplex {
+    /// In nodes touched: the work between two looks at the limits and the observer.
+    pub const WORK_BETWEEN_POLLS: u64 = 200_000;
+
+    /// In nodes touched: the work of finding an entering arc.
+    pub const SEARCH_WORK: u64 = 10;
+
+    /// In candidates per node: those kept when the list is thinned.
+    pub const KEPT_PER_NODE: usize = 6;
+
+    /// In pricing passes: the list may grow by one per node after each so many.
+    pub const PASSES_PER_GROWTH: usize = 8;
+
+    /// In pricing passes: from here on, random pairs are priced too.
+    pub const PROBE_FROM: u64 = 6;
+
+    /// In pivots, per node and in all: after these, trees are rebalanced at every pivot.
+    pub const LAZY_PIVOTS: (u64, u64) = (500, 10_000);
+
+    /// In weights of the tree's heaviest node: a lighter root is replaced.
+    pub const LIGHTEST_ROOT: f64 = 1.0 / 16.0;
+
+    /// In spacings: half the width of the first artificial boxes.
+    pub const FIRST_RADIUS: f64 = 0.5;
+}
+
+/// The interior method. Set on `square`, `blobs`, `photographs`, `cells` and `window`.
+pub(super) mod interior {
+    /// The `mu` that is enough for a coarse level, and the one at which few pivots are left.
+    pub const COARSE_MU: f64 = 5e-3;
+    pub const FINAL_MU: f64 = 1e-9;
+
+    /// The first `mu`, and how many spacings inside the constraints the potentials start.
+    pub const FIRST_MU: f64 = 0.4;
+
+    /// In candidates per line. The first potentials are the least certain, so they get more.
+    pub const FIRST_PER_LINE: usize = 8;
+
+    /// In spacings: the least slack of the first candidates.
+    pub const FIRST_SLACK: f64 = 0.1;
+
+    /// In missed pairs per node: below this, pricing waits twice as long each time.
+    pub const FEW_MISSED: f64 = 0.002;
+
+    /// In steps that fail to halve `mu`: the method gives up after these, and one more for each so
+    /// many nodes, since the larger the problem, the worse the alternative.
+    pub const PATIENCE: usize = 12;
+    pub const NODES_PER_PATIENCE: usize = 20_000;
+
+    /// In units of `sqrt(mu)`: a pair that pricing passes over stays while its slack is below the
+    /// first and its flow above the second.
+    pub const KEPT_SLACK: f64 = 3.0;
+    pub const KEPT_FLOW: f64 = 0.1;
+
+    /// In flows, and in slacks, per node: how many may cross 0 in a step.
+    pub const CROSSING: f64 = 0.003;
+
+    /// A value keeps at least the first share of itself, and the second of its distance past 0.
+    pub const LEAST_KEPT: f64 = 0.1;
+    pub const REFLECTED: f64 = 0.5;
+
+    /// In `mu`: one pair adds at most this to the mean that is the next `mu`.
+    pub const LARGEST_PRODUCT: f64 = 10.0;
+
+    /// The range of the factor by which a step aims to lower `mu`.
+    pub const CENTRING: (f64, f64) = (0.1, 0.6);
+
+    /// Relative to the flows: the errors of the two linear solves.
+    pub const PREDICTOR_ERROR: f64 = 0.05;
+    pub const CORRECTOR_ERROR: f64 = 0.005;
+
+    /// In masses per trust unit: the damping per `mu`, and that per squared error of the marginal.
+    pub const LEAST_DAMPING: f64 = 1e-3;
+    pub const ERROR_DAMPING: f64 = 0.1;
+
+    /// In trust units: a potential moves at most the first, plus the second times a long move.
+    pub const TRUST_RADIUS: (f64, f64) = (10.0, 3.0);
+
+    /// In reaches: the longest move of a potential, and the largest spacing.
+    pub const LONGEST_MOVE: f64 = 2.0;
+    pub const LARGEST_SPACING: f64 = 0.3;
+
+    /// The quantile that stands for a long move or a wide spacing, and the sample for the former.
+    pub const HIGH_QUANTILE: f64 = 0.9;
+    pub const MOVE_SAMPLE: usize = 2000;
+
+    /// No node's spacing is further than this factor from the median.
+    pub const SPACING_SPREAD: f64 = 1e3;
+
+    /// In typical costs: a larger reduced cost stands for a forbidden pair.
+    pub const PROHIBITIVE: f64 = 1e6;
+
+    /// In violated arcs: with this many, a potential has overshot.
+    pub const OVERSHOT_FROM: u32 = 12;
+
+    /// In mean weights: the least unit of flow at an L2 node.
+    pub const LEAST_MASS: f64 = 0.3;
+}

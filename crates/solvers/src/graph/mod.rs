@@ -1,0 +1,9 @@
+//! Spanning forests on the sources and targets, and the moves of the network simplex.
+
+mod crossover;
+mod forest;
+mod pivot;
+
+pub(crate) use crossover::cancel_cycles;
+pub(crate) use forest::{Arc, Forest, NONE, Node};
+pub(crate) use pivot::Cycle;

@@ -1,0 +1,4 @@
+//! Makes a problem smaller before a method sees it, and carries the answer back.
+
+pub(crate) mod duplicates;
+pub(crate) mod support;
