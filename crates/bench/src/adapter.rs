@@ -18,6 +18,7 @@ impl Instance {
                 Distance::SqEuclidean => Metric::SqEuclidean,
                 Distance::Euclidean => Metric::Euclidean,
                 Distance::Cityblock => Metric::Cityblock,
+                Distance::Cosine => Metric::Cosine,
             };
             return self.problem_on(Cost::points(source, target, metric)?);
         }

@@ -43,6 +43,8 @@ pub enum Distance {
     Euclidean,
     /// `||x - y||_1`.
     Cityblock,
+    /// `1 - <x,y>`, for points of unit length.
+    Cosine,
 }
 
 impl Distance {
@@ -55,7 +57,11 @@ impl Distance {
     /// The cost, from the sum over the axes.
     #[inline(always)]
     pub(crate) fn of_sum(self, sum: f64) -> f64 {
-        if self == Self::Euclidean { sum.sqrt() } else { sum }
+        match self {
+            Self::Euclidean => sum.sqrt(),
+            Self::Cosine => 0.5 * sum,
+            Self::SqEuclidean | Self::Cityblock => sum,
+        }
     }
 }
 

@@ -10,7 +10,7 @@
 mod adapter;
 pub mod awkward;
 pub mod check;
-mod data;
+pub mod data;
 mod instance;
 pub mod timing;
 pub mod workload;

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{DUAL_TOLERANCE, Fault};
-use crate::Clouds;
+use crate::{Clouds, Distance};
 
 /// With more sources than this, only a sample of them is checked.
 const ALL_ROWS_UP_TO: usize = 100_000;
@@ -16,6 +16,8 @@ pub(super) fn check(
     u: &[f64],
     v: &[f64],
 ) -> Result<(), Fault> {
+    // Scaling to unit length rounds each cosine by a few eps.
+    let unit = if *distance == Distance::Cosine { 2.0 } else { 0.0 };
     let stride = if u.len() <= ALL_ROWS_UP_TO { 1 } else { u.len() / SAMPLED_ROWS };
     target.par_chunks(BLOCK * dimension).zip(v.par_chunks(BLOCK)).enumerate().try_for_each(
         |(block, (points, v))| {
@@ -35,7 +37,7 @@ pub(super) fn check(
                         }
                         costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));
                         let breaks = |(cost, v): (&f64, &f64)| {
-                            u + v - cost > DUAL_TOLERANCE * (u.abs() + v.abs() + cost)
+                            u + v - cost > DUAL_TOLERANCE * (u.abs() + v.abs() + cost + unit)
                         };
                         if costs.iter().zip(v).fold(false, |any, pair| any | breaks(pair)) {
                             let at = costs.iter().zip(v).position(breaks).unwrap_or(0);

@@ -16,6 +16,7 @@ pub(super) fn dual(divergence: Divergence, rho: f64, z: f64, w: f64) -> f64 {
     match divergence {
         _ if rho.is_infinite() => w * z,
         Divergence::Kl if w == 0.0 => 0.0,
+        Divergence::Kl if z < -700.0 * rho => -rho * (w.ln() - z / rho).exp(),
         Divergence::Kl => -rho * w * (-z / rho).exp_m1(),
         Divergence::L2 if z > rho * w => 0.5 * rho * w * w,
         Divergence::L2 => z * w - 0.5 * z * (z / rho),

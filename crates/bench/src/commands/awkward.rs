@@ -20,12 +20,16 @@ pub struct Arguments {
     #[arg(long, value_name = "SECONDS", default_value_t = 60)]
     time_limit: u64,
 
+    /// The step from one seed to the next
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    step: u64,
+
     /// List every problem with its exact figures, to compare two builds bit for bit
     #[arg(long)]
     list: bool,
 }
 
-pub fn run(&Arguments { count, from, time_limit, list }: &Arguments) -> Result<()> {
+pub fn run(&Arguments { count, from, step, time_limit, list }: &Arguments) -> Result<()> {
     let solve = |seed: u64| {
         let (problem, started) = (Awkward::new(seed), Instant::now());
         let outcome = problem.prove(Duration::from_secs(time_limit));
@@ -38,7 +42,7 @@ pub fn run(&Arguments { count, from, time_limit, list }: &Arguments) -> Result<(
     };
     // Plain threads, since a worker that waits for its own tasks would start another problem on
     // the first one's clock.
-    let seeds = std::sync::Mutex::new(from..from.saturating_add(count));
+    let seeds = std::sync::Mutex::new((0..count).map(|k| from.wrapping_add(k.wrapping_mul(step))));
     let next = || seeds.lock().ok()?.next();
     let results: Vec<_> = std::thread::scope(|scope| {
         let work = || {

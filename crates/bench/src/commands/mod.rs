@@ -3,9 +3,11 @@
 pub mod awkward;
 pub mod compare;
 pub mod data;
+pub mod dotmark;
 pub mod path;
 pub mod regularised;
 pub mod scale;
 pub mod screening;
 mod selection;
+pub mod shapes;
 pub mod time;

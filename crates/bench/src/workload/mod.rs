@@ -5,6 +5,7 @@
 
 mod dataset;
 pub mod large;
+pub mod shapes;
 
 use std::fmt;
 use std::path::Path;

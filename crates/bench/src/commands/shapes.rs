@@ -1,0 +1,119 @@
+//! The default solver on every shape, under four settings.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use tamis::{Settings, Status};
+use tamis_bench::workload::shapes::{NAMES, shape};
+use tamis_bench::{Divergence, Instance};
+
+use crate::figure::Report;
+use crate::folders;
+
+const SETTINGS: [(&str, Divergence, f64); 4] = [
+    ("kl-0.05", Divergence::Kl, 0.05),
+    ("kl-5", Divergence::Kl, 5.0),
+    ("tv-0.05", Divergence::Tv, 0.05),
+    ("balanced", Divergence::Kl, f64::INFINITY),
+];
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The shapes to run; those whose data is missing are skipped
+    #[arg(default_values = NAMES)]
+    shapes: Vec<String>,
+
+    /// The settings to run
+    #[arg(long, value_delimiter = ',', default_values = SETTINGS.map(|setting| setting.0), value_parser = SETTINGS.map(|setting| setting.0))]
+    settings: Vec<String>,
+
+    /// The points a side
+    #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
+    points: u32,
+
+    /// Picks the random points
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+
+    /// The relative gap to ask for
+    #[arg(long, default_value_t = 1e-9)]
+    tol: f64,
+
+    /// A run is stopped after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
+    time_limit: u64,
+
+    /// Also time this `tamis` program, such as an earlier release, on `square` at KL 5
+    #[arg(long, value_name = "PROGRAM")]
+    baseline: Option<PathBuf>,
+
+    /// The folder with the pictures, places and spectra
+    #[arg(long, value_name = "FOLDER", default_value_os_t = folders::scratch("data"))]
+    data: PathBuf,
+
+    /// The folder for the report
+    #[arg(long, value_name = "FOLDER", default_value_os_t = folders::scratch("shapes"))]
+    out: PathBuf,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let Arguments { shapes, points, seed, tol, time_limit, baseline, data, out, .. } = arguments;
+    let chosen =
+        SETTINGS.iter().filter(|setting| arguments.settings.iter().any(|name| name == setting.0));
+    let settings =
+        Settings::builder().tol(*tol).time_limit(Duration::from_secs(*time_limit)).build()?;
+    let report = &mut Report::new(out)?;
+    let header = ["Shape"].into_iter().chain(chosen.clone().map(|setting| setting.0));
+    report.table(&format!("Seconds at {points} points a side"), &Vec::from_iter(header))?;
+    if let Some(program) = baseline {
+        let seconds = time_program(program, &shape("square", *points as usize, *seed, data)?, out)?;
+        report.row(&["square, kl-5, baseline".into(), format!("{seconds:.2}")])?;
+    }
+    for name in shapes {
+        let base = match shape(name, *points as usize, *seed, data) {
+            Err(error) if NAMES.contains(&name.as_str()) => {
+                eprintln!("skipping {name}: {error}");
+                continue;
+            }
+            base => base?,
+        };
+        let mut row = vec![name.clone()];
+        for &(_, divergence, rho) in chosen.clone() {
+            let (instance, started) = (base.clone().relaxed(divergence, [rho; 2]), Instant::now());
+            let solution = tamis::solve(&instance.problem()?, &settings)?;
+            let (seconds, audit) = (started.elapsed().as_secs_f64(), instance.audit(&solution)?);
+            row.push(match solution.status {
+                Status::TimeLimit => {
+                    format!("over {time_limit}, at a gap of {:.0e}", audit.relative_gap())
+                }
+                status => {
+                    let is_proven = audit.is_optimal() || audit.relative_gap() <= *tol;
+                    ensure!(status == Status::Optimal && is_proven, "{name}: {status}, {audit:?}");
+                    format!("{seconds:.2}")
+                }
+            });
+        }
+        report.row(&row)?;
+    }
+    Ok(())
+}
+
+/// The best of three of the program's own times.
+fn time_program(program: &Path, instance: &Instance, folder: &Path) -> Result<f64> {
+    let clouds = instance.clouds.as_ref().context("the shape is two clouds")?;
+    let mut command = Command::new(program);
+    command.args(["solve", "--rho", "5", "--json"]);
+    for (side, points) in [("source", &clouds.source), ("target", &clouds.target)] {
+        let (path, mut text) = (folder.join(format!("{side}.csv")), String::new());
+        points.chunks(2).try_for_each(|point| writeln!(text, "{:?},{:?}", point[0], point[1]))?;
+        std::fs::write(&path, text)?;
+        command.arg(format!("--{side}")).arg(path);
+    }
+    (0..3).try_fold(f64::INFINITY, |best, _| {
+        let figures: serde_json::Value = serde_json::from_slice(&command.output()?.stdout)?;
+        Ok(best.min(figures["seconds"].as_f64().context("the baseline gave no time")?))
+    })
+}
