@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use tamis::{Observer, Progress, Screen, Settings, Solver, Status};
+use tamis::{Observer, Phase, Progress, Screen, Settings, Solver, Status};
 use tamis_bench::workload::large::{blobs, cells, square, window};
 use tamis_bench::{Divergence, Instance};
 
@@ -12,12 +12,12 @@ use crate::verify::{assert_optimal, assert_truthful, on_one_thread_and_two, solv
 
 const POINTS: usize = 6500;
 
-/// Cancels after a few reports.
+/// Cancels after a few reports on the whole problem.
 struct Impatient(Vec<Progress>);
 
 impl Observer for Impatient {
     fn should_stop(&mut self) -> bool {
-        self.0.len() >= 8
+        self.0.iter().filter(|report| report.phase != Phase::Multiscale).count() >= 8
     }
     fn report_interval(&self) -> Duration {
         Duration::ZERO

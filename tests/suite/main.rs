@@ -1,6 +1,7 @@
 //! Tests of the public interface. Answers are checked by `tamis_bench::check`, which shares no
 //! code with the solver. One program holds them all, to keep linking short.
 
+mod awkward;
 mod by_hand;
 mod cost_sources;
 mod errors;

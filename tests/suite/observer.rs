@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tamis::{Observer, Progress, Solution, Solver, Status};
+use tamis::{Observer, Phase, Progress, Settings, Solution, Solver, Status};
 use tamis_bench::Instance;
 
 use crate::limits::{assert_cut_short, slow_problems};
@@ -61,6 +61,24 @@ fn reports_bound_the_optimum_and_change_nothing() {
             assert!(report.dual_value <= solution.value + slack, "{name}: {report:?}");
             assert!(report.value >= solution.value - slack, "{name}: {report:?}");
         }
+    }
+}
+
+#[test]
+fn reports_name_the_phases_in_their_order() {
+    use Phase::{Certificate, Interior, Multiscale, Proximal, Simplex};
+    let instance = &slow_problems()[0];
+    for (first, expected) in [
+        (Proximal, &[Multiscale, Proximal, Simplex, Certificate][..]),
+        (Interior, &[Multiscale, Interior, Simplex, Certificate]),
+        (Simplex, &[Multiscale, Simplex, Certificate]),
+    ] {
+        let (mut recorder, settings) =
+            (Recorder::default(), Settings::builder().first_phase(first).build().unwrap());
+        Solver::new(&settings).observer(&mut recorder).solve(&instance.problem().unwrap()).unwrap();
+        let mut phases = Vec::from_iter(recorder.reports.iter().map(|report| report.phase));
+        phases.dedup();
+        assert_eq!(phases, expected);
     }
 }
 

@@ -75,8 +75,11 @@ pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Cert
         && problem.regulariser().is_none()
         && problem.cost().lower_bound() >= 0.0
     {
-        let marginals = [proof.source_marginal, proof.target_marginal];
-        return add_up(problem, plan, marginals, Potentials::zeros(problem.shape()));
+        let marginals = [proof.source_marginal.clone(), proof.target_marginal.clone()];
+        let trivial = add_up(problem, plan, marginals, Potentials::zeros(problem.shape()))?;
+        if trivial.proves(0.0) || !proof.proves(0.0) {
+            return Ok(trivial);
+        }
     }
     Ok(proof)
 }

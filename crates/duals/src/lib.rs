@@ -6,6 +6,7 @@
 mod boxes;
 mod certificate;
 mod entries;
+mod infeasibility;
 mod potentials;
 mod pricing;
 mod projection;
@@ -15,6 +16,7 @@ mod transform;
 
 pub use boxes::Boxes;
 pub use certificate::{Certificate, certify, measure};
+pub use infeasibility::prove_infeasible;
 pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};
 pub use projection::Projection;

@@ -107,10 +107,37 @@ impl Sum {
         self.high = total;
     }
 
+    /// The sum with one more term.
+    #[inline(always)]
+    #[must_use]
+    pub fn plus(mut self, term: f64) -> Self {
+        self.add(term);
+        self
+    }
+
+    /// The difference of two sums, accurate even where they nearly cancel.
+    #[inline(always)]
+    pub fn minus(self, other: Self) -> f64 {
+        (self.high - other.high) + (self.low - other.low)
+    }
+
+    /// As [`value`](Self::value), and faster, for a sum that is known to be finite.
+    #[inline(always)]
+    pub fn finite(self) -> f64 {
+        self.high + self.low
+    }
+
     /// The sum so far.
     #[inline(always)]
     pub fn value(self) -> f64 {
         if self.high.is_finite() { self.high + self.low } else { self.high }
+    }
+}
+
+impl From<f64> for Sum {
+    #[inline(always)]
+    fn from(high: f64) -> Self {
+        Self { high, low: 0.0 }
     }
 }
 

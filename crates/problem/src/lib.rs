@@ -40,6 +40,6 @@ pub use terms::{Concave, Regulariser};
 pub use {
     cost::Nearest,
     disjoint::DisjointSets,
-    penalty::{Divergence, LinearSupplies, Point, Supplies, Supply},
+    penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

@@ -1,13 +1,15 @@
 //! Kullback-Leibler: `f(r) = rho (r log(r/w) - r + w)`, and `g(z) = rho w (1 - exp(-z / rho))`.
 
-use super::{Divergence, Hard, Point, Supplies, Supply, UNBOUNDED};
-use crate::kernel::{exp, greater, lesser, vectorised};
+use std::f64::consts::LN_2;
 
-/// An isolated node sits at this many rho, where its supply has all but underflowed.
-const VANISHING: f64 = 700.0;
+use super::{Balance, Divergence, Hard, Point, Supplies, Supply, UNBOUNDED};
+use crate::kernel::{Sum, exp, lesser, vectorised};
 
 /// At this many rho, the gradient is exactly 0.
 const VANISHED: f64 = 800.0;
+
+/// Past this, `exp` overflows, although its product with a tiny weight may not.
+const LARGEST_EXPONENT: f64 = 709.0;
 
 pub(super) struct Kl;
 
@@ -39,12 +41,20 @@ impl Divergence for Kl {
         false
     }
 
-    fn conjugate(&self, Point { weight, rho }: Point, z: f64) -> f64 {
-        if weight > 0.0 { -rho * weight * (-z / rho).exp_m1() } else { weight * z }
+    fn conjugate(&self, point @ Point { weight, rho }: Point, z: f64) -> f64 {
+        match -z / rho {
+            _ if weight == 0.0 => weight * z,
+            ..LARGEST_EXPONENT => -rho * weight * (-z / rho).exp_m1(),
+            _ => -rho * self.gradient(point, z),
+        }
     }
 
     fn gradient(&self, Point { weight, rho }: Point, z: f64) -> f64 {
-        if weight > 0.0 { weight * (-z / rho).exp() } else { weight }
+        match -z / rho {
+            _ if weight == 0.0 => weight,
+            x @ ..LARGEST_EXPONENT => weight * x.exp(),
+            x => weight * (0.5 * x).exp() * (0.5 * x).exp(),
+        }
     }
 
     fn quick_gradient(&self, Point { weight, rho }: Point, z: f64) -> f64 {
@@ -86,12 +96,7 @@ impl Divergence for Kl {
     }
 
     fn supplies(&self, nodes: &[Point], rows: usize) -> Option<Box<dyn Supplies>> {
-        Some(Box::new(Exponential {
-            weights: nodes.iter().map(|node| node.weight).collect(),
-            rows: rows as u32,
-            rates: [nodes[0].rho.recip(), nodes[rows].rho.recip()],
-            terms: Vec::new(),
-        }))
+        Some(Box::new(Exponential::new(nodes, rows)))
     }
 }
 
@@ -113,79 +118,158 @@ fn kl(r: f64, w: f64) -> f64 {
     r * log_ratio - r + w
 }
 
-/// `|supply| = weight * exp(-z / rho)`: the KL penalty, or a hard marginal at infinite rho.
+/// The supplies `weight * exp(-z / rho) - least`, where a hard side has no `least`.
+///
+/// True masses can be as small as `exp(-C / rho)`, and would underflow. Taking away `least` lets a
+/// node reach a mass of exactly 0 before that, at a finite potential, and stays convex.
 struct Exponential {
-    weights: Vec<f64>,
+    /// Each node's weight and its log.
+    weights: Vec<(f64, f64)>,
     rows: u32,
-    /// `1 / rho` for the rows and for the columns.
+    /// For the rows and for the columns: `1 / rho` with the sign of the exponent, and `least`.
     rates: [f64; 2],
-    terms: Vec<f64>,
+    least: [f64; 2],
+    factors: Vec<f64>,
 }
 
+/// Masses below this share of a side's total are not resolved.
+const LEAST_SHARE: f64 = 1e-250;
+
+/// The exponents of a balanced tree are smaller than this, so larger ones add no more rounding.
+const EXPONENT_RANGE: f64 = 2000.0;
+
 impl Exponential {
-    #[inline(always)]
-    fn side(&self, k: u32) -> usize {
-        usize::from(k >= self.rows)
+    fn new(nodes: &[Point], rows: usize) -> Self {
+        let total = |side: &[Point]| side.iter().map(|node| node.weight).sum::<f64>();
+        let total = total(&nodes[..rows]).min(total(&nodes[rows..]));
+        let least = (LEAST_SHARE * total)
+            .max(f64::MIN_POSITIVE.min(f64::EPSILON.powi(2) * total))
+            .max(f64::from_bits(1));
+        let weight =
+            |node: &Point| if node.rho.is_finite() { node.weight } else { node.weight.max(least) };
+        let rho = [nodes[0].rho, nodes[rows].rho];
+        Self {
+            weights: nodes.iter().map(weight).map(|weight| (weight, weight.ln())).collect(),
+            rows: rows as u32,
+            rates: [-rho[0].recip(), rho[1].recip()],
+            least: rho.map(|rho| if rho.is_finite() { least } else { 0.0 }),
+            factors: Vec::new(),
+        }
+    }
+
+    /// Writes each node's mass at these potentials over a unit of its side, so that nothing
+    /// overflows. Returns the potential of each side's heaviest node, and the power of 2 in its unit.
+    fn weigh(&mut self, nodes: &[u32], potentials: &[f64]) -> ([f64; 2], [i32; 2]) {
+        let Self { weights, rows, rates, factors, .. } = self;
+        let (mut heaviest, mut logs) = ([0; 2], [f64::NEG_INFINITY; 2]);
+        for (at, (&k, potential)) in nodes.iter().zip(potentials).enumerate() {
+            let side = usize::from(k >= *rows);
+            let log = weights[k as usize].1 + potential * rates[side];
+            if log >= logs[side] {
+                (heaviest[side], logs[side]) = (at, log);
+            }
+        }
+        let peaks = heaviest.map(|at| potentials[at]);
+        // Ordinary weights get a power of 0.
+        let powers = heaviest.map(|at| 64 * (weights[nodes[at] as usize].1 / 44.0) as i32);
+        factors.resize(nodes.len().next_multiple_of(8), 0.0);
+        for ((&k, potential), factor) in nodes.iter().zip(potentials).zip(factors.iter_mut()) {
+            let side = usize::from(k >= *rows);
+            *factor = 0.5 * (potential - peaks[side]) * rates[side];
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for chunk in factors.as_chunks_mut::<8>().0 {
+                    for factor in chunk {
+                        *factor = exp(lesser(LARGEST_EXPONENT, *factor));
+                    }
+                }
+            },
+        );
+        // The factor is applied in two halves, since the whole may be out of range.
+        let scales = powers.map(|power| power_of_two(-power / 2));
+        for (&k, factor) in nodes.iter().zip(factors.iter_mut()) {
+            let half = *factor * scales[usize::from(k >= *rows)];
+            *factor = weights[k as usize].0 * half * half;
+        }
+        (peaks, powers)
+    }
+
+    /// The shift and the two sides' masses where `least` matters. The masses are `exp(logs)` before
+    /// the shift, and the rows' must pass the columns' by `difference`.
+    fn balance_near_least(&self, logs: [f64; 2], difference: f64) -> (f64, [f64; 2]) {
+        let (larger, smaller) = if difference > 0.0 { (0, 1) } else { (1, 0) };
+        let (log_difference, ratio) =
+            (difference.abs().ln(), self.rates[smaller] / self.rates[larger]);
+        let log_smaller = |log_larger: f64| logs[smaller] + ratio * (log_larger - logs[larger]);
+        // Newton steps on `y = log(smaller(y) + difference)`, which is concave, from below.
+        let mut y = log_difference.max((logs[smaller] - ratio * logs[larger]) / (1.0 - ratio));
+        for _ in 0..100 {
+            let (own, rest) = ((log_smaller(y) - y).exp(), (log_difference - y).exp());
+            let step = (own + rest).ln() / (1.0 - ratio * own / (own + rest));
+            if step.is_nan() || y + step <= y {
+                break;
+            }
+            y += step;
+        }
+        let mut masses = [log_smaller(y).min(y).exp(); 2];
+        masses[larger] += difference.abs();
+        ((y - logs[larger]) / self.rates[larger], masses)
     }
 }
 
 impl Supplies for Exponential {
     fn isolated_potential(&self, k: u32) -> f64 {
-        [1.0, -1.0][self.side(k)] * (VANISHING / self.rates[self.side(k)]).min(UNBOUNDED)
+        let side = usize::from(k >= self.rows);
+        let potential = (self.least[side].ln() - self.weights[k as usize].1) / self.rates[side];
+        potential.clamp(-UNBOUNDED, UNBOUNDED)
     }
 
-    fn balance(&mut self, nodes: &[u32], potentials: &mut [f64], supplies: &mut [Supply]) -> f64 {
-        // Each side is measured against its largest exponent, so nothing overflows.
-        let (rates, rows) = ([-self.rates[0], self.rates[1]], self.rows);
-        let terms = &mut self.terms;
-        terms.resize(nodes.len().next_multiple_of(8), 0.0);
-        let (mut lowest_row, mut highest_column) = (f64::INFINITY, f64::NEG_INFINITY);
-        for (&k, &potential) in nodes.iter().zip(&*potentials) {
-            let hidden = [0.0, f64::INFINITY, 0.0];
-            let side = usize::from(k >= rows);
-            lowest_row = lesser(lowest_row, potential + hidden[side]);
-            highest_column = greater(highest_column, potential - hidden[side + 1]);
+    fn balance(&mut self, nodes: &[u32], potentials: &[f64], supplies: &mut [Supply]) -> Balance {
+        let (peaks, powers) = self.weigh(nodes, potentials);
+        let Self { rows, rates, least, .. } = *self;
+        let (mut sums, mut columns) = ([Sum::default(); 2], 0);
+        for (&k, mass) in nodes.iter().zip(&self.factors) {
+            let is_column = f64::from(u8::from(k >= rows));
+            sums = [sums[0].plus((1.0 - is_column) * mass), sums[1].plus(is_column * mass)];
+            columns += usize::from(k >= rows);
         }
-        let peaks = [lowest_row, highest_column];
-        for ((&k, potential), term) in nodes.iter().zip(&*potentials).zip(terms.iter_mut()) {
-            let side = usize::from(k >= rows);
-            *term = (potential - peaks[side]) * rates[side];
-        }
-        vectorised(
-            #[inline(always)]
-            || {
-                for chunk in terms.as_chunks_mut::<8>().0 {
-                    for term in chunk {
-                        *term = exp(*term);
-                    }
-                }
-            },
-        );
-        let (mut sent, mut received) = (0.0, 0.0);
-        for (&k, term) in nodes.iter().zip(terms.iter_mut()) {
-            *term *= self.weights[k as usize];
-            let is_row = f64::from(u8::from(k < rows));
-            sent += is_row * *term;
-            received += (1.0 - is_row) * *term;
-        }
-
-        let [row_rate, column_rate] = self.rates;
-        let ratio = sent / received;
-        let log_ratio = if ratio.is_normal() { ratio.ln() } else { sent.ln() - received.ln() };
-        let shift =
-            (log_ratio - peaks[0] * row_rate - peaks[1] * column_rate) / (row_rate + column_rate);
-        let scales = [sent.recip(), -received.recip()];
-        for (((&k, potential), supply), term) in
-            nodes.iter().zip(potentials).zip(supplies).zip(&*terms)
-        {
-            *potential += shift;
-            let net = term * scales[usize::from(k >= rows)];
-            *supply = Supply { net, magnitude: net.abs() };
-        }
+        let sums = sums.map(Sum::finite);
+        let log_ratio = (sums[0] / sums[1]).ln() + f64::from(powers[0] - powers[1]) * LN_2;
+        let mut shift =
+            (log_ratio + peaks[0] * rates[0] - peaks[1] * rates[1]) / (rates[1] - rates[0]);
         // The stiffer side knows the tree's mass more accurately, and a hard side exactly.
-        let stiffer = usize::from(column_rate < row_rate);
-        [sent, received][stiffer] * ((peaks[stiffer] + shift) * rates[stiffer]).exp()
+        let side = usize::from(rates[1] < -rates[0]);
+        let half =
+            (0.5 * (peaks[side] + shift) * rates[side]).exp() * power_of_two(powers[side] / 2);
+        let mut masses = [sums[side] * half * half; 2];
+        let difference = (nodes.len() - columns) as f64 * least[0] - columns as f64 * least[1];
+        if difference.abs() > 0.25 * f64::EPSILON * masses[0] {
+            let log = |side: usize| {
+                sums[side].ln() + f64::from(powers[side]) * LN_2 + peaks[side] * rates[side]
+            };
+            (shift, masses) = self.balance_near_least([0, 1].map(log), difference);
+        }
+
+        let unit = masses[0].max(masses[1]).max(least[0]).max(least[1]);
+        let scales = [0, 1].map(|side| (masses[side] / unit).min(1.0) / sums[side]);
+        let least = least.map(|least| least / unit);
+        for (((&k, potential), supply), mass) in
+            nodes.iter().zip(potentials).zip(supplies).zip(&self.factors)
+        {
+            let side = usize::from(k >= rows);
+            let (mass, exponent) =
+                (mass * scales[side], (potential.abs() + shift.abs()) * rates[side].abs());
+            let magnitude = mass * (1.0 + lesser(EXPONENT_RANGE, exponent)) + least[side];
+            *supply = Supply { net: [1.0, -1.0][side] * (mass - least[side]), magnitude };
+        }
+        Balance { shift, unit }
     }
+}
+
+fn power_of_two(power: i32) -> f64 {
+    f64::from_bits(((1023 + power) as u64) << 52)
 }
 
 #[cfg(test)]

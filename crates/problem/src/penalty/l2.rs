@@ -1,6 +1,7 @@
 //! Squared error: `f(r) = rho (r - w)^2 / 2`, and `g(z) = w z - z^2 / (2 rho)` for `z <= rho w`.
 
-use super::{Divergence, Point, Supplies, Supply, UNBOUNDED};
+use super::{Balance, Divergence, Point, Supplies, Supply, UNBOUNDED};
+use crate::kernel::Sum;
 
 pub(super) struct L2;
 
@@ -106,32 +107,21 @@ impl Supplies for LinearSupplies {
         (intercept / slope).clamp(-UNBOUNDED, UNBOUNDED)
     }
 
-    fn balance(&mut self, nodes: &[u32], potentials: &mut [f64], supplies: &mut [Supply]) -> f64 {
-        let (mut surplus, mut stiffness) = (0.0, 0.0);
-        for (&k, potential) in nodes.iter().zip(&*potentials) {
-            let (intercept, slope) = self.lines[k as usize];
-            surplus += intercept - slope * potential;
-            stiffness += slope;
+    fn balance(&mut self, nodes: &[u32], potentials: &[f64], supplies: &mut [Supply]) -> Balance {
+        let lines = nodes.iter().map(|&k| self.lines[k as usize]).zip(potentials);
+        let (mut surplus, mut stiffness, mut spread) = (Sum::default(), Sum::default(), 0.0);
+        for ((intercept, slope), potential) in lines.clone() {
+            surplus.add(intercept - slope * potential);
+            stiffness.add(slope);
+            spread += slope * potential.abs() + intercept.abs();
         }
-        let shift = surplus / stiffness;
-        let (mut left, mut total) = (0.0, 0.0);
-        for ((&k, potential), supply) in nodes.iter().zip(potentials).zip(supplies.iter_mut()) {
-            let (intercept, slope) = self.lines[k as usize];
-            *potential += shift;
-            let given_up = slope * *potential;
+        // The shift's own rounding reaches every node that has a slope.
+        let (shift, spread) = (surplus.value() / stiffness.value(), spread / stiffness.value());
+        for (((intercept, slope), potential), supply) in lines.zip(supplies) {
+            let net = intercept - slope * (potential + shift);
             *supply =
-                Supply { net: intercept - given_up, magnitude: intercept.abs() + given_up.abs() };
-            left += supply.net;
-            total += supply.magnitude;
+                Supply { net, magnitude: intercept.abs() + slope * (potential.abs() + spread) };
         }
-        // A steep slope magnifies the rounding of the potentials. A hard root must not absorb that.
-        if left.abs() > 2.0 * f64::EPSILON * total {
-            let share = left / stiffness;
-            nodes
-                .iter()
-                .zip(supplies)
-                .for_each(|(&k, supply)| supply.net -= self.lines[k as usize].1 * share);
-        }
-        1.0
+        Balance { shift, unit: 1.0 }
     }
 }

@@ -144,9 +144,18 @@ pub trait Supplies {
     /// The potential at which node `k` supplies nothing.
     fn isolated_potential(&self, k: u32) -> f64;
 
-    /// Shifts the `potentials` of a tree's `nodes` so that their supplies cancel, and writes those
-    /// supplies. Returns the unit in which they are written.
-    fn balance(&mut self, nodes: &[u32], potentials: &mut [f64], supplies: &mut [Supply]) -> f64;
+    /// Finds the shift of a tree's `potentials` at which the supplies of its `nodes` cancel, and
+    /// writes those supplies.
+    fn balance(&mut self, nodes: &[u32], potentials: &[f64], supplies: &mut [Supply]) -> Balance;
+}
+
+/// How a tree is balanced.
+#[derive(Clone, Copy, Debug)]
+pub struct Balance {
+    /// What its potentials gain.
+    pub shift: f64,
+    /// The unit in which its supplies are written.
+    pub unit: f64,
 }
 
 /// What one node supplies, and the size of the terms that this was computed from.

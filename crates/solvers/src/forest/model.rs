@@ -1,9 +1,13 @@
 //! The problem's two sides as one list of nodes.
 
+use std::cmp::Ordering;
+use std::ops::Range;
+
 use tamis_duals::Potentials;
 use tamis_problem::{Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
 use super::tuning::interior::LEAST_MASS;
+use super::tuning::multiscale::{COARSEN_FROM, RATIO};
 use super::tuning::proximal::{AT_BOUND, CURVATURE_AT_BOUND, CURVATURE_INSIDE};
 use crate::working_set::pricing::unsigned;
 
@@ -57,10 +61,11 @@ impl Model {
         self.weights.len()
     }
 
-    /// About one point in `ratio` of each side, and the model in which they stand for the rest.
-    pub fn sample(&self, ratio: usize) -> Option<([Vec<u32>; 2], Self)> {
+    /// A random share of each large side, and the model in which they stand for the rest.
+    pub fn sample(&self) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
+            let ratio = coarsening(all.len());
             // L2 gives all points the same curvature, so there they are equally likely.
             let by_weight = is_homogeneous && all.iter().any(|&w| w > 0.0);
             let sizes = if by_weight { all } else { all_copies };
@@ -90,13 +95,14 @@ impl Model {
         points.iter().all(|kept| !kept.is_empty()).then_some((points, model))
     }
 
-    /// One point of each run of `ratio`, with the weight of the whole run. Unlike [`sample`], this
+    /// One point of each short run, with the weight of the whole run. Unlike [`sample`], this
     /// leaves no light region out, and in a sorted cloud it moves no mass far.
     ///
     /// [`sample`]: Self::sample
-    pub fn coarsened(&self, ratio: usize) -> ([Vec<u32>; 2], Self) {
+    pub fn coarsened(&self) -> ([Vec<u32>; 2], Self) {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
+            let ratio = coarsening(all.len());
             let pick = |(at, run): (usize, &[f64])| {
                 let mut left = place_in_stride(at as u32) * run.iter().sum::<f64>();
                 let is_passed = |size: &&f64| {
@@ -142,6 +148,15 @@ impl Model {
     pub fn supplies(&self) -> Option<Box<dyn Supplies>> {
         let points = Vec::from_iter((0..self.len()).map(|k| self.point(k)));
         self.penalties.iter().find_map(|penalty| penalty.supplies(&points, self.rows))
+    }
+
+    /// The nodes of the side with the larger rho, and none if the two are equal.
+    pub fn stiffer_nodes(&self) -> Range<usize> {
+        match self.rho[0].total_cmp(&self.rho[1]) {
+            Ordering::Greater => 0..self.rows,
+            Ordering::Less => self.rows..self.len(),
+            Ordering::Equal => 0..0,
+        }
     }
 
     /// How far a potential moves before the softer side's typical node gives up its mass.
@@ -223,6 +238,11 @@ impl Model {
 /// Whether the penalty's gradient nears 0 without reaching it, as KL's does.
 pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
     penalty.is_smooth() && !penalty.creates_mass()
+}
+
+/// The points of a side per point of its coarser level.
+fn coarsening(points: usize) -> usize {
+    if points >= COARSEN_FROM { RATIO } else { 1 }
 }
 
 /// A different place in each stride avoids stripes on grids.

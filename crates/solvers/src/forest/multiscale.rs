@@ -10,7 +10,7 @@ use super::interior::Interior;
 use super::model::{Model, can_underflow};
 use super::readout::Readout;
 use super::tuning::interior::COARSE_MU;
-use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START, RATIO};
+use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
 use super::tuning::phases::LARGE_TREES_FROM;
 use super::{proximal, start};
 use crate::driver::Run;
@@ -39,11 +39,10 @@ fn from_coarser(
     report: &dyn Fn(u64, &mut Run),
 ) -> Option<Coarse> {
     let (n, m) = problem.shape();
-    if n.min(m) < COARSEN_FROM || problem.cost().may_forbid() {
+    if n.max(m) < COARSEN_FROM || problem.cost().may_forbid() {
         return None;
     }
-    let ([rows, columns], part) =
-        if is_large { model.coarsened(RATIO) } else { model.sample(RATIO)? };
+    let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
     let guess =
         from_coarser(&sample, &part, is_large, run, report).and_then(|coarse| coarse.potential);

@@ -1,7 +1,7 @@
 //! Reads a plan and potentials off the forest or the interior point.
 
-use tamis_duals::{Certificate, Potentials, certify, measure};
-use tamis_problem::{Error, Plan, Problem, Result};
+use tamis_duals::{Certificate, Potentials, c_transform, certify, measure};
+use tamis_problem::{Error, Plan, Problem, Result, Side};
 
 use super::interior::Interior;
 use super::model::Model;
@@ -21,12 +21,20 @@ impl Readout<'_> {
     /// The plan meets the hard marginals even if the forest does not yet.
     pub fn iterate(self, simplex: &Simplex) -> Result<Iterate> {
         // The rounding of an outlier's huge potential must not pull its partners' down.
-        let (huge, rounding) = (1e3 * simplex.potential_scale(), simplex.tolerance.relative);
-        let lower = |z: f64| if z.abs() > huge { z - 2.0 * rounding * z.abs() } else { z };
-        self.assemble(
-            simplex.forest.arcs(),
-            self.model.potentials(&simplex.forest.potential, lower),
-        )
+        let (usual, rounding) = (2.0 * simplex.potential_scale(), 2.0 * simplex.tolerance.relative);
+        let lower = |z: f64| z - rounding * (z.abs() - usual).max(0.0);
+        let mut potentials = self.model.potentials(&simplex.forest.potential, lower);
+        // The certificate takes any violation out of `u`. It belongs on the side with the larger
+        // rho, where it moves the marginals least.
+        if self.model.stiffer_nodes().contains(&self.model.rows) {
+            let highest = c_transform(self.problem.cost(), Side::Target, &potentials.u);
+            potentials
+                .v
+                .iter_mut()
+                .zip(highest)
+                .for_each(|(v, highest)| *v = v.min(highest.next_down()));
+        }
+        self.assemble(simplex.forest.arcs(), potentials)
     }
 
     fn interior_iterate(self, interior: &Interior) -> Result<Iterate> {

@@ -53,8 +53,10 @@ pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Box<S
 pub(crate) fn spacing(simplex: &Simplex) -> f64 {
     let (arcs, potential) = (&simplex.candidates.arcs, &simplex.forest.potential);
     let sample = arcs.iter().step_by(arcs.len() / SPACING_SAMPLE + 1);
-    let slack =
-        |arc: &Arc| Some(arc.reduced_cost(potential)).filter(|&s| s > TIED_BELOW * arc.cost.abs());
+    let slack = |arc: &Arc| {
+        let size = potential[arc.tail as usize].abs() + potential[arc.head as usize].abs();
+        Some(arc.reduced_cost(potential)).filter(|&slack| slack > TIED_BELOW * size)
+    };
     let spacing = quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), SPACING_QUANTILE);
     // With few pairs the quantile may be a huge cost that is never used.
     let used: Vec<_> = simplex.forest.arcs().map(|(arc, _)| arc).collect();

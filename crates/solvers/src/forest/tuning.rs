@@ -23,7 +23,7 @@ pub(super) mod phases {
 
 /// The coarse levels. Set on `gauss`, `plane` and `square`.
 pub(super) mod multiscale {
-    /// In points on the smaller side: from here on, a coarser level is solved first.
+    /// In points: a side with this many is coarsened.
     pub const COARSEN_FROM: usize = 60;
 
     /// In points of a level, per point of the next coarser one.
@@ -42,7 +42,7 @@ pub(super) mod start {
     pub const SPACING_SAMPLE: usize = 128;
     pub const COST_SAMPLE: usize = 32;
 
-    /// Relative to the cost: a smaller reduced cost is a tie.
+    /// Relative to the two potentials: a smaller reduced cost is a tie.
     pub const TIED_BELOW: f64 = 1e-12;
 
     /// In typical costs: a larger reduced cost belongs to a pair that will not be used.
@@ -105,6 +105,9 @@ pub(super) mod simplex {
 
     /// In weights of the tree's heaviest node: a lighter root is replaced.
     pub const LIGHTEST_ROOT: f64 = 1.0 / 16.0;
+
+    /// In nodes: the sample whose median potential is the origin of a balanced problem.
+    pub const OFFSET_SAMPLE: usize = 15;
 
     /// In spacings: half the width of the first artificial boxes.
     pub const FIRST_RADIUS: f64 = 0.5;

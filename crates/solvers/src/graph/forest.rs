@@ -323,7 +323,7 @@ mod tests {
                 assert_consistent(&forest);
                 let arc = Arc { cost: f64::from(step), ..arc() };
                 if forest.root[arc.tail as usize] == forest.root[arc.head as usize] {
-                    Cycle::default().pivot(&mut forest, arc).unwrap();
+                    Cycle::default().pivot(&mut forest, arc, f64::INFINITY);
                 } else {
                     forest.link(arc);
                 }

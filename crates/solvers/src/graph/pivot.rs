@@ -1,15 +1,29 @@
 //! The network-simplex pivot: push mass round the cycle that an arc closes in its tree.
 
-use crate::graph::{Arc, Forest, NONE};
+use tamis_problem::kernel::Sum;
+
+use super::{Arc, Forest, NONE};
+
+/// What became of an entering arc.
+pub(crate) enum Pivot {
+    Made {
+        leaving: Arc,
+        touched: u32,
+    },
+    /// Nothing has changed, since only rounding made the arc look violated: its cycle is not cheap
+    /// enough, or no arc limits the flow round it.
+    Refused,
+}
 
 /// The paths from the tail and from the head of the entering arc up to where they meet.
 #[derive(Default)]
 pub(crate) struct Cycle([Vec<u32>; 2]);
 
 impl Cycle {
-    /// Brings `entering` into its tree. Returns the arc that left and the number of nodes touched,
-    /// or nothing if no arc limits the flow.
-    pub fn pivot(&mut self, forest: &mut Forest, entering: Arc) -> Option<(Arc, u32)> {
+    /// Brings `entering` into its tree if its cycle costs less than `limit`. That cost is summed
+    /// exactly, so rounding in the potentials can never cause a pivot.
+    pub fn pivot(&mut self, forest: &mut Forest, entering: Arc, limit: f64) -> Pivot {
+        let mut cost = Sum::from(entering.cost);
         let [tail_path, head_path] = &mut self.0;
         tail_path.clear();
         head_path.clear();
@@ -23,22 +37,27 @@ impl Cycle {
                 if left.upward & (left.flow < tail_limit.0) {
                     tail_limit = (left.flow, tail_path.len() as u32);
                 }
+                cost.add(-left.sign() * left.cost);
                 tail_path.push(a);
                 a = left.parent;
             } else {
                 if !right.upward & (right.flow <= head_limit.0) {
                     head_limit = (right.flow, head_path.len() as u32);
                 }
+                cost.add(right.sign() * right.cost);
                 head_path.push(b);
                 b = right.parent;
             }
+        }
+        if cost.value() >= limit {
+            return Pivot::Refused;
         }
         let ((amount, place), cut_path, other_path, direction) = match head_limit.0 <= tail_limit.0
         {
             true => (head_limit, &*head_path, &*tail_path, 1.0),
             false => (tail_limit, &*tail_path, &*head_path, -1.0),
         };
-        let top = *cut_path.get(place as usize)?;
+        let Some(&top) = cut_path.get(place as usize) else { return Pivot::Refused };
         let (moved, push) = (forest.nodes[top as usize].size, direction * amount);
         for (at, &k) in cut_path.iter().enumerate() {
             let node = &mut forest.nodes[k as usize];
@@ -57,6 +76,6 @@ impl Cycle {
         forest.evert(end);
         forest.attach(end, entering, amount);
         let shifted = forest.shift(end, -direction * reduced);
-        Some((leaving, shifted + (cut_path.len() + other_path.len()) as u32))
+        Pivot::Made { leaving, touched: shifted + (cut_path.len() + other_path.len()) as u32 }
     }
 }

@@ -1,264 +1,291 @@
 //! The linear programs: TV and hard marginals on both sides.
 //!
-//! A tree of such nodes has no shift that balances it, so every node gets two arcs to an
-//! artificial root, which take its surplus or supply its deficit. Their costs box in its potential.
-//! Under TV the true box is ±rho, and a hard side has none. Starting from such a box would swamp
-//! the costs, so the boxes start narrow round the current potentials and are moved and widened
-//! until no artificial arc carries mass.
+//! A tree of such nodes has no shift that balances it, so every node gets two arcs to an artificial
+//! root, which take its surplus or supply its deficit. Their costs box in its potential. Under TV the
+//! true box is ±rho, and a hard side has none. Starting from such a box would swamp the costs, so the
+//! boxes start narrow round the current potentials, and are moved and widened until no artificial
+//! arc carries mass.
+//!
+//! The tree is strongly feasible: an arc without flow points at the root. Pivots keep that, so they
+//! cannot cycle (Cunningham, 1976). Flows are recomputed from the weights only when the boxes move,
+//! and each subtree that would then break the rule is hung on the root.
 
-use tamis_duals::c_transform;
+use tamis_duals::{c_transform, prove_infeasible};
+use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Problem, Result, Side, Supply};
 
-use super::isotonic::FLOW_NOISE;
 use super::{Rebalance, Simplex};
 use crate::forest::start::spacing;
-use crate::forest::tuning::simplex::FIRST_RADIUS;
-use crate::graph::{Arc, Forest, NONE};
+use crate::forest::tuning::simplex::{FIRST_RADIUS, OFFSET_SAMPLE};
+use crate::graph::{Arc, Flows, Forest, NONE, Top};
 use crate::working_set::pricing::unsigned;
 
-/// Artificial flow below this share of all the weights is rounding.
-const LEFTOVER: f64 = 16.0 * f64::EPSILON;
+/// Artificial flows are rounding if together they are below the first share of all the weights, and
+/// each is below the second share of the weights of its own subtree.
+const NEGLIGIBLE_IN_ALL: f64 = 16.0 * f64::EPSILON;
+const NEGLIGIBLE_IN_SUBTREE: f64 = 1e-11;
 
-pub(crate) struct ArtificialRoot {
+pub(super) struct ArtificialRoot {
     node: u32,
     rows: u32,
-    rho: [f64; 2],
-    /// The signed weights.
-    weights: Vec<f64>,
+    /// The true boxes of the two sides.
+    bounds: [f64; 2],
+    supplies: Vec<Supply>,
     /// Half the width of the artificial boxes.
     radius: f64,
+    /// Nodes drawn by weight, whose median potential is kept at 0 between two hard sides. A common
+    /// offset means nothing there, and would cost precision.
+    sample: Vec<u32>,
+    exact: Vec<Sum>,
+}
+
+/// The flows that the weights give on the present tree.
+struct Fit {
     order: Vec<u32>,
-    supplies: Vec<Supply>,
+    flows: Flows,
+    /// The flow on artificial arcs that rounding does not explain.
+    unplaced: f64,
 }
 
 impl Rebalance for ArtificialRoot {
+    /// Only the potentials need it, since pivots keep the marginals.
     fn rebalance(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
-        self.order.clear();
-        self.order.extend(forest.subtree(self.node).skip(1));
-        self.spread_potentials(forest, 0.0);
-        // Between two hard sides a common offset means nothing, and only costs precision.
-        if self.rho == [f64::INFINITY; 2] {
-            let terms =
-                self.weights.iter().zip(&forest.potential).map(|(w, z)| (w.abs() * z, w.abs()));
-            let (sum, mass) = terms.fold((0.0, 0.0), |all, term| (all.0 + term.0, all.1 + term.1));
-            let mean = sum / mass;
-            let near =
-                forest.potential.iter().filter(|&z| (z - mean).abs() < mean.abs() / 16.0).count();
-            if 2 * near >= forest.len() {
-                self.spread_potentials(forest, -mean);
-            }
+        for k in forest.subtree(self.node).skip(1) {
+            let node = &forest.nodes[k as usize];
+            self.exact[k as usize] = self.exact[node.parent as usize].plus(node.sign() * node.cost);
         }
-        self.reset_supplies();
-        for at in (0..self.order.len()).rev() {
-            let k = self.order[at];
-            forest.nodes[k as usize].flow = self.flow_above(forest, k);
-            self.pass_up(forest, k);
-        }
+        let (exact, middle) = (&self.exact, self.sample.len() / 2);
+        self.sample.sort_unstable_by(|&a, &b| {
+            exact[a as usize].value().total_cmp(&exact[b as usize].value())
+        });
+        let origin = exact[self.sample.get(middle).map_or(self.node, |&k| k) as usize];
+        forest.potential.iter_mut().zip(exact).for_each(|(z, exact)| *z = exact.minus(origin));
     }
 
-    fn advance(
+    fn relax(
         &mut self,
         problem: &Problem,
         simplex: &mut Simplex,
-        is_dual_feasible: bool,
+        is_optimal: bool,
     ) -> Result<bool> {
-        let is_unfinished = self.has_artificial_flow(&simplex.forest);
-        if is_unfinished {
-            self.widen(problem, simplex, is_dual_feasible)?;
+        let fit = self.fit(&simplex.forest, self.node);
+        if fit.unplaced == 0.0 {
+            return Ok(false);
         }
-        Ok(is_unfinished)
-    }
-}
-
-impl ArtificialRoot {
-    /// Keeps the arcs of `forest` that can carry the weights, and hangs the pieces on the root.
-    pub fn hang(problem: &Problem, simplex: &mut Simplex) -> Self {
-        let radius = FIRST_RADIUS * spacing(simplex);
-        let Simplex { forest, candidates, .. } = simplex;
-        make_feasible(problem, &mut forest.potential);
-        root_at_bounds(problem, forest);
-        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
-        let demands = target.weights().iter().map(|w| -w);
-        let mut root = Self {
-            node: forest.len() as u32,
-            rows: problem.shape().0 as u32,
-            rho: [source.rho(), target.rho()],
-            weights: source.weights().iter().copied().chain(demands).chain([0.0]).collect(),
-            radius,
-            order: forest.roots().flat_map(|root| forest.subtree(root)).collect(),
-            supplies: Vec::new(),
-        };
-        root.reset_supplies();
-        let (mut basis, mut others) =
-            (Vec::with_capacity(forest.len()), std::mem::take(&mut candidates.arcs));
-        for at in (0..root.order.len()).rev() {
-            let k = root.order[at];
-            let has_parent = forest.nodes[k as usize].parent != NONE;
-            let is_affordable = forest.nodes[k as usize].cost <= root.rho[0] + root.rho[1];
-            if has_parent && is_affordable && root.flow_above(forest, k) > 0.0 {
-                basis.push(forest.arc_above(k));
-                root.pass_up(forest, k);
-            } else {
-                others.extend(has_parent.then(|| forest.arc_above(k)));
-                let Supply { net, magnitude } = root.supplies[k as usize];
-                basis.push(root.arc(
-                    k,
-                    forest.potential[k as usize],
-                    net >= -FLOW_NOISE * magnitude,
-                ));
-            }
+        // Light nodes can place their mass only with heavier ones that do not move away. Those are
+        // held at potentials that are feasible on all pairs.
+        let held_from = self.least_weight_to_hide(fit.unplaced);
+        if held_from.is_finite() && !is_optimal {
+            return Ok(false);
         }
-        let mut centres = std::mem::take(&mut forest.potential);
-        centres.push(0.0);
-        let mut forest = Forest::spanning(centres.len(), basis);
-        forest.evert(root.node);
-        forest.root.fill(root.node);
-        forest.potential = centres;
-        let (work, budget) = (simplex.work, simplex.budget);
-        *simplex = Simplex::new(forest, others);
-        (simplex.root, simplex.work, simplex.budget) = (root.node, work, budget);
-        root.move_boxes(simplex);
-        root
-    }
-
-    /// Whether mass still flows on an arc that the problem does not have.
-    fn has_artificial_flow(&self, forest: &Forest) -> bool {
-        let artificial =
-            self.children(forest).filter(|&k| forest.nodes[k as usize].cost < self.rho(k));
-        let flow: f64 = artificial.map(|k| forest.nodes[k as usize].flow).sum();
-        flow > LEFTOVER * self.supplies[self.node as usize].magnitude
-    }
-
-    /// Widens the boxes and centres them on the current potentials. If the last boxes are `spent`,
-    /// the new ones are at least wide enough for some surplus to reach a deficit.
-    fn widen(&mut self, problem: &Problem, simplex: &mut Simplex, spent: bool) -> Result<()> {
-        self.radius *= 2.0;
-        if spent {
-            let reach = self.least_slack_to_a_deficit(problem, &simplex.forest)?;
+        // The boxes must hold some potentials that are feasible on all pairs.
+        let slacks =
+            simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(&simplex.forest.potential));
+        self.radius = (2.0 * self.radius).max(-slacks.fold(0.0, f64::min));
+        if is_optimal {
+            let motions = self.motions(&simplex.forest, &fit, held_from);
+            let Some(reach) = self.reach(problem, &simplex.forest.potential, &motions)? else {
+                return Ok(false);
+            };
             self.radius = (2.0 * self.radius).max(reach).max(f64::MIN_POSITIVE);
         }
         if !self.radius.is_finite() {
             return Err(Error::Overflow);
         }
-        self.move_boxes(simplex);
-        Ok(())
+        self.rebuild(simplex, &fit, held_from);
+        Ok(true)
     }
 
-    fn spread_potentials(&self, forest: &mut Forest, at_hub: f64) {
-        forest.potential[self.node as usize] = at_hub;
-        for &k in &self.order {
-            forest.tighten(k);
+    fn finish(&mut self, forest: &mut Forest) {
+        let Fit { order, flows, .. } = self.fit(forest, self.node);
+        for k in order {
+            let node = &mut forest.nodes[k as usize];
+            node.flow = (node.sign() * flows.net(k)).max(0.0);
+        }
+    }
+}
+
+impl ArtificialRoot {
+    /// Keeps the arcs of the forest that can carry the weights, and hangs the pieces on the root.
+    pub fn hang(problem: &Problem, simplex: &mut Simplex) -> Self {
+        let radius = FIRST_RADIUS * spacing(simplex);
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+        let nets = source.weights().iter().copied().chain(target.weights().iter().map(|w| -w));
+        let supplies = Vec::from_iter(nets.map(|net| Supply { net, magnitude: net.abs() }));
+        let mut root = Self {
+            node: supplies.len() as u32,
+            rows: problem.shape().0 as u32,
+            bounds: [source.bound(), target.bound()],
+            radius,
+            sample: if problem.is_balanced() { drawn_by_weight(&supplies) } else { Vec::new() },
+            exact: vec![Sum::default(); supplies.len() + 1],
+            supplies,
+        };
+        make_feasible(problem, &mut simplex.forest.potential);
+        root.prepare(simplex);
+        let fit = root.fit(&simplex.forest, NONE);
+        simplex.root = root.node;
+        root.rebuild(simplex, &fit, f64::INFINITY);
+        root
+    }
+
+    /// Under TV, no arc above both bounds together is used, and a tree's leftover belongs at the
+    /// node whose potential is nearest to its bound.
+    fn prepare(&self, Simplex { forest, candidates, .. }: &mut Simplex) {
+        for k in 0..self.node {
+            let node = &forest.nodes[k as usize];
+            if node.parent != NONE && node.cost > self.bounds[0] + self.bounds[1] {
+                candidates.arcs.push(forest.arc_above(k));
+                forest.cut(k);
+            }
+        }
+        for top in forest.roots().collect::<Vec<_>>() {
+            let share = |k: &u32| forest.potential[*k as usize].abs() / self.bound(*k);
+            let nearest = forest.subtree(top).max_by(|a, b| share(a).total_cmp(&share(b)));
+            if let Some(nearest) = nearest.filter(|k| share(k) > 0.5) {
+                forest.evert(nearest);
+            }
         }
     }
 
-    fn move_boxes(&mut self, simplex: &mut Simplex) {
-        let Simplex { forest, candidates, .. } = simplex;
-        candidates.arcs.retain(|arc| arc.tail != self.node && arc.head != self.node);
-        for k in 0..self.node {
-            for upward in [true, false] {
-                let arc = self.arc(k, forest.potential[k as usize], upward);
-                let node = &mut forest.nodes[k as usize];
-                if node.parent == self.node && node.upward == upward {
-                    node.cost = arc.cost;
-                } else {
-                    candidates.arcs.push(arc);
-                }
+    fn fit(&self, forest: &Forest, root: u32) -> Fit {
+        let nodes = forest.roots().flat_map(|top| forest.subtree(top));
+        let order = Vec::from_iter(nodes.filter(|&k| k != root));
+        let mut flows = Flows::new(forest, &order, root, &self.supplies);
+        let is_artificial = |top: &Top| {
+            let node = &forest.nodes[top.node as usize];
+            let is_true = node.parent == root && node.cost >= self.bound(top.node);
+            !(is_true && node.upward == (top.net > 0.0))
+        };
+        let tops = order.iter().filter_map(|&k| flows.top(k));
+        let total: f64 = tops.clone().map(|top| top.magnitude).sum();
+        let mut artificial = Vec::from_iter(tops.filter(is_artificial));
+        let flow = |tops: &[Top]| tops.iter().map(|top| top.net.abs()).sum::<f64>();
+        if flow(&artificial) <= NEGLIGIBLE_IN_ALL * total {
+            let is_rounding =
+                |top: &mut Top| top.net.abs() <= NEGLIGIBLE_IN_SUBTREE * top.magnitude;
+            artificial.extract_if(.., is_rounding).for_each(|top| flows.absorb(top.node));
+        }
+        flows.distribute(forest, &order);
+        Fit { order, flows, unplaced: flow(&artificial) }
+    }
+
+    /// The weight from which a node's rounding can hide this `flow`; infinite if none can.
+    fn least_weight_to_hide(&self, flow: f64) -> f64 {
+        let total: f64 = self.supplies.iter().map(|supply| supply.magnitude).sum();
+        if flow <= NEGLIGIBLE_IN_ALL * total {
+            2.0 * flow / NEGLIGIBLE_IN_SUBTREE
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// Which way each node will move with the boxes: down with a deficit, not at all if its subtree
+    /// is held, and otherwise up.
+    fn motions(&self, forest: &Forest, fit: &Fit, held_from: f64) -> Vec<i8> {
+        let (mut tops, mut motions) = (vec![0; self.node as usize], vec![0; self.node as usize]);
+        for &k in &fit.order {
+            let top = fit
+                .flows
+                .top(k)
+                .map_or_else(|| tops[forest.nodes[k as usize].parent as usize], |_| k as usize);
+            tops[k as usize] = top;
+            if self.supplies[k as usize].magnitude >= held_from {
+                motions[top] = 0;
+            } else if top == k as usize {
+                motions[top] = if fit.flows.net(k) < 0.0 { -1 } else { 1 };
             }
+        }
+        tops.into_iter().map(|top| motions[top]).collect()
+    }
+
+    /// How far the boxes must move before another arc is tight. If none ever is, the sources that
+    /// rise have too few partners: the problem is infeasible, unless only by rounding.
+    fn reach(&self, problem: &Problem, potential: &[f64], motions: &[i8]) -> Result<Option<f64>> {
+        let (rows, mut reach) = (self.rows as usize, self.bounds[0].min(self.bounds[1]));
+        for lower in [-1, 0].into_iter().filter(|lower| motions[rows..].contains(lower)) {
+            let column =
+                |j: usize| if motions[j] == lower { -potential[j] } else { f64::NEG_INFINITY };
+            let v = Vec::from_iter((rows..motions.len()).map(column));
+            let highest = c_transform(problem.cost(), Side::Source, &v);
+            let slacks =
+                (0..rows).filter(|&i| motions[i] > lower).map(|i| highest[i] - potential[i]);
+            reach = slacks.fold(reach, f64::min);
+        }
+        if reach.is_finite() {
+            return Ok(Some(reach));
+        }
+        let rising = Vec::from_iter((0..rows).filter(|&i| motions[i] > 0));
+        prove_infeasible(problem, Side::Source, &rising).map_or(Ok(None), Err)
+    }
+
+    /// Makes a strongly feasible tree with the flows of `fit`, and centres the boxes on the
+    /// potentials. Nodes from the weight `held_from` on get boxes only as wide as the tolerance.
+    fn rebuild(&mut self, simplex: &mut Simplex, fit: &Fit, held_from: f64) {
+        let Simplex { forest, candidates, tolerance, .. } = simplex;
+        candidates.arcs.retain(|arc| arc.tail != self.node && arc.head != self.node);
+        let mut basis = Vec::with_capacity(fit.order.len());
+        for k in 0..self.node {
+            let (node, net) = (&forest.nodes[k as usize], fit.flows.net(k));
+            let is_top = fit.flows.top(k).is_some();
+            let (centre, is_held) =
+                (forest.potential[k as usize], self.supplies[k as usize].magnitude >= held_from);
+            let radius = tolerance.at(centre, centre) + if is_held { 0.0 } else { self.radius };
+            let [up, down] = self.arcs(k, centre, radius);
+            if !is_top && (node.upward || net < 0.0) {
+                basis.push(forest.arc_above(k));
+                candidates.arcs.extend([up, down]);
+            } else {
+                let [used, other] = if is_top && net < 0.0 { [down, up] } else { [up, down] };
+                basis.push(used);
+                candidates.arcs.push(other);
+                candidates.arcs.extend((node.parent < self.node).then(|| forest.arc_above(k)));
+            }
+        }
+        *forest = Forest::spanning(self.node as usize + 1, basis);
+        forest.evert(self.node);
+        forest.root.fill(self.node);
+        for (k, node) in (0..self.node).zip(&mut forest.nodes) {
+            node.flow = (node.sign() * fit.flows.net(k)).max(0.0);
         }
         self.rebalance(forest, self.node, &mut candidates.arcs);
     }
 
-    /// The least reduced cost from a tree with a surplus to one with a deficit. If there is no such
-    /// pair and both sides are hard, the former break Hall's condition.
-    fn least_slack_to_a_deficit(&self, problem: &Problem, forest: &Forest) -> Result<f64> {
-        let mut v = vec![f64::NEG_INFINITY; problem.shape().1];
-        let (givers, takers): (Vec<_>, Vec<_>) =
-            self.children(forest).partition(|&k| forest.nodes[k as usize].upward);
-        for k in takers.iter().flat_map(|&top| forest.subtree(top)).filter(|&k| k >= self.rows) {
-            v[(k - self.rows) as usize] = -forest.potential[k as usize];
-        }
-        let highest = c_transform(problem.cost(), Side::Source, &v);
-        let rows_of = |top: u32| forest.subtree(top).filter(|&k| k < self.rows).map(|k| k as usize);
-        let slacks =
-            givers.iter().flat_map(|&top| rows_of(top)).map(|i| highest[i] - forest.potential[i]);
-        let reach = slacks.fold(self.rho[0].min(self.rho[1]), f64::min);
-        if reach.is_finite() {
-            return Ok(reach);
-        }
-        let flow = |k: &u32| forest.nodes[*k as usize].flow;
-        let worst = givers.iter().max_by(|a, b| flow(a).total_cmp(&flow(b)));
-        let index = worst.and_then(|&top| rows_of(top).min()).unwrap_or(0);
-        Err(Error::Infeasible {
-            side: Side::Source,
-            index,
-            shortfall: givers.iter().map(flow).sum(),
+    /// The arcs to and from the root that keep the potential of `k` within `radius` of `centre`.
+    fn arcs(&self, k: u32, centre: f64, radius: f64) -> [Arc; 2] {
+        let bound = self.bound(k);
+        [(k, self.node, centre), (self.node, k, -centre)].map(|(tail, head, centre)| Arc {
+            tail,
+            head,
+            cost: (centre.max(-bound) + radius).min(bound),
         })
     }
 
-    /// The arc at the upper or the lower end of the box round `centre`.
-    fn arc(&self, k: u32, centre: f64, upward: bool) -> Arc {
-        let rho = self.rho(k);
-        let (tail, head, centre) =
-            if upward { (k, self.node, centre) } else { (self.node, k, -centre) };
-        Arc { tail, head, cost: (centre.max(-rho) + self.radius).min(rho) }
-    }
-
-    fn rho(&self, k: u32) -> f64 {
-        self.rho[usize::from(k >= self.rows)]
-    }
-
-    fn children(&self, forest: &Forest) -> impl Iterator<Item = u32> {
-        (0..self.node).filter(|&k| forest.nodes[k as usize].parent == self.node)
-    }
-
-    fn reset_supplies(&mut self) {
-        self.supplies.clear();
-        self.supplies.extend(self.weights.iter().map(|&net| Supply { net, magnitude: net.abs() }));
-    }
-
-    fn flow_above(&self, forest: &Forest, k: u32) -> f64 {
-        let Supply { net, magnitude } = self.supplies[k as usize];
-        let flow = forest.nodes[k as usize].sign() * net;
-        if flow > FLOW_NOISE * magnitude { flow } else { 0.0 }
-    }
-
-    fn pass_up(&mut self, forest: &Forest, k: u32) {
-        let Supply { net, magnitude } = self.supplies[k as usize];
-        let parent = &mut self.supplies[forest.nodes[k as usize].parent as usize];
-        parent.net += net;
-        parent.magnitude += magnitude;
+    fn bound(&self, k: u32) -> f64 {
+        self.bounds[usize::from(k >= self.rows)]
     }
 }
 
-/// Under TV a tree's leftover belongs at the node whose potential is nearest to ±rho.
-fn root_at_bounds(problem: &Problem, forest: &mut Forest) {
-    let rho = |k: u32| {
-        problem
-            .marginal(if (k as usize) < problem.shape().0 { Side::Source } else { Side::Target })
-            .rho()
-    };
-    for root in forest.roots().collect::<Vec<_>>() {
-        let share = |k: &u32| forest.potential[*k as usize].abs() / rho(*k);
-        let nearest = forest.subtree(root).max_by(|a, b| share(a).total_cmp(&share(b)));
-        if let Some(nearest) = nearest.filter(|k| share(k) > 0.5) {
-            forest.evert(nearest);
-        }
+fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
+    let total: f64 = supplies.iter().map(|supply| supply.magnitude).sum();
+    let (mut drawn, mut covered) = (Vec::new(), 0.5);
+    for (k, supply) in (0u32..).zip(supplies) {
+        covered += supply.magnitude / total * OFFSET_SAMPLE as f64;
+        drawn.resize(covered as usize, k);
     }
+    drawn
 }
 
 /// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
 fn make_feasible(problem: &Problem, potential: &mut [f64]) {
     let mut potentials = unsigned(problem.shape(), potential, |z| z);
     for side in Side::BOTH {
-        let rho = problem.marginal(side.other()).rho();
+        let bound = problem.marginal(side.other()).bound();
         let partners = potentials.side_mut(side.other());
-        partners.iter_mut().for_each(|z| *z = z.clamp(-rho, rho));
+        partners.iter_mut().for_each(|z| *z = z.clamp(-bound, bound));
         let highest = c_transform(problem.cost(), side, partners);
-        potentials
-            .side_mut(side)
-            .iter_mut()
-            .zip(highest)
-            .for_each(|(z, highest)| *z = z.min(highest));
+        let own = potentials.side_mut(side).iter_mut();
+        own.zip(highest).for_each(|(z, highest)| *z = z.min(highest));
         if problem.is_balanced() {
             break;
         }

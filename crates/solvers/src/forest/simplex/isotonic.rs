@@ -4,23 +4,24 @@
 //! Shift the tree until its supplies cancel. If no flow is then negative, it is done. Otherwise
 //! cut it between the nodes that want to rise and those that want to sink, and do the same to each
 //! piece. No cut ever needs undoing.
+//!
+//! As in [`Flows`], each supply stands for an interval, and a flow is negative only if all of its
+//! interval is. Cutting for less would only make the arc violated again.
 
 use std::ops::Range;
 
-use tamis_problem::kernel::{greater, lesser};
-
-use tamis_problem::{Supplies, Supply};
+use tamis_problem::kernel::{Sum, greater, lesser};
+use tamis_problem::{Balance, Supplies, Supply};
 
 use super::Rebalance;
+use crate::forest::model::Model;
 use crate::forest::tuning::simplex::LIGHTEST_ROOT;
-use crate::graph::{Arc, Forest, NONE};
-
-/// A flow within this share of the supplies below it is rounding, and counts as zero. Cutting
-/// there would only make the arc violated again.
-pub(crate) const FLOW_NOISE: f64 = 4.0 * f64::EPSILON;
+use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR};
 
 pub(crate) struct Isotonic {
     pub penalty: Box<dyn Supplies>,
+    /// The nodes of the side with the larger rho, if the two differ.
+    stiffer: Range<usize>,
     /// The pieces, each a run of nodes in preorder.
     order: Vec<u32>,
     pending: Vec<Range<usize>>,
@@ -28,10 +29,12 @@ pub(crate) struct Isotonic {
     place: Vec<u32>,
     parents: Vec<u32>,
     signs: Vec<f64>,
+    /// The potentials before the shift, in two doubles and in one.
+    exact: Vec<Sum>,
     potentials: Vec<f64>,
     supplies: Vec<Supply>,
-    /// The flow above each node, were the arcs below it that would be negative cut.
-    gains: Vec<f64>,
+    /// The least and the most flow above each node, were the negative arcs below it cut.
+    flows: Vec<[Sum; 2]>,
     labels: Vec<(u32, bool)>,
     starts: Vec<u32>,
     sorted: Vec<u32>,
@@ -49,92 +52,129 @@ impl Rebalance for Isotonic {
                 forest.rethread(&[k]);
                 continue;
             }
-            let (unit, heaviest) = self.shift(forest, piece.clone());
-            if self.sum_subtrees(piece.len()) && self.split(forest, piece.clone(), cut) {
+            let mut balance = self.balance(forest, piece.clone());
+            if self.bound_flows(piece.len()) && self.split(forest, piece.clone(), cut) {
                 continue;
             }
-            self.store(forest, piece.clone(), unit);
             if piece.len() < whole {
                 forest.rethread(&self.order[piece.clone()]);
             }
-            if let Some(heaviest) = heaviest {
-                self.move_root(forest, piece, heaviest);
+            // Small flows are differences of large ones unless the root is heavy.
+            if let Some(heaviest) = self.heavier_root(piece.clone()) {
+                self.move_root(forest, piece.clone(), heaviest);
+                balance = self.balance(forest, piece.clone());
+                if self.bound_flows(piece.len()) && self.split(forest, piece.clone(), cut) {
+                    continue;
+                }
             }
+            self.store(forest, piece, balance);
+        }
+    }
+
+    fn finish(&mut self, forest: &mut Forest) {
+        let (mut supplies, mut order) = (vec![Supply::default(); forest.len()], Vec::new());
+        for root in forest.roots().filter(|&root| forest.nodes[root as usize].size > 1) {
+            self.order.clear();
+            self.order.extend(forest.subtree(root));
+            let unit = self.balance(forest, 0..self.order.len()).unit;
+            for (&k, supply) in self.order.iter().zip(&self.supplies) {
+                supplies[k as usize] =
+                    Supply { net: unit * supply.net, magnitude: unit * supply.magnitude };
+            }
+            order.extend(&self.order);
+        }
+        let mut flows = Flows::new(forest, &order, NONE, &supplies);
+        forest.roots().for_each(|root| flows.absorb(root));
+        flows.distribute(forest, &order);
+        for k in order {
+            let node = &mut forest.nodes[k as usize];
+            // An overflow must stay one.
+            let flow = node.sign() * flows.net(k);
+            node.flow = if node.flow.is_finite() { flow.max(0.0) } else { node.flow };
         }
     }
 }
 
 impl Isotonic {
-    pub fn new(penalty: Box<dyn Supplies>, count: usize) -> Self {
+    pub fn new(penalty: Box<dyn Supplies>, model: &Model) -> Self {
+        let count = model.len();
         Self {
             penalty,
+            stiffer: model.stiffer_nodes(),
             order: Vec::with_capacity(count),
             pending: Vec::new(),
             place: vec![0; count],
             parents: vec![0; count],
             signs: vec![0.0; count],
+            exact: vec![Sum::default(); count],
             potentials: vec![0.0; count],
             supplies: vec![Supply::default(); count],
-            gains: vec![0.0; count],
+            flows: vec![Default::default(); count],
             labels: vec![(0, false); count],
             starts: Vec::new(),
             sorted: vec![0; count],
         }
     }
 
-    /// Recomputes the potentials from the root, so that rounding never accumulates, and shifts
-    /// them. Returns the unit of the supplies, and a better root if this one is too light.
-    fn shift(&mut self, forest: &Forest, piece: Range<usize>) -> (f64, Option<u32>) {
+    /// Recomputes the potentials from the costs, so that rounding never accumulates, and finds the
+    /// shift at which the supplies cancel.
+    fn balance(&mut self, forest: &Forest, piece: Range<usize>) -> Balance {
         let nodes = &self.order[piece];
         let count = nodes.len();
         let (parents, signs) = (&mut self.parents[..count], &mut self.signs[..count]);
-        let (potentials, supplies) = (&mut self.potentials[..count], &mut self.supplies[..count]);
-        (self.place[nodes[0] as usize], potentials[0]) = (0, 0.0);
+        let (exact, potentials) = (&mut self.exact[..count], &mut self.potentials[..count]);
+        // The origin is on the softer side, whose supplies feel the potentials' rounding most.
+        let child = &forest.nodes[nodes[1] as usize];
+        let is_stiffer = self.stiffer.contains(&(nodes[0] as usize));
+        potentials[0] = if is_stiffer { -child.sign() * child.cost } else { 0.0 };
+        (self.place[nodes[0] as usize], exact[0], signs[0]) =
+            (0, potentials[0].into(), -child.sign());
         for at in 1..count {
             let node = &forest.nodes[nodes[at] as usize];
             self.place[nodes[at] as usize] = at as u32;
             (parents[at], signs[at]) = (self.place[node.parent as usize], node.sign());
-            potentials[at] = potentials[parents[at] as usize] + node.sign() * node.cost;
+            exact[at] = exact[parents[at] as usize].plus(node.sign() * node.cost);
+            potentials[at] = exact[at].finite();
         }
-        let unit = self.penalty.balance(nodes, potentials, supplies);
-        let (mut heaviest, mut weight) = (None, supplies[0].magnitude / LIGHTEST_ROOT);
-        signs[0] = -signs[1];
-        for (((supply, sign), gain), &k) in
-            supplies.iter().zip(&*signs).zip(&mut self.gains).zip(nodes)
-        {
-            *gain = sign * supply.net;
+        self.penalty.balance(nodes, potentials, &mut self.supplies[..count])
+    }
+
+    /// Finds the interval of each flow. Returns whether some flow is negative.
+    fn bound_flows(&mut self, count: usize) -> bool {
+        let (parents, flows) = (&self.parents[..count], &mut self.flows[..count]);
+        for ((flow, supply), sign) in flows.iter_mut().zip(&self.supplies).zip(&self.signs) {
+            let (mass, error) = (sign * supply.net, SUPPLY_ERROR * supply.magnitude);
+            *flow = [Sum::from(mass - error), Sum::from(mass + error)];
+        }
+        let mut lowest = 0.0;
+        for at in (1..count).rev() {
+            let [least, most] = flows[at].map(|end| end.finite());
+            let parent = &mut flows[parents[at] as usize];
+            *parent = [parent[0].plus(-greater(0.0, most)), parent[1].plus(-greater(0.0, least))];
+            lowest = lesser(lowest, most);
+        }
+        lowest < 0.0
+    }
+
+    fn heavier_root(&self, piece: Range<usize>) -> Option<u32> {
+        let (mut heaviest, mut weight) = (None, self.supplies[0].magnitude / LIGHTEST_ROOT);
+        for (&k, supply) in self.order[piece].iter().zip(&self.supplies) {
             if supply.magnitude > weight {
                 (heaviest, weight) = (Some(k), supply.magnitude);
             }
         }
-        (unit, heaviest)
-    }
-
-    /// Turns supplies into those of whole subtrees. Returns whether some flow is negative.
-    fn sum_subtrees(&mut self, count: usize) -> bool {
-        let (parents, signs) = (&self.parents[..count], &self.signs[..count]);
-        let (supplies, gains) = (&mut self.supplies[..count], &mut self.gains[..count]);
-        let mut lowest = 0.0;
-        for at in (1..count).rev() {
-            let (Supply { net, magnitude }, sign, parent) =
-                (supplies[at], signs[at], parents[at] as usize);
-            supplies[parent].net += net;
-            supplies[parent].magnitude += magnitude;
-            gains[parent] -= greater(0.0, gains[at]);
-            lowest = lesser(lowest, sign * net + FLOW_NOISE * magnitude);
-        }
-        lowest < 0.0
+        heaviest
     }
 
     /// Cuts the piece and queues its parts. Returns `false` if rounding leaves nothing to cut.
     fn split(&mut self, forest: &mut Forest, piece: Range<usize>, cut: &mut Vec<Arc>) -> bool {
         let nodes = &mut self.order[piece.clone()];
         let count = nodes.len();
-        let (parents, signs, gains) =
-            (&self.parents[..count], &self.signs[..count], &self.gains[..count]);
-        let (labels, supplies, sizes) =
-            (&mut self.labels[..count], &self.supplies[..count], &mut self.starts);
-        for root_rises in [signs[0] * gains[0] > 0.0, signs[0] * gains[0] <= 0.0] {
+        let (parents, signs, flows) =
+            (&self.parents[..count], &self.signs[..count], &self.flows[..count]);
+        let (labels, sizes) = (&mut self.labels[..count], &mut self.starts);
+        let has_surplus = signs[0] * (flows[0][0].value() + flows[0][1].value()) > 0.0;
+        for root_rises in [has_surplus, !has_surplus] {
             labels[0] = (0, root_rises);
             sizes.clear();
             sizes.push(1);
@@ -142,7 +182,7 @@ impl Isotonic {
                 let mut label = labels[parents[at] as usize];
                 // A row may stay behind when its parent rises, and a column rise without it.
                 let may_part = label.1 == (signs[at] > 0.0);
-                if may_part & (gains[at] < -FLOW_NOISE * supplies[at].magnitude) {
+                if may_part & (flows[at][1].value() < 0.0) {
                     label = (sizes.len() as u32, !label.1);
                     sizes.push(0);
                     cut.push(forest.arc_above(nodes[at]));
@@ -172,24 +212,22 @@ impl Isotonic {
         true
     }
 
-    fn store(&self, forest: &mut Forest, piece: Range<usize>, unit: f64) {
-        let values = self.potentials.iter().zip(&self.supplies).zip(&self.signs);
-        for (&k, ((&potential, supply), sign)) in self.order[piece].iter().zip(values) {
-            let flow = sign * supply.net;
-            forest.nodes[k as usize].flow =
-                if flow > FLOW_NOISE * supply.magnitude { flow * unit } else { 0.0 };
-            forest.potential[k as usize] = potential;
+    /// A flow is kept if it may be, and is never 0 if it need not be. Where the marginals are too
+    /// stiff to respond, pivots then see one fixed perturbation of them, and cannot cycle.
+    fn store(&self, forest: &mut Forest, piece: Range<usize>, Balance { shift, unit }: Balance) {
+        for ((&k, exact), flow) in self.order[piece].iter().zip(&self.exact).zip(&self.flows) {
+            let [least, most] = flow.map(|end| unit * greater(0.0, end.finite()));
+            let flow = &mut forest.nodes[k as usize].flow;
+            *flow = if least < *flow && *flow <= most { *flow } else { 0.5 * (least + most) };
+            forest.potential[k as usize] = exact.minus(Sum::from(-shift));
         }
     }
 
-    /// Roots the piece at `heaviest`, and queues it again: its small flows may have been
-    /// differences of large ones.
     fn move_root(&mut self, forest: &mut Forest, piece: Range<usize>, heaviest: u32) {
         forest.evert(heaviest);
         for (slot, k) in self.order[piece.clone()].iter_mut().zip(forest.subtree(heaviest)) {
             *slot = k;
         }
-        self.order[piece.clone()].iter().for_each(|&k| forest.root[k as usize] = heaviest);
-        self.pending.push(piece);
+        self.order[piece].iter().for_each(|&k| forest.root[k as usize] = heaviest);
     }
 }

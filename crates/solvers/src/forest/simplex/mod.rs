@@ -30,17 +30,16 @@ pub(super) fn solve(
 ) -> Result<Outcome> {
     let Readout { problem, model } = readout;
     let mut screening = rule.map(|rule| Screening::new(problem, rule)).transpose()?;
-    let interruption = match model.supplies() {
+    let mut trees: Box<dyn Rebalance> = match model.supplies() {
         Some(supplies) => {
-            let mut trees = Isotonic::new(supplies, model.len());
+            let mut trees = Isotonic::new(supplies, model);
             simplex.rebalance_all(&mut trees);
-            pivot_and_price(readout, simplex, &mut trees, screening.as_mut(), run)?
+            Box::new(trees)
         }
-        None => {
-            let mut root = ArtificialRoot::hang(problem, simplex);
-            pivot_and_price(readout, simplex, &mut root, None, run)?
-        }
+        None => Box::new(ArtificialRoot::hang(problem, simplex)),
     };
+    let interruption = pivot_and_price(readout, simplex, &mut *trees, screening.as_mut(), run)?;
+    trees.finish(&mut simplex.forest);
     // Whether a stalled run got close enough is for the certificate to say.
     let interruption = interruption.filter(|&status| status != Status::Stalled);
     let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
@@ -51,12 +50,14 @@ pub(super) fn solve(
 fn pivot_and_price(
     readout: Readout,
     simplex: &mut Simplex,
-    trees: &mut impl Rebalance,
+    trees: &mut dyn Rebalance,
     mut screening: Option<&mut Screening>,
     run: &mut Run,
 ) -> Result<Option<Status>> {
     let tolerance = run.settings.tolerance;
+    let mut has_new_arcs = false;
     for round in 0.. {
+        let before = run.iterations;
         if let Err(status) = simplex.optimise(trees, 0.0, run) {
             return Ok(Some(status));
         }
@@ -81,9 +82,13 @@ fn pivot_and_price(
             found.extend(pricing::scattered(cost, potential, simplex.tolerance, round));
         }
 
-        let is_dual_feasible = found.is_empty();
+        // Arcs that were all turned away last time are violated by rounding alone.
+        let is_optimal = found.is_empty() || (has_new_arcs && run.iterations == before);
+        has_new_arcs = !is_optimal;
         simplex.admit(found);
-        if !trees.advance(readout.problem, simplex, is_dual_feasible)? && is_dual_feasible {
+        if trees.relax(readout.problem, simplex, is_optimal)? {
+            has_new_arcs = false;
+        } else if is_optimal {
             break;
         }
         if let Err(status) = run.has_time() {

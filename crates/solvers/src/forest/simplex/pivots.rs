@@ -7,30 +7,31 @@ use crate::driver::Run;
 use crate::forest::tuning::simplex::{
     KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_WORK, WORK_BETWEEN_POLLS,
 };
-use crate::graph::{Arc, Cycle, Forest, NONE};
+use crate::graph::{Arc, Cycle, Forest, NONE, Pivot};
 use crate::working_set::{Candidates, Tolerance};
 
-/// The violation that counts as rounding at first, relative to the potentials compared.
+/// The violation that counts as rounding, relative to the potentials compared.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
-
-/// A violation below this many tolerances is probably noise.
-const NOISE: f64 = 1024.0;
 
 /// What makes a tree's flows and potentials agree with the marginals.
 pub(crate) trait Rebalance {
-    /// Recomputes the tree of `root`, pushing any arcs that it loses onto `cut`.
+    /// Recomputes the tree of `root`, pushing any arcs that it loses onto `cut`. Each potential is
+    /// then within an ulp or two of the exact sum of the costs that lead to it.
     fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>);
 
-    /// Called after each pricing, which found nothing if `_is_dual_feasible`. Returns whether the
-    /// marginals were only a stand-in for those of the problem, and have now changed.
-    fn advance(
+    /// Called after each pricing pass, which found nothing if `_is_optimal`. Returns whether
+    /// artificial constraints were still binding, and have now been relaxed.
+    fn relax(
         &mut self,
         _: &Problem,
         _: &mut Simplex,
-        _is_dual_feasible: bool,
+        _is_optimal: bool,
     ) -> tamis_problem::Result<bool> {
         Ok(false)
     }
+
+    /// Writes the final flows, which meet each marginal to within its own rounding.
+    fn finish(&mut self, forest: &mut Forest);
 }
 
 pub(crate) struct Simplex {
@@ -44,12 +45,9 @@ pub(crate) struct Simplex {
     /// Past this much work, a descent stops as [`Status::Stalled`].
     pub budget: u64,
     cycle: Cycle,
-    /// For each root, the nodes touched since its tree was balanced.
+    /// For each root, the artificial one included, the nodes touched since its tree was balanced.
     touched: Vec<u64>,
     touched_roots: Vec<u32>,
-    /// The [`potential_scale`](Self::potential_scale) when this descent began.
-    scale: f64,
-    noisy_moves: usize,
     admissions: usize,
 }
 
@@ -58,14 +56,12 @@ impl Simplex {
         let mut candidates = Candidates::default();
         candidates.arcs = arcs;
         Self {
-            touched: vec![0; forest.len()],
+            touched: vec![0; forest.len() + 1],
             forest,
             candidates,
             tolerance: Tolerance { relative: ROUNDING, absolute: 0.0 },
             cycle: Cycle::default(),
             touched_roots: Vec::new(),
-            scale: 0.0,
-            noisy_moves: 0,
             admissions: 0,
             root: NONE,
             work: 0,
@@ -112,8 +108,7 @@ impl Simplex {
     }
 
     /// Starts on new marginals.
-    pub fn rebalance_all(&mut self, trees: &mut impl Rebalance) {
-        self.tolerance.relative = ROUNDING;
+    pub fn rebalance_all(&mut self, trees: &mut dyn Rebalance) {
         for root in self.forest.roots().collect::<Vec<_>>() {
             trees.rebalance(&mut self.forest, root, &mut self.candidates.arcs);
         }
@@ -123,26 +118,26 @@ impl Simplex {
     /// balanced before and after, even when the run is cut short.
     pub fn optimise(
         &mut self,
-        trees: &mut impl Rebalance,
+        trees: &mut dyn Rebalance,
         slack: f64,
         run: &mut Run,
     ) -> Result<(), Status> {
-        self.scale = self.potential_scale();
+        let mut scale = self.potential_scale();
         loop {
-            self.tolerance.absolute = slack + self.tolerance.relative * self.scale;
+            self.tolerance.absolute = slack + self.tolerance.relative * scale;
             let outcome = self.descend(trees, run);
             self.rebalance_touched(trees);
             outcome?;
             // A huge cost that has now left the forest must not go on loosening the tolerance.
-            let before = self.scale;
-            self.scale = self.potential_scale();
-            if self.scale.is_nan() || 4.0 * self.scale >= before {
+            let before = scale;
+            scale = self.potential_scale();
+            if scale.is_nan() || 4.0 * scale >= before {
                 return Ok(());
             }
         }
     }
 
-    fn descend(&mut self, trees: &mut impl Rebalance, run: &mut Run) -> Result<(), Status> {
+    fn descend(&mut self, trees: &mut dyn Rebalance, run: &mut Run) -> Result<(), Status> {
         let lazy_pivots = LAZY_PIVOTS.0 * self.forest.len() as u64 + LAZY_PIVOTS.1;
         let (first, mut next_poll) = (run.iterations, self.work);
 
@@ -161,8 +156,18 @@ impl Simplex {
                     return Err(Status::Stalled);
                 }
             }
+            let arc = self.candidates.arcs[slot];
+            let (root, touched) = match self.enter(slot) {
+                Pivot::Made { touched, .. } => (self.forest.root[arc.tail as usize], touched),
+                Pivot::Refused => {
+                    // The potentials have drifted. If they are fresh, they cannot resolve this arc.
+                    if !self.rebalance_touched(trees) {
+                        self.candidates.arcs.swap_remove(slot);
+                    }
+                    continue;
+                }
+            };
             run.iterations += 1;
-            let (root, touched) = self.enter(slot).ok_or(Status::Stalled)?;
             let touched = u64::from(touched) + SEARCH_WORK;
             self.work += touched;
 
@@ -184,36 +189,27 @@ impl Simplex {
         }
     }
 
-    /// Brings a candidate into the forest. Returns its root and the number of nodes touched.
-    fn enter(&mut self, slot: usize) -> Option<(u32, u32)> {
+    /// Brings a candidate into the forest. In a link, nothing leaves but the candidate's slot.
+    fn enter(&mut self, slot: usize) -> Pivot {
         let arc = self.candidates.arcs[slot];
-        self.widen_tolerance_if_noisy(arc);
         let roots = [arc.tail, arc.head].map(|k| self.forest.root[k as usize]);
         if roots[0] == roots[1] {
-            let (leaving, touched) = self.cycle.pivot(&mut self.forest, arc)?;
-            self.candidates.arcs[slot] = leaving;
-            return Some((roots[0], touched));
+            let [tail, head] = [arc.tail, arc.head].map(|k| self.forest.potential[k as usize]);
+            let pivot =
+                self.cycle.pivot(&mut self.forest, arc, -0.5 * self.tolerance.at(tail, head));
+            if let Pivot::Made { leaving, .. } = pivot {
+                self.candidates.arcs[slot] = leaving;
+            }
+            return pivot;
         }
-        self.candidates.arcs.swap_remove(slot);
+        let leaving = self.candidates.arcs.swap_remove(slot);
         let (root, touched) = self.forest.link(arc);
         self.touched[(roots[0] ^ roots[1] ^ root) as usize] = 0;
-        Some((root, touched))
-    }
-
-    /// Tied costs in a deep tree can look violated for ever, each pivot making new rounding errors.
-    fn widen_tolerance_if_noisy(&mut self, arc: Arc) {
-        let rounding =
-            Tolerance { absolute: self.tolerance.relative * self.scale, ..self.tolerance };
-        self.noisy_moves += usize::from(rounding.excess(arc, &self.forest.potential) < NOISE);
-        if self.noisy_moves > self.forest.len() / 4 + 64 {
-            self.noisy_moves = 0;
-            self.tolerance.relative *= 4.0;
-            self.tolerance.absolute += 3.0 * rounding.absolute;
-        }
+        Pivot::Made { leaving, touched }
     }
 
     /// Rebalances the trees that moves have touched. Returns whether there were any.
-    fn rebalance_touched(&mut self, trees: &mut impl Rebalance) -> bool {
+    fn rebalance_touched(&mut self, trees: &mut dyn Rebalance) -> bool {
         let mut were_any = false;
         while let Some(root) = self.touched_roots.pop() {
             if std::mem::take(&mut self.touched[root as usize]) > 0 {

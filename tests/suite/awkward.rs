@@ -1,0 +1,157 @@
+//! Problems that are well posed and numerically awkward. `tamis-bench awkward` runs any number.
+
+use std::time::Duration;
+
+use rand::Rng;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+use tamis::{Error, Phase, Side};
+use tamis_bench::awkward::{Awkward, Costs, Weights};
+use tamis_bench::{Clouds, Distance, Divergence, Instance};
+
+use crate::generate::{Draw, FORBIDDEN, HARD, pairwise, with_equal_totals};
+use crate::verify::{assert_value, solved};
+
+/// Only a hang takes this long.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+#[track_caller]
+fn prove_all(problems: impl ParallelIterator<Item = Awkward>) {
+    let failure = |problem: Awkward| Some(format!("{problem}: {}", problem.prove(PATIENCE).err()?));
+    let failures: Vec<_> = problems.filter_map(failure).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+fn of_kind(
+    count: u64,
+    costs: Costs,
+    weights: Weights,
+    shape: (usize, usize),
+) -> impl ParallelIterator<Item = Awkward> {
+    (0..count).into_par_iter().map(move |seed| Awkward::of_kind(seed, costs, [weights; 2], shape))
+}
+
+#[test]
+fn a_share_of_all_kinds() {
+    prove_all((0..1000).into_par_iter().map(Awkward::new));
+}
+
+#[test]
+fn each_phase_on_each_kind_of_costs() {
+    for phase in [Phase::Proximal, Phase::Interior, Phase::Simplex] {
+        for costs in Costs::ALL {
+            let problems = of_kind(8, costs, Weights::Counts, (70, 90));
+            prove_all(problems.map(|problem| Awkward { first_phase: Some(phase), ..problem }));
+        }
+    }
+}
+
+#[test]
+fn thin_tails() {
+    for costs in [Costs::Line, Costs::Itself, Costs::MostlyForbidden, Costs::LogNormal] {
+        prove_all(of_kind(100, costs, Weights::Tails, (100, 100)));
+    }
+}
+
+#[test]
+fn very_uneven_weights_on_few_targets_do_not_cycle() {
+    for costs in [Costs::Clouds, Costs::Clusters, Costs::ThreeValues] {
+        prove_all(of_kind(40, costs, Weights::LogNormal, (600, 3)));
+    }
+}
+
+#[test]
+fn tight_clusters_do_not_stall() {
+    for seed in 0..4 {
+        let mut draw = Draw::new(seed, 600, 600);
+        let centres = draw.uniform(6, -200.0..200.0);
+        let [x, y] = [(); 2].map(|()| {
+            let point = |_| {
+                centres[draw.rng.random_range(0..6)]
+                    + 0.01 * draw.rng.sample::<f64, _>(StandardNormal)
+            };
+            Vec::from_iter((0..600).map(point))
+        });
+        let instance = with_equal_totals(&draw.weighted(pairwise(&x, &y, |x, y| (x - y).powi(2))));
+        solved(&instance);
+        solved(&instance.relaxed(Divergence::L2, [1e9; 2]));
+    }
+}
+
+#[test]
+fn many_points_against_few_are_feasible() {
+    for (n, m) in [(10_000, 10), (5, 30_000)] {
+        let mut draw = Draw::new(3, n, m);
+        let [source, target] = [n, m].map(|count| draw.uniform(2 * count, 0.0..1.0));
+        solved(&Instance::of_clouds(Clouds::squared(2, source, target), [1.0; 2]));
+    }
+}
+
+/// Between a picture and itself moved along a row, every plan without detours costs the same.
+#[test]
+fn pictures_under_cityblock() {
+    let mut draw = Draw::new(0, 1, 1);
+    let weights = Vec::from_iter(draw.uniform(900, 0.0..255.0).iter().map(|x| x.round() / 255.0));
+    let grid = |by: usize| (0..900).flat_map(|k| [k / 30, k % 30 + by].map(|x| x as f64)).collect();
+    let clouds =
+        Clouds { dimension: 2, source: grid(0), target: grid(3), distance: Distance::Cityblock };
+    let mass: f64 = weights.iter().sum();
+    let instance = Instance {
+        clouds: Some(clouds),
+        ..Instance::balanced(Vec::new(), weights.clone(), weights)
+    };
+    assert_value(&instance, &solved(&instance), 3.0 * mass);
+}
+
+/// The values are those with the weights below 1e-100 set to 0.
+#[test]
+fn gaussian_histograms_have_their_known_values() {
+    for (bins, unit, bells, rho, value) in [
+        (100, 1.0, [(20.0, 2.0), (30.0, 10.0)], 0.1, 0.102_412_731_373),
+        (500, 499.0, [(20.0, 5.0), (150.0, 10.0)], 0.01, 0.019_088_817_292_7),
+    ] {
+        let x = Vec::from_iter((0..bins).map(f64::from));
+        let [a, b] = bells.map(|(mean, deviation): (f64, f64)| {
+            let bell = x.iter().map(|x| (-0.5 * ((x - mean) / deviation).powi(2)).exp());
+            let total: f64 = bell.clone().sum();
+            bell.map(|weight| weight / total).collect()
+        });
+        let cost = pairwise(&x, &x, |x, y| ((x - y) / unit).powi(2));
+        let instance = Instance::balanced(cost, a, b).relaxed(Divergence::Kl, [rho; 2]);
+        assert_value(&instance, &solved(&instance), value);
+    }
+}
+
+/// Dropping the light source would cost 1 a unit, where filling it costs 0.7.
+#[test]
+fn a_point_of_almost_no_weight_may_carry_all_the_mass() {
+    let instance = Instance::balanced(vec![1.0, 0.0], vec![1.0, 1e-310], vec![1.0]);
+    let solution = solved(&instance.relaxed(Divergence::Kl, [1e-3, HARD]));
+    assert!(solution.marginal(Side::Source)[1] > 0.999);
+}
+
+#[test]
+fn light_points_of_a_balanced_problem_are_matched_too() {
+    let (a, b) = (vec![0.1, 0.2, 1e-30, 1e-90], vec![0.3, 1e-60]);
+    let cost = vec![1.0, 5.0, 2.0, 6.0, 7.0, 8.0, 9.0, 30.0];
+    let solution = solved(&Instance::balanced(cost, a.clone(), b.clone()));
+    for (side, weights) in [(Side::Source, a), (Side::Target, b)] {
+        for (mass, weight) in solution.marginal(side).iter().zip(weights) {
+            assert!((mass / weight - 1.0).abs() < 1e-13, "{mass:e} of {weight:e}");
+        }
+    }
+}
+
+#[test]
+fn a_shortfall_is_refused_unless_it_is_rounding() {
+    let short_by = |shortfall: f64| {
+        let cost = vec![1.0, 2.0, FORBIDDEN, 1.0];
+        Instance::balanced(cost, vec![1.0 - shortfall, 1.0 + shortfall], vec![1.0; 2])
+    };
+    solved(&short_by(4e-16));
+    let error = short_by(1e-11).solve().unwrap_err();
+    let Error::Infeasible { side: Side::Source, index: 1, shortfall } = error else {
+        panic!("{error}")
+    };
+    assert!((shortfall / 1e-11 - 1.0).abs() < 1e-4);
+}
