@@ -38,7 +38,7 @@ pub use terms::{Concave, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::Nearest,
+    cost::{Grid, Nearest},
     disjoint::DisjointSets,
     penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},

@@ -34,9 +34,18 @@ pub(crate) fn solve(
     let mut iteration: Box<dyn Iteration> = match method {
         Method::Auto => unreachable!("`choice::method` has resolved it"),
         Method::Forest => {
-            return duplicates::solve(problem, rule.is_some(), earlier, |problem, earlier| {
-                forest::solve(problem, rule, earlier, run)
-            });
+            let is_screened = rule.is_some();
+            return match forest::wants_sorted_points(problem.shape(), run.settings) {
+                true => duplicates::solve(
+                    problem,
+                    is_screened,
+                    earlier,
+                    |problem, is_sorted, earlier| {
+                        forest::solve(problem, is_sorted, rule, earlier, run)
+                    },
+                ),
+                false => forest::solve(problem, false, rule, earlier, run),
+            };
         }
         Method::Fista => return screened(ScreenedMethod::Fista, earlier, run),
         Method::Cd => return screened(ScreenedMethod::Cd, earlier, run),

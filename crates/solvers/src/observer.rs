@@ -20,10 +20,12 @@ pub trait Observer {
     fn report(&mut self, _progress: &Progress) {}
 }
 
-/// What a run is doing. The first four belong to the forest method.
+/// What a run is doing. The first five belong to the forest method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
+    /// Finding a flow along the edges of a grid, under cityblock costs or on a line.
+    Grid,
     /// Solving coarser versions of the problem, for a start.
     Multiscale,
     /// Pivoting on softened marginals, which are stiffened in stages.
@@ -39,6 +41,7 @@ pub enum Phase {
 }
 
 named_choices!(Phase, "phase", {
+    Grid => "grid",
     Multiscale => "multiscale",
     Proximal => "proximal",
     Interior => "interior",

@@ -152,8 +152,8 @@ impl SettingsBuilder {
         self
     }
 
-    /// Makes the forest method go from the coarse levels to this phase, whatever the problem's
-    /// size. It lets tests reach each phase on small problems.
+    /// Makes the forest method take this phase, if it can, whatever the problem's size.
+    /// It lets tests reach each phase on small problems.
     #[doc(hidden)]
     pub fn first_phase(mut self, phase: Phase) -> Self {
         self.0.first_phase = Some(phase);

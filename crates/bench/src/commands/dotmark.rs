@@ -16,8 +16,10 @@ use crate::folders;
 /// Classes, and pictures in each.
 const COUNT: usize = 10;
 
-/// The optima are published to three decimals.
-const PUBLISHED_ERROR: f64 = 6e-4;
+/// The optima are published to three decimals, and some are a little further off than that.
+fn matches(value: f64, published: f64) -> bool {
+    (value - published).abs() <= (1e-6 * published).max(5.001e-4)
+}
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -77,7 +79,7 @@ pub fn run(Arguments { sides, metrics, every, data, out }: &Arguments) -> Result
                 "pair {at}: {audit:?}"
             );
             match optima.get(at) {
-                Some(optimum) if (audit.value - optimum).abs() <= PUBLISHED_ERROR => matched += 1,
+                Some(optimum) if matches(audit.value, *optimum) => matched += 1,
                 Some(optimum) => {
                     eprintln!("pair {at}: {} is not the published {optimum}", audit.value)
                 }

@@ -79,7 +79,8 @@ fn a_screened_method_traces_its_checks() {
         folder.solve(&format!("{problem} --method fista --screen sasvi-ctp --trace t.csv"), 0);
     let trace = folder.read("t.csv");
     let rows: Vec<Vec<&str>> = trace.lines().map(|line| line.split(',').collect()).collect();
-    assert_eq!(rows[0], ["time", "primal", "dual", "gap", "survivors", "iterations"]);
+    assert_eq!(rows[0], ["time", "primal", "dual", "gap", "survivors", "iterations", "phase"]);
+    assert_eq!([rows[1][6], rows[rows.len() - 1][6]], ["iterative", "certificate"]);
     let last = rows.last().unwrap();
     assert!(
         rows.len() > 4

@@ -12,7 +12,7 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
 use points::Clouds;
-pub use points::Metric;
+pub use points::{Grid, Metric};
 pub use search::Nearest;
 use sparse::Sparse;
 
@@ -224,16 +224,25 @@ impl<'a> Cost<'a> {
         Some(clouds.search(side, partners, limit, count))
     }
 
-    /// Large clouds along a space-filling curve, and each point's place there. Points that
+    /// Clouds along a space-filling curve, and each point's place there. Points that
     /// coincide and have the same `kind` share a place.
     #[doc(hidden)]
     pub fn compacted(
         &self,
-        kind: impl Fn(Side, usize) -> u64,
+        kind: impl Fn(Side, usize) -> u64 + Sync,
     ) -> Option<(Cost<'static>, [Vec<u32>; 2])> {
-        let (clouds, places) = self.large_clouds()?.compacted(kind);
+        let Storage::Points(clouds) = &self.storage else { return None };
+        let (clouds, places) = clouds.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
         Some((Cost { storage: Storage::Points(clouds), shape, survey: self.survey }, places))
+    }
+
+    /// The grid on which these costs are the lengths of shortest paths, if it has at most this many
+    /// cells.
+    #[doc(hidden)]
+    pub fn grid(&self, most_cells: usize) -> Option<Grid> {
+        let Storage::Points(clouds) = &self.storage else { return None };
+        clouds.grid(most_cells)
     }
 
     fn large_clouds(&self) -> Option<&Clouds> {

@@ -1,6 +1,6 @@
 use std::sync::{Arc, OnceLock};
 
-use super::search::KdTree;
+use super::search::{KdTree, sort_along_curve};
 use crate::kernel::{LANES, vectorised};
 use crate::{DenseMatrix, Error, Result, Side, named_choices};
 
@@ -50,6 +50,15 @@ impl Metric {
             Metric::Cosine => 0.5 * sum,
         }
     }
+}
+
+/// All combinations of the points' coordinates.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    /// The distinct coordinates along each axis, in increasing order.
+    pub axes: Vec<Vec<f64>>,
+    /// The cell of each source and then of each target. The first axis varies fastest.
+    pub places: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -122,30 +131,51 @@ impl Clouds {
             .get_or_init(|| KdTree::new(self.dimension, &self.coordinates(side)))
     }
 
-    /// The clouds in the order of their trees, and each point's place in them.
-    pub fn compacted(&self, kind: impl Fn(Side, usize) -> u64) -> (Self, [Vec<u32>; 2]) {
-        let [(source, rows), (target, columns)] = Side::BOTH.map(|side| {
-            let (tree, mut kept, mut places) =
-                (self.tree(side), Vec::new(), vec![0; self.count(side)]);
-            let points: Vec<&[f64]> = tree.coordinates.chunks_exact(self.dimension).collect();
-            let mut first = Vec::from_iter(0..points.len());
-            let key = |at: usize| (points[at], kind(side, tree.order[at] as usize));
-            let mut sorted = first.clone();
+    /// The clouds along a space-filling curve, and each point's place in them. Points that coincide
+    /// and have the same `kind` share a place.
+    pub fn compacted(&self, kind: impl Fn(Side, usize) -> u64 + Sync) -> (Self, [Vec<u32>; 2]) {
+        let compact = |side: Side| {
+            let (coordinates, count) = (self.coordinates(side), self.count(side) as u32);
+            let point = |k: u32| &coordinates[k as usize * self.dimension..][..self.dimension];
+            let key = |k: u32| (point(k), kind(side, k as usize));
+            let mut sorted = Vec::from_iter(0..count);
             sorted.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
-            for same in sorted.chunk_by(|&a, &b| key(a) == key(b)) {
-                same.iter().for_each(|&at| first[at] = same[0]);
-            }
-            for (at, &k) in tree.order.iter().enumerate() {
-                places[k as usize] = if first[at] == at {
-                    (kept.len() / self.dimension) as u32
-                } else {
-                    places[tree.order[first[at]] as usize]
-                };
-                kept.extend(points[at].iter().filter(|_| first[at] == at));
-            }
-            (kept, places)
-        });
+            let groups = || sorted.chunk_by(|&a, &b| key(a) == key(b));
+            let (mut distinct, mut places) =
+                (Vec::from_iter(groups().map(|same| same[0])), vec![0; sorted.len()]);
+            sort_along_curve(&mut distinct, self.dimension, &coordinates);
+            (0..).zip(&distinct).for_each(|(place, &k)| places[k as usize] = place);
+            groups().for_each(|same| {
+                same.iter().for_each(|&k| places[k as usize] = places[same[0] as usize])
+            });
+            (Vec::from_iter(distinct.into_iter().flat_map(point).copied()), places)
+        };
+        let ((source, rows), (target, columns)) =
+            rayon::join(|| compact(Side::Source), || compact(Side::Target));
         (Self::from_coordinates(self.metric, self.dimension, source, &target), [rows, columns])
+    }
+
+    pub fn grid(&self, most_cells: usize) -> Option<Grid> {
+        if self.metric != Metric::Cityblock
+            && (self.metric, self.dimension) != (Metric::Euclidean, 1)
+        {
+            return None;
+        }
+        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
+        let (mut grid, mut cells) =
+            (Grid { axes: Vec::new(), places: vec![0; all.len() / self.dimension] }, 1);
+        for axis in 0..self.dimension {
+            let coordinates = all[axis..].iter().step_by(self.dimension);
+            let mut distinct = Vec::from_iter(coordinates.clone().copied());
+            distinct.sort_unstable_by(f64::total_cmp);
+            distinct.dedup();
+            for (place, x) in grid.places.iter_mut().zip(coordinates) {
+                *place += cells * distinct.partition_point(|y| y < x);
+            }
+            cells = cells.checked_mul(distinct.len()).filter(|&cells| cells <= most_cells)?;
+            grid.axes.push(distinct);
+        }
+        Some(grid)
     }
 
     fn source_point(&self, row: usize) -> &[f64] {

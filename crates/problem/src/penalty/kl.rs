@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 
 use super::{Balance, Divergence, Hard, Point, Supplies, Supply, UNBOUNDED};
-use crate::kernel::{Sum, exp, lesser, vectorised};
+use crate::kernel::{block_sums, exp, lesser, vectorised};
 
 /// At this many rho, the gradient is exactly 0.
 const VANISHED: f64 = 800.0;
@@ -229,13 +229,10 @@ impl Supplies for Exponential {
     fn balance(&mut self, nodes: &[u32], potentials: &[f64], supplies: &mut [Supply]) -> Balance {
         let (peaks, powers) = self.weigh(nodes, potentials);
         let Self { rows, rates, least, .. } = *self;
-        let (mut sums, mut columns) = ([Sum::default(); 2], 0);
-        for (&k, mass) in nodes.iter().zip(&self.factors) {
+        let [sums @ .., columns] = block_sums(nodes.iter().zip(&self.factors).map(|(&k, mass)| {
             let is_column = f64::from(u8::from(k >= rows));
-            sums = [sums[0].plus((1.0 - is_column) * mass), sums[1].plus(is_column * mass)];
-            columns += usize::from(k >= rows);
-        }
-        let sums = sums.map(Sum::finite);
+            [(1.0 - is_column) * mass, is_column * mass, is_column]
+        }));
         let log_ratio = (sums[0] / sums[1]).ln() + f64::from(powers[0] - powers[1]) * LN_2;
         let mut shift =
             (log_ratio + peaks[0] * rates[0] - peaks[1] * rates[1]) / (rates[1] - rates[0]);
@@ -244,7 +241,7 @@ impl Supplies for Exponential {
         let half =
             (0.5 * (peaks[side] + shift) * rates[side]).exp() * power_of_two(powers[side] / 2);
         let mut masses = [sums[side] * half * half; 2];
-        let difference = (nodes.len() - columns) as f64 * least[0] - columns as f64 * least[1];
+        let difference = (nodes.len() as f64 - columns) * least[0] - columns * least[1];
         if difference.abs() > 0.25 * f64::EPSILON * masses[0] {
             let log = |side: usize| {
                 sums[side].ln() + f64::from(powers[side]) * LN_2 + peaks[side] * rates[side]

@@ -1,7 +1,7 @@
 //! Squared error: `f(r) = rho (r - w)^2 / 2`, and `g(z) = w z - z^2 / (2 rho)` for `z <= rho w`.
 
 use super::{Balance, Divergence, Point, Supplies, Supply, UNBOUNDED};
-use crate::kernel::Sum;
+use crate::kernel::block_sums;
 
 pub(super) struct L2;
 
@@ -109,14 +109,12 @@ impl Supplies for LinearSupplies {
 
     fn balance(&mut self, nodes: &[u32], potentials: &[f64], supplies: &mut [Supply]) -> Balance {
         let lines = nodes.iter().map(|&k| self.lines[k as usize]).zip(potentials);
-        let (mut surplus, mut stiffness, mut spread) = (Sum::default(), Sum::default(), 0.0);
-        for ((intercept, slope), potential) in lines.clone() {
-            surplus.add(intercept - slope * potential);
-            stiffness.add(slope);
-            spread += slope * potential.abs() + intercept.abs();
-        }
+        let [surplus, stiffness, spread] =
+            block_sums(lines.clone().map(|((intercept, slope), z)| {
+                [intercept - slope * z, slope, slope * z.abs() + intercept.abs()]
+            }));
         // The shift's own rounding reaches every node that has a slope.
-        let (shift, spread) = (surplus.value() / stiffness.value(), spread / stiffness.value());
+        let (shift, spread) = (surplus / stiffness, spread / stiffness);
         for (((intercept, slope), potential), supply) in lines.zip(supplies) {
             let net = intercept - slope * (potential + shift);
             *supply =

@@ -6,7 +6,7 @@ use tamis_problem::{Plan, Problem, Regulariser, Result};
 use super::model::Model;
 use super::readout::Readout;
 use super::tuning::start::FURTHEST_GUESS;
-use super::{is_large, multiscale, start};
+use super::{levels, multiscale, start};
 use crate::driver::{Guess, Iterate, Run};
 
 /// The potentials of an earlier solution, or else those of the multiscale phase.
@@ -15,9 +15,10 @@ pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run)
     let simplex = match earlier {
         Some(earlier) => start::warm(problem, model, earlier),
         None => {
-            let (readout, is_large) = (Readout { problem, model }, is_large(model, run));
-            let coarse = run.uncounted(|run| multiscale::solve(readout, is_large, run));
-            start::cold(problem, model, coarse.potential)
+            let (readout, levels) =
+                (Readout { problem, model }, levels(model, false, run.settings));
+            let coarse = run.uncounted(|run| multiscale::solve(readout, levels, run));
+            start::cold(problem, model, coarse.map(|coarse| coarse.potential))
         }
     };
     let Potentials { u, v } = match earlier {
@@ -38,5 +39,5 @@ pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run)
 /// The unregularised plan, or the error that there is none.
 pub(crate) fn any_plan(problem: &Problem, run: &mut Run) -> Result<Plan> {
     let plain = problem.to_builder().regulariser(Regulariser::L2, 0.0).build()?;
-    Ok(run.uncounted(|run| super::solve(&plain, None, None, run))?.iterate.plan)
+    Ok(run.uncounted(|run| super::solve(&plain, false, None, None, run))?.iterate.plan)
 }

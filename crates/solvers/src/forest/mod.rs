@@ -3,18 +3,20 @@
 //! Some optimal plan is a forest on the sources and targets, with `u_i + v_j = C_ij` on its arcs.
 //! The simplex phase finds such a forest from any start. The other phases only give it a better one:
 //!
-//! ```text
-//! multiscale --+--> proximal --> simplex --> certificate
-//!              |       ^          ^   |
-//!              |       | failed   |   | too many pivots
-//!              +--> interior -----+   |
-//!   large trees        ^--------------+
-//! ```
+//! | Phase | Is taken | Leads to |
+//! |---|---|---|
+//! | grid | First, if the costs are path lengths on a grid | simplex |
+//! | multiscale | Otherwise first, unless there is a warm start | interior if trees will be large, else proximal |
+//! | interior | On large problems | simplex; proximal if it fails |
+//! | proximal | On small problems, and on small trees | simplex |
+//! | simplex | Last | the certificate; interior if pivots run over their budget |
 //!
 //! [`Phases::advance`] runs one phase and chooses the next.
 
+mod grid;
 mod guess;
 mod interior;
+mod lift;
 mod model;
 mod multiscale;
 mod proximal;
@@ -26,20 +28,23 @@ mod tuning;
 use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;
 
-use crate::Phase;
 use crate::driver::{Iterate, Outcome, Run};
+use crate::{Phase, Settings};
+use grid::Network;
 pub(crate) use guess::{any_plan, guess};
 use interior::Interior;
 use model::Model;
+use multiscale::{Coarse, Levels};
 use readout::Readout;
 use simplex::Simplex;
-use tuning::phases::{CROSSOVER_BELOW, KEEP_POTENTIALS_BELOW, LARGE_FROM, PIVOT_BUDGET};
+use tuning::phases::*;
 
 /// The next phase, and what it starts from.
 enum Next {
+    Grid(Network),
     Multiscale,
     Proximal(Box<Simplex>),
-    Interior(Vec<f64>),
+    Interior(Coarse),
     Simplex(Box<Simplex>),
     Certificate(Box<Outcome>),
 }
@@ -47,55 +52,142 @@ enum Next {
 struct Phases<'p> {
     readout: Readout<'p>,
     rule: Option<&'p dyn Rule>,
+    levels: Levels,
     earlier: Option<Iterate>,
-    /// The potentials of the coarse levels.
-    coarse: Option<Vec<f64>>,
     /// Where the interior method will start if pivots run over their budget.
-    interior_start: Option<Vec<f64>>,
+    coarse: Option<Coarse>,
     /// The plan that those pivots had reached.
     abandoned: Option<Iterate>,
+}
+
+/// Whether clouds of this shape should come with their points sorted along a curve.
+pub(crate) fn wants_sorted_points((n, m): (usize, usize), settings: &Settings) -> bool {
+    n + m >= LARGE_SORTED_FROM || settings.first_phase == Some(Phase::Interior)
 }
 
 /// Solves a problem in which every point can carry mass.
 pub(crate) fn solve(
     problem: &Problem,
+    is_sorted: bool,
     rule: Option<&dyn Rule>,
     earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let readout = Readout { problem, model: &Model::new(problem) };
-    let mut phases =
-        Phases { readout, rule, earlier, coarse: None, interior_start: None, abandoned: None };
-    let mut next = Next::Multiscale;
+    let model = &Model::new(problem);
+    let (readout, levels) = (Readout { problem, model }, levels(model, is_sorted, run.settings));
+    let mut phases = Phases { readout, rule, levels, earlier, coarse: None, abandoned: None };
+    let mut next = phases.first(run.settings);
     loop {
-        next = match phases.advance(next, run)? {
+        next = match next {
             Next::Certificate(outcome) => return Ok(*outcome),
-            next => next,
+            next => phases.advance(next, run)?,
         }
     }
 }
 
+fn levels(model: &Model, is_sorted: bool, settings: &Settings) -> Levels {
+    match settings.first_phase {
+        Some(Phase::Interior) if is_sorted => Levels::Lifted,
+        Some(Phase::Interior) => Levels::Interior,
+        _ if is_sorted && model.len() >= LARGE_SORTED_FROM => Levels::Lifted,
+        _ if model.len() >= LARGE_FROM => Levels::Interior,
+        _ => Levels::Proximal,
+    }
+}
+
 impl Phases<'_> {
+    fn first(&self, settings: &Settings) -> Next {
+        let Readout { problem, model } = self.readout;
+        let is_forced = settings.first_phase == Some(Phase::Grid);
+        let network =
+            (is_forced || model.len() >= GRID_FROM).then(|| Network::of(problem)).flatten();
+        match (network, &self.earlier) {
+            (Some(network), _)
+                if is_forced || model.reach() > LARGE_TREES_FROM * network.mean_length =>
+            {
+                Next::Grid(network)
+            }
+            (_, Some(earlier)) => {
+                Next::Proximal(self.on_a_budget(start::warm(problem, model, earlier)))
+            }
+            (_, None) => Next::Multiscale,
+        }
+    }
+
     fn advance(&mut self, phase: Next, run: &mut Run) -> Result<Next> {
         let readout @ Readout { problem, model } = self.readout;
+        let stop = |iterate: Iterate, status, stored: usize| {
+            Next::Certificate(Box::new(Outcome::new(iterate, status, stored as u64)))
+        };
         Ok(match phase {
+            Next::Grid(network) => {
+                run.phase = Phase::Grid;
+                match network.solve(problem, model, run, readout.reporter_of_empty_plan()) {
+                    Ok(Some(simplex)) => Next::Simplex(simplex),
+                    Ok(None) => Next::Multiscale,
+                    Err(status) => stop(readout.empty_iterate()?, Some(status), 0),
+                }
+            }
             Next::Multiscale => {
                 run.phase = Phase::Multiscale;
-                let is_large = is_large(model, run);
-                let coarse =
-                    self.earlier.is_none().then(|| multiscale::solve(readout, is_large, run));
-                let multiscale::Coarse { potential, has_large_trees } = coarse.unwrap_or_default();
-                self.coarse = potential;
-                match (run.settings.first_phase, &self.coarse) {
-                    (Some(Phase::Simplex), _) => Next::Simplex(self.first_forest()),
-                    (Some(Phase::Interior), _) => {
-                        Next::Interior(self.first_forest().forest.potential)
+                let coarse = multiscale::solve(readout, self.levels, run);
+                match (run.settings.first_phase, run.may_continue(), coarse) {
+                    (_, Err(status), Some(coarse)) if !coarse.flows.is_empty() => {
+                        let lifted =
+                            readout.of_flows(coarse.flows.iter().copied(), &coarse.potential)?;
+                        stop(
+                            readout.better(self.abandoned.take(), lifted),
+                            Some(status),
+                            coarse.flows.len(),
+                        )
                     }
-                    (_, Some(coarse)) if has_large_trees && run.may_continue().is_ok() => {
-                        Next::Interior(coarse.clone())
+                    (Some(Phase::Simplex), _, coarse) => Next::Simplex(self.cold(coarse.as_ref())),
+                    (first, Ok(()), Some(coarse))
+                        if coarse.has_large_trees || first == Some(Phase::Interior) =>
+                    {
+                        Next::Interior(coarse)
                     }
-                    _ if is_large => Next::Proximal(self.first_forest_on_a_budget()),
-                    _ => Next::Proximal(self.first_forest()),
+                    (first, _, coarse) => {
+                        let simplex = self.cold(coarse.as_ref());
+                        let coarse =
+                            coarse.unwrap_or_else(|| Coarse::at(simplex.forest.potential.clone()));
+                        if first == Some(Phase::Interior) || self.abandoned.is_some() {
+                            return Ok(Next::Interior(coarse));
+                        }
+                        self.coarse = Some(coarse);
+                        Next::Proximal(self.on_a_budget(simplex))
+                    }
+                }
+            }
+            Next::Interior(mut coarse) => {
+                run.phase = Phase::Interior;
+                let mut interior = Interior::new(
+                    problem,
+                    model,
+                    &coarse.potential,
+                    std::mem::take(&mut coarse.flows),
+                );
+                let mut proven = None;
+                let outcome = interior.solve(interior.final_mu(), run, |interior, run| {
+                    readout.report_interior(interior, run);
+                    proven = readout.proven_early(interior, run.settings.tolerance);
+                    proven.is_some()
+                });
+                match (outcome, proven) {
+                    (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
+                    (Err(status), _) => {
+                        let latest = readout.of_flows(interior.flows(), interior.potential())?;
+                        stop(
+                            readout.better(self.abandoned.take(), latest),
+                            Some(status),
+                            interior.flows().len(),
+                        )
+                    }
+                    _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
+                    _ if interior.mu() < KEEP_POTENTIALS_BELOW => {
+                        Next::Proximal(start::cold(problem, model, Some(interior.into_potential())))
+                    }
+                    _ => Next::Proximal(self.cold(Some(&coarse))),
                 }
             }
             Next::Proximal(mut simplex) => {
@@ -107,54 +199,30 @@ impl Phases<'_> {
             Next::Simplex(mut simplex) => {
                 run.phase = Phase::Simplex;
                 let outcome = simplex::solve(readout, &mut simplex, self.rule, run)?;
-                match self.interior_start.take() {
-                    Some(start) if simplex.is_over_budget() && outcome.interruption.is_none() => {
-                        self.abandoned = Some(outcome.iterate);
-                        Next::Interior(start)
-                    }
-                    _ => Next::Certificate(Box::new(outcome)),
+                if !simplex.is_over_budget() || outcome.interruption.is_some() {
+                    return Ok(Next::Certificate(Box::new(outcome)));
                 }
-            }
-            Next::Interior(start) => {
-                run.phase = Phase::Interior;
-                let mut interior = Interior::new(problem, model, &start);
-                let report =
-                    |interior: &Interior, run: &mut Run| readout.report_interior(interior, run);
-                match (interior.solve(tuning::interior::FINAL_MU, run, report), interior.mu()) {
-                    (Err(status), _) => {
-                        let best = readout.better(self.abandoned.take(), &interior)?;
-                        let stored = interior.flows().len() as u64;
-                        Next::Certificate(Box::new(Outcome::new(best, Some(status), stored)))
-                    }
-                    (Ok(()), ..CROSSOVER_BELOW) => Next::Simplex(interior.cross_over()),
-                    (Ok(()), ..KEEP_POTENTIALS_BELOW) => {
-                        Next::Proximal(start::cold(problem, model, Some(interior.into_potential())))
-                    }
-                    (Ok(()), _) => Next::Proximal(self.first_forest()),
-                }
+                self.abandoned = Some(outcome.iterate);
+                // A warm start that needs so many pivots is too far off to help.
+                self.coarse.take().map_or(Next::Multiscale, Next::Interior)
             }
             Next::Certificate(_) => phase,
         })
     }
 
-    fn first_forest(&self) -> Box<Simplex> {
-        let Readout { problem, model } = self.readout;
-        match &self.earlier {
-            Some(earlier) => start::warm(problem, model, earlier),
-            None => start::cold(problem, model, self.coarse.clone()),
-        }
+    fn cold(&self, coarse: Option<&Coarse>) -> Box<Simplex> {
+        start::cold(
+            self.readout.problem,
+            self.readout.model,
+            coarse.map(|coarse| coarse.potential.clone()),
+        )
     }
 
-    fn first_forest_on_a_budget(&mut self) -> Box<Simplex> {
-        let mut simplex = self.first_forest();
-        simplex.budget = PIVOT_BUDGET * self.readout.model.len() as u64;
-        self.interior_start =
-            self.coarse.clone().or_else(|| Some(simplex.forest.potential.clone()));
+    /// Pivots on a large problem may take only about as long as the interior method would.
+    fn on_a_budget(&self, mut simplex: Box<Simplex>) -> Box<Simplex> {
+        if self.levels != Levels::Proximal {
+            simplex.budget = PIVOT_BUDGET * self.readout.model.len() as u64;
+        }
         simplex
     }
-}
-
-/// Whether the interior method may be faster than pivots.
-fn is_large(model: &Model, run: &Run) -> bool {
-    model.len() >= LARGE_FROM || run.settings.first_phase == Some(Phase::Interior)
 }

@@ -6,8 +6,9 @@ use std::ops::Range;
 use tamis_duals::Potentials;
 use tamis_problem::{Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
+use super::tuning::grid::JUNCTION_LOAD;
 use super::tuning::interior::LEAST_MASS;
-use super::tuning::multiscale::{COARSEN_FROM, RATIO};
+use super::tuning::multiscale::{COARSEN_FROM, RUN_LENGTH, SAMPLE_RATIO};
 use super::tuning::proximal::{AT_BOUND, CURVATURE_AT_BOUND, CURVATURE_INSIDE};
 use crate::working_set::pricing::unsigned;
 
@@ -24,10 +25,13 @@ pub(crate) struct Model {
     mean_weight: f64,
     /// How many of the caller's points each node stands for. Under L2 it is that much softer.
     copies: Vec<f64>,
-    /// The mean weight of one of the caller's points.
-    unit_weight: f64,
+    /// The mean weight of one of the caller's points, on each side.
+    unit_weights: [f64; 2],
     penalties: [&'static dyn Divergence; 2],
     rho: [f64; 2],
+    /// Nodes after all the others, which only pass mass on, and the scale of their flows.
+    junctions: usize,
+    junction_mass: f64,
 }
 
 impl Model {
@@ -52,20 +56,51 @@ impl Model {
         {
             (offset, weights) = (0.0, wanted(0.0));
         }
-        let total = weights.iter().map(|w| w.abs()).sum::<f64>();
-        let (mean_weight, unit_weight) = (total / (n + m) as f64, total / (points[0] + points[1]));
-        Self { rows: n, offset, weights, mean_weight, copies, unit_weight, penalties, rho }
+        let totals = [&weights[..n], &weights[n..]].map(|side| side.iter().map(|w| w.abs()).sum());
+        let total = f64::max(totals[0], totals[1]);
+        let (mean_weight, unit_weights) =
+            (2.0 * total / (n + m) as f64, points.map(|count| total / count));
+        Self {
+            rows: n,
+            offset,
+            weights,
+            mean_weight,
+            copies,
+            unit_weights,
+            penalties,
+            rho,
+            junctions: 0,
+            junction_mass: 0.0,
+        }
     }
 
     pub fn len(&self) -> usize {
+        self.points() + self.junctions
+    }
+
+    /// The sources and targets.
+    pub fn points(&self) -> usize {
         self.weights.len()
+    }
+
+    /// The model with `count` junctions, through each of which about this many nodes send mass.
+    pub fn with_junctions(&self, count: usize, through_each: usize) -> Self {
+        let junction_mass = JUNCTION_LOAD * self.mean_weight * through_each as f64;
+        let same = self.part(self.rows, self.weights.clone(), self.copies.clone());
+        Self { junctions: count, junction_mass, ..same }
+    }
+
+    /// The nodes of the smaller side per node of the larger.
+    pub fn aspect(&self) -> f64 {
+        let columns = self.weights.len() - self.rows;
+        self.rows.min(columns) as f64 / self.rows.max(columns) as f64
     }
 
     /// A random share of each large side, and the model in which they stand for the rest.
     pub fn sample(&self) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
-            let ratio = coarsening(all.len());
+            let ratio = if all.len() >= COARSEN_FROM { SAMPLE_RATIO } else { 1 };
             // L2 gives all points the same curvature, so there they are equally likely.
             let by_weight = is_homogeneous && all.iter().any(|&w| w > 0.0);
             let sizes = if by_weight { all } else { all_copies };
@@ -102,7 +137,7 @@ impl Model {
     pub fn coarsened(&self) -> ([Vec<u32>; 2], Self) {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
-            let ratio = coarsening(all.len());
+            let ratio = run_length(all.len());
             let pick = |(at, run): (usize, &[f64])| {
                 let mut left = place_in_stride(at as u32) * run.iter().sum::<f64>();
                 let is_passed = |size: &&f64| {
@@ -118,6 +153,11 @@ impl Model {
         });
         let model = self.part(points[0].len(), weights, copies);
         (points, model)
+    }
+
+    /// The points of this side that [`coarsened`](Self::coarsened) merges into one.
+    pub fn run_length(&self, side: Side) -> usize {
+        run_length(side.pick(self.rows, self.len() - self.rows))
     }
 
     /// Whether each side's penalty is homogeneous, and its weights and copies.
@@ -161,9 +201,10 @@ impl Model {
 
     /// How far a potential moves before the softer side's typical node gives up its mass.
     pub fn reach(&self) -> f64 {
-        let rho = self.rho[0].min(self.rho[1]);
-        let is_in_cost_units = self.penalties.iter().all(|penalty| penalty.is_homogeneous());
-        if is_in_cost_units { rho } else { rho * self.unit_weight }
+        let unit = |side: usize| {
+            if self.penalties[side].is_homogeneous() { 1.0 } else { self.unit_weights[side] }
+        };
+        (self.rho[0] * unit(0)).min(self.rho[1] * unit(1))
     }
 
     /// The linear supplies that touch the true ones at `centres`, softened so that a node gives up
@@ -189,6 +230,9 @@ impl Model {
 
     /// The supply of node `k` at the signed potential `z`, and how fast that falls.
     pub fn supply(&self, k: usize, z: f64) -> (f64, f64) {
+        if k >= self.weights.len() {
+            return (0.0, 0.0);
+        }
         let (sign, penalty, point) = (self.sign(k), self.penalty(k), self.point(k));
         let mut mass = penalty.quick_gradient(point, sign * z);
         if can_underflow(penalty) {
@@ -197,11 +241,21 @@ impl Model {
         (sign * mass, penalty.curvature(point, mass))
     }
 
+    /// The marginal of node `k` at the signed potential `z`.
+    pub fn mass(&self, k: usize, z: f64) -> f64 {
+        self.sign(k) * self.supply(k, z).0
+    }
+
     /// The scale of the flows at node `k`, which is above 0 even if it supplies nothing.
     pub fn typical_mass(&self, k: usize, z: f64) -> f64 {
-        let mass = self.sign(k) * self.supply(k, z).0;
-        let least = LEAST_MASS * self.unit_weight * self.copies[k];
-        if self.penalty(k).is_homogeneous() { mass } else { mass.max(least) }
+        let Some(copies) = self.copies.get(k) else { return self.junction_mass };
+        let (mass, penalty) = (self.mass(k, z), self.penalty(k));
+        let is_own_scale = penalty.is_homogeneous() && (mass > 0.0 || !penalty.creates_mass());
+        mass.max(if is_own_scale {
+            LEAST_WEIGHT * self.mean_weight
+        } else {
+            LEAST_MASS * self.unit_weights[self.side(k)] * copies
+        })
     }
 
     /// The signed potential nearest to `z` that node `k` could have at an optimum.
@@ -213,7 +267,11 @@ impl Model {
 
     /// The potential of node `k` lies within plus and minus this.
     pub fn bound(&self, k: usize) -> f64 {
-        self.penalty(k).bound(self.rho[self.side(k)])
+        if k < self.weights.len() {
+            self.penalty(k).bound(self.rho[self.side(k)])
+        } else {
+            f64::INFINITY
+        }
     }
 
     fn penalty(&self, k: usize) -> &'static dyn Divergence {
@@ -240,9 +298,8 @@ pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
     penalty.is_smooth() && !penalty.creates_mass()
 }
 
-/// The points of a side per point of its coarser level.
-fn coarsening(points: usize) -> usize {
-    if points >= COARSEN_FROM { RATIO } else { 1 }
+fn run_length(points: usize) -> usize {
+    if points >= COARSEN_FROM { RUN_LENGTH } else { 1 }
 }
 
 /// A different place in each stride avoids stripes on grids.

@@ -1,12 +1,11 @@
-//! The multiscale phase: first potentials from the rough solution of a coarser level, which starts
-//! from a coarser level of its own.
-
-use std::cell::LazyCell;
+//! The multiscale phase: a start from the rough solution of a coarser level, which starts from a
+//! coarser level of its own.
 
 use tamis_duals::c_transform;
 use tamis_problem::{Problem, Side};
 
 use super::interior::Interior;
+use super::lift::lift;
 use super::model::{Model, can_underflow};
 use super::readout::Readout;
 use super::tuning::interior::COARSE_MU;
@@ -14,67 +13,88 @@ use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
 use super::tuning::phases::LARGE_TREES_FROM;
 use super::{proximal, start};
 use crate::driver::Run;
+use crate::graph::Arc;
+
+/// How the levels are made and solved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Levels {
+    /// Random samples, by proximal stages.
+    Proximal,
+    /// Runs of points, by the interior method, whose potentials are smoother.
+    Interior,
+    /// The same on sorted clouds, where a run is compact, so that its flows are a good start too.
+    Lifted,
+}
 
 /// What the coarse levels say about the whole problem.
-#[derive(Default)]
 pub(super) struct Coarse {
-    pub potential: Option<Vec<f64>>,
+    pub potential: Vec<f64>,
+    /// Flows that meet the marginals, from [`Levels::Lifted`] alone.
+    pub flows: Vec<(Arc, f64)>,
     /// Whether pivots would be slower than the interior method.
     pub has_large_trees: bool,
 }
 
-pub(super) fn solve(readout: Readout, is_large: bool, run: &mut Run) -> Coarse {
-    // A coarse level's figures bound nothing, so reports carry those of the empty plan.
-    let proof = LazyCell::new(|| readout.certificate(readout.empty_iterate()));
-    let report = |stored: u64, run: &mut Run| run.report_if_due(|| Some((proof.clone()?, stored)));
-    from_coarser(readout.problem, readout.model, is_large, run, &report).unwrap_or_default()
+impl Coarse {
+    pub fn at(potential: Vec<f64>) -> Self {
+        Self { potential, flows: Vec::new(), has_large_trees: false }
+    }
 }
 
-/// The coarse levels of a large problem are solved by the interior method, whose potentials are smoother.
+pub(super) fn solve(readout: Readout, levels: Levels, run: &mut Run) -> Option<Coarse> {
+    from_coarser(readout.problem, readout.model, levels, run, &readout.reporter_of_empty_plan())
+}
+
 fn from_coarser(
     problem: &Problem,
     model: &Model,
-    is_large: bool,
+    levels: Levels,
     run: &mut Run,
     report: &dyn Fn(u64, &mut Run),
 ) -> Option<Coarse> {
-    let (n, m) = problem.shape();
+    let ((n, m), is_large) = (problem.shape(), levels != Levels::Proximal);
     if n.max(m) < COARSEN_FROM || problem.cost().may_forbid() {
         return None;
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
-    let guess =
-        from_coarser(&sample, &part, is_large, run, report).and_then(|coarse| coarse.potential);
-    // A sample that was cut short is still a better start than none.
-    let (solved, has_large_trees) = match guess {
-        Some(guess) if is_large && run.may_continue().is_err() => (guess, false),
-        Some(guess) if is_large => {
-            let mut interior = Interior::new(&sample, &part, &guess);
-            interior
-                .solve(COARSE_MU, run, |interior, run| report(interior.flows().len() as u64, run))
-                .ok();
-            (
-                interior.potential().to_vec(),
-                part.reach() > LARGE_TREES_FROM * interior.typical_spacing(),
-            )
+    // A level that was cut short is still a better start than none.
+    let solved = match from_coarser(&sample, &part, levels, run, report) {
+        Some(coarse) if is_large && run.may_continue().is_err() => coarse,
+        Some(coarse) if is_large => {
+            let mut interior = Interior::new(&sample, &part, &coarse.potential, coarse.flows);
+            let after_step = |interior: &Interior, run: &mut Run| {
+                report(interior.flows().len() as u64, run);
+                false
+            };
+            interior.solve(COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
+            let has_large_trees =
+                part.reach() > LARGE_TREES_FROM * interior.typical_spacing() * model.aspect();
+            Coarse {
+                flows: interior.main_flows(),
+                potential: interior.into_potential(),
+                has_large_trees,
+            }
         }
-        guess => {
-            let mut simplex = start::cold(&sample, &part, guess);
+        coarse => {
+            let mut simplex = start::cold(&sample, &part, coarse.map(|coarse| coarse.potential));
             proximal::solve(&sample, &part, &mut simplex, run, |simplex, run| {
                 report(simplex.stored_arcs(), run)
             });
-            (simplex.forest.potential, false)
+            let flows = simplex.forest.arcs().collect();
+            Coarse { flows, ..Coarse::at(simplex.forest.potential) }
         }
     };
     let mut u = vec![f64::NEG_INFINITY; n];
-    rows.iter().zip(&solved).for_each(|(&i, &z)| u[i as usize] = z);
-    let floors = is_large.then(|| floors(problem, &solved, rows.len()));
-    let potential = Some(extend(problem, model, u, floors));
-    Some(Coarse {
-        potential: potential.filter(|z| z.iter().all(|z| z.is_finite())),
-        has_large_trees,
-    })
+    rows.iter().zip(&solved.potential).for_each(|(&i, &z)| u[i as usize] = z);
+    let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
+    let potential =
+        Some(extend(problem, model, u, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
+    let flows = match levels {
+        Levels::Lifted => lift(problem, [model, &part], &potential, solved.flows),
+        Levels::Proximal | Levels::Interior => Vec::new(),
+    };
+    Some(Coarse { potential, flows, ..solved })
 }
 
 /// Under KL, the lowest `u` and `v` to expect. Where a sample is thin for its rho, a c-transform can

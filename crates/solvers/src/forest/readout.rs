@@ -1,5 +1,7 @@
 //! Reads a plan and potentials off the forest or the interior point.
 
+use std::cell::LazyCell;
+
 use tamis_duals::{Certificate, Potentials, c_transform, certify, measure};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
 
@@ -8,8 +10,9 @@ use super::model::Model;
 use super::simplex::Simplex;
 use crate::graph::Arc;
 
+use crate::Settings;
 use crate::driver::meet_hard_marginals;
-use crate::driver::{Iterate, Run};
+use crate::driver::{Iterate, Outcome, Run};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Readout<'r> {
@@ -37,14 +40,39 @@ impl Readout<'_> {
         self.assemble(simplex.forest.arcs(), potentials)
     }
 
-    fn interior_iterate(self, interior: &Interior) -> Result<Iterate> {
-        self.assemble(interior.flows(), self.model.potentials(interior.potential(), |z| z))
+    pub fn of_flows(
+        self,
+        flows: impl Iterator<Item = (Arc, f64)>,
+        potential: &[f64],
+    ) -> Result<Iterate> {
+        self.assemble(flows, self.model.potentials(potential, |z| z))
     }
 
-    /// The interior point, unless an `abandoned` plan has a lower value.
-    pub fn better(self, abandoned: Option<Iterate>, interior: &Interior) -> Result<Iterate> {
-        let latest = self.interior_iterate(interior)?;
-        Ok(abandoned.filter(|earlier| self.value(earlier) < self.value(&latest)).unwrap_or(latest))
+    /// The `latest` plan, unless an `abandoned` one has a lower value.
+    pub fn better(self, abandoned: Option<Iterate>, latest: Iterate) -> Iterate {
+        abandoned.filter(|earlier| self.value(earlier) < self.value(&latest)).unwrap_or(latest)
+    }
+
+    /// The interior point, if it already meets a loose tolerance. A tight one is met sooner by
+    /// crossing over, which also makes the plan a forest.
+    pub fn proven_early(self, interior: &Interior, tolerance: f64) -> Option<Outcome> {
+        if tolerance <= Settings::DEFAULT_TOLERANCE || interior.shows_forest() {
+            return None;
+        }
+        let transport_cost: f64 = interior.flows().map(|(arc, flow)| flow * arc.cost).sum();
+        (interior.complementarity() <= tolerance * transport_cost.abs()).then_some(())?;
+        let iterate = self.of_flows(interior.flows(), interior.potential()).ok()?;
+        let proof = certify(self.problem, &iterate.plan, iterate.potentials.clone()).ok()?;
+        let stored = interior.flows().len() as u64;
+        proof
+            .proves(tolerance)
+            .then(|| Outcome { proof: Some(proof), ..Outcome::new(iterate, None, stored) })
+    }
+
+    /// For phases whose own figures bound nothing. It takes the number of stored arcs.
+    pub fn reporter_of_empty_plan(self) -> impl Fn(u64, &mut Run) {
+        let proof = LazyCell::new(move || self.certificate(self.empty_iterate()));
+        move |stored, run| run.report_if_due(|| Some((proof.clone()?, stored)))
     }
 
     pub fn empty_iterate(self) -> Result<Iterate> {
@@ -83,6 +111,8 @@ impl Readout<'_> {
 
     pub fn report_interior(self, interior: &Interior, run: &mut Run) {
         let stored = interior.flows().len() as u64;
-        run.report_if_due(|| Some((self.certificate(self.interior_iterate(interior))?, stored)));
+        run.report_if_due(|| {
+            Some((self.certificate(self.of_flows(interior.flows(), interior.potential()))?, stored))
+        });
     }
 }

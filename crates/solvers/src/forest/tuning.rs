@@ -4,16 +4,19 @@
 //! is how far it moves before the node gives up its mass. Each group names the harness workloads
 //! that set it.
 
-/// The choice of phases. Set on `square` and `blobs`.
+/// The choice of phases. Set on `shapes`, `blobs` and `dotmark`.
 pub(super) mod phases {
-    /// In nodes: with fewer, pivots are faster than the interior method.
+    /// In nodes: with fewer, pivots are faster than the interior method. It has a better start on
+    /// sorted clouds, and a smaller problem on a grid.
     pub const LARGE_FROM: usize = 12_000;
+    pub const LARGE_SORTED_FROM: usize = 3000;
+    pub const GRID_FROM: usize = 1500;
 
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
     pub const LARGE_TREES_FROM: f64 = 10.0;
 
     /// In nodes touched, per node: the pivots that take as long as the interior method.
-    pub const PIVOT_BUDGET: u64 = 600;
+    pub const PIVOT_BUDGET: u64 = 400;
 
     /// Values of `mu` below which the interior flows show the optimal forest, and below which its
     /// potentials are better than those it started from.
@@ -26,11 +29,28 @@ pub(super) mod multiscale {
     /// In points: a side with this many is coarsened.
     pub const COARSEN_FROM: usize = 60;
 
-    /// In points of a level, per point of the next coarser one.
-    pub const RATIO: usize = 3;
+    /// In points of a level, per point of the next coarser one: for a sample, and for runs, which are
+    /// cells of a k-d tree if this is a power of 2.
+    pub const SAMPLE_RATIO: usize = 3;
+    pub const RUN_LENGTH: usize = 4;
+
+    /// In masses of its lighter end: a smaller flow is not lifted.
+    pub const LEAST_LIFTED: f64 = 0.05;
 
     /// In rho: how far below the coarse level's lowest potential a KL point may start.
     pub const DEEPEST_START: f64 = 0.5;
+}
+
+/// Flows on a grid. Set on `dotmark`, `image-w1` and `line-w1`.
+pub(super) mod grid {
+    /// In cells per source or target: the emptiest grid that is used.
+    pub const CELLS_PER_NODE: usize = 2;
+
+    /// In mean weights per cell of the longest axis: the unit of flow along an edge.
+    pub const JUNCTION_LOAD: f64 = 0.1;
+
+    /// The `mu` at which few pivots are left.
+    pub const FINAL_MU: f64 = 1e-10;
 }
 
 /// The first forest. Set on `mnist`, `gauss` and `plane`.
@@ -106,18 +126,25 @@ pub(super) mod simplex {
     /// In weights of the tree's heaviest node: a lighter root is replaced.
     pub const LIGHTEST_ROOT: f64 = 1.0 / 16.0;
 
+    /// In nodes touched, per node: the work after which a linear program's potentials are recomputed.
+    pub const REFRESH_PERIOD: u64 = 16;
+
     /// In nodes: the sample whose median potential is the origin of a balanced problem.
     pub const OFFSET_SAMPLE: usize = 15;
 
     /// In spacings: half the width of the first artificial boxes.
     pub const FIRST_RADIUS: f64 = 0.5;
+
+    /// After a crossover the boxes start far narrower, and grow to that width by this factor.
+    pub const LOCAL_GROWTH: f64 = 8.0;
 }
 
-/// The interior method. Set on `square`, `blobs`, `photographs`, `cells` and `window`.
+/// The interior method. Set on `shapes`, `photographs`, `matrix` and `window`.
 pub(super) mod interior {
-    /// The `mu` that is enough for a coarse level, and the one at which few pivots are left.
+    /// The `mu` that is enough for a coarse level, and the one at which few pivots are left. With many
+    /// points against few, both are lowered by the ratio of the sides, the first by its root.
     pub const COARSE_MU: f64 = 5e-3;
-    pub const FINAL_MU: f64 = 1e-9;
+    pub const FINAL_MU: f64 = 1e-8;
 
     /// The first `mu`, and how many spacings inside the constraints the potentials start.
     pub const FIRST_MU: f64 = 0.4;
@@ -125,24 +152,25 @@ pub(super) mod interior {
     /// In candidates per line. The first potentials are the least certain, so they get more.
     pub const FIRST_PER_LINE: usize = 8;
 
+    /// The share of their first flows that the other pairs keep, beside the lifted ones.
+    pub const BESIDE_LIFTED: f64 = 0.6;
+
     /// In spacings: the least slack of the first candidates.
     pub const FIRST_SLACK: f64 = 0.1;
 
     /// In missed pairs per node: below this, pricing waits twice as long each time.
-    pub const FEW_MISSED: f64 = 0.002;
+    pub const FEW_MISSED: f64 = 0.01;
 
     /// In steps that fail to halve `mu`: the method gives up after these, and one more for each so
     /// many nodes, since the larger the problem, the worse the alternative.
     pub const PATIENCE: usize = 12;
     pub const NODES_PER_PATIENCE: usize = 20_000;
 
-    /// In units of `sqrt(mu)`: a pair that pricing passes over stays while its slack is below the
-    /// first and its flow above the second.
-    pub const KEPT_SLACK: f64 = 3.0;
-    pub const KEPT_FLOW: f64 = 0.1;
+    /// In units of `sqrt(mu)`: a pair that pricing passes over stays while its flow is above this.
+    pub const KEPT_FLOW: f64 = 0.03;
 
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
-    pub const CROSSING: f64 = 0.003;
+    pub const CROSSING: f64 = 0.01;
 
     /// A value keeps at least the first share of itself, and the second of its distance past 0.
     pub const LEAST_KEPT: f64 = 0.1;
@@ -155,10 +183,15 @@ pub(super) mod interior {
     pub const CENTRING: (f64, f64) = (0.1, 0.6);
 
     /// Relative to the flows: the errors of the two linear solves.
-    pub const PREDICTOR_ERROR: f64 = 0.05;
-    pub const CORRECTOR_ERROR: f64 = 0.005;
+    pub const PREDICTOR_ERROR: f64 = 0.15;
+    pub const CORRECTOR_ERROR: f64 = 0.02;
+
+    /// In units of `sqrt(mu)`: the most that the second of those may be.
+    pub const FLOW_ERROR: f64 = 3.0;
 
     /// In masses per trust unit: the damping per `mu`, and that per squared error of the marginal.
+    /// With lifted flows there is only enough to keep the system regular.
+    pub const REGULARISATION: f64 = 1e-11;
     pub const LEAST_DAMPING: f64 = 1e-3;
     pub const ERROR_DAMPING: f64 = 0.1;
 

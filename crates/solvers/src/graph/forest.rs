@@ -142,6 +142,17 @@ impl Forest {
         potential
     }
 
+    /// Makes every arc tight, keeping the potentials of the roots.
+    pub fn tighten_all(&mut self) {
+        for root in 0..self.len() as u32 {
+            let (mut k, node) = (root, self.nodes[root as usize]);
+            for _ in 1..if node.parent == NONE { node.size } else { 0 } {
+                k = self.next[k as usize];
+                self.tighten(k);
+            }
+        }
+    }
+
     /// Makes one tree of `order`, which lists it in preorder with the parents already set.
     pub fn rethread(&mut self, order: &[u32]) {
         let mut following = order[0];

@@ -5,12 +5,14 @@ use tamis_duals::Potentials;
 use tamis_problem::{Plan, Problem, Result, Side};
 
 use crate::driver::{Iterate, Outcome};
+use crate::graph::share_out;
 
+/// `solve` is told whether the costs were clouds, and so have been sorted.
 pub(crate) fn solve(
     problem: &Problem,
     is_screened: bool,
     earlier: Option<Iterate>,
-    solve: impl FnOnce(&Problem, Option<Iterate>) -> Result<Outcome>,
+    solve: impl FnOnce(&Problem, bool, Option<Iterate>) -> Result<Outcome>,
 ) -> Result<Outcome> {
     // Under L2, duplicates act as one softer point only if their weights are equal. The rules do
     // not know of such points.
@@ -20,7 +22,7 @@ pub(crate) fn solve(
         marginal => marginal.weights()[k].to_bits(),
     };
     let Some((cost, places)) = problem.cost().compacted(kind) else {
-        return solve(problem, earlier);
+        return solve(problem, false, earlier);
     };
     let (shape, places) = (cost.shape(), Places(places));
     let [source, target] = Side::BOTH.map(|side| {
@@ -41,7 +43,7 @@ pub(crate) fn solve(
         compact = compact.with_copies(Side::BOTH.map(|side| places.copies(side, shape)));
     }
     let outcome =
-        solve(&compact, earlier.map(|earlier| places.merge(&earlier, shape)).transpose()?)?;
+        solve(&compact, true, earlier.map(|earlier| places.merge(&earlier, shape)).transpose()?)?;
     Ok(Outcome { iterate: places.split(problem, &outcome.iterate)?, proof: None, ..outcome })
 }
 
@@ -83,9 +85,11 @@ impl Places {
     }
 
     fn split(&self, problem: &Problem, Iterate { plan, potentials }: &Iterate) -> Result<Iterate> {
+        let entries = plan.entries().map(|(i, j, mass)| (i as u32, j as u32, mass)).collect();
         let entries = Side::BOTH
             .into_iter()
-            .fold(plan.entries().collect(), |entries, side| self.share_out(problem, side, entries));
+            .fold(entries, |entries, side| self.share_out(problem, side, entries));
+        let entries = entries.into_iter().map(|(i, j, mass)| (i as usize, j as usize, mass));
         let [u, v] = Side::BOTH
             .map(|side| self.on(side).map(|place| potentials.side(side)[place]).collect());
         Ok(Iterate {
@@ -94,52 +98,21 @@ impl Places {
         })
     }
 
-    /// Fills the duplicates of one side in turn, each with its weight's share. That adds one entry
-    /// per duplicate, so a forest stays a forest.
+    /// Gives each duplicate of one side its weight's share.
     fn share_out(
         &self,
         problem: &Problem,
         side: Side,
-        mut entries: Vec<(usize, usize, f64)>,
-    ) -> Vec<(usize, usize, f64)> {
-        let marginal = problem.marginal(side);
-        let is_homogeneous = marginal.divergence().is_homogeneous();
+        entries: Vec<(u32, u32, f64)>,
+    ) -> Vec<(u32, u32, f64)> {
+        let (marginal, places) = (problem.marginal(side), &self.0[side.pick(0, 1)]);
         // Under L2 the weights of a group are equal, and may all be 0.
-        let weight = |k: usize| if is_homogeneous { marginal.weights()[k] } else { 1.0 };
-        let mut members = Vec::from_iter(self.on(side).zip(0..));
+        let is_homogeneous = marginal.divergence().is_homogeneous();
+        let weight = |k: u32| if is_homogeneous { marginal.weights()[k as usize] } else { 1.0 };
+        let (mut members, place) =
+            (Vec::from_iter(0..places.len() as u32), |k: u32| places[k as usize]);
         // The last of a group absorbs the rounding, so it is the heaviest.
-        members.sort_unstable_by(|a: &(usize, usize), b| {
-            a.0.cmp(&b.0).then(weight(a.1).total_cmp(&weight(b.1))).then(a.1.cmp(&b.1))
-        });
-        entries.sort_unstable_by_key(|&(i, j, _)| side.first(i, j));
-        let (mut shared, mut rest) =
-            (Vec::with_capacity(entries.len() + members.len()), entries.as_slice());
-        for group in members.chunk_by(|a, b| a.0 == b.0) {
-            let line;
-            (line, rest) =
-                rest.split_at(rest.partition_point(|&(i, j, _)| side.pick(i, j) == group[0].0));
-            let rate = line.iter().map(|entry| entry.2).sum::<f64>()
-                / group.iter().map(|member| weight(member.1)).sum::<f64>();
-            let room_of = |at: usize| {
-                if at + 1 < group.len() {
-                    (rate * weight(group[at].1)).max(0.0)
-                } else {
-                    f64::INFINITY
-                }
-            };
-            let (mut at, mut room) = (0, room_of(0));
-            for &(i, j, mut mass) in line {
-                while mass > 0.0 {
-                    let ((row, column), taken) =
-                        (side.first(group[at].1, side.pick(j, i)), mass.min(room));
-                    shared.extend((taken > 0.0).then_some((row, column, taken)));
-                    (mass, room) = (mass - taken, room - taken);
-                    if room == 0.0 {
-                        (at, room) = (at + 1, room_of(at + 1));
-                    }
-                }
-            }
-        }
-        shared
+        members.sort_by(|&a, &b| place(a).cmp(&place(b)).then(weight(a).total_cmp(&weight(b))));
+        share_out(side, entries, members.chunk_by(|&a, &b| place(a) == place(b)), weight)
     }
 }

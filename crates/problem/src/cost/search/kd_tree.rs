@@ -26,17 +26,7 @@ impl KdTree {
         for cell in 0..parents {
             let Range { start, end } = cells[cell];
             let (points, middle) = (&mut order[start as usize..end as usize], (end - start) / 2);
-            let extent = |axis: usize| {
-                let values = points.iter().step_by(points.len() / 64 + 1).map(|&k| point(k)[axis]);
-                values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
-            };
-            let axis = (0..dimension)
-                .map(|axis| (extent(axis), axis))
-                .max_by(|a, b| a.0.total_cmp(&b.0))
-                .map_or(0, |widest| widest.1);
-            points.select_nth_unstable_by(middle as usize, |&a, &b| {
-                point(a)[axis].total_cmp(&point(b)[axis])
-            });
+            split(points, middle as usize, dimension, coordinates);
             cells.extend([start..start + middle, start + middle..end]);
         }
         Self {
@@ -46,4 +36,27 @@ impl KdTree {
             cells,
         }
     }
+}
+
+/// Orders `points` so that each aligned run of 2^k of them is a cell of a k-d tree.
+pub(in crate::cost) fn sort_along_curve(points: &mut [u32], dimension: usize, coordinates: &[f64]) {
+    if points.len() > 1 {
+        let middle = points.len().next_power_of_two() / 2;
+        split(points, middle, dimension, coordinates);
+        let (first, second) = points.split_at_mut(middle);
+        sort_along_curve(first, dimension, coordinates);
+        sort_along_curve(second, dimension, coordinates);
+    }
+}
+
+/// Puts first the `count` points that are lowest along the widest axis.
+fn split(points: &mut [u32], count: usize, dimension: usize, coordinates: &[f64]) {
+    let along = |k: u32, axis: usize| coordinates[k as usize * dimension + axis];
+    let extent = |axis: usize| {
+        let values = points.iter().step_by(points.len() / 64 + 1).map(|&k| along(k, axis));
+        values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
+    };
+    let extents = (0..dimension).map(|axis| (extent(axis), axis));
+    let axis = extents.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |widest| widest.1);
+    points.select_nth_unstable_by(count, |&a, &b| along(a, axis).total_cmp(&along(b, axis)));
 }

@@ -8,7 +8,7 @@ mod pruning;
 use super::points::Clouds;
 use crate::kernel::{map_tasks, split_work};
 use crate::{Metric, Side};
-pub(super) use kd_tree::KdTree;
+pub(super) use kd_tree::{KdTree, sort_along_curve};
 
 /// Searching pays once a pass over all pairs would read this many entries per point.
 const SEARCH_FROM: u64 = 2000;

@@ -10,11 +10,13 @@ mod pairs;
 mod scales;
 mod step;
 
-use tamis_problem::{Problem, Side};
+use tamis_problem::{Cost, Problem};
 
 use super::model::Model;
 use super::simplex::Simplex;
-use super::tuning::interior::{FEW_MISSED, FIRST_MU, FIRST_PER_LINE, NODES_PER_PATIENCE, PATIENCE};
+use super::tuning::interior::*;
+use super::tuning::multiscale::LEAST_LIFTED;
+use super::tuning::phases::CROSSOVER_BELOW;
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
@@ -24,8 +26,12 @@ use pairs::Pair;
 use scales::Scales;
 
 pub(crate) struct Interior<'i> {
-    problem: &'i Problem<'i>,
+    /// Where new candidates come from, unless the first ones are all that there are.
+    cost: Option<&'i Cost<'i>>,
     model: &'i Model,
+    /// Whether the candidates are known to be able to carry all the mass. If not, potentials could
+    /// run away, so steps are damped and limited, and those that overshoot are corrected.
+    is_feasible: bool,
     /// One more than there are nodes: the last is the ground, whose potential stays 0.
     potential: Vec<f64>,
     /// In the order of their tails.
@@ -36,27 +42,48 @@ pub(crate) struct Interior<'i> {
 }
 
 impl<'i> Interior<'i> {
-    /// Starts just inside the constraints from potentials that roughly meet them.
-    pub fn new(problem: &'i Problem<'i>, model: &'i Model, guess: &[f64]) -> Self {
+    /// Starts from potentials that roughly meet the constraints, and any `lifted` flows.
+    pub fn new(
+        problem: &'i Problem<'i>,
+        model: &'i Model,
+        guess: &[f64],
+        lifted: Vec<(Arc, f64)>,
+    ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
-        let mut potential: Vec<f64> = reachable.chain([0.0]).collect();
+        let (potential, is_feasible) = (Vec::from_iter(reachable.chain([0.0])), !lifted.is_empty());
         let arcs = nearest(problem.cost(), &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
-        for (k, z) in potential[..model.len()].iter_mut().enumerate() {
+        let mut interior = Self::inside(model, potential, scales, arcs);
+        (interior.cost, interior.is_feasible) = (Some(problem.cost()), is_feasible);
+        if is_feasible {
+            pairs::add_flows(&mut interior.pairs, lifted, &interior.potential, &interior.scales);
+        }
+        interior
+    }
+
+    /// For a flow on just these `arcs`, whose costs are at least 0 and about `spacing`.
+    pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
+        Self::inside(model, vec![0.0; model.len() + 1], Scales::even(model, spacing), arcs)
+    }
+
+    /// Moves the potentials just inside the constraints.
+    fn inside(model: &'i Model, mut potential: Vec<f64>, scales: Scales, arcs: Vec<Arc>) -> Self {
+        for (k, z) in potential[..model.points()].iter_mut().enumerate() {
             *z -= model.sign(k) * FIRST_MU * scales.spacing[k];
         }
-        let (pairs, system) = Default::default();
-        let mut interior = Self { problem, model, potential, pairs, scales, mu: FIRST_MU, system };
+        let (cost, pairs, system) = Default::default();
+        let mut interior =
+            Self { cost, model, is_feasible: true, potential, pairs, scales, mu: FIRST_MU, system };
         interior.admit(arcs);
         interior
     }
 
-    /// Lowers `mu` to `goal`, or as far as it will go.
+    /// Lowers `mu` to `goal`, or as far as it will go, or until `after_step` says that is enough.
     pub fn solve(
         &mut self,
         goal: f64,
         run: &mut Run,
-        after_step: impl Fn(&Self, &mut Run),
+        mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
         let (mut interval, mut unpriced) = (1u32, 0);
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
@@ -64,11 +91,7 @@ impl<'i> Interior<'i> {
         while patience > 0 {
             run.may_continue()?;
             run.iterations += 1;
-            if !self.step() {
-                break;
-            }
-            after_step(self, run);
-            if self.mu <= goal {
+            if !self.step() || after_step(self, run) || self.mu <= goal {
                 break;
             }
             (milestone, patience) = match self.mu < 0.5 * milestone {
@@ -76,9 +99,9 @@ impl<'i> Interior<'i> {
                 false => (milestone, patience - 1),
             };
             unpriced += 1;
-            if unpriced >= interval {
+            if let Some(cost) = self.cost.filter(|_| unpriced >= interval) {
                 run.has_time()?;
-                let missed = self.price();
+                let missed = self.price(cost);
                 let is_calm = (missed as f64) < FEW_MISSED * self.model.len() as f64;
                 (interval, unpriced) =
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
@@ -87,59 +110,81 @@ impl<'i> Interior<'i> {
         Ok(())
     }
 
-    pub fn potential(&self) -> &[f64] {
-        &self.potential[..self.model.len()]
-    }
-
-    pub fn typical_spacing(&self) -> f64 {
-        self.scales.median
-    }
-
-    pub fn flows(&self) -> impl ExactSizeIterator<Item = (Arc, f64)> {
-        self.pairs.iter().map(|pair| (pair.arc, pair.flow))
+    pub fn final_mu(&self) -> f64 {
+        FINAL_MU * self.model.aspect()
     }
 
     pub fn mu(&self) -> f64 {
         self.mu
     }
 
+    pub fn shows_forest(&self) -> bool {
+        self.mu < CROSSOVER_BELOW
+    }
+
+    pub fn typical_spacing(&self) -> f64 {
+        self.scales.median
+    }
+
+    pub fn potential(&self) -> &[f64] {
+        &self.potential[..self.model.len()]
+    }
+
     pub fn into_potential(self) -> Vec<f64> {
         self.potential().to_vec()
     }
 
-    /// A forest on the pairs that keep their flow as `mu` vanishes.
-    pub fn cross_over(self) -> Box<Simplex> {
-        let Self { model, mut potential, mut pairs, scales, system, .. } = self;
-        drop(system);
-        let count = model.len();
-        pairs.retain(|pair| (pair.arc.tail.max(pair.arc.head) as usize) < count);
+    pub fn flows(&self) -> impl ExactSizeIterator<Item = (Arc, f64)> {
+        self.pairs.iter().map(|pair| (pair.arc, pair.flow))
+    }
+
+    /// The flows that are not small for their ends.
+    pub fn main_flows(&self) -> Vec<(Arc, f64)> {
+        self.flows().filter(|&(arc, flow)| flow > LEAST_LIFTED * self.scales.of(arc).0).collect()
+    }
+
+    /// The flows that stay as `mu` vanishes, moved onto a forest.
+    pub fn forest_flows(&self) -> Vec<(Arc, f64)> {
         let is_used = |pair: &&Pair| {
-            let (mass, spacing) = scales.of(pair.arc);
-            pair.flow * spacing > pair.slack * mass
+            let (mass, spacing) = self.scales.of(pair.arc);
+            self.joins_nodes(pair.arc) && pair.flow * spacing > pair.slack * mass
         };
-        let used = pairs.iter().filter(is_used).map(|pair| (pair.arc, pair.flow)).collect();
-        let used = cancel_cycles(count, used);
-        let mut forest = Forest::spanning(count, used.into_iter().map(|(arc, _)| arc));
-        potential.truncate(count);
-        forest.potential = potential;
-        Box::new(Simplex::new(forest, pairs.iter().map(|pair| pair.arc).collect()))
+        let used = self.pairs.iter().filter(is_used).map(|pair| (pair.arc, pair.flow));
+        cancel_cycles(self.model.len(), used.collect())
+    }
+
+    /// What the candidates add to the gap.
+    pub fn complementarity(&self) -> f64 {
+        self.pairs.iter().map(|pair| pair.flow * pair.slack).sum()
+    }
+
+    pub fn cross_over(mut self) -> Box<Simplex> {
+        self.system = ApproximateCholesky::default();
+        let forest = self.tight_forest(&self.forest_flows());
+        let arcs = self.pairs.iter().map(|pair| pair.arc).filter(|&arc| self.joins_nodes(arc));
+        let mut simplex = Box::new(Simplex::new(forest, arcs.collect()));
+        simplex.distance = self.mu.sqrt();
+        simplex
+    }
+
+    /// The forest of `flows`, with its potentials made exact. Otherwise each tied pair between two
+    /// of its subtrees would look slightly violated.
+    pub fn tight_forest(&self, flows: &[(Arc, f64)]) -> Forest {
+        let mut forest = Forest::spanning(self.model.len(), flows.iter().map(|flow| flow.0));
+        forest.potential = self.potential().to_vec();
+        forest.tighten_all();
+        forest
+    }
+
+    fn joins_nodes(&self, arc: Arc) -> bool {
+        (arc.tail.max(arc.head) as usize) < self.model.len()
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn price(&mut self) -> usize {
-        let arcs = nearest(self.problem.cost(), &self.potential, PER_LINE);
-        let corrections = overshoot::corrections(&arcs, &self.potential, &self.scales.mass);
-        let mut moves = vec![0.0; self.potential.len()];
-        for (k, correction) in corrections {
-            moves[k] = -self.model.sign(k) * correction;
-            self.potential[k] += moves[k];
-        }
-        for pair in &mut self.pairs {
-            pair.reduced_cost -= moves[pair.arc.tail as usize] - moves[pair.arc.head as usize];
-            if pair.reduced_cost > pair.slack {
-                pair.flow *= pair.slack / pair.reduced_cost;
-                pair.slack = pair.reduced_cost;
-            }
+    fn price(&mut self, cost: &Cost) -> usize {
+        let arcs = nearest(cost, &self.potential, PER_LINE);
+        if !self.is_feasible {
+            self.correct_overshoots(&arcs);
         }
         self.admit(arcs)
     }
@@ -148,12 +193,15 @@ impl<'i> Interior<'i> {
     /// ones are violated.
     fn admit(&mut self, mut arcs: Vec<Arc>) -> usize {
         // Under TV a node may trade any mass with the ground, at rho a unit.
-        let (rows, ground) = (self.model.rows as u32, self.model.len() as u32);
-        for (side, nodes) in [(Side::Source, 0..rows), (Side::Target, rows..ground)] {
-            let marginal = self.problem.marginal(side);
-            if marginal.bound().is_finite() {
-                let ends = nodes.flat_map(|k| [(k, ground), (ground, k)]);
-                arcs.extend(ends.map(|(tail, head)| Arc { tail, head, cost: marginal.bound() }));
+        let ground = self.model.len() as u32;
+        for k in 0..ground {
+            let cost = self.model.bound(k as usize);
+            if cost.is_finite() {
+                arcs.extend([(k, ground), (ground, k)].map(|(tail, head)| Arc {
+                    tail,
+                    head,
+                    cost,
+                }));
             }
         }
         self.scales.weigh(self.model, &self.potential);

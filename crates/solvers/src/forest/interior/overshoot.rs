@@ -1,12 +1,30 @@
 //! A node whose candidates cannot take its mass rises far past pairs that it does not see. It is
 //! brought back before they become candidates, or thousands of violated ones would block all steps.
 
+use super::Interior;
 use crate::forest::tuning::interior::OVERSHOT_FROM;
 use crate::graph::Arc;
 
+impl Interior<'_> {
+    pub(super) fn correct_overshoots(&mut self, arcs: &[Arc]) {
+        let mut moves = vec![0.0; self.potential.len()];
+        for (k, correction) in corrections(arcs, &self.potential, &self.scales.mass) {
+            moves[k] = -self.model.sign(k) * correction;
+            self.potential[k] += moves[k];
+        }
+        for pair in &mut self.pairs {
+            pair.reduced_cost -= moves[pair.arc.tail as usize] - moves[pair.arc.head as usize];
+            if pair.reduced_cost > pair.slack {
+                pair.flow *= pair.slack / pair.reduced_cost;
+                pair.slack = pair.reduced_cost;
+            }
+        }
+    }
+}
+
 /// For each potential that has overshot, how far to lower it so that its violated arcs can just
 /// absorb its mass.
-pub(super) fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(usize, f64)> {
+fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(usize, f64)> {
     let violated = Vec::from_iter(arcs.iter().filter(|arc| arc.reduced_cost(potential) < 0.0));
     let mut counts = vec![0; potential.len()];
     violated.iter().flat_map(|arc| [arc.tail, arc.head]).for_each(|k| counts[k as usize] += 1);

@@ -1,7 +1,7 @@
 //! The candidates, which change as the potentials move.
 
 use super::scales::Scales;
-use crate::forest::tuning::interior::{FIRST_SLACK, KEPT_FLOW, KEPT_SLACK};
+use crate::forest::tuning::interior::{BESIDE_LIFTED, FIRST_MU, FIRST_SLACK, KEPT_FLOW};
 use crate::graph::Arc;
 
 #[derive(Clone, Copy)]
@@ -48,14 +48,39 @@ pub(super) fn renew(
             if (first..pairs.len()).contains(&place) {
                 missed -= usize::from(pairs[place].reduced_cost < 0.0);
                 pairs[place] = pair;
-            } else if pair.slack < KEPT_SLACK * undecided * spacing
-                && pair.flow > KEPT_FLOW * undecided * mass
-            {
+            } else if pair.flow > KEPT_FLOW * undecided * mass {
                 pairs.push(pair);
             }
         }
     }
     missed
+}
+
+/// Puts the lifted `flows` on the pairs, adding those that are not there.
+pub(super) fn add_flows(
+    pairs: &mut Vec<Pair>,
+    flows: Vec<(Arc, f64)>,
+    potential: &[f64],
+    scales: &Scales,
+) {
+    pairs.iter_mut().for_each(|pair| pair.flow *= BESIDE_LIFTED);
+    pairs.extend(flows.into_iter().map(|(arc, flow)| {
+        let ((mass, spacing), reduced_cost) = (scales.of(arc), arc.reduced_cost(potential));
+        let (slack, share) = (reduced_cost.abs().max(FIRST_SLACK * spacing), mass * spacing);
+        Pair {
+            arc,
+            reduced_cost,
+            slack,
+            flow: flow.max(BESIDE_LIFTED * FIRST_MU * share / slack),
+            share,
+        }
+    }));
+    pairs.sort_by_key(|pair| (pair.arc.tail, pair.arc.head));
+    pairs.dedup_by(|later, first| {
+        let is_same = later.arc == first.arc;
+        first.flow = if is_same { later.flow } else { first.flow };
+        is_same
+    });
 }
 
 fn by_tail(arcs: Vec<Arc>, count: usize) -> Vec<Arc> {

@@ -45,6 +45,15 @@ impl Scales {
         Self { spacing, mass: Vec::new(), median, wide }
     }
 
+    pub fn even(model: &Model, spacing: f64) -> Self {
+        Self {
+            spacing: vec![spacing; model.len() + 1],
+            mass: Vec::new(),
+            median: spacing,
+            wide: spacing,
+        }
+    }
+
     /// How far a potential may be trusted to move. A dense cluster must be able to follow the thin
     /// regions that it trades with.
     pub fn trust_unit(&self, k: usize) -> f64 {

@@ -29,9 +29,11 @@ impl Interior<'_> {
             (pair.flow + primal * flow).max(0.0) * (pair.slack + dual * slack).max(0.0) / pair.share
         });
         let centring = (self.mean(predicted) / self.mu).powi(3).clamp(CENTRING.0, CENTRING.1);
+        // Where costs tie, the crossover needs the flows themselves, and not only their support.
+        let error = CORRECTOR_ERROR.min(FLOW_ERROR * self.mu.sqrt());
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
-        self.direction(target, &supplies, CORRECTOR_ERROR, &mut dz, &mut changes);
+        self.direction(target, &supplies, error, &mut dz, &mut changes);
         if !dz.iter().chain(changes.as_flattened()).all(|change| change.is_finite()) {
             return false;
         }
@@ -42,7 +44,7 @@ impl Interior<'_> {
 
     /// Builds and factorises the matrix. Returns each node's supply.
     fn linearise(&mut self) -> Vec<f64> {
-        let Self { model, potential, pairs, scales, mu, system, .. } = self;
+        let Self { model, potential, pairs, scales, mu, system, is_feasible, .. } = self;
         let ground = model.len();
         let nodes = (0..ground).map(|k| model.supply(k, potential[k]));
         let (supplies, mut excess): (Vec<_>, Vec<_>) = nodes.chain([(0.0, 1.0)]).unzip();
@@ -60,7 +62,10 @@ impl Interior<'_> {
         let firmness = ERROR_DAMPING * mu.sqrt().sqrt();
         for k in 0..ground {
             let error = unmet[k].abs() / scales.mass[k];
-            let damping = LEAST_DAMPING * *mu + firmness * error * error.min(1.0);
+            let damping = match is_feasible {
+                true => REGULARISATION,
+                false => REGULARISATION + LEAST_DAMPING * *mu + firmness * error * error.min(1.0),
+            };
             excess[k] += damping * scales.mass[k] / scales.trust_unit(k);
         }
         system.factorise(edges, excess);
@@ -112,12 +117,13 @@ impl Interior<'_> {
 
     fn advance(&mut self, mut dz: Vec<f64>, changes: &[Change]) {
         let ([primal, dual], scales) = (self.lengths(changes), &self.scales);
-        let sample = (0..dz.len()).step_by(dz.len() / MOVE_SAMPLE + 1);
-        let mut moves = Vec::from_iter(sample.map(|k| dual * dz[k].abs() / scales.trust_unit(k)));
-        let (radius, reach) = (
-            TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut moves, HIGH_QUANTILE),
-            self.model.reach(),
-        );
+        let (mut radius, reach) = (f64::INFINITY, self.model.reach());
+        if !self.is_feasible {
+            let sample = (0..dz.len()).step_by(dz.len() / MOVE_SAMPLE + 1);
+            let mut moves =
+                Vec::from_iter(sample.map(|k| dual * dz[k].abs() / scales.trust_unit(k)));
+            radius = TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut moves, HIGH_QUANTILE);
+        }
         for (k, (z, dz)) in self.potential.iter_mut().zip(&mut dz).enumerate() {
             *dz = (dual * dz.abs())
                 .min(radius * scales.trust_unit(k))

@@ -11,12 +11,12 @@
 //! and each subtree that would then break the rule is hung on the root.
 
 use tamis_duals::{c_transform, prove_infeasible};
-use tamis_problem::kernel::Sum;
+use tamis_problem::kernel::{Accumulator, Sum};
 use tamis_problem::{Error, Problem, Result, Side, Supply};
 
 use super::{Rebalance, Simplex};
 use crate::forest::start::spacing;
-use crate::forest::tuning::simplex::{FIRST_RADIUS, OFFSET_SAMPLE};
+use crate::forest::tuning::simplex::{FIRST_RADIUS, LOCAL_GROWTH, OFFSET_SAMPLE, REFRESH_PERIOD};
 use crate::graph::{Arc, Flows, Forest, NONE, Top};
 use crate::working_set::pricing::unsigned;
 
@@ -33,6 +33,8 @@ pub(super) struct ArtificialRoot {
     supplies: Vec<Supply>,
     /// Half the width of the artificial boxes.
     radius: f64,
+    /// Up to this radius, the candidates are likely to hold every pair that the boxes can violate.
+    local_radius: f64,
     /// Nodes drawn by weight, whose median potential is kept at 0 between two hard sides. A common
     /// offset means nothing there, and would cost precision.
     sample: Vec<u32>,
@@ -62,6 +64,10 @@ impl Rebalance for ArtificialRoot {
         forest.potential.iter_mut().zip(exact).for_each(|(z, exact)| *z = exact.minus(origin));
     }
 
+    fn period(&self) -> u64 {
+        REFRESH_PERIOD
+    }
+
     fn relax(
         &mut self,
         problem: &Problem,
@@ -87,13 +93,28 @@ impl Rebalance for ArtificialRoot {
             let Some(reach) = self.reach(problem, &simplex.forest.potential, &motions)? else {
                 return Ok(false);
             };
-            self.radius = (2.0 * self.radius).max(reach).max(f64::MIN_POSITIVE);
+            // An arc that is tight already must come to be violated beyond the tolerance.
+            let beyond = (8.0 * simplex.tolerance.absolute).max(f64::MIN_POSITIVE);
+            self.radius = (2.0 * self.radius).max(reach + beyond);
         }
         if !self.radius.is_finite() {
             return Err(Error::Overflow);
         }
         self.rebuild(simplex, &fit, held_from);
         Ok(true)
+    }
+
+    fn relax_on_candidates(&mut self, simplex: &mut Simplex) -> bool {
+        if !(0.0 < self.radius && self.radius < self.local_radius) {
+            return false;
+        }
+        let fit = self.fit(&simplex.forest, self.node);
+        let is_binding = self.least_weight_to_hide(fit.unplaced).is_infinite();
+        if is_binding {
+            self.radius *= LOCAL_GROWTH;
+            self.rebuild(simplex, &fit, f64::INFINITY);
+        }
+        is_binding
     }
 
     fn finish(&mut self, forest: &mut Forest) {
@@ -108,7 +129,7 @@ impl Rebalance for ArtificialRoot {
 impl ArtificialRoot {
     /// Keeps the arcs of the forest that can carry the weights, and hangs the pieces on the root.
     pub fn hang(problem: &Problem, simplex: &mut Simplex) -> Self {
-        let radius = FIRST_RADIUS * spacing(simplex);
+        let local_radius = FIRST_RADIUS * spacing(simplex);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let nets = source.weights().iter().copied().chain(target.weights().iter().map(|w| -w));
         let supplies = Vec::from_iter(nets.map(|net| Supply { net, magnitude: net.abs() }));
@@ -116,7 +137,8 @@ impl ArtificialRoot {
             node: supplies.len() as u32,
             rows: problem.shape().0 as u32,
             bounds: [source.bound(), target.bound()],
-            radius,
+            radius: simplex.distance * local_radius,
+            local_radius,
             sample: if problem.is_balanced() { drawn_by_weight(&supplies) } else { Vec::new() },
             exact: vec![Sum::default(); supplies.len() + 1],
             supplies,
@@ -230,7 +252,7 @@ impl ArtificialRoot {
             let is_top = fit.flows.top(k).is_some();
             let (centre, is_held) =
                 (forest.potential[k as usize], self.supplies[k as usize].magnitude >= held_from);
-            let radius = tolerance.at(centre, centre) + if is_held { 0.0 } else { self.radius };
+            let radius = if is_held { tolerance.at(centre, centre) } else { self.radius };
             let [up, down] = self.arcs(k, centre, radius);
             if !is_top && (node.upward || net < 0.0) {
                 basis.push(forest.arc_above(k));

@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use tamis_problem::kernel::{Sum, greater, lesser};
+use tamis_problem::kernel::{Accumulator, greater, lesser};
 use tamis_problem::{Balance, Supplies, Supply};
 
 use super::Rebalance;
@@ -18,7 +18,8 @@ use crate::forest::model::Model;
 use crate::forest::tuning::simplex::LIGHTEST_ROOT;
 use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR};
 
-pub(crate) struct Isotonic {
+/// `S` sums the potentials and the flows: exactly for the answer, and plainly for a start.
+pub(crate) struct Isotonic<S> {
     pub penalty: Box<dyn Supplies>,
     /// The nodes of the side with the larger rho, if the two differ.
     stiffer: Range<usize>,
@@ -29,18 +30,18 @@ pub(crate) struct Isotonic {
     place: Vec<u32>,
     parents: Vec<u32>,
     signs: Vec<f64>,
-    /// The potentials before the shift, in two doubles and in one.
-    exact: Vec<Sum>,
+    /// The potentials before the shift, as summed and as rounded.
+    exact: Vec<S>,
     potentials: Vec<f64>,
     supplies: Vec<Supply>,
     /// The least and the most flow above each node, were the negative arcs below it cut.
-    flows: Vec<[Sum; 2]>,
+    flows: Vec<[S; 2]>,
     labels: Vec<(u32, bool)>,
     starts: Vec<u32>,
     sorted: Vec<u32>,
 }
 
-impl Rebalance for Isotonic {
+impl<S: Accumulator> Rebalance for Isotonic<S> {
     fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>) {
         self.order.clear();
         self.order.extend(forest.subtree(root));
@@ -95,7 +96,7 @@ impl Rebalance for Isotonic {
     }
 }
 
-impl Isotonic {
+impl<S: Accumulator> Isotonic<S> {
     pub fn new(penalty: Box<dyn Supplies>, model: &Model) -> Self {
         let count = model.len();
         Self {
@@ -106,7 +107,7 @@ impl Isotonic {
             place: vec![0; count],
             parents: vec![0; count],
             signs: vec![0.0; count],
-            exact: vec![Sum::default(); count],
+            exact: vec![S::default(); count],
             potentials: vec![0.0; count],
             supplies: vec![Supply::default(); count],
             flows: vec![Default::default(); count],
@@ -144,7 +145,7 @@ impl Isotonic {
         let (parents, flows) = (&self.parents[..count], &mut self.flows[..count]);
         for ((flow, supply), sign) in flows.iter_mut().zip(&self.supplies).zip(&self.signs) {
             let (mass, error) = (sign * supply.net, SUPPLY_ERROR * supply.magnitude);
-            *flow = [Sum::from(mass - error), Sum::from(mass + error)];
+            *flow = [S::from(mass - error), S::from(mass + error)];
         }
         let mut lowest = 0.0;
         for at in (1..count).rev() {
@@ -173,7 +174,7 @@ impl Isotonic {
         let (parents, signs, flows) =
             (&self.parents[..count], &self.signs[..count], &self.flows[..count]);
         let (labels, sizes) = (&mut self.labels[..count], &mut self.starts);
-        let has_surplus = signs[0] * (flows[0][0].value() + flows[0][1].value()) > 0.0;
+        let has_surplus = signs[0] * (flows[0][0].finite() + flows[0][1].finite()) > 0.0;
         for root_rises in [has_surplus, !has_surplus] {
             labels[0] = (0, root_rises);
             sizes.clear();
@@ -182,7 +183,7 @@ impl Isotonic {
                 let mut label = labels[parents[at] as usize];
                 // A row may stay behind when its parent rises, and a column rise without it.
                 let may_part = label.1 == (signs[at] > 0.0);
-                if may_part & (flows[at][1].value() < 0.0) {
+                if may_part & (flows[at][1].finite() < 0.0) {
                     label = (sizes.len() as u32, !label.1);
                     sizes.push(0);
                     cut.push(forest.arc_above(nodes[at]));
@@ -219,7 +220,7 @@ impl Isotonic {
             let [least, most] = flow.map(|end| unit * greater(0.0, end.finite()));
             let flow = &mut forest.nodes[k as usize].flow;
             *flow = if least < *flow && *flow <= most { *flow } else { 0.5 * (least + most) };
-            forest.potential[k as usize] = exact.minus(Sum::from(-shift));
+            forest.potential[k as usize] = exact.minus(S::from(-shift));
         }
     }
 

@@ -9,6 +9,7 @@ mod isotonic;
 mod pivots;
 
 use tamis_problem::Result;
+use tamis_problem::kernel::Sum;
 use tamis_rules::Rule;
 
 use super::readout::Readout;
@@ -32,7 +33,7 @@ pub(super) fn solve(
     let mut screening = rule.map(|rule| Screening::new(problem, rule)).transpose()?;
     let mut trees: Box<dyn Rebalance> = match model.supplies() {
         Some(supplies) => {
-            let mut trees = Isotonic::new(supplies, model);
+            let mut trees = Isotonic::<Sum>::new(supplies, model);
             simplex.rebalance_all(&mut trees);
             Box::new(trees)
         }
@@ -56,10 +57,14 @@ fn pivot_and_price(
 ) -> Result<Option<Status>> {
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
-    for round in 0.. {
+    let mut round = 0;
+    loop {
         let before = run.iterations;
         if let Err(status) = simplex.optimise(trees, 0.0, run) {
             return Ok(Some(status));
+        }
+        if trees.relax_on_candidates(simplex) {
+            continue;
         }
         readout.report_forest(simplex, run);
         // At the default tolerance, the last few pivots cost less than these checks would.
@@ -85,6 +90,7 @@ fn pivot_and_price(
         // Arcs that were all turned away last time are violated by rounding alone.
         let is_optimal = found.is_empty() || (has_new_arcs && run.iterations == before);
         has_new_arcs = !is_optimal;
+        round += 1;
         simplex.admit(found);
         if trees.relax(readout.problem, simplex, is_optimal)? {
             has_new_arcs = false;

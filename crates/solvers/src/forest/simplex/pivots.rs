@@ -19,6 +19,11 @@ pub(crate) trait Rebalance {
     /// then within an ulp or two of the exact sum of the costs that lead to it.
     fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>);
 
+    /// In nodes touched per node of a tree: how much work it may go without.
+    fn period(&self) -> u64 {
+        1
+    }
+
     /// Called after each pricing pass, which found nothing if `_is_optimal`. Returns whether
     /// artificial constraints were still binding, and have now been relaxed.
     fn relax(
@@ -28,6 +33,11 @@ pub(crate) trait Rebalance {
         _is_optimal: bool,
     ) -> tamis_problem::Result<bool> {
         Ok(false)
+    }
+
+    /// As [`relax`](Self::relax), as far as is sensible without a pricing pass.
+    fn relax_on_candidates(&mut self, _: &mut Simplex) -> bool {
+        false
     }
 
     /// Writes the final flows, which meet each marginal to within its own rounding.
@@ -44,6 +54,8 @@ pub(crate) struct Simplex {
     pub work: u64,
     /// Past this much work, a descent stops as [`Status::Stalled`].
     pub budget: u64,
+    /// In spacings, about how far the first potentials are from the optimum; at most 1.
+    pub distance: f64,
     cycle: Cycle,
     /// For each root, the artificial one included, the nodes touched since its tree was balanced.
     touched: Vec<u64>,
@@ -65,6 +77,7 @@ impl Simplex {
             admissions: 0,
             root: NONE,
             work: 0,
+            distance: 1.0,
             budget: u64::MAX,
         }
     }
@@ -139,7 +152,7 @@ impl Simplex {
 
     fn descend(&mut self, trees: &mut dyn Rebalance, run: &mut Run) -> Result<(), Status> {
         let lazy_pivots = LAZY_PIVOTS.0 * self.forest.len() as u64 + LAZY_PIVOTS.1;
-        let (first, mut next_poll) = (run.iterations, self.work);
+        let (first, period, mut next_poll) = (run.iterations, trees.period(), self.work);
 
         loop {
             let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
@@ -182,7 +195,7 @@ impl Simplex {
                 self.touched_roots.push(root);
             }
             *work += touched;
-            if is_eager || *work > u64::from(self.forest.nodes[root as usize].size) {
+            if is_eager || *work > period * u64::from(self.forest.nodes[root as usize].size) {
                 *work = 0;
                 trees.rebalance(&mut self.forest, root, &mut self.candidates.arcs);
             }
