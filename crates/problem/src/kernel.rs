@@ -107,6 +107,26 @@ impl Sum {
         self.high = total;
     }
 
+    /// The sum with one more term.
+    #[inline(always)]
+    #[must_use]
+    pub fn plus(mut self, term: f64) -> Self {
+        self.add(term);
+        self
+    }
+
+    /// The difference of two finite sums, accurate even where they nearly cancel.
+    #[inline(always)]
+    pub fn minus(self, other: Self) -> f64 {
+        (self.high - other.high) + (self.low - other.low)
+    }
+
+    /// As [`value`](Self::value), and faster, for a sum that is known to be finite.
+    #[inline(always)]
+    pub fn finite(self) -> f64 {
+        self.high + self.low
+    }
+
     /// The sum so far.
     #[inline(always)]
     pub fn value(self) -> f64 {
@@ -114,68 +134,21 @@ impl Sum {
     }
 }
 
-/// A running sum of finite terms: a plain `f64`, or a [`Sum`].
-pub trait Accumulator: Copy + Default + From<f64> {
-    /// The sum with one more term.
-    #[must_use]
-    fn plus(self, term: f64) -> Self;
-
-    /// The difference of two sums.
-    fn minus(self, other: Self) -> f64;
-
-    /// The sum so far.
-    fn finite(self) -> f64;
-}
-
-impl Accumulator for f64 {
-    #[inline(always)]
-    fn plus(self, term: f64) -> Self {
-        self + term
-    }
-
-    #[inline(always)]
-    fn minus(self, other: Self) -> f64 {
-        self - other
-    }
-
-    #[inline(always)]
-    fn finite(self) -> f64 {
-        self
-    }
-}
-
-impl Accumulator for Sum {
-    #[inline(always)]
-    fn plus(mut self, term: f64) -> Self {
-        self.add(term);
-        self
-    }
-
-    #[inline(always)]
-    fn minus(self, other: Self) -> f64 {
-        (self.high - other.high) + (self.low - other.low)
-    }
-
-    #[inline(always)]
-    fn finite(self) -> f64 {
-        self.high + self.low
-    }
-}
-
 /// Makes `N` sums at once. Short blocks are summed plainly, which
 /// is nearly as accurate as a [`Sum`] of them all, and much faster.
 #[inline(always)]
-pub fn block_sums<const N: usize>(terms: impl Iterator<Item = [f64; N]>) -> [f64; N] {
+pub fn block_sums<const N: usize>(mut terms: impl Iterator<Item = [f64; N]>) -> [f64; N] {
     const BLOCK: usize = 8;
     let (mut sums, mut block) = ([Sum::default(); N], [0.0; N]);
-    for (at, terms) in terms.enumerate() {
-        for k in 0..N {
-            block[k] += terms[k];
-        }
-        if at % BLOCK == BLOCK - 1 {
+    'blocks: loop {
+        for _ in 0..BLOCK {
+            let Some(terms) = terms.next() else { break 'blocks };
             for k in 0..N {
-                sums[k].add(std::mem::take(&mut block[k]));
+                block[k] += terms[k];
             }
+        }
+        for k in 0..N {
+            sums[k].add(std::mem::take(&mut block[k]));
         }
     }
     std::array::from_fn(|k| sums[k].high + (sums[k].low + block[k]))

@@ -23,7 +23,7 @@ pub(crate) fn solve(
 ) {
     let (spacing, count) = (spacing(simplex), model.len() as f64);
     let (mut step, longest_step) = (FIRST_STEP * spacing, LONGEST_STEP * model.reach());
-    let mut trees = Isotonic::<f64>::new(Box::new(LinearSupplies { lines: Vec::new() }), model);
+    let mut trees = Isotonic::new(Box::new(LinearSupplies { lines: Vec::new() }), model);
     for _ in 0..MOST_STAGES {
         let centres = simplex.forest.potential.clone();
         match (step < longest_step).then(|| model.softened(&centres, step)).flatten() {

@@ -1,7 +1,7 @@
 //! Splits a merged point's entries among the points that it stands for.
 
 use tamis_problem::Side;
-use tamis_problem::kernel::{Accumulator, Sum};
+use tamis_problem::kernel::Sum;
 
 /// Each point of `side` in the (row, column, mass) `entries` stands for one of the `groups`, in
 /// order. Its members fill its entries in turn, each up to its `weight`'s share, as in the north-west

@@ -11,7 +11,7 @@
 //! and each subtree that would then break the rule is hung on the root.
 
 use tamis_duals::{c_transform, prove_infeasible};
-use tamis_problem::kernel::{Accumulator, Sum};
+use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Problem, Result, Side, Supply};
 
 use super::{Rebalance, Simplex};

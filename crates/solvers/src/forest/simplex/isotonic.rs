@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use tamis_problem::kernel::{Accumulator, greater, lesser};
+use tamis_problem::kernel::{Sum, greater, lesser};
 use tamis_problem::{Balance, Supplies, Supply};
 
 use super::Rebalance;
@@ -18,8 +18,10 @@ use crate::forest::model::Model;
 use crate::forest::tuning::simplex::LIGHTEST_ROOT;
 use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR};
 
-/// `S` sums the potentials and the flows: exactly for the answer, and plainly for a start.
-pub(crate) struct Isotonic<S> {
+/// A plain sum over this many children is within [`SUPPLY_ERROR`]. Nodes with more are *hubs*.
+const MOST_PLAIN_CHILDREN: u32 = 12;
+
+pub(crate) struct Isotonic {
     pub penalty: Box<dyn Supplies>,
     /// The nodes of the side with the larger rho, if the two differ.
     stiffer: Range<usize>,
@@ -31,17 +33,20 @@ pub(crate) struct Isotonic<S> {
     parents: Vec<u32>,
     signs: Vec<f64>,
     /// The potentials before the shift, as summed and as rounded.
-    exact: Vec<S>,
+    exact: Vec<Sum>,
     potentials: Vec<f64>,
     supplies: Vec<Supply>,
     /// The least and the most flow above each node, were the negative arcs below it cut.
-    flows: Vec<[S; 2]>,
+    flows: Vec<[f64; 2]>,
+    children: Vec<u32>,
+    /// The same for the hubs, until all of their children are counted.
+    hub_flows: Vec<[Sum; 2]>,
     labels: Vec<(u32, bool)>,
     starts: Vec<u32>,
     sorted: Vec<u32>,
 }
 
-impl<S: Accumulator> Rebalance for Isotonic<S> {
+impl Rebalance for Isotonic {
     fn rebalance(&mut self, forest: &mut Forest, root: u32, cut: &mut Vec<Arc>) {
         self.order.clear();
         self.order.extend(forest.subtree(root));
@@ -96,7 +101,7 @@ impl<S: Accumulator> Rebalance for Isotonic<S> {
     }
 }
 
-impl<S: Accumulator> Isotonic<S> {
+impl Isotonic {
     pub fn new(penalty: Box<dyn Supplies>, model: &Model) -> Self {
         let count = model.len();
         Self {
@@ -107,10 +112,12 @@ impl<S: Accumulator> Isotonic<S> {
             place: vec![0; count],
             parents: vec![0; count],
             signs: vec![0.0; count],
-            exact: vec![S::default(); count],
+            exact: vec![Sum::default(); count],
             potentials: vec![0.0; count],
             supplies: vec![Supply::default(); count],
             flows: vec![Default::default(); count],
+            children: vec![0; count],
+            hub_flows: vec![Default::default(); count],
             labels: vec![(0, false); count],
             starts: Vec::new(),
             sorted: vec![0; count],
@@ -130,11 +137,15 @@ impl<S: Accumulator> Isotonic<S> {
         potentials[0] = if is_stiffer { -child.sign() * child.cost } else { 0.0 };
         (self.place[nodes[0] as usize], exact[0], signs[0]) =
             (0, potentials[0].into(), -child.sign());
+        let children = &mut self.children[..count];
+        children[0] = 0;
         for at in 1..count {
             let node = &forest.nodes[nodes[at] as usize];
             self.place[nodes[at] as usize] = at as u32;
-            (parents[at], signs[at]) = (self.place[node.parent as usize], node.sign());
-            exact[at] = exact[parents[at] as usize].plus(node.sign() * node.cost);
+            let parent = self.place[node.parent as usize] as usize;
+            (parents[at], signs[at], children[at]) = (parent as u32, node.sign(), 0);
+            children[parent] += 1;
+            exact[at] = exact[parent].plus(node.sign() * node.cost);
             potentials[at] = exact[at].finite();
         }
         self.penalty.balance(nodes, potentials, &mut self.supplies[..count])
@@ -143,15 +154,27 @@ impl<S: Accumulator> Isotonic<S> {
     /// Finds the interval of each flow. Returns whether some flow is negative.
     fn bound_flows(&mut self, count: usize) -> bool {
         let (parents, flows) = (&self.parents[..count], &mut self.flows[..count]);
+        let (children, hub_flows) = (&self.children[..count], &mut self.hub_flows[..count]);
         for ((flow, supply), sign) in flows.iter_mut().zip(&self.supplies).zip(&self.signs) {
             let (mass, error) = (sign * supply.net, SUPPLY_ERROR * supply.magnitude);
-            *flow = [S::from(mass - error), S::from(mass + error)];
+            *flow = [mass - error, mass + error];
         }
         let mut lowest = 0.0;
-        for at in (1..count).rev() {
-            let [least, most] = flows[at].map(|end| end.finite());
-            let parent = &mut flows[parents[at] as usize];
-            *parent = [parent[0].plus(-greater(0.0, most)), parent[1].plus(-greater(0.0, least))];
+        for at in (0..count).rev() {
+            if children[at] > MOST_PLAIN_CHILDREN {
+                let taken = std::mem::take(&mut hub_flows[at]);
+                flows[at] = [0, 1].map(|end| Sum::from(flows[at][end]).minus(taken[end]));
+            }
+            let ([least, most], parent) = (flows[at], parents[at] as usize);
+            if at == 0 {
+                break;
+            }
+            let taken = [greater(0.0, most), greater(0.0, least)];
+            if children[parent] > MOST_PLAIN_CHILDREN {
+                hub_flows[parent] = [0, 1].map(|end| hub_flows[parent][end].plus(taken[end]));
+            } else {
+                flows[parent] = [flows[parent][0] - taken[0], flows[parent][1] - taken[1]];
+            }
             lowest = lesser(lowest, most);
         }
         lowest < 0.0
@@ -174,7 +197,7 @@ impl<S: Accumulator> Isotonic<S> {
         let (parents, signs, flows) =
             (&self.parents[..count], &self.signs[..count], &self.flows[..count]);
         let (labels, sizes) = (&mut self.labels[..count], &mut self.starts);
-        let has_surplus = signs[0] * (flows[0][0].finite() + flows[0][1].finite()) > 0.0;
+        let has_surplus = signs[0] * (flows[0][0] + flows[0][1]) > 0.0;
         for root_rises in [has_surplus, !has_surplus] {
             labels[0] = (0, root_rises);
             sizes.clear();
@@ -183,7 +206,7 @@ impl<S: Accumulator> Isotonic<S> {
                 let mut label = labels[parents[at] as usize];
                 // A row may stay behind when its parent rises, and a column rise without it.
                 let may_part = label.1 == (signs[at] > 0.0);
-                if may_part & (flows[at][1].finite() < 0.0) {
+                if may_part & (flows[at][1] < 0.0) {
                     label = (sizes.len() as u32, !label.1);
                     sizes.push(0);
                     cut.push(forest.arc_above(nodes[at]));
@@ -217,10 +240,10 @@ impl<S: Accumulator> Isotonic<S> {
     /// stiff to respond, pivots then see one fixed perturbation of them, and cannot cycle.
     fn store(&self, forest: &mut Forest, piece: Range<usize>, Balance { shift, unit }: Balance) {
         for ((&k, exact), flow) in self.order[piece].iter().zip(&self.exact).zip(&self.flows) {
-            let [least, most] = flow.map(|end| unit * greater(0.0, end.finite()));
+            let [least, most] = flow.map(|end| unit * greater(0.0, end));
             let flow = &mut forest.nodes[k as usize].flow;
-            *flow = if least < *flow && *flow <= most { *flow } else { 0.5 * (least + most) };
-            forest.potential[k as usize] = exact.minus(S::from(-shift));
+            *flow = if (least < *flow) & (*flow <= most) { *flow } else { 0.5 * (least + most) };
+            forest.potential[k as usize] = exact.minus(Sum::from(-shift));
         }
     }
 

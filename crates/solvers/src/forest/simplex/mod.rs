@@ -9,7 +9,6 @@ mod isotonic;
 mod pivots;
 
 use tamis_problem::Result;
-use tamis_problem::kernel::Sum;
 use tamis_rules::Rule;
 
 use super::readout::Readout;
@@ -33,7 +32,7 @@ pub(super) fn solve(
     let mut screening = rule.map(|rule| Screening::new(problem, rule)).transpose()?;
     let mut trees: Box<dyn Rebalance> = match model.supplies() {
         Some(supplies) => {
-            let mut trees = Isotonic::<Sum>::new(supplies, model);
+            let mut trees = Isotonic::new(supplies, model);
             simplex.rebalance_all(&mut trees);
             Box::new(trees)
         }
