@@ -29,7 +29,7 @@ use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
-use crate::{Phase, Settings};
+use crate::{Phase, Settings, Status};
 use grid::Network;
 pub(crate) use guess::{any_plan, guess};
 use interior::Interior;
@@ -99,65 +99,66 @@ impl Phases<'_> {
     fn first(&self, settings: &Settings) -> Next {
         let Readout { problem, model } = self.readout;
         let is_forced = settings.first_phase == Some(Phase::Grid);
-        let network =
-            (is_forced || model.len() >= GRID_FROM).then(|| Network::of(problem)).flatten();
-        match (network, &self.earlier) {
-            (Some(network), _)
-                if is_forced || model.reach() > LARGE_TREES_FROM * network.mean_length =>
-            {
-                Next::Grid(network)
-            }
-            (_, Some(earlier)) => {
+        let may_pay = model.len() >= GRID_FROM && model.aspect() >= LOPSIDED_BELOW;
+        let has_large_trees =
+            |network: &Network| model.reach() > LARGE_TREES_FROM * network.mean_length;
+        let network = (is_forced || may_pay).then(|| Network::of(problem)).flatten();
+        match (network.filter(|network| is_forced || has_large_trees(network)), &self.earlier) {
+            (Some(network), _) => Next::Grid(network),
+            (None, Some(earlier)) => {
                 Next::Proximal(self.on_a_budget(start::warm(problem, model, earlier)))
             }
-            (_, None) => Next::Multiscale,
+            (None, None) => Next::Multiscale,
         }
+    }
+
+    fn after_multiscale(&mut self, coarse: Option<Coarse>, run: &mut Run) -> Result<Next> {
+        let (forced, may_continue) = (run.settings.first_phase, run.may_continue());
+        let are_pivots_slow = forced == Some(Phase::Interior)
+            || self.abandoned.is_some()
+            || coarse.as_ref().is_some_and(|coarse| coarse.has_large_trees)
+            || (self.levels != Levels::Proximal && self.readout.model.aspect() < LOPSIDED_BELOW);
+        Ok(match (coarse, may_continue) {
+            (Some(Coarse { flows, potential, .. }), Err(status)) if !flows.is_empty() => {
+                let lifted = self.readout.of_flows(flows.iter().copied(), &potential)?;
+                self.stop(lifted, status, flows.len())
+            }
+            (coarse, _) if forced == Some(Phase::Simplex) => {
+                Next::Simplex(self.cold(coarse.as_ref()))
+            }
+            (Some(coarse), Ok(())) if are_pivots_slow => Next::Interior(coarse),
+            (None, Ok(())) if are_pivots_slow => {
+                Next::Interior(Coarse::at(self.cold(None).forest.potential))
+            }
+            (coarse, _) => {
+                let simplex = self.cold(coarse.as_ref());
+                self.coarse = coarse.or_else(|| Some(Coarse::at(simplex.forest.potential.clone())));
+                Next::Proximal(self.on_a_budget(simplex))
+            }
+        })
+    }
+
+    /// Ends a run that was cut short, with the better of the `latest` plan and any abandoned one.
+    fn stop(&mut self, latest: Iterate, status: Status, stored: usize) -> Next {
+        let best = self.readout.better(self.abandoned.take(), latest);
+        Next::Certificate(Box::new(Outcome::new(best, Some(status), stored as u64)))
     }
 
     fn advance(&mut self, phase: Next, run: &mut Run) -> Result<Next> {
         let readout @ Readout { problem, model } = self.readout;
-        let stop = |iterate: Iterate, status, stored: usize| {
-            Next::Certificate(Box::new(Outcome::new(iterate, status, stored as u64)))
-        };
         Ok(match phase {
             Next::Grid(network) => {
                 run.phase = Phase::Grid;
                 match network.solve(problem, model, run, readout.reporter_of_empty_plan()) {
                     Ok(Some(simplex)) => Next::Simplex(simplex),
                     Ok(None) => Next::Multiscale,
-                    Err(status) => stop(readout.empty_iterate()?, Some(status), 0),
+                    Err(status) => self.stop(readout.empty_iterate()?, status, 0),
                 }
             }
             Next::Multiscale => {
                 run.phase = Phase::Multiscale;
                 let coarse = multiscale::solve(readout, self.levels, run);
-                match (run.settings.first_phase, run.may_continue(), coarse) {
-                    (_, Err(status), Some(coarse)) if !coarse.flows.is_empty() => {
-                        let lifted =
-                            readout.of_flows(coarse.flows.iter().copied(), &coarse.potential)?;
-                        stop(
-                            readout.better(self.abandoned.take(), lifted),
-                            Some(status),
-                            coarse.flows.len(),
-                        )
-                    }
-                    (Some(Phase::Simplex), _, coarse) => Next::Simplex(self.cold(coarse.as_ref())),
-                    (first, Ok(()), Some(coarse))
-                        if coarse.has_large_trees || first == Some(Phase::Interior) =>
-                    {
-                        Next::Interior(coarse)
-                    }
-                    (first, _, coarse) => {
-                        let simplex = self.cold(coarse.as_ref());
-                        let coarse =
-                            coarse.unwrap_or_else(|| Coarse::at(simplex.forest.potential.clone()));
-                        if first == Some(Phase::Interior) || self.abandoned.is_some() {
-                            return Ok(Next::Interior(coarse));
-                        }
-                        self.coarse = Some(coarse);
-                        Next::Proximal(self.on_a_budget(simplex))
-                    }
-                }
+                self.after_multiscale(coarse, run)?
             }
             Next::Interior(mut coarse) => {
                 run.phase = Phase::Interior;
@@ -177,11 +178,7 @@ impl Phases<'_> {
                     (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
                     (Err(status), _) => {
                         let latest = readout.of_flows(interior.flows(), interior.potential())?;
-                        stop(
-                            readout.better(self.abandoned.take(), latest),
-                            Some(status),
-                            interior.flows().len(),
-                        )
+                        self.stop(latest, status, interior.flows().len())
                     }
                     _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
                     _ if interior.mu() < KEEP_POTENTIALS_BELOW => {

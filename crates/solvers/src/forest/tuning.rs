@@ -15,6 +15,10 @@ pub(super) mod phases {
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
     pub const LARGE_TREES_FROM: f64 = 10.0;
 
+    /// In points of the smaller side per point of the larger: below this, trees are large at any rho,
+    /// and a grid has more arcs than the pairs that matter.
+    pub const LOPSIDED_BELOW: f64 = 0.01;
+
     /// In nodes touched, per node: the pivots that take as long as the interior method.
     pub const PIVOT_BUDGET: u64 = 400;
 
@@ -110,6 +114,9 @@ pub(super) mod simplex {
 
     /// In nodes touched: the work of finding an entering arc.
     pub const SEARCH_WORK: u64 = 10;
+
+    /// In arcs per node that the last pivot touched: the least block searched for the next.
+    pub const SEARCH_PER_WORK: f64 = 3.0;
 
     /// In candidates per node: those kept when the list is thinned.
     pub const KEPT_PER_NODE: usize = 6;

@@ -32,9 +32,15 @@ pub(crate) struct Candidates {
 }
 
 impl Candidates {
-    /// Block search: the worst violation of the next block that has one.
-    pub fn next_violated(&mut self, potential: &[f64], tolerance: Tolerance) -> Option<usize> {
-        let block = self.arcs.len().isqrt() / 3 + 4;
+    /// Block search: the worst violation of the next block that has one. A block has at least
+    /// `least_block` arcs.
+    pub fn next_violated(
+        &mut self,
+        potential: &[f64],
+        tolerance: Tolerance,
+        least_block: usize,
+    ) -> Option<usize> {
+        let block = (self.arcs.len().isqrt() / 3 + 4).max(least_block);
         let (mut worst, mut found, mut unseen) = (-tolerance.absolute, None, self.arcs.len());
         while found.is_none() && unseen > 0 {
             let start = if self.cursor < self.arcs.len() { self.cursor } else { 0 };

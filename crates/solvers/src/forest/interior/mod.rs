@@ -50,12 +50,14 @@ impl<'i> Interior<'i> {
         lifted: Vec<(Arc, f64)>,
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
-        let (potential, is_feasible) = (Vec::from_iter(reachable.chain([0.0])), !lifted.is_empty());
+        let potential = Vec::from_iter(reachable.chain([0.0]));
         let arcs = nearest(problem.cost(), &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
         let mut interior = Self::inside(model, potential, scales, arcs);
-        (interior.cost, interior.is_feasible) = (Some(problem.cost()), is_feasible);
-        if is_feasible {
+        let has_all_pairs = problem.shape().0.min(problem.shape().1) <= PER_LINE;
+        interior.cost = (!has_all_pairs).then(|| problem.cost());
+        interior.is_feasible = has_all_pairs || !lifted.is_empty();
+        if !lifted.is_empty() {
             pairs::add_flows(&mut interior.pairs, lifted, &interior.potential, &interior.scales);
         }
         interior

@@ -6,6 +6,7 @@ use crate::forest::start::quantile;
 use crate::forest::tuning::interior::{
     HIGH_QUANTILE, LARGEST_SPACING, PROHIBITIVE, SPACING_SPREAD,
 };
+use crate::forest::tuning::start::TIED_BELOW;
 use crate::graph::Arc;
 
 /// By node, and then for the ground.
@@ -22,7 +23,9 @@ pub(super) struct Scales {
 impl Scales {
     /// The masses are left for [`weigh`](Self::weigh).
     pub fn new(model: &Model, arcs: &[Arc], potential: &[f64]) -> Self {
-        let limit = prohibitive_slack(arcs, potential);
+        let size = typical_cost(arcs, potential);
+        // Huge costs that stand for "forbidden" must not set the scale, even if most pairs have one.
+        let limit = if size > 0.0 { PROHIBITIVE * size } else { f64::INFINITY };
         let arcs = || arcs.iter().filter(|arc| arc.reduced_cost(potential) < limit);
         let mut slacks = vec![(f64::INFINITY, 0.0, 0.0); potential.len()];
         for arc in arcs() {
@@ -32,8 +35,15 @@ impl Scales {
                 (*least, *sum, *count) = (least.min(slack), *sum + slack, *count + 1.0);
             }
         }
-        let own = Vec::from_iter(slacks.iter().map(|(least, sum, n)| (sum / n - least).max(0.0)));
+        let own = slacks.iter().zip(potential).map(|((least, sum, count), z)| {
+            Some(sum / count - least)
+                .filter(|&gap| gap > TIED_BELOW * (z.abs() + size))
+                .unwrap_or(0.0)
+        });
+        let own = Vec::from_iter(own);
+        // If everything ties, any unit will do.
         let median = quantile(&mut Vec::from_iter(own.iter().copied().filter(|&x| x > 0.0)), 0.5);
+        let median = [median, size].into_iter().find(|&unit| unit > 0.0).unwrap_or(1.0);
         // Ties make a node's own figure 0, so it is averaged with its partners'.
         let mut spacing = own.clone();
         for (k, partner) in arcs().flat_map(|a| [(a.tail, a.head), (a.head, a.tail)]) {
@@ -73,13 +83,13 @@ impl Scales {
     }
 }
 
-/// Huge costs that stand for "forbidden" must not set the scale, even if most candidates have one.
-fn prohibitive_slack(arcs: &[Arc], potential: &[f64]) -> f64 {
+/// The median size of the sources' best costs, other than 0.
+fn typical_cost(arcs: &[Arc], potential: &[f64]) -> f64 {
     let mut best = vec![(f64::INFINITY, 0.0); potential.len()];
     for arc in arcs {
         let (best, slack) = (&mut best[arc.tail as usize], arc.reduced_cost(potential));
         *best = if slack < best.0 { (slack, arc.cost.abs()) } else { *best };
     }
     let mut costs = Vec::from_iter(best.iter().map(|best| best.1).filter(|&cost| cost > 0.0));
-    if costs.is_empty() { f64::INFINITY } else { PROHIBITIVE * quantile(&mut costs, 0.5) }
+    quantile(&mut costs, 0.5)
 }

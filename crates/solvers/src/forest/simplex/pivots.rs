@@ -5,7 +5,7 @@ use tamis_problem::Problem;
 use crate::Status;
 use crate::driver::Run;
 use crate::forest::tuning::simplex::{
-    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_WORK, WORK_BETWEEN_POLLS,
+    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_PER_WORK, SEARCH_WORK, WORK_BETWEEN_POLLS,
 };
 use crate::graph::{Arc, Cycle, Forest, NONE, Pivot};
 use crate::working_set::{Candidates, Tolerance};
@@ -154,8 +154,11 @@ impl Simplex {
         let lazy_pivots = LAZY_PIVOTS.0 * self.forest.len() as u64 + LAZY_PIVOTS.1;
         let (first, period, mut next_poll) = (run.iterations, trees.period(), self.work);
 
+        // The dearer a pivot, the longer it pays to search for a good one.
+        let mut block = 0;
         loop {
-            let Some(slot) = self.candidates.next_violated(&self.forest.potential, self.tolerance)
+            let Some(slot) =
+                self.candidates.next_violated(&self.forest.potential, self.tolerance, block)
             else {
                 if self.rebalance_touched(trees) {
                     continue;
@@ -181,6 +184,7 @@ impl Simplex {
                 }
             };
             run.iterations += 1;
+            block = (SEARCH_PER_WORK * f64::from(touched)) as usize;
             let touched = u64::from(touched) + SEARCH_WORK;
             self.work += touched;
 
