@@ -38,11 +38,26 @@ fn a_share_of_all_kinds() {
 
 #[test]
 fn each_phase_on_each_kind_of_costs() {
-    for phase in [Phase::Proximal, Phase::Interior, Phase::Simplex] {
+    for phase in [Phase::Grid, Phase::Proximal, Phase::Interior, Phase::Simplex] {
         for costs in Costs::ALL {
             let problems = of_kind(8, costs, Weights::Counts, (70, 90));
             prove_all(problems.map(|problem| Awkward { first_phase: Some(phase), ..problem }));
         }
+    }
+}
+
+#[test]
+fn flows_on_a_grid_and_on_a_line() {
+    for (costs, weights) in [
+        (Costs::Grid, Weights::Counts),
+        (Costs::Grid, Weights::Tails),
+        (Costs::Line, Weights::Zeros),
+    ] {
+        let on_its_grid = |mut problem: Awkward| {
+            problem.instance.clouds.as_mut()?.distance = Distance::Cityblock;
+            Some(Awkward { first_phase: Some(Phase::Grid), ..problem })
+        };
+        prove_all(of_kind(60, costs, weights, (100, 81)).filter_map(on_its_grid));
     }
 }
 
@@ -101,6 +116,8 @@ fn pictures_under_cityblock() {
         ..Instance::balanced(Vec::new(), weights.clone(), weights)
     };
     assert_value(&instance, &solved(&instance), 3.0 * mass);
+    let matrix = instance.written_out();
+    assert_value(&matrix, &solved(&matrix), 3.0 * mass);
 }
 
 /// The values are those with the weights below 1e-100 set to 0.

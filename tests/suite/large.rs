@@ -1,10 +1,12 @@
 //! Problems large enough for merging, pruned pricing and the interior method.
 
+use std::path::Path;
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use tamis::{Observer, Phase, Progress, Screen, Settings, Solver, Status};
 use tamis_bench::workload::large::{blobs, cells, square, window};
+use tamis_bench::workload::shapes::shape;
 use tamis_bench::{Divergence, Instance};
 
 use crate::generate::{HARD, with_equal_totals};
@@ -117,6 +119,48 @@ fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
         let audit = assert_truthful(&instance, &solution);
         assert_eq!(solution.status, status);
         assert!(status != Status::Optimal || audit.relative_gap() <= 1e-3);
+    }
+}
+
+#[test]
+fn a_limit_during_the_coarse_levels_leaves_a_useful_plan() {
+    let instance = with_equal_totals(&square(POINTS));
+    let mut observer = Impatient(Vec::new());
+    Solver::new(&Settings::default())
+        .observer(&mut observer)
+        .solve(&instance.problem().unwrap())
+        .unwrap();
+    let last = observer.0.iter().rfind(|report| report.phase == Phase::Multiscale).unwrap();
+    let settings = Settings::builder().max_iter(last.iterations - 1).build().unwrap();
+    let solution = tamis::solve(&instance.problem().unwrap(), &settings).unwrap();
+    assert_eq!(solution.status, Status::IterationLimit);
+    let gap = assert_truthful(&instance, &solution).relative_gap();
+    assert!(gap < 0.5, "{gap}");
+}
+
+#[test]
+fn a_loose_tolerance_takes_fewer_steps() {
+    let (instance, loose) =
+        (square(POINTS).relaxed(Divergence::Kl, [1.0; 2]), Settings::builder().tol(1e-3));
+    let mut observer = Impatient(Vec::new());
+    let early = Solver::new(&loose.build().unwrap())
+        .observer(&mut observer)
+        .solve(&instance.problem().unwrap())
+        .unwrap();
+    assert!(
+        early.status == Status::Optimal
+            && assert_truthful(&instance, &early).relative_gap() <= 1e-3
+    );
+    assert!(observer.0.iter().all(|report| report.phase != Phase::Simplex));
+}
+
+#[test]
+fn the_users_shapes_leave_few_pivots() {
+    for name in ["line", "line-w1", "circle", "curve", "clusters", "depots"] {
+        let instance =
+            shape(name, 2000, 1, Path::new("")).unwrap().relaxed(Divergence::Kl, [5.0; 2]);
+        let iterations = solved(&instance).iterations;
+        assert!(iterations < 2000, "{name}: {iterations} steps");
     }
 }
 

@@ -1,4 +1,4 @@
-//! The stages that bring a first forest near the optimum.
+//! The proximal phase: stages that bring a first forest near the optimum.
 //!
 //! At a large rho one giant tree would form at once, and need dozens of costly pivots per node. So
 //! the marginals are first made soft round the current potentials, and then stiffened in stages (a

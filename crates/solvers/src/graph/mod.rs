@@ -9,5 +9,5 @@ mod share;
 pub(crate) use crossover::cancel_cycles;
 pub(crate) use flows::{Flows, SUPPLY_ERROR, Top};
 pub(crate) use forest::{Arc, Forest, NONE, Node};
-pub(crate) use pivot::{Cycle, Pivot};
+pub(crate) use pivot::Cycle;
 pub(crate) use share::share_out;

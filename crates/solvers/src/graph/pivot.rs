@@ -4,25 +4,16 @@ use tamis_problem::kernel::Sum;
 
 use super::{Arc, Forest, NONE};
 
-/// What became of an entering arc.
-pub(crate) enum Pivot {
-    Made {
-        leaving: Arc,
-        touched: u32,
-    },
-    /// Nothing has changed, since only rounding made the arc look violated: its cycle is not cheap
-    /// enough, or no arc limits the flow round it.
-    Refused,
-}
-
 /// The paths from the tail and from the head of the entering arc up to where they meet.
 #[derive(Default)]
 pub(crate) struct Cycle([Vec<u32>; 2]);
 
 impl Cycle {
-    /// Brings `entering` into its tree if its cycle costs less than `limit`. That cost is summed
-    /// exactly, so rounding in the potentials can never cause a pivot.
-    pub fn pivot(&mut self, forest: &mut Forest, entering: Arc, limit: f64) -> Pivot {
+    /// Brings `entering` into its tree. Returns the arc that left and the number of nodes touched.
+    ///
+    /// Nothing changes if only rounding made the arc look violated: if the exact cost of its cycle
+    /// is not below `limit`, or no arc limits the flow round it.
+    pub fn pivot(&mut self, forest: &mut Forest, entering: Arc, limit: f64) -> Option<(Arc, u32)> {
         let mut cost = Sum::from(entering.cost);
         let [tail_path, head_path] = &mut self.0;
         tail_path.clear();
@@ -50,14 +41,14 @@ impl Cycle {
             }
         }
         if cost.value() >= limit {
-            return Pivot::Refused;
+            return None;
         }
         let ((amount, place), cut_path, other_path, direction) = match head_limit.0 <= tail_limit.0
         {
             true => (head_limit, &*head_path, &*tail_path, 1.0),
             false => (tail_limit, &*tail_path, &*head_path, -1.0),
         };
-        let Some(&top) = cut_path.get(place as usize) else { return Pivot::Refused };
+        let top = *cut_path.get(place as usize)?;
         let (moved, push) = (forest.nodes[top as usize].size, direction * amount);
         for (at, &k) in cut_path.iter().enumerate() {
             let node = &mut forest.nodes[k as usize];
@@ -76,6 +67,6 @@ impl Cycle {
         forest.evert(end);
         forest.attach(end, entering, amount);
         let shifted = forest.shift(end, -direction * reduced);
-        Pivot::Made { leaving, touched: shifted + (cut_path.len() + other_path.len()) as u32 }
+        Some((leaving, shifted + (cut_path.len() + other_path.len()) as u32))
     }
 }

@@ -1,5 +1,6 @@
-//! A node whose candidates cannot take its mass rises far past pairs that it does not see. It is
-//! brought back before they become candidates, or thousands of violated ones would block all steps.
+//! The potential of a node whose candidates cannot take its mass rises far past pairs that are not
+//! candidates. It is lowered before they are admitted, or thousands of violated arcs would block all
+//! steps.
 
 use super::Interior;
 use crate::forest::tuning::interior::OVERSHOT_FROM;

@@ -18,8 +18,8 @@ use crate::working_set::{Screening, pricing};
 use crate::{Settings, Status};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
-use pivots::Rebalance;
 pub(super) use pivots::Simplex;
+use pivots::{Halt, Rebalance};
 
 /// Pivots to the optimum, or until the run must stop.
 pub(super) fn solve(
@@ -40,13 +40,11 @@ pub(super) fn solve(
     };
     let interruption = pivot_and_price(readout, simplex, &mut *trees, screening.as_mut(), run)?;
     trees.finish(&mut simplex.forest);
-    // Whether a stalled run got close enough is for the certificate to say.
-    let interruption = interruption.filter(|&status| status != Status::Stalled);
     let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
     Ok(Outcome::new(readout.iterate(simplex)?, interruption, stored))
 }
 
-/// Returns the status that cut it short, if any.
+/// Returns the limit that cut it short, if any.
 fn pivot_and_price(
     readout: Readout,
     simplex: &mut Simplex,
@@ -59,8 +57,11 @@ fn pivot_and_price(
     let mut round = 0;
     loop {
         let before = run.iterations;
-        if let Err(status) = simplex.optimise(trees, 0.0, run) {
-            return Ok(Some(status));
+        match simplex.optimise(trees, 0.0, run) {
+            Ok(()) => {}
+            Err(Halt::Limit(status)) => return Ok(Some(status)),
+            // The next phase, or the certificate, takes it from here.
+            Err(Halt::OverBudget | Halt::NoProgress) => break,
         }
         if trees.relax_on_candidates(simplex) {
             continue;

@@ -7,7 +7,7 @@ use crate::driver::Run;
 use crate::forest::tuning::simplex::{
     KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_PER_WORK, SEARCH_WORK, WORK_BETWEEN_POLLS,
 };
-use crate::graph::{Arc, Cycle, Forest, NONE, Pivot};
+use crate::graph::{Arc, Cycle, Forest, NONE};
 use crate::working_set::{Candidates, Tolerance};
 
 /// The violation that counts as rounding, relative to the potentials compared.
@@ -44,6 +44,14 @@ pub(crate) trait Rebalance {
     fn finish(&mut self, forest: &mut Forest);
 }
 
+/// Why pivoting ended with some candidate still violated.
+pub(crate) enum Halt {
+    /// The run must stop, with this status.
+    Limit(Status),
+    OverBudget,
+    NoProgress,
+}
+
 pub(crate) struct Simplex {
     pub forest: Forest,
     pub candidates: Candidates,
@@ -52,7 +60,7 @@ pub(crate) struct Simplex {
     pub root: u32,
     /// The nodes that moves have touched.
     pub work: u64,
-    /// Past this much work, a descent stops as [`Status::Stalled`].
+    /// Past this much work, pivoting halts.
     pub budget: u64,
     /// In spacings, about how far the first potentials are from the optimum; at most 1.
     pub distance: f64,
@@ -134,7 +142,7 @@ impl Simplex {
         trees: &mut dyn Rebalance,
         slack: f64,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let mut scale = self.potential_scale();
         loop {
             self.tolerance.absolute = slack + self.tolerance.relative * scale;
@@ -150,7 +158,7 @@ impl Simplex {
         }
     }
 
-    fn descend(&mut self, trees: &mut dyn Rebalance, run: &mut Run) -> Result<(), Status> {
+    fn descend(&mut self, trees: &mut dyn Rebalance, run: &mut Run) -> Result<(), Halt> {
         let lazy_pivots = LAZY_PIVOTS.0 * self.forest.len() as u64 + LAZY_PIVOTS.1;
         let (first, period, mut next_poll) = (run.iterations, trees.period(), self.work);
 
@@ -166,22 +174,18 @@ impl Simplex {
                 return Ok(());
             };
             if self.work >= next_poll || run.iterations_left() == 0 {
-                run.may_continue()?;
+                run.may_continue().map_err(Halt::Limit)?;
                 next_poll = self.work + WORK_BETWEEN_POLLS;
                 if self.is_over_budget() {
-                    return Err(Status::Stalled);
+                    return Err(Halt::OverBudget);
                 }
             }
-            let arc = self.candidates.arcs[slot];
-            let (root, touched) = match self.enter(slot) {
-                Pivot::Made { touched, .. } => (self.forest.root[arc.tail as usize], touched),
-                Pivot::Refused => {
-                    // The potentials have drifted. If they are fresh, they cannot resolve this arc.
-                    if !self.rebalance_touched(trees) {
-                        self.candidates.arcs.swap_remove(slot);
-                    }
-                    continue;
+            let Some((root, touched)) = self.enter(slot) else {
+                // The potentials have drifted. If they are fresh, they cannot resolve this arc.
+                if !self.rebalance_touched(trees) {
+                    self.candidates.arcs.swap_remove(slot);
                 }
+                continue;
             };
             run.iterations += 1;
             block = (SEARCH_PER_WORK * f64::from(touched)) as usize;
@@ -192,7 +196,7 @@ impl Simplex {
             let is_eager = match (run.iterations - first) / lazy_pivots {
                 0 => false,
                 1 => true,
-                _ => return Err(Status::Stalled),
+                _ => return Err(Halt::NoProgress),
             };
             let work = &mut self.touched[root as usize];
             if *work == 0 {
@@ -206,23 +210,22 @@ impl Simplex {
         }
     }
 
-    /// Brings a candidate into the forest. In a link, nothing leaves but the candidate's slot.
-    fn enter(&mut self, slot: usize) -> Pivot {
+    /// Brings a candidate into the forest, unless its pivot is refused. Returns its root and the
+    /// number of nodes touched.
+    fn enter(&mut self, slot: usize) -> Option<(u32, u32)> {
         let arc = self.candidates.arcs[slot];
         let roots = [arc.tail, arc.head].map(|k| self.forest.root[k as usize]);
         if roots[0] == roots[1] {
             let [tail, head] = [arc.tail, arc.head].map(|k| self.forest.potential[k as usize]);
-            let pivot =
-                self.cycle.pivot(&mut self.forest, arc, -0.5 * self.tolerance.at(tail, head));
-            if let Pivot::Made { leaving, .. } = pivot {
-                self.candidates.arcs[slot] = leaving;
-            }
-            return pivot;
+            let limit = -0.5 * self.tolerance.at(tail, head);
+            let (leaving, touched) = self.cycle.pivot(&mut self.forest, arc, limit)?;
+            self.candidates.arcs[slot] = leaving;
+            return Some((roots[0], touched));
         }
-        let leaving = self.candidates.arcs.swap_remove(slot);
+        self.candidates.arcs.swap_remove(slot);
         let (root, touched) = self.forest.link(arc);
         self.touched[(roots[0] ^ roots[1] ^ root) as usize] = 0;
-        Pivot::Made { leaving, touched }
+        Some((root, touched))
     }
 
     /// Rebalances the trees that moves have touched. Returns whether there were any.
