@@ -137,7 +137,12 @@ def progress_line(
     """Rewrites one line of standard error, in a terminal or a notebook."""
 
     def show(steps: int, figure: float, phase: str) -> None:
-        print(f"\r{describe(steps, figure, phase):79}", end="", file=sys.stderr, flush=True)
+        print(
+            f"\r{describe(steps, figure, phase):79}",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
 
     try:
         yield show if verbose else None

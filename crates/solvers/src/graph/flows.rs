@@ -88,10 +88,11 @@ impl Flows {
             let excess = own.sum.value();
             let (needed, way) = (excess.abs(), usize::from(excess < 0.0));
             let [first, second] = own.room.map(|room| room[way]);
-            let beyond = (needed - first).clamp(0.0, second);
-            // `max` turns 0 / 0 into 0.
-            own.taken[0][way] = ((needed - beyond) / first).max(0.0).min(f64::MAX);
-            own.taken[1][way] = (beyond / second).max(0.0);
+            let beyond = (needed - first).min(second).max(0.0);
+            let share =
+                |part: f64, room: f64| if room > 0.0 { (part / room).min(f64::MAX) } else { 0.0 };
+            own.taken[0][way] = share(needed - beyond, first);
+            own.taken[1][way] = share(beyond, second);
             self.0[k as usize] = own;
         }
     }
