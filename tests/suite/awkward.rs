@@ -172,3 +172,13 @@ fn a_shortfall_is_refused_unless_it_is_rounding() {
     };
     assert!((shortfall / 1e-11 - 1.0).abs() < 1e-4);
 }
+
+/// A pivot here visits a third of the points, so the interior method must leave almost none.
+#[test]
+fn three_points_against_many_leave_few_pivots() {
+    for seed in [1999, 88_999, 117_999] {
+        let problem = Awkward::new(seed);
+        let iterations = problem.instance.solve().unwrap().iterations;
+        assert!(iterations < 500, "{problem}: {iterations} steps");
+    }
+}

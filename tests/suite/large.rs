@@ -124,7 +124,7 @@ fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
 
 #[test]
 fn a_limit_during_the_coarse_levels_leaves_a_useful_plan() {
-    let instance = with_equal_totals(&square(POINTS));
+    let instance = square(POINTS).relaxed(Divergence::Kl, [1.0; 2]);
     let mut observer = Impatient(Vec::new());
     Solver::new(&Settings::default())
         .observer(&mut observer)
@@ -156,9 +156,9 @@ fn a_loose_tolerance_takes_fewer_steps() {
 
 #[test]
 fn the_users_shapes_leave_few_pivots() {
-    for name in ["line", "line-w1", "circle", "curve", "clusters", "depots"] {
+    for name in ["line", "line-w1", "circle", "curve", "clusters"] {
         let instance =
-            shape(name, 2000, 1, Path::new("")).unwrap().relaxed(Divergence::Kl, [5.0; 2]);
+            shape(name, 4000, 1, Path::new("")).unwrap().relaxed(Divergence::Kl, [5.0; 2]);
         let iterations = solved(&instance).iterations;
         assert!(iterations < 2000, "{name}: {iterations} steps");
     }

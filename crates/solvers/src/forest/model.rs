@@ -184,6 +184,10 @@ impl Model {
         potentials
     }
 
+    pub fn is_smooth(&self) -> bool {
+        self.penalties.iter().any(|penalty| penalty.is_smooth())
+    }
+
     /// There are none if no side is smooth, which makes the problem a linear program.
     pub fn supplies(&self) -> Option<Box<dyn Supplies>> {
         let points = Vec::from_iter((0..self.len()).map(|k| self.point(k)));

@@ -9,7 +9,7 @@ pub(super) mod phases {
     /// In nodes: with fewer, pivots are faster than the interior method. It has a better start on
     /// sorted clouds, and a smaller problem on a grid.
     pub const LARGE_FROM: usize = 12_000;
-    pub const LARGE_SORTED_FROM: usize = 3000;
+    pub const LARGE_SORTED_FROM: usize = 8000;
     pub const GRID_FROM: usize = 1500;
 
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
@@ -201,6 +201,9 @@ pub(super) mod interior {
     pub const REGULARISATION: f64 = 1e-11;
     pub const LEAST_DAMPING: f64 = 1e-3;
     pub const ERROR_DAMPING: f64 = 0.1;
+
+    /// In curvatures of the marginals: the most that the regularisation may be.
+    pub const SHARE_OF_CURVATURE: f64 = 1e-4;
 
     /// In trust units: a potential moves at most the first, plus the second times a long move.
     pub const TRUST_RADIUS: (f64, f64) = (10.0, 3.0);

@@ -57,14 +57,19 @@ impl Interior<'_> {
                 false => edges.push(Edge { ends: [arc.tail, arc.head], weight: flow / slack }),
             }
         }
+        // The regularisation must not outweigh the marginals' own curvature.
+        let regularisation = match model.is_smooth() {
+            true => REGULARISATION.min(SHARE_OF_CURVATURE * scales.median / model.reach()),
+            false => REGULARISATION,
+        };
         // A node whose candidates cannot take its mass would run away. The damping is quadratic in
         // its error, so that the small errors of all the others do not pin the whole cloud.
         let firmness = ERROR_DAMPING * mu.sqrt().sqrt();
         for k in 0..ground {
             let error = unmet[k].abs() / scales.mass[k];
             let damping = match is_feasible {
-                true => REGULARISATION,
-                false => REGULARISATION + LEAST_DAMPING * *mu + firmness * error * error.min(1.0),
+                true => regularisation,
+                false => regularisation + LEAST_DAMPING * *mu + firmness * error * error.min(1.0),
             };
             excess[k] += damping * scales.mass[k] / scales.trust_unit(k);
         }
