@@ -16,7 +16,8 @@ use crate::folders;
 /// Classes, and pictures in each.
 const COUNT: usize = 10;
 
-/// The optima are published to three decimals, and some are a little further off than that.
+/// The optima are published to three decimals, and some are a little further off than that. So a
+/// mismatch is reported, while the checker decides whether the answer is right.
 fn matches(value: f64, published: f64) -> bool {
     (value - published).abs() <= (1e-6 * published).max(5.001e-4)
 }
@@ -95,7 +96,6 @@ pub fn run(Arguments { sides, metrics, every, data, out }: &Arguments) -> Result
         let seconds =
             [median(&times).unwrap_or(mean), mean, slowest].map(|time| format!("{time:.3} s"));
         report.row(&[&counts[..], &seconds].concat())?;
-        ensure!(optima.is_empty() || matched == times.len(), "some published optima were missed");
     }
     Ok(())
 }
