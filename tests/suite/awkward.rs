@@ -159,6 +159,13 @@ fn light_points_of_a_balanced_problem_are_matched_too() {
     }
 }
 
+/// A point of weight 1e-20 or less outweighs its partners in the first two.
+#[test]
+fn a_negligible_shortfall_does_not_spoil_the_proof() {
+    prove_all([154_418, 168_706].into_par_iter().map(Awkward::new));
+    prove_all(of_kind(3000, Costs::MostlyForbidden, Weights::Tails, (18, 9)));
+}
+
 #[test]
 fn a_shortfall_is_refused_unless_it_is_rounding() {
     let short_by = |shortfall: f64| {

@@ -39,6 +39,7 @@ pub(super) struct ArtificialRoot {
     /// offset means nothing there, and would cost precision.
     sample: Vec<u32>,
     exact: Vec<Sum>,
+    has_restarted: bool,
 }
 
 /// The flows that the weights give on the present tree.
@@ -91,7 +92,7 @@ impl Rebalance for ArtificialRoot {
         if is_optimal {
             let motions = self.motions(&simplex.forest, &fit, held_from);
             let Some(reach) = self.reach(problem, &simplex.forest.potential, &motions)? else {
-                return Ok(false);
+                return Ok(self.restart_if_far_out(problem, simplex, &fit));
             };
             // An arc that is tight already must come to be violated beyond the tolerance.
             let beyond = (8.0 * simplex.tolerance.absolute).max(f64::MIN_POSITIVE);
@@ -142,6 +143,7 @@ impl ArtificialRoot {
             sample: if problem.is_balanced() { drawn_by_weight(&supplies) } else { Vec::new() },
             exact: vec![Sum::default(); supplies.len() + 1],
             supplies,
+            has_restarted: false,
         };
         make_feasible(problem, &mut simplex.forest.potential);
         root.prepare(simplex);
@@ -239,6 +241,21 @@ impl ArtificialRoot {
         }
         let rising = Vec::from_iter((0..rows).filter(|&i| motions[i] > 0));
         prove_infeasible(problem, Side::Source, &rising).map_or(Ok(None), Err)
+    }
+
+    /// A shortfall too small to refuse still drives its potentials far out in the earlier phases,
+    /// until its product with them shows in the gap. The boxes then start again round 0, once.
+    fn restart_if_far_out(&mut self, problem: &Problem, simplex: &mut Simplex, fit: &Fit) -> bool {
+        let furthest = simplex.forest.potential.iter().fold(0.0, |most: f64, z| most.max(z.abs()));
+        let rounding = simplex.tolerance.absolute * problem.marginal(Side::Source).total();
+        if fit.unplaced * furthest <= rounding || std::mem::replace(&mut self.has_restarted, true) {
+            return false;
+        }
+        simplex.forest.potential.fill(0.0);
+        make_feasible(problem, &mut simplex.forest.potential);
+        self.radius = self.local_radius.min(simplex.potential_scale());
+        self.rebuild(simplex, fit, f64::INFINITY);
+        true
     }
 
     /// Makes a strongly feasible tree with the flows of `fit`, and centres the boxes on the
