@@ -61,13 +61,23 @@ impl Certificate {
 /// Measures `plan` against the best feasible potentials that a c-transform of `guess.v` gives.
 /// Any guess gives a true bound; a good one gives a tight bound.
 pub fn certify(problem: &Problem, plan: &Plan, guess: Potentials) -> Result<Certificate> {
+    certify_by(problem, plan, guess, |side, partners| c_transform(problem.cost(), side, partners))
+}
+
+/// As [`certify`], with a `transform` whose results are never above those of [`c_transform`].
+pub fn certify_by(
+    problem: &Problem,
+    plan: &Plan,
+    guess: Potentials,
+    transform: impl Fn(Side, &[f64]) -> Vec<f64>,
+) -> Result<Certificate> {
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", guess.shape(), problem.shape())?;
     let marginals = marginals_of(plan);
     let potentials = match (problem.regulariser(), problem.concave()) {
         (_, Some(_)) => Potentials::zeros(problem.shape()),
         (Some(term), _) => into_domain(problem, term, guess),
-        (None, _) => make_feasible(problem, &marginals, guess),
+        (None, _) => make_feasible(problem, &marginals, guess, transform),
     };
     let proof = add_up(problem, plan, marginals, potentials)?;
     // With no negative cost, zero potentials prove that no value is negative.
@@ -182,7 +192,7 @@ fn into_domain(
 }
 
 /// Computes `u` from `v`, and then `v` from `u` only if some target still needs a potential.
-fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials) -> Potentials {
+fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials, c_transform: impl Fn(Side, &[f64]) -> Vec<f64>) -> Potentials {
     let target = problem.marginal(Side::Target);
     let mut v = guess.v;
     for (k, z) in v.iter_mut().enumerate() {
@@ -191,7 +201,7 @@ fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials) -
     }
     let transform = |side: Side, partners: &[f64]| -> (Vec<f64>, bool) {
         let (marginal, masses) = (problem.marginal(side), side.pick(&masses[0], &masses[1]));
-        let mut potentials = c_transform(problem.cost(), side, partners);
+        let mut potentials = c_transform(side, partners);
         let mut raised = false;
         for (k, z) in potentials.iter_mut().enumerate() {
             // The subtraction may have rounded up, unless it gave 0.

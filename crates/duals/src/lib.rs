@@ -15,7 +15,7 @@ mod snapshot;
 mod transform;
 
 pub use boxes::Boxes;
-pub use certificate::{Certificate, certify, measure};
+pub use certificate::{Certificate, certify, certify_by, measure};
 pub use infeasibility::prove_infeasible;
 pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};

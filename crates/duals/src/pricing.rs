@@ -5,8 +5,8 @@
 //! winners are returned. They always include the best entry of the line, up to the rounding of a
 //! [`Keys`] key.
 
-use tamis_problem::kernel::{LANES, greater, lesser, map_tasks, vectorised};
-use tamis_problem::{Cost, Line, Side};
+use tamis_problem::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
+use tamis_problem::{Cost, Line, Partners, Side, Query};
 
 use crate::Potentials;
 
@@ -25,6 +25,22 @@ pub struct Entry {
     pub column: u32,
     /// `C_ij`.
     pub cost: f64,
+}
+
+impl Entry {
+    /// The best pairs that a sweep found for the rows and for the columns, each once.
+    #[doc(hidden)]
+    pub fn all_of([rows, columns]: &[Vec<Partners>; 2]) -> Vec<Self> {
+        let mut entries = Vec::new();
+        for (row, partners) in (0..).zip(rows) {
+            entries.extend(partners.best().map(|(_, cost, column)| Self { row, column, cost }));
+        }
+        for (column, partners) in (0..).zip(columns) {
+            let new = partners.best().filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
+            entries.extend(new.map(|(_, cost, row)| Self { row, column, cost }));
+        }
+        entries
+    }
 }
 
 /// Which entries [`price`] returns.
@@ -116,37 +132,36 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     chosen
 }
 
-/// On large clouds each line's best entries are found exactly, and most pairs are never visited.
-fn price_by_search(cost: &Cost, potentials: &Potentials, quota: Quota) -> Option<Vec<Entry>> {
-    let search = |side: Side| {
-        let limit = |k: usize| potentials.side(side)[k] + quota.below;
-        cost.search(side, potentials.side(side.other()), limit, quota.per_line.min(GROUPS))
-    };
-    let (rows, columns) = (search(Side::Source)?, search(Side::Target)?);
-    let (n, m) = cost.shape();
-    let mut pairs = Vec::with_capacity((n + m) * quota.per_line.min(GROUPS));
-    // Rows and columns alternate, so that entries close in the list are close in space.
-    for k in 0..n.max(m) {
-        if k < n {
-            pairs.extend(rows.of(k).map(|(_, column)| (k as u32, column)));
-        }
-        if k < m {
-            let is_new = |&(_, row): &(f64, u32)| {
-                rows.of(row as usize).all(|(_, column)| column as usize != k)
-            };
-            pairs.extend(columns.of(k).filter(is_new).map(|(_, row)| (row, k as u32)));
-        }
+/// On large clouds each line's best entries are found exactly, and most pairs are never measured.
+fn price_by_search(cost: &Cost, Potentials { u, v }: &Potentials, quota: Quota) -> Option<Vec<Entry>> {
+    let Quota { per_line, below } = quota;
+    let query = Query { potentials: [u, v], counts: [per_line; 2], below };
+    if let Some(partners) = cost.sweep(query, &[], &mut []) {
+        return Some(Entry::all_of(&partners));
     }
-    Some(
-        pairs
-            .into_iter()
-            .map(|(row, column)| Entry {
-                row,
-                column,
-                cost: cost.get(row as usize, column as usize),
-            })
-            .collect(),
-    )
+    let nearest = |side: Side| cost.nearest(side, [u, v], below, per_line);
+    let rows = nearest(Side::Source)?;
+    if (0..u.len()).all(|k| rows.of(k).next().is_none()) {
+        return Some(Vec::new());
+    }
+    let columns = nearest(Side::Target)?;
+    let entry = |row: u32, column: u32| Entry { row, column, cost: cost.get(row as usize, column as usize) };
+    let work = 50 * (u.len() + v.len()) as u64;
+    let parts = map_tasks(split_work(u.len().max(v.len()), work), work, |lines| {
+        let mut entries = Vec::with_capacity(2 * lines.len() * per_line.min(GROUPS));
+        // Rows and columns alternate, so that entries close in the list are close in space.
+        for k in lines {
+            if k < u.len() {
+                entries.extend(rows.of(k).map(|column| entry(k as u32, column)));
+            }
+            if k < v.len() {
+                let new = columns.of(k).filter(|&row| !rows.has(row as usize, k as u32));
+                entries.extend(new.map(|row| entry(row, k as u32)));
+            }
+        }
+        entries
+    });
+    Some(parts.concat())
 }
 
 /// A reduced cost whose last bits are replaced by a tag, so that one `min` keeps both the best

@@ -1,7 +1,7 @@
 //! Passes over all pairs: the c-transform `u_i = min_j C_ij - v_j`, and its relatives.
 
 use tamis_problem::kernel::{LANES, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Side};
+use tamis_problem::{Cost, Line, Side, Query};
 
 use crate::Potentials;
 
@@ -13,10 +13,8 @@ use crate::Potentials;
 /// Unless `partners` has one potential per point of the other side.
 pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     assert_eq!(partners.len(), cost.points_on(side.other()), "one potential per partner");
-    if let Some(nearest) = cost.search(side, partners, |_| f64::INFINITY, 1) {
-        return (0..cost.points_on(side))
-            .map(|k| nearest.of(k).next().map_or(f64::INFINITY, |best| best.0))
-            .collect();
+    if let Some(least) = cost.least(side, partners, 0.0).or_else(|| by_sweep(cost, side, partners)) {
+        return least;
     }
     let tasks = split_work(cost.points_on(cost.major()), cost.entries());
     if side == cost.major() {
@@ -38,6 +36,14 @@ pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
         all
     });
     merged.expect("a cost has at least one line")
+}
+
+fn by_sweep(cost: &Cost, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
+    cost.blocks()?;
+    let own = vec![0.0; cost.points_on(side)];
+    let (potentials, counts) = (side.first(&own[..], partners).into(), side.first(1, 0).into());
+    let found = cost.sweep(Query { potentials, counts, below: f64::INFINITY }, &[], &mut [])?;
+    Some(found[side.pick(0, 1)].iter().map(|partners| partners.least()).collect())
 }
 
 /// Another name for [`c_transform`].

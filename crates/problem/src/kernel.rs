@@ -32,6 +32,12 @@ pub fn map_tasks<T: Send, R: Send>(
     }
 }
 
+/// Runs `work` in the thread pool if its calls of [`map_tasks`] will use that. From outside, each
+/// would have to wake the pool and sleep.
+pub fn on_threads<R: Send>(entries: u64, work: impl FnOnce() -> R + Send) -> R {
+    if entries < PARALLEL_FROM { work() } else { rayon::scope(|_| work()) }
+}
+
 /// Cuts `0..count` into ranges for [`map_tasks`]. The cut depends on the work alone, never on the
 /// number of threads.
 pub fn split_work(count: usize, entries: u64) -> Vec<std::ops::Range<usize>> {

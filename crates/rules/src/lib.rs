@@ -3,6 +3,8 @@
 //! An entry carries mass only if `u*_i + v*_j = C_ij` at the optimal potentials. A [`Rule`] gives
 //! an upper bound on that sum, and [`screen`] drops the entries whose bound is below their cost.
 //! Every rule here is safe, rounding included. They fit the KL and L2 penalties with finite rho.
+//!
+//! [`Strips`] screens the passes over all pairs instead, and fits every penalty.
 
 mod cycle;
 mod ellipse;
@@ -11,6 +13,7 @@ mod planes;
 mod region;
 mod rule;
 mod statics;
+mod strips;
 
 pub use ellipse::Ellipse;
 pub use named::Screen;
@@ -18,4 +21,5 @@ pub use planes::Cut;
 pub use region::{Region, Shape};
 pub use rule::{Bounds, Rule, is_smooth, screen};
 pub use statics::static_survivors;
+pub use strips::Strips;
 pub use tamis_duals::{Boxes, Snapshot};

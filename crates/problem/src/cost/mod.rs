@@ -1,6 +1,7 @@
 //! Where costs come from. Solvers read them one line at a time, whatever the source.
 
 mod dense;
+mod gram;
 mod points;
 mod search;
 mod sparse;
@@ -13,7 +14,7 @@ use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
 use points::Clouds;
 pub use points::{Grid, Metric};
-pub use search::Nearest;
+pub use search::{Blocks, Nearest, Partners, SOURCES_PER_TASK, Query};
 use sparse::Sparse;
 
 /// Both sides together must be numbered in 32 bits.
@@ -101,7 +102,8 @@ impl<'a> Cost<'a> {
         Ok(Self { survey: sparse.survey(), storage: Storage::Sparse(sparse), shape })
     }
 
-    /// Distances between two clouds with one point per row. The matrix is never formed.
+    /// Distances between two clouds with one point per row. The matrix is not formed, unless
+    /// it is small and has more than five dimensions to sum over.
     pub fn points<'s, 't>(
         source: impl Into<DenseMatrix<'s>>,
         target: impl Into<DenseMatrix<'t>>,
@@ -109,7 +111,9 @@ impl<'a> Cost<'a> {
     ) -> Result<Self> {
         let (source, target) = (source.into(), target.into());
         let shape = check_shape((source.shape().0, target.shape().0))?;
-        let storage = Storage::Points(Clouds::new(&source, &target, metric)?);
+        let clouds = Clouds::new(&source, &target, metric)?;
+        let matrix = gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
+        let storage = matrix.unwrap_or(Storage::Points(clouds));
         Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
     }
 
@@ -207,21 +211,41 @@ impl<'a> Cost<'a> {
         }
     }
 
-    /// For each point of `side`, up to `count` partners of least `cost - potential`, below
-    /// `limit(point)`. Nothing unless these are large clouds, where that beats reading all pairs.
+    /// For each point of `side`, up to `count` partners of least reduced cost, if that is under
+    /// `below`. Nothing unless these are large clouds in few dimensions, which have a tree.
     ///
     /// # Panics
-    /// Unless `partners` has one potential per point of the other side.
+    /// Unless there is one potential per point.
     #[doc(hidden)]
-    pub fn search(
-        &self,
-        side: Side,
-        partners: &[f64],
-        limit: impl Fn(usize) -> f64,
-        count: usize,
-    ) -> Option<Nearest> {
-        let clouds = self.large_clouds().filter(|clouds| clouds.can_search() && count > 0)?;
-        Some(clouds.search(side, partners, limit, count))
+    pub fn nearest(&self, side: Side, potentials: [&[f64]; 2], below: f64, count: usize) -> Option<Nearest> {
+        let clouds = self.clouds().filter(|clouds| clouds.wants_tree())?;
+        Some(clouds.nearest(side, potentials, below, count))
+    }
+
+    /// From the same tree, each point's least `cost - potential`, or up to `tolerance` less.
+    #[doc(hidden)]
+    pub fn least(&self, side: Side, partners: &[f64], tolerance: f64) -> Option<Vec<f64>> {
+        let clouds = self.clouds().filter(|clouds| clouds.wants_tree())?;
+        Some(clouds.least(side, partners, tolerance))
+    }
+
+    /// Whether these are clouds in which whole regions can tie, so that such a tolerance saves time.
+    #[doc(hidden)]
+    pub fn may_tie(&self) -> bool {
+        self.clouds().is_some_and(|clouds| clouds.wants_tree() && clouds.metric().may_tie())
+    }
+
+    /// The targets' blocks, if these are large clouds in many dimensions.
+    #[doc(hidden)]
+    pub fn blocks(&self) -> Option<&Blocks> {
+        self.clouds().filter(|clouds| clouds.wants_blocks()).map(Clouds::blocks)
+    }
+
+    /// The best partners of the rows and of the columns, if there are [blocks](Self::blocks).
+    /// `known` pairs give a head start, and `bounds` is empty or has a lower bound for each strip.
+    #[doc(hidden)]
+    pub fn sweep(&self, query: Query, known: &[(u32, u32, f64)], bounds: &mut [f32]) -> Option<[Vec<Partners>; 2]> {
+        Some(self.clouds().filter(|clouds| clouds.wants_blocks())?.sweep(query, known, bounds))
     }
 
     /// Clouds along a space-filling curve, and each point's place there. Points that
@@ -245,9 +269,9 @@ impl<'a> Cost<'a> {
         clouds.grid(most_cells)
     }
 
-    fn large_clouds(&self) -> Option<&Clouds> {
+    fn clouds(&self) -> Option<&Clouds> {
         match &self.storage {
-            Storage::Points(clouds) if clouds.is_large() => Some(clouds),
+            Storage::Points(clouds) => Some(clouds),
             _ => None,
         }
     }

@@ -1,6 +1,7 @@
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::search::{KdTree, sort_along_curve};
+use super::search::{Blocks, KdTree, Partners, Query, by_lanes, sort_along_curve};
 use crate::kernel::{LANES, vectorised};
 use crate::{DenseMatrix, Error, Result, Side, named_choices};
 
@@ -34,6 +35,31 @@ impl Metric {
     #[inline(always)]
     pub(super) fn between(self, x: &[f64], y: &[f64]) -> f64 {
         self.finish(x.iter().zip(y).fold(0.0, |sum, (x, y)| sum + self.term(x - y)))
+    }
+
+    /// The same from one point to a block of them, which is given axis after axis.
+    #[inline(always)]
+    pub(super) fn to_lanes(self, x: &[f64], block: &[[f64; LANES]]) -> [f64; LANES] {
+        let mut sums = [0.0; LANES];
+        for (x, axis) in x.iter().zip(block) {
+            for lane in 0..LANES {
+                sums[lane] += self.term(x - axis[lane]);
+            }
+        }
+        for sum in &mut sums {
+            *sum = self.finish(*sum);
+        }
+        sums
+    }
+
+    /// A distance adds up along a path, so whole regions can tie.
+    pub(super) fn may_tie(self) -> bool {
+        matches!(self, Metric::Euclidean | Metric::Cityblock)
+    }
+
+    /// On a line, the Euclidean distance is the cityblock one.
+    pub(super) fn is_cityblock(self, dimension: usize) -> bool {
+        self == Metric::Cityblock || (self, dimension) == (Metric::Euclidean, 1)
     }
 
     #[inline(always)]
@@ -70,8 +96,11 @@ pub(super) struct Clouds {
     /// Blocks of `LANES` points, each block axis after axis, so that a line is computed by lanes.
     target: Vec<[f64; LANES]>,
     targets: usize,
+    /// Whether the points are already in the order of a k-d tree.
+    is_sorted: bool,
     /// Built on first use.
     trees: Arc<[OnceLock<KdTree>; 2]>,
+    blocks: Arc<OnceLock<Blocks>>,
 }
 
 impl Clouds {
@@ -96,13 +125,9 @@ impl Clouds {
         source: Vec<f64>,
         target: &[f64],
     ) -> Self {
-        let targets = target.len() / dimension;
-        let mut blocks = vec![[0.0; LANES]; targets.div_ceil(LANES) * dimension];
-        for (k, point) in target.chunks_exact(dimension).enumerate() {
-            let block = &mut blocks[k / LANES * dimension..];
-            block.iter_mut().zip(point).for_each(|(axis, &y)| axis[k % LANES] = y);
-        }
-        Self { metric, dimension, source, target: blocks, targets, trees: Arc::default() }
+        let (targets, target) = (target.len() / dimension, by_lanes(dimension, target));
+        let (is_sorted, trees, blocks) = Default::default();
+        Self { metric, dimension, source, target, targets, is_sorted, trees, blocks }
     }
 
     pub fn metric(&self) -> Metric {
@@ -117,7 +142,7 @@ impl Clouds {
         side.pick(self.source.len() / self.dimension, self.targets)
     }
 
-    fn coordinates(&self, side: Side) -> Vec<f64> {
+    pub fn coordinates(&self, side: Side) -> Vec<f64> {
         match side {
             Side::Source => self.source.clone(),
             Side::Target => {
@@ -128,7 +153,17 @@ impl Clouds {
 
     pub fn tree(&self, side: Side) -> &KdTree {
         self.trees[side.pick(0, 1)]
-            .get_or_init(|| KdTree::new(self.dimension, &self.coordinates(side)))
+            .get_or_init(|| KdTree::new(self.dimension, &self.coordinates(side), self.is_sorted))
+    }
+
+    pub fn blocks(&self) -> &Blocks {
+        self.blocks.get_or_init(|| {
+            Blocks::new(self.metric, self.dimension, &self.source, self.coordinates(Side::Target))
+        })
+    }
+
+    pub fn sweep(&self, query: Query, known: &[(u32, u32, f64)], bounds: &mut [f32]) -> [Vec<Partners>; 2] {
+        query.run(self.blocks(), &self.source, known, bounds)
     }
 
     /// The clouds along a space-filling curve, and each point's place in them. Points that coincide
@@ -139,11 +174,11 @@ impl Clouds {
             let point = |k: u32| &coordinates[k as usize * self.dimension..][..self.dimension];
             let key = |k: u32| (point(k), kind(side, k as usize));
             let mut sorted = Vec::from_iter(0..count);
-            sorted.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
+            sorted.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
             let groups = || sorted.chunk_by(|&a, &b| key(a) == key(b));
             let (mut distinct, mut places) =
                 (Vec::from_iter(groups().map(|same| same[0])), vec![0; sorted.len()]);
-            sort_along_curve(&mut distinct, self.dimension, &coordinates);
+            sort_along_curve(&mut distinct, 2, self.dimension, &coordinates);
             (0..).zip(&distinct).for_each(|(place, &k)| places[k as usize] = place);
             groups().for_each(|same| {
                 same.iter().for_each(|&k| places[k as usize] = places[same[0] as usize])
@@ -152,13 +187,12 @@ impl Clouds {
         };
         let ((source, rows), (target, columns)) =
             rayon::join(|| compact(Side::Source), || compact(Side::Target));
-        (Self::from_coordinates(self.metric, self.dimension, source, &target), [rows, columns])
+        let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
+(Self { is_sorted: true, ..clouds }, [rows, columns])
     }
 
     pub fn grid(&self, most_cells: usize) -> Option<Grid> {
-        if self.metric != Metric::Cityblock
-            && (self.metric, self.dimension) != (Metric::Euclidean, 1)
-        {
+        if !self.metric.is_cityblock(self.dimension) {
             return None;
         }
         let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
@@ -176,6 +210,17 @@ impl Clouds {
             grid.axes.push(distinct);
         }
         Some(grid)
+    }
+
+    pub fn source_points(&self, rows: Range<usize>) -> &[f64] {
+        &self.source[rows.start * self.dimension..rows.end * self.dimension]
+    }
+
+    /// The costs from one source to the `block`-th [`LANES`] targets.
+    #[inline(always)]
+    pub fn to_lanes(&self, row: usize, block: usize) -> [f64; LANES] {
+        let block = &self.target[block * self.dimension..][..self.dimension];
+        self.metric.to_lanes(self.source_point(row), block)
     }
 
     fn source_point(&self, row: usize) -> &[f64] {
@@ -212,22 +257,15 @@ impl Clouds {
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
         let source = rows.iter().flat_map(|&i| self.source_point(i as usize)).copied().collect();
         let target: Vec<_> = columns.iter().flat_map(|&j| self.target_point(j as usize)).collect();
-        Self::from_coordinates(self.metric, self.dimension, source, &target)
+        let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
+Self { is_sorted: self.is_sorted, ..clouds }
     }
 }
 
 #[inline(always)]
 fn distances(metric: Metric, point: &[f64], blocks: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
     for (block, out) in blocks.chunks_exact(point.len()).zip(out) {
-        let mut sums = [0.0; LANES];
-        for (x, axis) in point.iter().zip(block) {
-            for lane in 0..LANES {
-                sums[lane] += metric.term(x - axis[lane]);
-            }
-        }
-        for lane in 0..LANES {
-            out[lane] = metric.finish(sums[lane]);
-        }
+        *out = metric.to_lanes(point, block);
     }
 }
 

@@ -59,8 +59,8 @@ impl Network {
     ) -> Result<Option<Box<Simplex>>, Status> {
         let network = model.with_junctions(self.cells, self.longest_axis);
         let mut interior = Interior::on_network(&network, self.arcs, self.mean_length);
-        interior.solve(FINAL_MU, run, |interior, run| {
-            report(interior.flows().len() as u64, run);
+        interior.solve(None, FINAL_MU, run, |interior, run| {
+            report(interior.len() as u64, run);
             false
         })?;
         if !interior.shows_forest() {

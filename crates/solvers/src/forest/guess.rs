@@ -4,7 +4,7 @@ use tamis_duals::Potentials;
 use tamis_problem::{Plan, Problem, Regulariser, Result};
 
 use super::model::Model;
-use super::readout::Readout;
+use super::level::Level;
 use super::tuning::start::FURTHEST_GUESS;
 use super::{levels, multiscale, start};
 use crate::driver::{Guess, Iterate, Run};
@@ -12,13 +12,13 @@ use crate::driver::{Guess, Iterate, Run};
 /// The potentials of an earlier solution, or else those of the multiscale phase.
 pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Guess {
     let model = &Model::new(problem);
+    let level = Level { problem, model, pricer: &problem.cost() };
     let simplex = match earlier {
-        Some(earlier) => start::warm(problem, model, earlier),
+        Some(earlier) => start::warm(level, earlier),
         None => {
-            let (readout, levels) =
-                (Readout { problem, model }, levels(model, false, run.settings));
-            let coarse = run.uncounted(|run| multiscale::solve(readout, levels, run));
-            start::cold(problem, model, coarse.map(|coarse| coarse.potential))
+            let levels = levels(model, false, run.settings);
+            let coarse = run.uncounted(|run| multiscale::solve(level, levels, run));
+            start::cold(level, coarse.map(|coarse| coarse.potential))
         }
     };
     let Potentials { u, v } = match earlier {

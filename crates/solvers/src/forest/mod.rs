@@ -20,7 +20,7 @@ mod lift;
 mod model;
 mod multiscale;
 mod proximal;
-mod readout;
+mod level;
 mod simplex;
 mod start;
 mod tuning;
@@ -29,13 +29,14 @@ use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
+use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
 use grid::Network;
 pub(crate) use guess::{any_plan, guess};
 use interior::Interior;
 use model::Model;
 use multiscale::{Coarse, Levels};
-use readout::Readout;
+use level::Level;
 use simplex::Simplex;
 use tuning::phases::*;
 
@@ -50,7 +51,7 @@ enum Next {
 }
 
 struct Phases<'p> {
-    readout: Readout<'p>,
+    level: Level<'p>,
     rule: Option<&'p dyn Rule>,
     levels: Levels,
     earlier: Option<Iterate>,
@@ -73,13 +74,19 @@ pub(crate) fn solve(
     earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let model = &Model::new(problem);
-    let (readout, levels) = (Readout { problem, model }, levels(model, is_sorted, run.settings));
-    let mut phases = Phases { readout, rule, levels, earlier, coarse: None, abandoned: None };
+    let (model, pricer) = (&Model::new(problem), pricer_of(problem.cost()));
+    let level = Level { problem, model, pricer: &*pricer };
+    let levels = levels(model, is_sorted, run.settings);
+    let mut phases = Phases { level, rule, levels, earlier, coarse: None, abandoned: None };
     let mut next = phases.first(run.settings);
     loop {
         next = match next {
-            Next::Certificate(outcome) => return Ok(*outcome),
+            Next::Certificate(mut outcome) => {
+                if outcome.proof.is_none() {
+                    outcome.proof = Some(level.prove(&outcome.iterate, run.settings.tolerance)?);
+                }
+                return Ok(*outcome);
+            }
             next => phases.advance(next, run)?,
         }
     }
@@ -97,7 +104,7 @@ fn levels(model: &Model, is_sorted: bool, settings: &Settings) -> Levels {
 
 impl Phases<'_> {
     fn first(&self, settings: &Settings) -> Next {
-        let Readout { problem, model } = self.readout;
+        let Level { problem, model, .. } = self.level;
         let is_forced = settings.first_phase == Some(Phase::Grid);
         let may_pay = model.len() >= GRID_FROM && model.aspect() >= LOPSIDED_BELOW;
         let has_large_trees =
@@ -106,7 +113,7 @@ impl Phases<'_> {
         match (network.filter(|network| is_forced || has_large_trees(network)), &self.earlier) {
             (Some(network), _) => Next::Grid(network),
             (None, Some(earlier)) => {
-                Next::Proximal(self.on_a_budget(start::warm(problem, model, earlier)))
+                Next::Proximal(self.on_a_budget(start::warm(self.level, earlier)))
             }
             (None, None) => Next::Multiscale,
         }
@@ -117,10 +124,10 @@ impl Phases<'_> {
         let are_pivots_slow = forced == Some(Phase::Interior)
             || self.abandoned.is_some()
             || coarse.as_ref().is_some_and(|coarse| coarse.has_large_trees)
-            || (self.levels != Levels::Proximal && self.readout.model.aspect() < LOPSIDED_BELOW);
+            || (self.levels != Levels::Proximal && self.level.model.aspect() < LOPSIDED_BELOW);
         Ok(match (coarse, may_continue) {
             (Some(Coarse { flows, potential, .. }), Err(status)) if !flows.is_empty() => {
-                let lifted = self.readout.of_flows(flows.iter().copied(), &potential)?;
+                let lifted = self.level.of_flows(flows.iter().copied(), &potential)?;
                 self.stop(lifted, status, flows.len())
             }
             (coarse, _) if forced == Some(Phase::Simplex) => {
@@ -140,62 +147,58 @@ impl Phases<'_> {
 
     /// Ends a run that was cut short, with the better of the `latest` plan and any abandoned one.
     fn stop(&mut self, latest: Iterate, status: Status, stored: usize) -> Next {
-        let best = self.readout.better(self.abandoned.take(), latest);
+        let best = self.level.better(self.abandoned.take(), latest);
         Next::Certificate(Box::new(Outcome::new(best, Some(status), stored as u64)))
     }
 
     fn advance(&mut self, phase: Next, run: &mut Run) -> Result<Next> {
-        let readout @ Readout { problem, model } = self.readout;
+        let level @ Level { problem, model, .. } = self.level;
         Ok(match phase {
             Next::Grid(network) => {
                 run.phase = Phase::Grid;
-                match network.solve(problem, model, run, readout.reporter_of_empty_plan()) {
+                match network.solve(problem, model, run, level.reporter_of_empty_plan()) {
                     Ok(Some(simplex)) => Next::Simplex(simplex),
                     Ok(None) => Next::Multiscale,
-                    Err(status) => self.stop(readout.empty_iterate()?, status, 0),
+                    Err(status) => self.stop(level.empty_iterate()?, status, 0),
                 }
             }
             Next::Multiscale => {
                 run.phase = Phase::Multiscale;
-                let coarse = multiscale::solve(readout, self.levels, run);
+                let coarse = multiscale::solve(level, self.levels, run);
                 self.after_multiscale(coarse, run)?
             }
             Next::Interior(mut coarse) => {
                 run.phase = Phase::Interior;
-                let mut interior = Interior::new(
-                    problem,
-                    model,
-                    &coarse.potential,
-                    std::mem::take(&mut coarse.flows),
-                );
+                let flows = std::mem::take(&mut coarse.flows);
+                let mut interior = Interior::new(level, &coarse.potential, flows);
                 let mut proven = None;
-                let outcome = interior.solve(interior.final_mu(), run, |interior, run| {
-                    readout.report_interior(interior, run);
-                    proven = readout.proven_early(interior, run.settings.tolerance);
+                let outcome = interior.solve(Some(level.pricer), interior.final_mu(), run, |interior, run| {
+                    level.report_interior(interior, run);
+                    proven = level.proven_early(interior, run.settings.tolerance);
                     proven.is_some()
                 });
                 match (outcome, proven) {
                     (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
                     (Err(status), _) => {
-                        let latest = readout.of_flows(interior.flows(), interior.potential())?;
-                        self.stop(latest, status, interior.flows().len())
+                        let latest = level.of_flows(interior.flows(), interior.potential())?;
+                        self.stop(latest, status, interior.len())
                     }
                     _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
                     _ if interior.mu() < KEEP_POTENTIALS_BELOW => {
-                        Next::Proximal(start::cold(problem, model, Some(interior.into_potential())))
+                        Next::Proximal(start::cold(level, Some(interior.into_potential())))
                     }
                     _ => Next::Proximal(self.cold(Some(&coarse))),
                 }
             }
             Next::Proximal(mut simplex) => {
                 run.phase = Phase::Proximal;
-                let report = |simplex: &Simplex, run: &mut Run| readout.report_forest(simplex, run);
-                proximal::solve(problem, model, &mut simplex, run, report);
+                let report = |simplex: &Simplex, run: &mut Run| level.report_forest(simplex, run);
+                proximal::solve(level, &mut simplex, run, report);
                 Next::Simplex(simplex)
             }
             Next::Simplex(mut simplex) => {
                 run.phase = Phase::Simplex;
-                let outcome = simplex::solve(readout, &mut simplex, self.rule, run)?;
+                let outcome = simplex::solve(level, &mut simplex, self.rule, run)?;
                 if !simplex.is_over_budget() || outcome.interruption.is_some() {
                     return Ok(Next::Certificate(Box::new(outcome)));
                 }
@@ -209,16 +212,14 @@ impl Phases<'_> {
 
     fn cold(&self, coarse: Option<&Coarse>) -> Box<Simplex> {
         start::cold(
-            self.readout.problem,
-            self.readout.model,
-            coarse.map(|coarse| coarse.potential.clone()),
+self.level,            coarse.map(|coarse| coarse.potential.clone()),
         )
     }
 
     /// Pivots on a large problem may take only about as long as the interior method would.
     fn on_a_budget(&self, mut simplex: Box<Simplex>) -> Box<Simplex> {
         if self.levels != Levels::Proximal {
-            simplex.budget = PIVOT_BUDGET * self.readout.model.len() as u64;
+            simplex.budget = PIVOT_BUDGET * self.level.model.len() as u64;
         }
         simplex
     }

@@ -6,14 +6,15 @@ use tamis_problem::{Problem, Side};
 
 use super::interior::Interior;
 use super::lift::lift;
-use super::model::{Model, can_underflow};
-use super::readout::Readout;
+use super::model::can_underflow;
+use super::level::Level;
 use super::tuning::interior::COARSE_MU;
 use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
 use super::tuning::phases::LARGE_TREES_FROM;
 use super::{proximal, start};
 use crate::driver::Run;
 use crate::graph::Arc;
+use crate::working_set::pricing::pricer_of;
 
 /// How the levels are made and solved.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,13 +42,12 @@ impl Coarse {
     }
 }
 
-pub(super) fn solve(readout: Readout, levels: Levels, run: &mut Run) -> Option<Coarse> {
-    from_coarser(readout.problem, readout.model, levels, run, &readout.reporter_of_empty_plan())
+pub(super) fn solve(level: Level, levels: Levels, run: &mut Run) -> Option<Coarse> {
+    from_coarser(level, levels, run, &level.reporter_of_empty_plan())
 }
 
 fn from_coarser(
-    problem: &Problem,
-    model: &Model,
+    level @ Level { problem, model, .. }: Level,
     levels: Levels,
     run: &mut Run,
     report: &dyn Fn(u64, &mut Run),
@@ -58,16 +58,18 @@ fn from_coarser(
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
+    let pricer = pricer_of(sample.cost());
+    let coarser = Level { problem: &sample, model: &part, pricer: &*pricer };
     // A level that was cut short is still a better start than none.
-    let solved = match from_coarser(&sample, &part, levels, run, report) {
+    let solved = match from_coarser(coarser, levels, run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
         Some(coarse) if is_large => {
-            let mut interior = Interior::new(&sample, &part, &coarse.potential, coarse.flows);
+            let mut interior = Interior::new(coarser, &coarse.potential, coarse.flows);
             let after_step = |interior: &Interior, run: &mut Run| {
-                report(interior.flows().len() as u64, run);
+                report(interior.len() as u64, run);
                 false
             };
-            interior.solve(COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
+            interior.solve(Some(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
             let has_large_trees =
                 part.reach() > LARGE_TREES_FROM * interior.typical_spacing() * model.aspect();
             Coarse {
@@ -77,19 +79,20 @@ fn from_coarser(
             }
         }
         coarse => {
-            let mut simplex = start::cold(&sample, &part, coarse.map(|coarse| coarse.potential));
-            proximal::solve(&sample, &part, &mut simplex, run, |simplex, run| {
+            let mut simplex = start::cold(coarser, coarse.map(|coarse| coarse.potential));
+            proximal::solve(coarser, &mut simplex, run, |simplex, run| {
                 report(simplex.stored_arcs(), run)
             });
             let flows = simplex.forest.arcs().collect();
             Coarse { flows, ..Coarse::at(simplex.forest.potential) }
         }
     };
-    let mut u = vec![f64::NEG_INFINITY; n];
-    rows.iter().zip(&solved.potential).for_each(|(&i, &z)| u[i as usize] = z);
+    let all_columns = Vec::from_iter(0..m as u32);
+    let strip = problem.select(&rows, &all_columns);
+    let v = c_transform(strip.cost(), Side::Target, &solved.potential[..rows.len()]);
     let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
     let potential =
-        Some(extend(problem, model, u, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
+        Some(extend(level, v, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
     let flows = match levels {
         Levels::Lifted => lift(problem, [model, &part], &potential, solved.flows),
         Levels::Proximal | Levels::Interior => Vec::new(),
@@ -112,11 +115,10 @@ fn floors(problem: &Problem, solved: &[f64], rows: usize) -> [f64; 2] {
     })
 }
 
-/// Signed potentials for all points, by c-transforms of the sample's `u`. With `floors`, each is
-/// also kept in its range.
-fn extend(problem: &Problem, model: &Model, u: Vec<f64>, floors: Option<[f64; 2]>) -> Vec<f64> {
-    let transform = |side: Side, partners: &[f64]| {
-        let mut own = c_transform(problem.cost(), side, partners);
+/// Signed potentials for all points, from the `v` that the coarse level's `u` allows. With `floors`,
+/// each is also kept in its range.
+fn extend(Level { model, pricer, .. }: Level, v: Vec<f64>, floors: Option<[f64; 2]>) -> Vec<f64> {
+    let in_range = |side: Side, mut own: Vec<f64>| {
         let ((first, sign), mut is_raised) = (side.pick((0, 1.0), (model.rows, -1.0)), false);
         if let Some(floor) = floors.map(|floors| side.pick(floors[0], floors[1])) {
             for (k, z) in (first..).zip(&mut own) {
@@ -127,7 +129,8 @@ fn extend(problem: &Problem, model: &Model, u: Vec<f64>, floors: Option<[f64; 2]
         }
         (own, is_raised)
     };
-    let v = transform(Side::Target, &u).0;
+    let transform = |side: Side, partners: &[f64]| in_range(side, pricer.c_transform(side, partners, 0.0));
+    let v = in_range(Side::Target, v).0;
     let (u, is_raised) = transform(Side::Source, &v);
     let v = if is_raised { transform(Side::Target, &u).0 } else { v };
     u.into_iter().chain(v.into_iter().map(|v| -v)).collect()

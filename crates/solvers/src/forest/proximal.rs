@@ -4,9 +4,9 @@
 //! the marginals are first made soft round the current potentials, and then stiffened in stages (a
 //! proximal-point method on the dual). Trees then grow only as they must.
 
-use tamis_problem::{LinearSupplies, Problem};
+use tamis_problem::LinearSupplies;
 
-use super::model::Model;
+use super::level::Level;
 use super::simplex::{Isotonic, Simplex};
 use super::start::spacing;
 use super::tuning::proximal::*;
@@ -15,8 +15,7 @@ use crate::working_set::pricing::{PER_LINE, nearest};
 
 /// Leaves a forest for the simplex phase, however it ends.
 pub(crate) fn solve(
-    problem: &Problem,
-    model: &Model,
+    Level { model, pricer, .. }: Level,
     simplex: &mut Simplex,
     run: &mut Run,
     after_stage: impl Fn(&Simplex, &mut Run),
@@ -40,7 +39,7 @@ pub(crate) fn solve(
         }
 
         let potential = &simplex.forest.potential;
-        simplex.candidates.arcs = nearest(problem.cost(), potential, PER_LINE);
+        simplex.candidates.arcs = nearest(pricer, potential, PER_LINE);
         let slacks = simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
         let missed = slacks.filter(|&slack| slack < -MISSED * spacing).count() as f64 / count;
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());

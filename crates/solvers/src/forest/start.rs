@@ -1,18 +1,17 @@
 //! A first forest: each node on its best pair, at the best potentials at hand.
 
-use tamis_problem::Problem;
 use tamis_problem::kernel::lesser;
 
-use super::model::Model;
+use super::level::Level;
 use super::simplex::Simplex;
 use super::tuning::start::*;
 use crate::driver::Iterate;
 use crate::graph::{Arc, Forest};
 use crate::working_set::pricing::{PER_LINE, nearest};
 
-pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) -> Box<Simplex> {
+pub(crate) fn cold(Level { model, pricer, .. }: Level, guess: Option<Vec<f64>>) -> Box<Simplex> {
     let zeros = vec![0.0; model.len()];
-    let arcs = nearest(problem.cost(), guess.as_ref().unwrap_or(&zeros), PER_LINE);
+    let arcs = nearest(pricer, guess.as_ref().unwrap_or(&zeros), PER_LINE);
     let mut potential = guess.unwrap_or_else(|| {
         let mut least = vec![f64::INFINITY; model.len()];
         for arc in &arcs {
@@ -27,11 +26,11 @@ pub(crate) fn cold(problem: &Problem, model: &Model, guess: Option<Vec<f64>>) ->
 }
 
 /// Takes the heaviest pairs of an earlier plan first.
-pub(crate) fn warm(problem: &Problem, model: &Model, earlier: &Iterate) -> Box<Simplex> {
+pub(crate) fn warm(Level { problem, model, pricer }: Level, earlier: &Iterate) -> Box<Simplex> {
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
-    let arcs = nearest(problem.cost(), &potential, PER_LINE);
+    let arcs = nearest(pricer, &potential, PER_LINE);
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut entries: Vec<_> = plan.entries().collect();
     entries.sort_by(|a, b| b.2.total_cmp(&a.2));

@@ -153,6 +153,12 @@ pub(super) mod interior {
     pub const COARSE_MU: f64 = 5e-3;
     pub const FINAL_MU: f64 = 1e-8;
 
+    /// In nodes: where the candidates are cut into two parts, and into four. From there each fourfold
+    /// doubles the parts, which in the plane keeps the share of nodes that lie between them.
+    pub const TWO_PARTS_FROM: usize = 2000;
+    pub const FOUR_PARTS_FROM: usize = 160_000;
+    pub const MOST_PARTS: usize = 64;
+
     /// The first `mu`, and how many spacings inside the constraints the potentials start.
     pub const FIRST_MU: f64 = 0.4;
 
@@ -162,8 +168,8 @@ pub(super) mod interior {
     /// The share of their first flows that the other pairs keep, beside the lifted ones.
     pub const BESIDE_LIFTED: f64 = 0.6;
 
-    /// In spacings: the least slack of the first candidates.
-    pub const FIRST_SLACK: f64 = 0.1;
+    /// In spacings per `mu`: the least slack of the first candidates.
+    pub const FIRST_SLACK: f64 = 0.25;
 
     /// In missed pairs per node: below this, pricing waits twice as long each time.
     pub const FEW_MISSED: f64 = 0.01;

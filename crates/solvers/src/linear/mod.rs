@@ -4,12 +4,15 @@
 mod approximate;
 mod conjugate_gradients;
 mod direct;
+mod elimination;
 mod inverse;
+mod partition;
 mod sparsify;
 
 pub(crate) use approximate::ApproximateCholesky;
 pub(crate) use direct::solve as solve_laplacian;
 pub(crate) use inverse::inverse_of;
+pub(crate) use partition::Partition;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {

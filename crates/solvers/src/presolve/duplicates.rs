@@ -1,7 +1,7 @@
 //! Solves large clouds with their duplicates merged and their points along a space-filling curve,
 //! so that neighbours in space are neighbours in memory.
 
-use tamis_duals::Potentials;
+use tamis_duals::{Potentials, measure};
 use tamis_problem::{Plan, Problem, Result, Side};
 
 use crate::driver::{Iterate, Outcome};
@@ -44,7 +44,11 @@ pub(crate) fn solve(
     }
     let outcome =
         solve(&compact, true, earlier.map(|earlier| places.merge(&earlier, shape)).transpose()?)?;
-    Ok(Outcome { iterate: places.split(problem, &outcome.iterate)?, proof: None, ..outcome })
+    let iterate = places.split(problem, &outcome.iterate)?;
+    // Duplicates have the same costs, so the proof's potentials are feasible for them too.
+    let potentials = outcome.proof.map(|proof| places.spread(&proof.potentials));
+    let proof = potentials.map(|feasible| measure(problem, &iterate.plan, feasible)).transpose()?;
+    Ok(Outcome { iterate, proof, ..outcome })
 }
 
 /// The compact point of each source and of each target.
@@ -90,12 +94,14 @@ impl Places {
             .into_iter()
             .fold(entries, |entries, side| self.share_out(problem, side, entries));
         let entries = entries.into_iter().map(|(i, j, mass)| (i as usize, j as usize, mass));
+        let plan = Plan::from_entries(problem.shape(), entries)?;
+        Ok(Iterate { plan, potentials: self.spread(potentials) })
+    }
+
+    fn spread(&self, potentials: &Potentials) -> Potentials {
         let [u, v] = Side::BOTH
             .map(|side| self.on(side).map(|place| potentials.side(side)[place]).collect());
-        Ok(Iterate {
-            plan: Plan::from_entries(problem.shape(), entries)?,
-            potentials: Potentials { u, v },
-        })
+        Potentials { u, v }
     }
 
     /// Gives each duplicate of one side its weight's share.

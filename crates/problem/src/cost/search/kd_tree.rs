@@ -1,51 +1,52 @@
-use std::ops::Range;
+use crate::kernel::LANES;
 
-use super::TREE_UP_TO;
-
-const LEAF: usize = 16;
-
-/// A balanced k-d tree. Cell `c` has the children `2c + 1` and `2c + 2`, and its points are a range
-/// of `order`, which is thus a space-filling curve. In high dimension it has no cells.
+/// The points in an order in which each aligned run of 2^k leaves is a cell of a k-d tree. A leaf
+/// has [`LANES`] points.
 #[derive(Debug)]
 pub(in crate::cost) struct KdTree {
-    pub dimension: usize,
     pub order: Vec<u32>,
     /// Point after point, in that order.
     pub coordinates: Vec<f64>,
-    pub(super) cells: Vec<Range<u32>>,
+    /// The same by leaves, each axis after axis.
+    pub leaves: Vec<[f64; LANES]>,
 }
 
 impl KdTree {
-    pub fn new(dimension: usize, coordinates: &[f64]) -> Self {
-        let count = coordinates.len() / dimension;
-        let point = |k: u32| &coordinates[k as usize * dimension..][..dimension];
-        let (mut order, mut cells) = (Vec::from_iter(0..count as u32), Vec::new());
-        let parents =
-            if dimension <= TREE_UP_TO { count.div_ceil(LEAF).next_power_of_two() - 1 } else { 0 };
-        cells.extend((dimension <= TREE_UP_TO).then_some(0..count as u32));
-        for cell in 0..parents {
-            let Range { start, end } = cells[cell];
-            let (points, middle) = (&mut order[start as usize..end as usize], (end - start) / 2);
-            split(points, middle as usize, dimension, coordinates);
-            cells.extend([start..start + middle, start + middle..end]);
+    pub fn new(dimension: usize, coordinates: &[f64], is_sorted: bool) -> Self {
+        let point = |&k: &u32| &coordinates[k as usize * dimension..][..dimension];
+        let mut order = Vec::from_iter(0..(coordinates.len() / dimension) as u32);
+        if !is_sorted {
+            sort_along_curve(&mut order, LANES, dimension, coordinates);
         }
-        Self {
-            dimension,
-            coordinates: order.iter().flat_map(|&k| point(k)).copied().collect(),
-            order,
-            cells,
-        }
+        let coordinates = Vec::from_iter(order.iter().flat_map(point).copied());
+        Self { leaves: by_lanes(dimension, &coordinates), coordinates, order }
     }
 }
 
-/// Orders `points` so that each aligned run of 2^k of them is a cell of a k-d tree.
-pub(in crate::cost) fn sort_along_curve(points: &mut [u32], dimension: usize, coordinates: &[f64]) {
-    if points.len() > 1 {
+/// Blocks of [`LANES`] points, each block axis after axis. The last is padded with zeros.
+pub(in crate::cost) fn by_lanes(dimension: usize, coordinates: &[f64]) -> Vec<[f64; LANES]> {
+    let count = coordinates.len() / dimension;
+    let mut blocks = vec![[0.0; LANES]; count.div_ceil(LANES) * dimension];
+    for (k, point) in coordinates.chunks_exact(dimension).enumerate() {
+        let block = &mut blocks[k / LANES * dimension..];
+        block.iter_mut().zip(point).for_each(|(axis, &y)| axis[k % LANES] = y);
+    }
+    blocks
+}
+
+/// Orders `points` so that each aligned run of 2^k of them, from `leaf` up, is a cell of a k-d tree.
+pub(in crate::cost) fn sort_along_curve(
+    points: &mut [u32],
+    leaf: usize,
+    dimension: usize,
+    coordinates: &[f64],
+) {
+    if points.len() > leaf {
         let middle = points.len().next_power_of_two() / 2;
         split(points, middle, dimension, coordinates);
         let (first, second) = points.split_at_mut(middle);
-        sort_along_curve(first, dimension, coordinates);
-        sort_along_curve(second, dimension, coordinates);
+        sort_along_curve(first, leaf, dimension, coordinates);
+        sort_along_curve(second, leaf, dimension, coordinates);
     }
 }
 
@@ -54,7 +55,9 @@ fn split(points: &mut [u32], count: usize, dimension: usize, coordinates: &[f64]
     let along = |k: u32, axis: usize| coordinates[k as usize * dimension + axis];
     let extent = |axis: usize| {
         let values = points.iter().step_by(points.len() / 64 + 1).map(|&k| along(k, axis));
-        values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
+        let (low, high) =
+            values.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+        high - low
     };
     let extents = (0..dimension).map(|axis| (extent(axis), axis));
     let axis = extents.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |widest| widest.1);

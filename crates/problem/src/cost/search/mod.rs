@@ -1,115 +1,96 @@
 //! Finds each point's partners of least `cost - potential` in a large cloud, without visiting most
 //! pairs. A pair is skipped only when a bound, with its rounding margin, proves that it would lose.
 
+mod blocks;
+mod cells;
 mod kd_tree;
-mod products;
 mod pruning;
+mod sweep;
 
 use super::points::Clouds;
-use crate::kernel::{map_tasks, split_work};
-use crate::{Metric, Side};
-pub(super) use kd_tree::{KdTree, sort_along_curve};
+use crate::Side;
+pub use blocks::Blocks;
+pub(super) use kd_tree::{KdTree, by_lanes, sort_along_curve};
+pub use sweep::{Partners, SOURCES_PER_TASK, Query};
 
-/// Searching pays once a pass over all pairs would read this many entries per point.
-const SEARCH_FROM: u64 = 2000;
+/// A tree pays once a pass over all pairs would read this many entries per point.
+const TREE_FROM: u64 = 900;
+
+/// Products pay once there are this many entries per point.
+const BLOCKS_FROM: u64 = 100;
 
 /// Above this dimension a tree prunes too little.
-const TREE_UP_TO: usize = 5;
+pub(super) const TREE_UP_TO: usize = 5;
+
+const MOST_PARTNERS: usize = 8;
+const NOBODY: u32 = u32::MAX;
 
 /// The best partners of each point of one side.
 #[derive(Clone, Debug)]
-pub struct Nearest {
-    count: usize,
-    places: Vec<u32>,
-    slots: Vec<(f64, u32)>,
-}
+pub struct Nearest(Vec<[u32; MOST_PARTNERS]>);
 
 impl Nearest {
-    /// The (cost - potential, partner) of point `k`, the least first.
-    pub fn of(&self, k: usize) -> impl Iterator<Item = (f64, u32)> {
-        let slots = &self.slots[self.places[k] as usize * self.count..][..self.count];
-        slots.iter().copied().take_while(|slot| slot.1 != Best::NOBODY)
+    /// The partners of point `k`, the best first.
+    pub fn of(&self, k: usize) -> impl Iterator<Item = u32> {
+        self.0[k].into_iter().take_while(|&partner| partner != NOBODY)
+    }
+
+    /// Whether `partner` is one of them.
+    #[inline]
+    pub fn has(&self, k: usize, partner: u32) -> bool {
+        self.0[k].iter().fold(false, |has, &own| has | (own == partner))
     }
 }
 
-/// One point's slots, in order. An empty one holds the limit.
-struct Best<'b>(&'b mut [(f64, u32)]);
-
-impl Best<'_> {
-    const NOBODY: u32 = u32::MAX;
-
-    #[inline(always)]
-    fn limit(&self) -> f64 {
-        self.0[self.0.len() - 1].0
-    }
-
-    #[inline(always)]
-    fn offer(&mut self, slack: f64, partner: u32) {
-        if slack < self.limit() {
-            let mut at = self.0.len() - 1;
-            while at > 0 && slack < self.0[at - 1].0 {
-                self.0[at] = self.0[at - 1];
-                at -= 1;
-            }
-            self.0[at] = (slack, partner);
+/// Evaluates `$search` with `$bounded` as the tree of the side across from `$side`.
+macro_rules! in_tree {
+    ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr) => {
+        in_tree!($clouds, $side, $partners, |$bounded| $search, 1 2 3 4 5)
+    };
+    ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr, $($d:literal)*) => {
+        match ($clouds.dimension(), $clouds.tree($side.other()), $clouds.metric()) {
+            $(($d, tree, metric) => {
+                let $bounded = pruning::Bounded::<$d>::new(tree, $partners, metric);
+                $search
+            })*
+            _ => unreachable!("there is no tree above `TREE_UP_TO`"),
         }
-    }
+    };
 }
 
 impl Clouds {
-    pub(super) fn is_large(&self) -> bool {
+    pub(super) fn wants_tree(&self) -> bool {
+        self.dimension() <= TREE_UP_TO && self.pairs_per_point() >= TREE_FROM
+    }
+
+    pub(super) fn wants_blocks(&self) -> bool {
+        self.dimension() > TREE_UP_TO && self.pairs_per_point() >= BLOCKS_FROM
+    }
+
+    fn pairs_per_point(&self) -> u64 {
         let (n, m) = (self.count(Side::Source) as u64, self.count(Side::Target) as u64);
-        n * m >= SEARCH_FROM * (n + m)
+        n * m / (n + m)
     }
 
-    pub(super) fn can_search(&self) -> bool {
-        self.dimension() <= TREE_UP_TO
-            || matches!(self.metric(), Metric::SqEuclidean | Metric::Cosine)
+    pub(super) fn least(&self, side: Side, partners: &[f64], tolerance: f64) -> Vec<f64> {
+        let own = self.tree(side);
+        by_point(own, in_tree!(self, side, partners, |bounded| bounded.least(own, tolerance)))
     }
 
-    pub(super) fn search(
-        &self,
-        side: Side,
-        partners: &[f64],
-        limit: impl Fn(usize) -> f64,
-        count: usize,
-    ) -> Nearest {
-        let (own, across) = (self.tree(side), self.tree(side.other()));
-        let mut slots = Vec::with_capacity(own.order.len() * count);
-        own.order.iter().for_each(|&k| {
-            slots.extend(std::iter::repeat_n((limit(k as usize), Best::NOBODY), count))
-        });
-        let potentials: Vec<f64> = across.order.iter().map(|&k| partners[k as usize]).collect();
-
-        let (work, mut rest) = (1000 * own.order.len() as u64, slots.as_mut_slice());
-        let tasks = split_work(own.order.len(), work).into_iter().filter_map(|points| {
-            Some((
-                &own.coordinates[points.start * own.dimension..points.end * own.dimension],
-                rest.split_off_mut(..points.len() * count)?,
-            ))
-        });
-        macro_rules! in_dimension {
-            ($dimension:literal) => {{
-                let bounded =
-                    pruning::Bounded::<$dimension>::new(across, &potentials, self.metric());
-                map_tasks(tasks, work, |(points, slots)| bounded.search(points, slots, count))
-            }};
-        }
-        match own.dimension {
-            1 => in_dimension!(1),
-            2 => in_dimension!(2),
-            3 => in_dimension!(3),
-            4 => in_dimension!(4),
-            5 => in_dimension!(5),
-            _ => {
-                let lifted = products::Lifted::new(own, across, &potentials, self.metric());
-                map_tasks(tasks, work, |(points, slots)| lifted.search(points, slots, count))
-            }
-        };
-        let mut places = vec![0; own.order.len()];
-        (0u32..).zip(&own.order).for_each(|(place, &k)| places[k as usize] = place);
-        Nearest { count, places, slots }
+    pub(super) fn nearest(&self, side: Side, [u, v]: [&[f64]; 2], below: f64, count: usize) -> Nearest {
+        let (own, (potentials, partners), count) = (self.tree(side), side.first(u, v), count.min(MOST_PARTNERS));
+        let found = in_tree!(self, side, partners, |bounded| bounded.nearest(own, potentials, below, count));
+        Nearest(by_point(own, found))
     }
+}
+
+fn by_point<T: Copy>(tree: &KdTree, in_order: Vec<T>) -> Vec<T> {
+    if tree.order.is_sorted() {
+        return in_order;
+    }
+    let mut values = in_order.clone();
+    tree.order.iter().zip(in_order).for_each(|(&k, value)| values[k as usize] = value);
+    values
 }
 
 #[cfg(test)]
@@ -117,7 +98,7 @@ mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
-    use crate::{DenseMatrix, Order};
+    use crate::{DenseMatrix, Metric, Order};
 
     #[test]
     fn pruning_never_hides_a_better_pair() {
@@ -126,7 +107,7 @@ mod tests {
             let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 4]);
             let (layout, scale) = (case / 24 % 5, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
             let [source, target] = [(); 2].map(|()| {
-                let count = rng.random_range(1..120);
+                let count = rng.random_range(1..[120, 120, 500][case / 120 % 3]);
                 let mut values = Vec::new();
                 for _ in 0..count {
                     let (cluster, along) = (f64::from(rng.random_range(1..4)), rng.random::<f64>());
@@ -144,35 +125,47 @@ mod tests {
                 DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
             });
             let clouds = Clouds::new(&source, &target, metric).unwrap();
-            for side in Side::BOTH.into_iter().filter(|_| clouds.can_search()) {
-                let cost = |k: usize, partner: usize| {
-                    let (row, column) = side.first(k, partner);
-                    clouds.get(row, column)
-                };
-                // Potentials with a steep slope, many ties, a few huge values and some left out.
-                let potential = |partner: usize| match rng.random_range(0..40) {
+            let cost = |side: Side, k: usize, partner: usize| {
+                let (row, column) = side.first(k, partner);
+                clouds.get(row, column)
+            };
+            // Potentials with a steep slope, many ties, a few huge values and some left out.
+            let [u, v] = Side::BOTH.map(|side| {
+                Vec::from_iter((0..clouds.count(side)).map(|k| match rng.random_range(0..40) {
                     0 => f64::NEG_INFINITY,
                     1 if case % 7 == 0 => 1e250,
-                    2..20 => cost(0, partner),
-                    _ => cost(0, partner) * rng.random_range(0.9..1.0),
-                };
-                let partners: Vec<f64> = (0..clouds.count(side.other())).map(potential).collect();
-                let limit = [f64::INFINITY, 0.0][case % 11 % 2];
-                let nearest = clouds.search(side, &partners, |_| limit, 3);
+                    2..20 => cost(side, k, 0),
+                    _ => cost(side, k, 0) * rng.random_range(0.9..1.0),
+                }))
+            });
+            let query = Query { potentials: [&u, &v], counts: [3; 2], below: f64::INFINITY };
+            let swept = clouds.sweep(query, &[], &mut []);
+            for side in Side::BOTH {
+                let (partners, zeros) = (side.pick(&v, &u), vec![0.0; clouds.count(side)]);
+                let potentials = side.first(&zeros[..], &partners[..]).into();
+                let tolerance = 0.01 * cost(side, 0, 0);
+                let by_tree = (dimension <= TREE_UP_TO).then(|| {
+                    let least = [0.0, tolerance].map(|within| clouds.least(side, partners, within));
+                    (least, clouds.nearest(side, potentials, f64::INFINITY, 3))
+                });
                 for k in 0..clouds.count(side) {
-                    let mut slacks: Vec<f64> = partners
-                        .iter()
-                        .enumerate()
-                        .map(|(j, z)| cost(k, j) - z)
-                        .filter(|&s| s < limit)
-                        .collect();
-                    slacks.sort_by(f64::total_cmp);
-                    slacks.truncate(3);
-                    let found: Vec<f64> = nearest
-                        .of(k)
-                        .map(|(_, j)| cost(k, j as usize) - partners[j as usize])
-                        .collect();
-                    assert_eq!(found, slacks, "case {case}");
+                    let slack = |j: usize| cost(side, k, j) - partners[j];
+                    let all = (0..partners.len()).map(slack);
+                    let mut best = Vec::from_iter(all.filter(|slack| slack.is_finite()));
+                    best.sort_by(f64::total_cmp);
+                    best.truncate(3);
+                    let found = swept[side.pick(0, 1)][k].best().map(|slot| slack(slot.2 as usize));
+                    assert_eq!(Vec::from_iter(found), best, "case {case}");
+
+                    let Some(([exact, rough], nearest)) = &by_tree else { continue };
+                    let least = best.first().copied().unwrap_or(f64::INFINITY);
+                    assert_eq!(exact[k], least, "case {case}");
+                    assert!((least - 1.01 * tolerance..=least).contains(&rough[k]), "case {case}");
+                    assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
+                    for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
+                        let size = best.abs() + cost(side, k, j) + 1e3 * scale;
+                        assert!((slack(j) - best).abs() <= 1e-12 * size, "case {case}");
+                    }
                 }
             }
         }

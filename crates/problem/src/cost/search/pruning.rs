@@ -1,212 +1,237 @@
-//! The search in low dimension. Each cell bounds its potentials by an affine function, since a flat
-//! bound prunes badly wherever the potentials have a slope. The least `cost - bound` over the
-//! cell's box then has a closed form, and rules out a whole block of pairs.
+//! The search in low dimension: each point goes down the other side's tree, into the most
+//! promising cell first, until no cell that is left can improve on what it has found.
 
-use std::array::from_fn;
-
-use super::{Best, KdTree};
+use super::cells::{Cells, FAN, ROUNDING};
+use super::{KdTree, MOST_PARTNERS, NOBODY};
 use crate::Metric;
-use crate::kernel::{greater, lesser, map_tasks, split_work};
+use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
 
-/// Relative to the terms of a bound.
-const ROUNDING: f64 = 32.0 * f64::EPSILON;
+/// Enough for the most points that a side may have.
+const MOST_LEVELS: usize = 10;
 
-/// A slope is fitted to at most this many points.
-const FIT_POINTS: usize = 24;
+/// Larger values are cut down to this, since a tag would turn infinity into NaN.
+const CEILING: f64 = f64::from_bits(0x7fef_ffff_0000_0000);
 
-/// The box from `corner` to `corner + size`, in which `potential <= top + slope . (y - corner)`.
-#[derive(Clone, Copy)]
-struct Cell<const D: usize> {
-    corner: [f64; D],
-    size: [f64; D],
-    slope: [f64; D],
-    top: f64,
+/// `value` with its last bits replaced by `tag`, so that one `min` keeps a value and its place.
+#[inline(always)]
+fn tagged(value: f64, mask: u64, tag: u64) -> f64 {
+    f64::from_bits(greater(-CEILING, lesser(CEILING, value)).to_bits() & !mask | tag)
 }
 
+/// One side's tree, with bounds on its potentials.
 pub(super) struct Bounded<'b, const D: usize> {
     tree: &'b KdTree,
-    points: &'b [[f64; D]],
-    potentials: &'b [f64],
+    potentials: Vec<[f64; LANES]>,
     metric: Metric,
-    cells: Vec<Cell<D>>,
+    /// From the leaves up.
+    levels: Vec<Vec<Cells<D>>>,
+}
+
+/// What one point keeps of the `cost - potential` that it comes across.
+trait Finding {
+    /// Whether a cell with this bound must be opened. If not, nor need one with a higher bound.
+    fn must_open(&mut self, bound: f64) -> bool;
+
+    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]);
 }
 
 impl<'b, const D: usize> Bounded<'b, D> {
-    pub fn new(tree: &'b KdTree, potentials: &'b [f64], metric: Metric) -> Self {
-        let (points, work) = (tree.coordinates.as_chunks().0, 200 * potentials.len() as u64);
-        let parts = map_tasks(split_work(tree.cells.len(), work), work, |cells| {
-            let ranges =
-                tree.cells[cells].iter().map(|cell| cell.start as usize..cell.end as usize);
-            ranges
-                .map(|range| Cell::new(&points[range.clone()], &potentials[range]))
-                .collect::<Vec<_>>()
+    pub fn new(tree: &'b KdTree, potentials: &[f64], metric: Metric) -> Self {
+        let points = tree.coordinates.as_chunks::<D>().0;
+        let mut potentials = Vec::from_iter(tree.order.iter().map(|&k| potentials[k as usize]));
+        let spans = std::iter::successors(Some(LANES), |span| {
+            Some(span * FAN).filter(|&span| span < points.len())
         });
-        Self { tree, points, potentials, metric, cells: parts.concat() }
-    }
-
-    pub fn search(&self, queries: &[f64], slots: &mut [(f64, u32)], count: usize) {
-        // Spelt out so that the common case is compiled for its constant metric.
-        match self.metric {
-            Metric::SqEuclidean => self.search_by(Metric::SqEuclidean, queries, slots, count),
-            metric => self.search_by(metric, queries, slots, count),
-        }
-    }
-
-    #[inline(always)]
-    fn search_by(&self, metric: Metric, queries: &[f64], slots: &mut [(f64, u32)], count: usize) {
-        let (mut pending, mut last) = (Vec::with_capacity(64), Vec::new());
-        for (x, slots) in queries.as_chunks::<D>().0.iter().zip(slots.chunks_exact_mut(count)) {
-            // The last point's partners are nearly this one's, and prune from the first step.
-            let slack = |&(_, at): &(f64, u32)| {
-                self.points
-                    .get(at as usize)
-                    .map_or(f64::INFINITY, |y| metric.between(x, y) - self.potentials[at as usize])
-            };
-            let limit = last.iter().map(slack).reduce(greater).map_or(f64::INFINITY, f64::next_up);
-            slots.iter_mut().for_each(|slot| slot.0 = lesser(slot.0, limit));
-            let mut best = Best(slots);
-            pending.push((f64::NEG_INFINITY, 0));
-            while let Some((mut bound, mut cell)) = pending.pop() {
-                while bound < best.limit() && 2 * cell + 1 < self.cells.len() {
-                    let left = (self.cells[2 * cell + 1].least(metric, x), 2 * cell + 1);
-                    let right = (self.cells[2 * cell + 2].least(metric, x), 2 * cell + 2);
-                    let (nearer, further) =
-                        if left.0 <= right.0 { (left, right) } else { (right, left) };
-                    pending.push(further);
-                    (bound, cell) = nearer;
-                }
-                if bound < best.limit() {
-                    let range =
-                        self.tree.cells[cell].start as usize..self.tree.cells[cell].end as usize;
-                    let leaf = self.points[range.clone()]
-                        .iter()
-                        .zip(&self.potentials[range.clone()])
-                        .zip(range.start as u32..);
-                    leaf.for_each(|((y, z), at)| best.offer(metric.between(x, y) - z, at));
-                }
-            }
-            slots.clone_into(&mut last);
-            for slot in slots.iter_mut().filter(|slot| slot.1 != Best::NOBODY) {
-                slot.1 = self.tree.order[slot.1 as usize];
-            }
-        }
-    }
-}
-
-impl<const D: usize> Cell<D> {
-    fn new(points: &[[f64; D]], potentials: &[f64]) -> Self {
-        let (mut corner, mut far) = ([f64::MAX; D], [f64::MIN; D]);
-        for y in points {
-            (corner, far) =
-                (from_fn(|k| lesser(corner[k], y[k])), from_fn(|k| greater(far[k], y[k])));
-        }
-        let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
-        let slope = fit(points, potentials, &corner, &size);
-        let (mut top, mut flat_top) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
-        for (y, &z) in points.iter().zip(potentials) {
-            top = greater(top, z - (0..D).map(|k| slope[k] * (y[k] - corner[k])).sum::<f64>());
-            flat_top = greater(flat_top, z);
-        }
-        let (rise, steepness) = (0..D).fold((0.0, 0.0), |sum, k| {
-            (sum.0 + slope[k] * size[k], sum.1 + slope[k].abs() * size[k])
+        let levels = map_tasks(spans, 100 * points.len() as u64, |span| {
+            let parents = points.chunks(FAN * span).zip(potentials.chunks(FAN * span));
+            Vec::from_iter(parents.map(|own| Cells::new(metric, own.0, own.1, span)))
         });
-        let top = top + ROUNDING * (top.abs() + steepness);
-        // A few wild potentials spoil the fit, and the flat bound is then lower at the centre.
-        if top + 0.5 * rise < flat_top {
-            Self { corner, size, slope, top }
-        } else {
-            Self { corner, size, slope: [0.0; D], top: flat_top }
-        }
+        potentials.resize(points.len().next_multiple_of(LANES), f64::NEG_INFINITY);
+        Self { tree, potentials: potentials.as_chunks().0.to_vec(), metric, levels }
     }
 
-    /// No point of the cell has a lower `cost - potential` from `x`.
-    #[inline(always)]
-    fn least(&self, metric: Metric, x: &[f64; D]) -> f64 {
-        let Self { corner, size, slope, top } = self;
-        if size.iter().all(|&size| size == 0.0) {
-            // With no margin, ties among duplicates are pruned too.
-            return metric.between(x, corner) - top;
-        }
-        let offset: [f64; D] = from_fn(|k| x[k] - corner[k]);
-        let length = match metric {
-            Metric::Euclidean => (0..D)
-                .map(|k| (0.5 * size[k] - offset[k]).powi(2))
-                .sum::<f64>()
-                .sqrt()
-                .max(f64::MIN_POSITIVE),
-            _ => 1.0,
+    /// For each point of `own`, in its order: the least `cost - potential`, or up to `tolerance`
+    /// less.
+    pub fn least(&self, own: &KdTree, tolerance: f64) -> Vec<f64> {
+        let start = |_| Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
+        self.search(own, ROUNDING, start, |least| match least.found < CEILING {
+            true => lesser(least.found, least.passed_over),
+            false => f64::INFINITY,
+        })
+    }
+
+    /// For each point of `own`, in its order: `count` partners of least reduced cost, if that is
+    /// under `below`.
+    pub fn nearest(
+        &self,
+        own: &KdTree,
+        potentials: &[f64],
+        below: f64,
+        count: usize,
+    ) -> Vec<[u32; MOST_PARTNERS]> {
+        let mask = self.tree.order.len().next_power_of_two().max(LANES) as u64 - 1;
+        let (shift, limit) = if below == f64::INFINITY { (0.0, CEILING) } else { (below, 0.0) };
+        let start = |at: usize| Few {
+            keys: std::array::from_fn(|rank| match rank + count < MOST_PARTNERS {
+                true => f64::NEG_INFINITY,
+                false => limit,
+            }),
+            shift: potentials[own.order[at] as usize] + shift,
+            mask,
+            scrambled: (at as u64 * 0x9e37_79b9) & mask,
         };
-        let (mut least, mut magnitude) = (-top, top.abs());
-        for k in 0..D {
-            let (x, g, size) = (offset[k], slope[k], size[k]);
-            let (inside, reach) = (|y: f64| lesser(size, greater(0.0, y)), x.abs() + size);
-            least += match metric {
-                Metric::SqEuclidean | Metric::Cosine => {
-                    let factor = metric.finish(1.0);
-                    let y = inside(x + 0.5 * g / factor);
-                    magnitude +=
-                        (y - x).abs() * reach + g.abs() * reach + f64::EPSILON * reach * reach;
-                    factor * (y - x) * (y - x) - g * y
+        // Tied cells must not all be opened for the sake of their rounding.
+        let margin = if self.metric.may_tie() { -0.25 * ROUNDING } else { ROUNDING };
+        self.search(own, margin, start, |few| {
+            let mut partners = [NOBODY; MOST_PARTNERS];
+            let keys = few.keys[MOST_PARTNERS - count..].iter().take_while(|&&key| key < limit);
+            for (partner, key) in partners.iter_mut().zip(keys) {
+                *partner = self.tree.order[(key.to_bits() & mask ^ few.scrambled) as usize];
+            }
+            partners
+        })
+    }
+
+    #[inline(always)]
+    fn search<F: Finding, R: Send + Copy>(
+        &self,
+        own: &KdTree,
+        margin: f64,
+        start: impl Fn(usize) -> F + Sync,
+        finish: impl Fn(F) -> R + Sync,
+    ) -> Vec<R> {
+        let (points, work) = (own.coordinates.as_chunks::<D>().0, 500 * own.order.len() as u64);
+        let parts = map_tasks(split_work(points.len(), work), work, |range| {
+            let mut found = Vec::with_capacity(range.len());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for at in range {
+                        let (x, mut finding) = (&points[at], start(at));
+                        // Spelt out so that each arm is compiled for its constant metric.
+                        match self.metric {
+                            m @ Metric::SqEuclidean => self.descend(m, x, margin, &mut finding),
+                            m @ Metric::Euclidean => self.descend(m, x, margin, &mut finding),
+                            m @ Metric::Cityblock => self.descend(m, x, margin, &mut finding),
+                            m @ Metric::Cosine => self.descend(m, x, margin, &mut finding),
+                        }
+                        found.push(finish(finding));
+                    }
+                },
+            );
+            found
+        });
+        parts.concat()
+    }
+
+    #[inline(always)]
+    fn descend(&self, metric: Metric, x: &[f64; D], margin: f64, finding: &mut impl Finding) {
+        // By level: the open cell, its children's bounds, and the bound of the last child opened.
+        let mut path = [(0, [0.0; FAN], 0.0); MOST_LEVELS];
+        let (mut level, mut opened) = (self.levels.len(), 0);
+        loop {
+            level -= 1;
+            let mut bounds = self.levels[level][opened].least(metric, x, margin);
+            for (lane, bound) in bounds.iter_mut().enumerate() {
+                *bound = tagged(*bound, FAN as u64 - 1, lane as u64);
+            }
+            path[level] = (opened, bounds, f64::NEG_INFINITY);
+            loop {
+                let (parent, bounds, last) = &mut path[level];
+                let mut left = *bounds;
+                for bound in &mut left {
+                    *bound = if *bound > *last { *bound } else { f64::INFINITY };
                 }
-                Metric::Cityblock => {
-                    magnitude += reach + g.abs() * size;
-                    [0.0, inside(x), size]
-                        .map(|y| (y - x).abs() - g * y)
-                        .into_iter()
-                        .fold(f64::MAX, lesser)
+                *last = least_of(left);
+                if *last < CEILING && finding.must_open(*last) {
+                    opened = *parent * FAN + last.to_bits() as usize % FAN;
+                    if level > 0 {
+                        break;
+                    }
+                    finding.take(opened, &self.slacks(metric, x, opened));
+                } else if level + 1 < self.levels.len() {
+                    level += 1;
+                } else {
+                    return;
                 }
-                // The distance is at least its part along the direction to the cell's centre.
-                Metric::Euclidean => {
-                    let direction = ((0.5 * size - x) / length).clamp(-1.0, 1.0)
-                        * f64::from(u8::from(length > 1e-150));
-                    magnitude += reach + g.abs() * size;
-                    lesser(0.0, (direction - g) * size) - direction * x
-                }
-            };
+            }
         }
-        if *top == f64::NEG_INFINITY {
-            f64::INFINITY
-        } else {
-            greater(f64::NEG_INFINITY, least - ROUNDING * magnitude)
+    }
+
+    #[inline(always)]
+    fn slacks(&self, metric: Metric, x: &[f64; D], leaf: usize) -> [f64; LANES] {
+        let mut slacks = metric.to_lanes(x, &self.tree.leaves[leaf * D..][..D]);
+        for (slack, z) in slacks.iter_mut().zip(&self.potentials[leaf]) {
+            *slack -= z;
         }
+        slacks
     }
 }
 
-/// The least-squares slope of the finite potentials. Any slope is safe.
-fn fit<const D: usize>(
-    points: &[[f64; D]],
-    potentials: &[f64],
-    corner: &[f64; D],
-    size: &[f64; D],
-) -> [f64; D] {
-    let scale: [f64; D] = size.map(|size| if size > 0.0 { size.recip() } else { 0.0 });
-    let chosen = points
-        .iter()
-        .zip(potentials)
-        .step_by(points.len() / FIT_POINTS + 1)
-        .filter(|(_, z)| z.is_finite());
-    let sample = chosen.map(|(y, &z)| (from_fn::<f64, D, _>(|k| (y[k] - corner[k]) * scale[k]), z));
-    let (mut count, mut centre, mut level) = (0.0, [0.0; D], 0.0);
-    for (y, z) in sample.clone() {
-        (count, centre, level) = (count + 1.0, from_fn(|k| centre[k] + y[k]), level + z);
-    }
-    let (mut normal, mut slope) =
-        (from_fn::<[f64; D], D, _>(|i| from_fn(|j| if i == j { 1e-6 } else { 0.0 })), [0.0; D]);
-    for (y, z) in sample {
-        let y: [f64; D] = from_fn(|k| y[k] - centre[k] / count);
-        (normal, slope) = (
-            from_fn(|i| from_fn(|j| normal[i][j] + y[i] * y[j])),
-            from_fn(|k| slope[k] + y[k] * (z - level / count)),
-        );
-    }
-    for pivot in 0..D {
-        for row in (0..D).filter(|&row| row != pivot) {
-            let factor = normal[row][pivot] / normal[pivot][pivot];
-            normal[row] = from_fn(|k| normal[row][k] - factor * normal[pivot][k]);
-            slope[row] -= factor * slope[pivot];
+/// By halves, which vectorises.
+#[inline(always)]
+fn least_of<const N: usize>(mut values: [f64; N]) -> f64 {
+    let mut half = N / 2;
+    while half > 0 {
+        for lane in 0..half {
+            values[lane] = lesser(values[lane], values[lane + half]);
         }
+        half /= 2;
     }
-    from_fn(|k| {
-        Some(slope[k] / normal[k][k] * scale[k]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
-    })
+    values[0]
+}
+
+struct Least {
+    found: f64,
+    /// The least bound of the cells that were not opened.
+    passed_over: f64,
+    tolerance: f64,
+}
+
+impl Finding for Least {
+    #[inline(always)]
+    fn must_open(&mut self, bound: f64) -> bool {
+        let must_open = bound + self.tolerance < self.found;
+        self.passed_over = lesser(self.passed_over, if must_open { f64::INFINITY } else { bound });
+        must_open
+    }
+
+    #[inline(always)]
+    fn take(&mut self, _: usize, slacks: &[f64; LANES]) {
+        self.found = lesser(self.found, least_of(*slacks));
+    }
+}
+
+/// The least reduced costs in order, each tagged with its partner. The tag is scrambled, so that
+/// points prefer different ones of tied partners.
+struct Few {
+    keys: [f64; MOST_PARTNERS],
+    shift: f64,
+    mask: u64,
+    scrambled: u64,
+}
+
+impl Finding for Few {
+    #[inline(always)]
+    fn must_open(&mut self, bound: f64) -> bool {
+        bound - self.shift < self.keys[MOST_PARTNERS - 1]
+    }
+
+    #[inline(always)]
+    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]) {
+        let (mut keys, mut better, mut kept) = (*slacks, 0u32, self.keys);
+        for (lane, key) in keys.iter_mut().enumerate() {
+            *key = tagged(*key - self.shift, self.mask, (leaf * LANES + lane) as u64 ^ self.scrambled);
+            better |= u32::from(*key < kept[MOST_PARTNERS - 1]) << lane;
+        }
+        while better != 0 {
+            let key = keys[better.trailing_zeros() as usize % LANES];
+            better &= better - 1;
+            for rank in (1..MOST_PARTNERS).rev() {
+                kept[rank] = greater(kept[rank - 1], lesser(kept[rank], key));
+            }
+            kept[0] = lesser(kept[0], key);
+        }
+        self.keys = kept;
+    }
 }

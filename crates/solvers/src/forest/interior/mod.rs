@@ -10,8 +10,7 @@ mod pairs;
 mod scales;
 mod step;
 
-use tamis_problem::{Cost, Problem};
-
+use super::level::Level;
 use super::model::Model;
 use super::simplex::Simplex;
 use super::tuning::interior::*;
@@ -20,73 +19,67 @@ use super::tuning::phases::CROSSOVER_BELOW;
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
-use crate::linear::ApproximateCholesky;
-use crate::working_set::pricing::{PER_LINE, nearest};
-use pairs::Pair;
+use crate::working_set::pricing::{PER_LINE, Pricer, nearest};
+use pairs::{Pair, Pairs};
 use scales::Scales;
 
 pub(crate) struct Interior<'i> {
-    /// Where new candidates come from, unless the first ones are all that there are.
-    cost: Option<&'i Cost<'i>>,
     model: &'i Model,
     /// Whether the candidates are known to be able to carry all the mass. If not, potentials could
     /// run away, so steps are damped and limited, and those that overshoot are corrected.
     is_feasible: bool,
     /// One more than there are nodes: the last is the ground, whose potential stays 0.
     potential: Vec<f64>,
-    /// In the order of their tails.
-    pairs: Vec<Pair>,
+    pairs: Pairs,
     scales: Scales,
     mu: f64,
-    system: ApproximateCholesky,
 }
 
 impl<'i> Interior<'i> {
     /// Starts from potentials that roughly meet the constraints, and any `lifted` flows.
-    pub fn new(
-        problem: &'i Problem<'i>,
-        model: &'i Model,
-        guess: &[f64],
-        lifted: Vec<(Arc, f64)>,
-    ) -> Self {
+    pub fn new(Level { model, pricer, .. }: Level<'i>, guess: &[f64], lifted: Vec<(Arc, f64)>) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let arcs = nearest(problem.cost(), &potential, FIRST_PER_LINE);
+        let arcs = nearest(pricer, &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
-        let mut interior = Self::inside(model, potential, scales, arcs);
-        let has_all_pairs = problem.shape().0.min(problem.shape().1) <= PER_LINE;
-        interior.cost = (!has_all_pairs).then(|| problem.cost());
-        interior.is_feasible = has_all_pairs || !lifted.is_empty();
-        if !lifted.is_empty() {
-            pairs::add_flows(&mut interior.pairs, lifted, &interior.potential, &interior.scales);
-        }
-        interior
+        let is_feasible = has_all_pairs(pricer) || !lifted.is_empty();
+        let pairs = Pairs::bipartite(model);
+        Self { model, is_feasible, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, lifted)
     }
 
     /// For a flow on just these `arcs`, whose costs are at least 0 and about `spacing`.
     pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
-        Self::inside(model, vec![0.0; model.len() + 1], Scales::even(model, spacing), arcs)
+        let (potential, pairs) = (vec![0.0; model.len() + 1], Pairs::of_network(model, &arcs));
+        let scales = Scales::even(model, spacing);
+        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, Vec::new())
     }
 
     /// Moves the potentials just inside the constraints.
-    fn inside(model: &'i Model, mut potential: Vec<f64>, scales: Scales, arcs: Vec<Arc>) -> Self {
+    fn inside(mut self, mut arcs: Vec<Arc>, lifted: Vec<(Arc, f64)>) -> Self {
+        let Self { model, potential, scales, pairs, mu, .. } = &mut self;
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
-            *z -= model.sign(k) * FIRST_MU * scales.spacing[k];
+            *z -= model.sign(k) * *mu * scales.spacing[k];
         }
-        let (cost, pairs, system) = Default::default();
-        let mut interior =
-            Self { cost, model, is_feasible: true, potential, pairs, scales, mu: FIRST_MU, system };
-        interior.admit(arcs);
-        interior
+        // Under TV a node may trade any mass with the ground, at rho a unit.
+        let ground = model.len() as u32;
+        for (k, cost) in (0..ground).map(|k| (k, model.bound(k as usize))).filter(|arc| arc.1.is_finite()) {
+            arcs.extend([(k, ground), (ground, k)].map(|(tail, head)| Arc { tail, head, cost }));
+        }
+        scales.weigh(model, potential);
+        pairs.start(&arcs, &lifted, potential, scales, *mu);
+        self
     }
 
-    /// Lowers `mu` to `goal`, or as far as it will go, or until `after_step` says that is enough.
+    /// Lowers `mu` to `goal`, or as far as it will go, or until `after_step` says that is enough. New
+    /// candidates come from the `pricer`.
     pub fn solve(
         &mut self,
+        pricer: Option<&dyn Pricer>,
         goal: f64,
         run: &mut Run,
         mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
+        let pricer = pricer.filter(|&pricer| !has_all_pairs(pricer));
         let (mut interval, mut unpriced) = (1u32, 0);
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
         let (mut milestone, mut patience) = (self.mu, full_patience);
@@ -101,9 +94,9 @@ impl<'i> Interior<'i> {
                 false => (milestone, patience - 1),
             };
             unpriced += 1;
-            if let Some(cost) = self.cost.filter(|_| unpriced >= interval) {
+            if let Some(pricer) = pricer.filter(|_| unpriced >= interval) {
                 run.has_time()?;
-                let missed = self.price(cost);
+                let missed = self.price(pricer);
                 let is_calm = (missed as f64) < FEW_MISSED * self.model.len() as f64;
                 (interval, unpriced) =
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
@@ -136,7 +129,12 @@ impl<'i> Interior<'i> {
         self.potential().to_vec()
     }
 
-    pub fn flows(&self) -> impl ExactSizeIterator<Item = (Arc, f64)> {
+    /// The number of candidates.
+    pub fn len(&self) -> usize {
+        self.pairs.len()
+    }
+
+    pub fn flows(&self) -> impl Iterator<Item = (Arc, f64)> {
         self.pairs.iter().map(|pair| (pair.arc, pair.flow))
     }
 
@@ -160,8 +158,7 @@ impl<'i> Interior<'i> {
         self.pairs.iter().map(|pair| pair.flow * pair.slack).sum()
     }
 
-    pub fn cross_over(mut self) -> Box<Simplex> {
-        self.system = ApproximateCholesky::default();
+    pub fn cross_over(self) -> Box<Simplex> {
         let forest = self.tight_forest(&self.forest_flows());
         let arcs = self.pairs.iter().map(|pair| pair.arc).filter(|&arc| self.joins_nodes(arc));
         let mut simplex = Box::new(Simplex::new(forest, arcs.collect()));
@@ -183,30 +180,17 @@ impl<'i> Interior<'i> {
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn price(&mut self, cost: &Cost) -> usize {
-        let arcs = nearest(cost, &self.potential, PER_LINE);
+    fn price(&mut self, pricer: &dyn Pricer) -> usize {
+        let arcs = nearest(pricer, &self.potential, PER_LINE);
         if !self.is_feasible {
             self.correct_overshoots(&arcs);
         }
-        self.admit(arcs)
-    }
-
-    /// Makes `arcs` the candidates, with the old ones that carry flow. Returns how many of the new
-    /// ones are violated.
-    fn admit(&mut self, mut arcs: Vec<Arc>) -> usize {
-        // Under TV a node may trade any mass with the ground, at rho a unit.
-        let ground = self.model.len() as u32;
-        for k in 0..ground {
-            let cost = self.model.bound(k as usize);
-            if cost.is_finite() {
-                arcs.extend([(k, ground), (ground, k)].map(|(tail, head)| Arc {
-                    tail,
-                    head,
-                    cost,
-                }));
-            }
-        }
         self.scales.weigh(self.model, &self.potential);
-        pairs::renew(&mut self.pairs, arcs, &self.potential, &self.scales, self.mu)
+        self.pairs.renew(&arcs, &self.potential, &self.scales, self.mu)
     }
+}
+
+/// Whether the first candidates are all the pairs that there are.
+fn has_all_pairs(pricer: &dyn Pricer) -> bool {
+    pricer.shape().0.min(pricer.shape().1) <= PER_LINE
 }

@@ -13,7 +13,7 @@ impl Interior<'_> {
             moves[k] = -self.model.sign(k) * correction;
             self.potential[k] += moves[k];
         }
-        for pair in &mut self.pairs {
+        for pair in self.pairs.parts.iter_mut().flatten() {
             pair.reduced_cost -= moves[pair.arc.tail as usize] - moves[pair.arc.head as usize];
             if pair.reduced_cost > pair.slack {
                 pair.flow *= pair.slack / pair.reduced_cost;

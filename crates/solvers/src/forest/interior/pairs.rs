@@ -1,12 +1,22 @@
-//! The candidates, which change as the potentials move.
+//! The candidates, which change as the potentials move. They are kept in parts, for the threads. The
+//! number of parts depends on the problem alone, and so the results do too.
+
+use tamis_problem::kernel::map_tasks;
 
 use super::scales::Scales;
-use crate::forest::tuning::interior::{BESIDE_LIFTED, FIRST_MU, FIRST_SLACK, KEPT_FLOW};
+use crate::forest::model::Model;
+use crate::forest::tuning::interior::*;
 use crate::graph::Arc;
+use crate::linear::Partition;
+
+/// In entries of a cost matrix: the work per pair of a pass.
+const WORK_PER_PAIR: u64 = 40;
 
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
     pub arc: Arc,
+    /// The arc's tail and head in its part's own numbers.
+    pub ends: [u32; 2],
     /// Updated by differences, since it ends below the rounding of the potentials.
     pub reduced_cost: f64,
     /// Above 0, and equal to the reduced cost unless that is too low.
@@ -17,80 +27,180 @@ pub(super) struct Pair {
     pub share: f64,
 }
 
-/// Replaces `pairs` by `arcs` and those old pairs that may carry flow in the end. Returns how many
-/// new pairs are violated.
-pub(super) fn renew(
-    pairs: &mut Vec<Pair>,
-    arcs: Vec<Arc>,
-    potential: &[f64],
-    scales: &Scales,
-    mu: f64,
-) -> usize {
-    // A pair that could still go either way has about this flow and this slack, in its own units.
-    let undecided = mu.sqrt();
-    let (arcs, old) = (by_tail(arcs, potential.len()), std::mem::take(pairs));
-    let least_slack = if old.is_empty() { FIRST_SLACK } else { undecided };
-    let (mut arcs, mut old) = (arcs.into_iter().peekable(), old.into_iter().peekable());
-    let (mut places, mut missed) = (vec![usize::MAX; potential.len()], 0);
-    pairs.reserve(arcs.len() + arcs.len() / 8);
-    for tail in 0..potential.len() as u32 {
-        let first = pairs.len();
-        while let Some(arc) = arcs.next_if(|arc| arc.tail == tail) {
-            let ((mass, spacing), reduced_cost) = (scales.of(arc), arc.reduced_cost(potential));
-            let (slack, share) = (reduced_cost.abs().max(least_slack * spacing), mass * spacing);
-            places[arc.head as usize] = pairs.len();
-            pairs.push(Pair { arc, reduced_cost, slack, flow: mu * share / slack, share });
-            missed += usize::from(reduced_cost < 0.0);
+pub(super) struct Pairs {
+    /// Each in the order of its pairs' owners.
+    pub parts: Vec<Vec<Pair>>,
+    pub partition: Partition,
+    owners: Owners,
+}
+
+/// Which end of an arc decides its part.
+struct Owners {
+    is_head: bool,
+    /// By node. The ground has none, and owns no arc.
+    parts: Vec<u8>,
+}
+
+impl Owners {
+    /// The owner, and the other end.
+    #[inline]
+    fn of(&self, Arc { tail, head, .. }: Arc) -> (u32, u32) {
+        let ground = self.parts.len() as u32;
+        if tail == ground || (self.is_head && head != ground) { (head, tail) } else { (tail, head) }
+    }
+
+    /// The `items` whose arcs are in this part, in the order of their owners.
+    fn select<T: Copy>(&self, part: usize, items: &[T], arc: impl Fn(&T) -> Arc) -> Vec<T> {
+        let owned = items.iter().map(|item| (self.of(arc(item)).0 as usize, item));
+        let owned = owned.filter(|&(owner, _)| usize::from(self.parts[owner]) == part);
+        let mut starts = vec![0; self.parts.len()];
+        owned.clone().for_each(|(owner, _)| starts[owner] += 1);
+        let count = starts.iter_mut().fold(0, |start, size| start + std::mem::replace(size, start));
+        let mut sorted = items[..count].to_vec();
+        for (owner, item) in owned {
+            sorted[starts[owner]] = *item;
+            starts[owner] += 1;
         }
-        while let Some(pair) = old.next_if(|pair| pair.arc.tail == tail) {
-            let ((mass, spacing), place) = (scales.of(pair.arc), places[pair.arc.head as usize]);
-            let pair = Pair { share: mass * spacing, ..pair };
-            if (first..pairs.len()).contains(&place) {
-                missed -= usize::from(pairs[place].reduced_cost < 0.0);
-                pairs[place] = pair;
-            } else if pair.flow > KEPT_FLOW * undecided * mass {
+        sorted
+    }
+}
+
+impl Pairs {
+    /// Runs of the larger side make the parts.
+    pub fn bipartite(model: &Model) -> Self {
+        let (count, sides) = (part_count(model), [model.rows, model.len() - model.rows]);
+        let parts = sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
+        Self::new(count, Owners { is_head: sides[1] > sides[0], parts: parts.collect() })
+    }
+
+    /// Runs of junctions make the parts, and each point goes with its junction.
+    pub fn of_network(model: &Model, arcs: &[Arc]) -> Self {
+        let (count, points) = (part_count(model), model.points());
+        let part = |k: usize| (k.saturating_sub(points) * count / (model.len() - points)) as u8;
+        let mut parts = Vec::from_iter((0..model.len()).map(part));
+        for ends in arcs.iter().map(|arc| [arc.tail as usize, arc.head as usize]) {
+            if let Some(point) = Some(ends[0].min(ends[1])).filter(|&k| k < points) {
+                parts[point] = part(ends[0].max(ends[1]));
+            }
+        }
+        Self::new(count, Owners { is_head: false, parts })
+    }
+
+    fn new(count: usize, owners: Owners) -> Self {
+        Self { parts: vec![Vec::new(); count], partition: Partition::default(), owners }
+    }
+
+    pub fn len(&self) -> usize {
+        self.parts.iter().map(Vec::len).sum()
+    }
+
+    /// For [`map_tasks`].
+    pub fn work(&self) -> u64 {
+        WORK_PER_PAIR * self.len() as u64
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Pair> {
+        self.parts.iter().flatten()
+    }
+
+    /// Takes the first `arcs`, and the pairs of the `lifted` flows.
+    pub fn start(&mut self, arcs: &[Arc], lifted: &[(Arc, f64)], potential: &[f64], scales: &Scales, mu: f64) {
+        let (least_slack, mu) = (FIRST_SLACK * mu, if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu });
+        let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, least_slack);
+        let (owners, work) = (&self.owners, WORK_PER_PAIR * arcs.len() as u64);
+        self.parts = map_tasks(0..self.parts.len(), work, |part| {
+            let lifted = owners.select(part, lifted, |flow| flow.0).into_iter().map(|(arc, flow)| {
+                let pair = new(arc);
+                Pair { flow: pair.flow.max(flow), ..pair }
+            });
+            merge(owners, lifted, owners.select(part, arcs, |&arc| arc), new, |_| true).0
+        });
+        self.number_ends();
+    }
+
+    /// Replaces the pairs by `arcs` and those old ones that may carry flow in the end. Returns how
+    /// many new pairs are violated.
+    pub fn renew(&mut self, arcs: &[Arc], potential: &[f64], scales: &Scales, mu: f64) -> usize {
+        // A pair that could still go either way has about this flow and this slack, in its own units.
+        let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
+        let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
+        let stays = |&Pair { arc, flow, .. }: &Pair| {
+            flow > KEPT_FLOW * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
+        };
+        let missed = map_tasks(self.parts.iter_mut().enumerate(), work, |(part, pairs)| {
+            let old = std::mem::take(pairs).into_iter().map(|pair| {
+                let (mass, spacing) = scales.of(pair.arc);
+                Pair { share: mass * spacing, ..pair }
+            });
+            let missed;
+            (*pairs, missed) = merge(&self.owners, old, self.owners.select(part, arcs, |&arc| arc), new, stays);
+            missed
+        });
+        self.number_ends();
+        missed.iter().sum()
+    }
+
+    fn number_ends(&mut self) {
+        let ends = self.parts.iter().map(|part| part.iter().map(|pair| [pair.arc.tail, pair.arc.head]));
+        self.partition = Partition::new(self.owners.parts.len() + 1, ends);
+        let work = self.work();
+        map_tasks(self.parts.iter_mut().enumerate(), work, |(part, pairs)| {
+            for pair in pairs {
+                pair.ends = [pair.arc.tail, pair.arc.head].map(|k| self.partition.local(part, k));
+            }
+        });
+    }
+}
+
+impl Pair {
+    /// On the central path at `mu`, with a slack of at least `least_slack` spacings.
+    #[inline]
+    fn centred(arc: Arc, potential: &[f64], scales: &Scales, mu: f64, least_slack: f64) -> Self {
+        let ((mass, spacing), reduced_cost) = (scales.of(arc), arc.reduced_cost(potential));
+        let (slack, share) = (reduced_cost.abs().max(least_slack * spacing), mass * spacing);
+        Self { arc, ends: [0; 2], reduced_cost, slack, flow: mu * share / slack, share }
+    }
+}
+
+fn part_count(model: &Model) -> usize {
+    match (model.len() / FOUR_PARTS_FROM).checked_ilog(4) {
+        Some(fourfolds) => (4 << fourfolds).min(MOST_PARTS),
+        None => 1 + usize::from(model.len() >= TWO_PARTS_FROM),
+    }
+}
+
+/// The pairs of `arcs`, old or `new`, and the other `old` ones that may stay. Also counts the new
+/// ones that are violated.
+fn merge(
+    owners: &Owners,
+    old: impl Iterator<Item = Pair>,
+    arcs: Vec<Arc>,
+    new: impl Fn(Arc) -> Pair,
+    stays: impl Fn(&Pair) -> bool,
+) -> (Vec<Pair>, usize) {
+    let mut pairs = Vec::with_capacity(arcs.len() + old.size_hint().0 / 4);
+    let (mut arcs, mut old) = (arcs.into_iter().peekable(), old.peekable());
+    let (mut places, mut missed) = (vec![0; owners.parts.len() + 1], 0);
+    loop {
+        let next = [arcs.peek().copied(), old.peek().map(|pair| pair.arc)];
+        let Some(owner) = next.into_iter().flatten().map(|arc| owners.of(arc).0).min() else {
+            return (pairs, missed);
+        };
+        let first = pairs.len();
+        while let Some(arc) = arcs.next_if(|&arc| owners.of(arc).0 == owner) {
+            let pair = new(arc);
+            missed += usize::from(pair.reduced_cost < 0.0);
+            pairs.push(pair);
+            places[owners.of(arc).1 as usize] = pairs.len();
+        }
+        while let Some(pair) = old.next_if(|pair| owners.of(pair.arc).0 == owner) {
+            let after = places[owners.of(pair.arc).1 as usize];
+            if after > first {
+                missed -= usize::from(pairs[after - 1].reduced_cost < 0.0);
+                pairs[after - 1] = pair;
+            } else if stays(&pair) {
                 pairs.push(pair);
             }
         }
     }
-    missed
-}
-
-/// Puts the lifted `flows` on the pairs, adding those that are not there.
-pub(super) fn add_flows(
-    pairs: &mut Vec<Pair>,
-    flows: Vec<(Arc, f64)>,
-    potential: &[f64],
-    scales: &Scales,
-) {
-    pairs.iter_mut().for_each(|pair| pair.flow *= BESIDE_LIFTED);
-    pairs.extend(flows.into_iter().map(|(arc, flow)| {
-        let ((mass, spacing), reduced_cost) = (scales.of(arc), arc.reduced_cost(potential));
-        let (slack, share) = (reduced_cost.abs().max(FIRST_SLACK * spacing), mass * spacing);
-        Pair {
-            arc,
-            reduced_cost,
-            slack,
-            flow: flow.max(BESIDE_LIFTED * FIRST_MU * share / slack),
-            share,
-        }
-    }));
-    pairs.sort_by_key(|pair| (pair.arc.tail, pair.arc.head));
-    pairs.dedup_by(|later, first| {
-        let is_same = later.arc == first.arc;
-        first.flow = if is_same { later.flow } else { first.flow };
-        is_same
-    });
-}
-
-fn by_tail(arcs: Vec<Arc>, count: usize) -> Vec<Arc> {
-    let mut starts = vec![0; count];
-    arcs.iter().for_each(|arc| starts[arc.tail as usize] += 1);
-    starts.iter_mut().fold(0, |start, size| start + std::mem::replace(size, start));
-    let mut sorted = arcs.clone();
-    for arc in arcs {
-        sorted[starts[arc.tail as usize]] = arc;
-        starts[arc.tail as usize] += 1;
-    }
-    sorted
 }

@@ -9,146 +9,202 @@
 //! where `L` is the candidates' Laplacian with the weights `flow / slack`. Among millions of pairs
 //! some always ask for a tiny step. So a few may cross 0, and are reflected.
 
+use tamis_problem::kernel::{greater, lesser, map_tasks, on_threads, split_work};
+
 use super::Interior;
 use super::pairs::Pair;
 use crate::forest::start::quantile;
 use crate::forest::tuning::interior::*;
-use crate::linear::Edge;
+use crate::linear::{ApproximateCholesky, Edge};
 
 /// The changes of a pair's flow and slack.
 type Change = [f64; 2];
 
+struct Direction {
+    /// In the partition's layout.
+    dz: Vec<f64>,
+    /// By part.
+    changes: Vec<Vec<Change>>,
+    /// The step lengths for the flows and for the slacks.
+    lengths: [f64; 2],
+    is_finite: bool,
+}
+
 impl Interior<'_> {
     /// Returns `false`, with the potentials still finite, if the numbers have left their range.
     pub(super) fn step(&mut self) -> bool {
-        let supplies = self.linearise();
-        let (mut dz, mut changes) = (vec![0.0; supplies.len()], vec![[0.0; 2]; self.pairs.len()]);
-        self.direction(|_, _| 0.0, &supplies, PREDICTOR_ERROR, &mut dz, &mut changes);
-        let [primal, dual] = self.lengths(&changes);
-        let predicted = self.pairs.iter().zip(&changes).map(|(pair, [flow, slack])| {
-            (pair.flow + primal * flow).max(0.0) * (pair.slack + dual * slack).max(0.0) / pair.share
+        on_threads(self.pairs.work(), || {
+            let direction = self.predict_and_correct();
+            direction.is_finite && self.advance(direction)
+        })
+    }
+
+    fn predict_and_correct(&self) -> Direction {
+        let (system, supplies) = self.linearise();
+        let changes = Vec::from_iter(self.pairs.parts.iter().map(|part| vec![[0.0; 2]; part.len()]));
+        let mut direction = Direction { dz: self.pairs.partition.zeros(), changes, lengths: [1.0; 2], is_finite: true };
+        self.improve(&mut direction, &system, supplies.clone(), PREDICTOR_ERROR, |_, _| 0.0);
+        let [primal, dual] = direction.lengths;
+        let parts = self.pairs.parts.iter().zip(&direction.changes);
+        let predicted = map_tasks(parts, self.pairs.work(), |(pairs, changes)| {
+            let products = pairs.iter().zip(changes).map(|(pair, [flow, slack])| {
+                let product = greater(0.0, pair.flow + primal * flow) * greater(0.0, pair.slack + dual * slack);
+                counted(product / pair.share, self.mu)
+            });
+            products.sum::<f64>()
         });
-        let centring = (self.mean(predicted) / self.mu).powi(3).clamp(CENTRING.0, CENTRING.1);
+        let predicted = predicted.iter().sum::<f64>() / self.len() as f64;
+        let centring = (predicted / self.mu).powi(3).clamp(CENTRING.0, CENTRING.1);
         // Where costs tie, the crossover needs the flows themselves, and not only their support.
         let error = CORRECTOR_ERROR.min(FLOW_ERROR * self.mu.sqrt());
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
-        self.direction(target, &supplies, error, &mut dz, &mut changes);
-        if !dz.iter().chain(changes.as_flattened()).all(|change| change.is_finite()) {
-            return false;
-        }
-        self.advance(dz, &changes);
-        self.mu = self.mean(self.pairs.iter().map(|pair| pair.flow * pair.slack / pair.share));
-        self.mu.is_normal()
+        self.improve(&mut direction, &system, supplies, error, target);
+        direction
     }
 
-    /// Builds and factorises the matrix. Returns each node's supply.
-    fn linearise(&mut self) -> Vec<f64> {
-        let Self { model, potential, pairs, scales, mu, system, is_feasible, .. } = self;
-        let ground = model.len();
-        let nodes = (0..ground).map(|k| model.supply(k, potential[k]));
-        let (supplies, mut excess): (Vec<_>, Vec<_>) = nodes.chain([(0.0, 1.0)]).unzip();
-        let (mut unmet, mut edges) = (supplies.clone(), system.spare_edges());
-        for &Pair { arc, flow, slack, .. } in &*pairs {
-            unmet[arc.tail as usize] -= flow;
-            unmet[arc.head as usize] += flow;
-            match arc.tail.max(arc.head) as usize == ground {
-                true => excess[arc.tail.min(arc.head) as usize] += flow / slack,
-                false => edges.push(Edge { ends: [arc.tail, arc.head], weight: flow / slack }),
-            }
-        }
+    /// The factorised matrix, and the nodes' supplies.
+    fn linearise(&self) -> (ApproximateCholesky<'_>, Vec<f64>) {
+        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
+        let (ground, partition) = (model.len(), &pairs.partition);
         // The regularisation must not outweigh the marginals' own curvature.
         let regularisation = match model.is_smooth() {
             true => REGULARISATION.min(SHARE_OF_CURVATURE * scales.median / model.reach()),
             false => REGULARISATION,
         };
+        let mut divergence = vec![0.0; if *is_feasible { 0 } else { ground + 1 }];
+        for Pair { arc, flow, .. } in pairs.iter().take_while(|_| !is_feasible) {
+            divergence[arc.tail as usize] += flow;
+            divergence[arc.head as usize] -= flow;
+        }
         // A node whose candidates cannot take its mass would run away. The damping is quadratic in
         // its error, so that the small errors of all the others do not pin the whole cloud.
         let firmness = ERROR_DAMPING * mu.sqrt().sqrt();
-        for k in 0..ground {
-            let error = unmet[k].abs() / scales.mass[k];
-            let damping = match is_feasible {
-                true => regularisation,
-                false => regularisation + LEAST_DAMPING * *mu + firmness * error * error.min(1.0),
-            };
-            excess[k] += damping * scales.mass[k] / scales.trust_unit(k);
-        }
-        system.factorise(edges, excess);
-        supplies
-    }
+        let node = |k: usize| {
+            let (supply, curvature) = model.supply(k, potential[k]);
+            let damping = divergence.get(k).map_or(0.0, |divergence| {
+                let error = (supply - divergence).abs() / scales.mass[k];
+                LEAST_DAMPING * mu + firmness * error * error.min(1.0)
+            });
+            (supply, curvature + (regularisation + damping) * scales.mass[k] / scales.trust_unit(k))
+        };
+        let nodes = map_tasks(split_work(ground, pairs.work()), pairs.work(), |nodes| Vec::from_iter(nodes.map(node)));
+        let supplies = partition.additive(nodes.iter().flatten().map(|node| node.0));
+        let mut excess = partition.additive(nodes.iter().flatten().map(|node| node.1).chain([1.0]));
+        drop(nodes);
 
-    /// Improves the direction `dz`, and turns the last direction's `changes` into its own.
-    fn direction(
-        &mut self,
-        target: impl Fn(&Pair, Change) -> f64,
-        supplies: &[f64],
-        error: f64,
-        dz: &mut [f64],
-        changes: &mut [Change],
-    ) {
-        let (mut right, mut shares) = (supplies.to_vec(), 0.0);
-        for (pair, &change) in self.pairs.iter().zip(&*changes) {
-            let excess = pair.reduced_cost - pair.slack;
-            let flow = (target(pair, change) - pair.flow * excess) / pair.slack;
-            right[pair.arc.tail as usize] -= flow;
-            right[pair.arc.head as usize] += flow;
-            shares += pair.share;
-        }
-        right[self.model.len()] = 0.0;
-        self.system.solve(right, dz, error * error * self.mu * shares);
-        for (pair, change) in self.pairs.iter().zip(changes) {
-            let closing = dz[pair.arc.tail as usize] - dz[pair.arc.head as usize];
-            let slack = pair.reduced_cost - pair.slack - closing;
-            *change = [(target(pair, *change) - pair.flow * slack) / pair.slack - pair.flow, slack];
-        }
-    }
-
-    /// The step lengths for the flows and for the slacks.
-    fn lengths(&self, changes: &[Change]) -> [f64; 2] {
-        let mut limits = [Vec::new(), Vec::new()];
-        for (pair, change) in self.pairs.iter().zip(changes) {
-            for (k, value) in [pair.flow, pair.slack].into_iter().enumerate() {
-                if -change[k] > value {
-                    limits[k].push(-value / change[k]);
+        let parts = pairs.parts.iter().zip(partition.slices_mut(&mut excess));
+        let edges = map_tasks(parts, pairs.work(), |(pairs, excess)| {
+            let mut edges = Vec::with_capacity(pairs.len());
+            for &Pair { arc, ends, flow, slack, .. } in pairs {
+                match arc.tail.max(arc.head) as usize == ground {
+                    true => excess[ends[usize::from(arc.head < arc.tail)] as usize] += flow / slack,
+                    false => edges.push(Edge { ends, weight: flow / slack }),
                 }
             }
-        }
-        let rank = (CROSSING * self.model.len() as f64) as usize;
-        limits.map(|mut limits| match limits.len() > rank {
-            true => *limits.select_nth_unstable_by(rank, f64::total_cmp).1,
-            false => 1.0,
-        })
+            edges
+        });
+        (ApproximateCholesky::new(partition, edges, excess), supplies)
     }
 
-    fn advance(&mut self, mut dz: Vec<f64>, changes: &[Change]) {
-        let ([primal, dual], scales) = (self.lengths(changes), &self.scales);
-        let (mut radius, reach) = (f64::INFINITY, self.model.reach());
-        if !self.is_feasible {
-            let sample = (0..dz.len()).step_by(dz.len() / MOVE_SAMPLE + 1);
-            let mut moves =
-                Vec::from_iter(sample.map(|k| dual * dz[k].abs() / scales.trust_unit(k)));
-            radius = TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut moves, HIGH_QUANTILE);
+    /// Turns `direction` into the one for this `target`, which is given each pair's last change.
+    fn improve(
+        &self,
+        direction: &mut Direction,
+        system: &ApproximateCholesky,
+        mut right: Vec<f64>,
+        error: f64,
+        target: impl Fn(&Pair, Change) -> f64 + Sync,
+    ) {
+        let (partition, work, ground) = (&self.pairs.partition, self.pairs.work(), self.model.len() as u32);
+        let parts = self.pairs.parts.iter().zip(&direction.changes).zip(partition.slices_mut(&mut right));
+        let shares = map_tasks(parts, work, |((pairs, changes), right)| {
+            let mut shares = 0.0;
+            for (pair, &change) in pairs.iter().zip(changes) {
+                let excess = pair.reduced_cost - pair.slack;
+                let flow = (target(pair, change) - pair.flow * excess) / pair.slack;
+                right[pair.ends[0] as usize] -= if pair.arc.tail == ground { 0.0 } else { flow };
+                right[pair.ends[1] as usize] += if pair.arc.head == ground { 0.0 } else { flow };
+                shares += pair.share;
+            }
+            shares
+        });
+        system.solve(right, &mut direction.dz, error * error * self.mu * shares.iter().sum::<f64>());
+
+        let parts = self.pairs.parts.iter().zip(&mut direction.changes).zip(partition.slices(&direction.dz));
+        let found = map_tasks(parts, work, |((pairs, changes), dz)| {
+            let (mut limits, mut is_finite) = ([Vec::new(), Vec::new()], dz.iter().all(|dz| dz.is_finite()));
+            for (pair, change) in pairs.iter().zip(changes) {
+                let closing = dz[pair.ends[0] as usize] - dz[pair.ends[1] as usize];
+                let slack = pair.reduced_cost - pair.slack - closing;
+                *change = [(target(pair, *change) - pair.flow * slack) / pair.slack - pair.flow, slack];
+                is_finite &= (change[0] + change[1]).is_finite();
+                for (k, value) in [pair.flow, pair.slack].into_iter().enumerate() {
+                    if -change[k] > value {
+                        limits[k].push(-value / change[k]);
+                    }
+                }
+            }
+            (limits.map(|limits| least_few(limits, self.may_cross() + 1)), is_finite)
+        });
+        direction.is_finite = found.iter().all(|part| part.1);
+        direction.lengths = [0, 1].map(|k| {
+            let limits = found.iter().flat_map(|part| &part.0[k]).copied().collect();
+            least_few(limits, self.may_cross() + 1).get(self.may_cross()).copied().unwrap_or(1.0)
+        });
+    }
+
+    fn may_cross(&self) -> usize {
+        (CROSSING * self.model.len() as f64) as usize
+    }
+
+    /// Returns whether `mu` is still in range.
+    fn advance(&mut self, Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction) -> bool {
+        let (count, work) = (self.len(), self.pairs.work());
+        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
+        let (partition, mut radius, reach) = (&pairs.partition, f64::INFINITY, model.reach());
+        if !*is_feasible {
+            let sample = (0..potential.len()).step_by(potential.len() / MOVE_SAMPLE + 1);
+            let moves = sample.map(|k| dual * dz[partition.place(k)].abs() / scales.trust_unit(k));
+            radius = TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut Vec::from_iter(moves), HIGH_QUANTILE);
         }
-        for (k, (z, dz)) in self.potential.iter_mut().zip(&mut dz).enumerate() {
-            *dz = (dual * dz.abs())
-                .min(radius * scales.trust_unit(k))
-                .min(LONGEST_MOVE * reach)
-                .copysign(*dz);
+        for (k, z) in potential.iter_mut().enumerate() {
+            let dz = &mut dz[partition.place(k)];
+            let longest = lesser(LONGEST_MOVE * reach, radius * scales.trust_unit(k));
+            *dz = lesser(dual * dz.abs(), longest).copysign(*dz);
             *z += *dz;
         }
-        let moved = |value: f64, by: f64| {
-            (value + by).max(LEAST_KEPT * value).max(-REFLECTED * (value + by))
-        };
-        for (pair, [flow, slack]) in self.pairs.iter_mut().zip(changes) {
-            pair.reduced_cost -= dz[pair.arc.tail as usize] - dz[pair.arc.head as usize];
-            pair.flow = moved(pair.flow, primal * flow);
-            pair.slack = moved(pair.slack, dual * slack).max(pair.reduced_cost);
-        }
-    }
+        let first_copies = dz[partition.owned()[0]..][..partition.shared()].to_vec();
+        partition.set_shared(&mut dz, &first_copies);
 
-    /// The mean of the pairs' `products`, in which the few that were reflected far count for less.
-    fn mean(&self, products: impl Iterator<Item = f64>) -> f64 {
-        products.map(|product| product.min(LARGEST_PRODUCT * self.mu)).sum::<f64>()
-            / self.pairs.len() as f64
+        let moved = |value: f64, by: f64| greater(greater(value + by, LEAST_KEPT * value), -REFLECTED * (value + by));
+        let parts = pairs.parts.iter_mut().zip(changes).zip(partition.slices(&dz));
+        let products = map_tasks(parts, work, |((pairs, changes), dz)| {
+            let mut products = 0.0;
+            for (pair, [flow, slack]) in pairs.iter_mut().zip(changes) {
+                pair.reduced_cost -= dz[pair.ends[0] as usize] - dz[pair.ends[1] as usize];
+                pair.flow = moved(pair.flow, primal * flow);
+                pair.slack = greater(moved(pair.slack, dual * slack), pair.reduced_cost);
+                products += counted(pair.flow * pair.slack / pair.share, *mu);
+            }
+            products
+        });
+        *mu = products.iter().sum::<f64>() / count as f64;
+        mu.is_normal()
     }
+}
+
+/// What a pair adds to the mean that is the next `mu`. The few that were reflected far count for less.
+#[inline(always)]
+fn counted(product: f64, mu: f64) -> f64 {
+    lesser(LARGEST_PRODUCT * mu, product)
+}
+
+/// The least `count` values, the greatest of them last; or all, if there are fewer.
+fn least_few(mut values: Vec<f64>, count: usize) -> Vec<f64> {
+    if values.len() >= count {
+        values.select_nth_unstable_by(count - 1, f64::total_cmp);
+        values.truncate(count);
+    }
+    values
 }

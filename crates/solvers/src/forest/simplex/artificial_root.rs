@@ -10,12 +10,14 @@
 //! cannot cycle (Cunningham, 1976). Flows are recomputed from the weights only when the boxes move,
 //! and each subtree that would then break the rule is hung on the root.
 
-use tamis_duals::{c_transform, prove_infeasible};
+use tamis_duals::prove_infeasible;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Problem, Result, Side, Supply};
+use tamis_problem::{Error, Result, Side, Supply};
 
 use super::{Rebalance, Simplex};
-use crate::forest::start::spacing;
+use crate::forest::level::Level;
+use crate::forest::start::{quantile, spacing};
+use crate::forest::tuning::start::TIED_BELOW;
 use crate::forest::tuning::simplex::{FIRST_RADIUS, LOCAL_GROWTH, OFFSET_SAMPLE, REFRESH_PERIOD};
 use crate::graph::{Arc, Flows, Forest, NONE, Top};
 use crate::working_set::pricing::unsigned;
@@ -71,7 +73,7 @@ impl Rebalance for ArtificialRoot {
 
     fn relax(
         &mut self,
-        problem: &Problem,
+        level: Level,
         simplex: &mut Simplex,
         is_optimal: bool,
     ) -> Result<bool> {
@@ -91,8 +93,8 @@ impl Rebalance for ArtificialRoot {
         self.radius = (2.0 * self.radius).max(-slacks.fold(0.0, f64::min));
         if is_optimal {
             let motions = self.motions(&simplex.forest, &fit, held_from);
-            let Some(reach) = self.reach(problem, &simplex.forest.potential, &motions)? else {
-                return Ok(self.restart_if_far_out(problem, simplex, &fit));
+            let Some(reach) = self.reach(level, &simplex.forest.potential, &motions)? else {
+                return Ok(self.restart_if_far_out(level, simplex, &fit));
             };
             // An arc that is tight already must come to be violated beyond the tolerance.
             let beyond = (8.0 * simplex.tolerance.absolute).max(f64::MIN_POSITIVE);
@@ -129,7 +131,7 @@ impl Rebalance for ArtificialRoot {
 
 impl ArtificialRoot {
     /// Keeps the arcs of the forest that can carry the weights, and hangs the pieces on the root.
-    pub fn hang(problem: &Problem, simplex: &mut Simplex) -> Self {
+    pub fn hang(level @ Level { problem, .. }: Level, simplex: &mut Simplex) -> Self {
         let local_radius = FIRST_RADIUS * spacing(simplex);
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let nets = source.weights().iter().copied().chain(target.weights().iter().map(|w| -w));
@@ -145,7 +147,7 @@ impl ArtificialRoot {
             supplies,
             has_restarted: false,
         };
-        make_feasible(problem, &mut simplex.forest.potential);
+        make_feasible(level, simplex);
         root.prepare(simplex);
         let fit = root.fit(&simplex.forest, NONE);
         simplex.root = root.node;
@@ -225,13 +227,13 @@ impl ArtificialRoot {
 
     /// How far the boxes must move before another arc is tight. If none ever is, the sources that
     /// rise have too few partners: the problem is infeasible, unless only by rounding.
-    fn reach(&self, problem: &Problem, potential: &[f64], motions: &[i8]) -> Result<Option<f64>> {
+    fn reach(&self, Level { problem, pricer, .. }: Level, potential: &[f64], motions: &[i8]) -> Result<Option<f64>> {
         let (rows, mut reach) = (self.rows as usize, self.bounds[0].min(self.bounds[1]));
         for lower in [-1, 0].into_iter().filter(|lower| motions[rows..].contains(lower)) {
             let column =
                 |j: usize| if motions[j] == lower { -potential[j] } else { f64::NEG_INFINITY };
             let v = Vec::from_iter((rows..motions.len()).map(column));
-            let highest = c_transform(problem.cost(), Side::Source, &v);
+            let highest = pricer.c_transform(Side::Source, &v, 0.0);
             let slacks =
                 (0..rows).filter(|&i| motions[i] > lower).map(|i| highest[i] - potential[i]);
             reach = slacks.fold(reach, f64::min);
@@ -245,14 +247,14 @@ impl ArtificialRoot {
 
     /// A shortfall too small to refuse still drives its potentials far out in the earlier phases,
     /// until its product with them shows in the gap. The boxes then start again round 0, once.
-    fn restart_if_far_out(&mut self, problem: &Problem, simplex: &mut Simplex, fit: &Fit) -> bool {
+    fn restart_if_far_out(&mut self, level @ Level { problem, .. }: Level, simplex: &mut Simplex, fit: &Fit) -> bool {
         let furthest = simplex.forest.potential.iter().fold(0.0, |most: f64, z| most.max(z.abs()));
         let rounding = simplex.tolerance.absolute * problem.marginal(Side::Source).total();
         if fit.unplaced * furthest <= rounding || std::mem::replace(&mut self.has_restarted, true) {
             return false;
         }
         simplex.forest.potential.fill(0.0);
-        make_feasible(problem, &mut simplex.forest.potential);
+        make_feasible(level, simplex);
         self.radius = self.local_radius.min(simplex.potential_scale());
         self.rebuild(simplex, fit, f64::INFINITY);
         true
@@ -316,13 +318,16 @@ fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
 }
 
 /// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
-fn make_feasible(problem: &Problem, potential: &mut [f64]) {
+fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) {
+    // Closer than this, the ties of whole regions would have to be looked through.
+    let tolerance = if problem.cost().may_tie() { TIED_BELOW * quantile(&mut Vec::from_iter(simplex.forest.potential.iter().map(|z| z.abs())), 0.5) } else { 0.0 };
+    let potential = &mut simplex.forest.potential;
     let mut potentials = unsigned(problem.shape(), potential, |z| z);
     for side in Side::BOTH {
         let bound = problem.marginal(side.other()).bound();
         let partners = potentials.side_mut(side.other());
         partners.iter_mut().for_each(|z| *z = z.clamp(-bound, bound));
-        let highest = c_transform(problem.cost(), side, partners);
+        let highest = pricer.c_transform(side, partners, tolerance);
         let own = potentials.side_mut(side).iter_mut();
         own.zip(highest).for_each(|(z, highest)| *z = z.min(highest));
         if problem.is_balanced() {

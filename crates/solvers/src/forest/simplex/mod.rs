@@ -11,7 +11,7 @@ mod pivots;
 use tamis_problem::Result;
 use tamis_rules::Rule;
 
-use super::readout::Readout;
+use super::level::Level;
 use super::tuning::simplex::PROBE_FROM;
 use crate::driver::{Outcome, Run};
 use crate::working_set::{Screening, pricing};
@@ -23,12 +23,12 @@ use pivots::{Halt, Rebalance};
 
 /// Pivots to the optimum, or until the run must stop.
 pub(super) fn solve(
-    readout: Readout,
+    level: Level,
     simplex: &mut Simplex,
     rule: Option<&dyn Rule>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let Readout { problem, model } = readout;
+    let Level { problem, model, .. } = level;
     let mut screening = rule.map(|rule| Screening::new(problem, rule)).transpose()?;
     let mut trees: Box<dyn Rebalance> = match model.supplies() {
         Some(supplies) => {
@@ -36,17 +36,17 @@ pub(super) fn solve(
             simplex.rebalance_all(&mut trees);
             Box::new(trees)
         }
-        None => Box::new(ArtificialRoot::hang(problem, simplex)),
+        None => Box::new(ArtificialRoot::hang(level, simplex)),
     };
-    let interruption = pivot_and_price(readout, simplex, &mut *trees, screening.as_mut(), run)?;
+    let interruption = pivot_and_price(level, simplex, &mut *trees, screening.as_mut(), run)?;
     trees.finish(&mut simplex.forest);
     let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
-    Ok(Outcome::new(readout.iterate(simplex)?, interruption, stored))
+    Ok(Outcome::new(level.iterate(simplex)?, interruption, stored))
 }
 
 /// Returns the limit that cut it short, if any.
 fn pivot_and_price(
-    readout: Readout,
+    level: Level,
     simplex: &mut Simplex,
     trees: &mut dyn Rebalance,
     mut screening: Option<&mut Screening>,
@@ -66,23 +66,24 @@ fn pivot_and_price(
         if trees.relax_on_candidates(simplex) {
             continue;
         }
-        readout.report_forest(simplex, run);
+        level.report_forest(simplex, run);
         // At the default tolerance, the last few pivots cost less than these checks would.
         let is_proven = || {
-            readout
-                .certificate(readout.iterate(simplex))
+            level
+                .certificate(level.iterate(simplex))
                 .is_some_and(|proof| proof.proves(tolerance))
         };
         if tolerance > Settings::DEFAULT_TOLERANCE && is_proven() {
             break;
         }
         if let Some(screening) = &mut screening {
-            screening.screen(readout.problem, &readout.iterate(simplex)?.plan);
+            screening.screen(level.problem, &level.iterate(simplex)?.plan);
         }
         let screened = screening.as_ref().map(|screening| screening.survivors.as_cost());
         let (cost, potential) =
-            (screened.as_ref().unwrap_or(readout.problem.cost()), &simplex.forest.potential);
-        let mut found = pricing::violated(cost, potential, simplex.tolerance);
+            (screened.as_ref().unwrap_or(level.problem.cost()), &simplex.forest.potential);
+        let pricer = if screened.is_some() { &cost } else { level.pricer };
+        let mut found = pricing::violated(pricer, potential, simplex.tolerance);
         if round >= PROBE_FROM && found.len() > potential.len() / 2 {
             found.extend(pricing::scattered(cost, potential, simplex.tolerance, round));
         }
@@ -92,7 +93,7 @@ fn pivot_and_price(
         has_new_arcs = !is_optimal;
         round += 1;
         simplex.admit(found);
-        if trees.relax(readout.problem, simplex, is_optimal)? {
+        if trees.relax(level, simplex, is_optimal)? {
             has_new_arcs = false;
         } else if is_optimal {
             break;

@@ -1,9 +1,8 @@
 //! The inner loop: link and pivot on the candidates until none is violated, rebalancing trees lazily.
 
-use tamis_problem::Problem;
-
 use crate::Status;
 use crate::driver::Run;
+use crate::forest::level::Level;
 use crate::forest::tuning::simplex::{
     KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_PER_WORK, SEARCH_WORK, WORK_BETWEEN_POLLS,
 };
@@ -28,7 +27,7 @@ pub(crate) trait Rebalance {
     /// artificial constraints were still binding, and have now been relaxed.
     fn relax(
         &mut self,
-        _: &Problem,
+        _: Level,
         _: &mut Simplex,
         _is_optimal: bool,
     ) -> tamis_problem::Result<bool> {

@@ -1,26 +1,30 @@
-//! Reads a plan and potentials off the forest or the interior point.
+//! One level of a problem, and how a plan and its proof are read off its forest or interior point.
 
 use std::cell::LazyCell;
 
-use tamis_duals::{Certificate, Potentials, c_transform, certify, measure};
+use tamis_duals::{Certificate, Potentials, certify_by, measure};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
 
 use super::interior::Interior;
 use super::model::Model;
 use super::simplex::Simplex;
 use crate::graph::Arc;
-
+use crate::working_set::pricing::Pricer;
 use crate::Settings;
 use crate::driver::meet_hard_marginals;
 use crate::driver::{Iterate, Outcome, Run};
 
+/// Relative to the transport cost: what a proof may add to the gap by passing over tied pairs.
+const TIES_MAY_COST: f64 = 1e-10;
+
 #[derive(Clone, Copy)]
-pub(crate) struct Readout<'r> {
+pub(crate) struct Level<'r> {
     pub problem: &'r Problem<'r>,
     pub model: &'r Model,
+    pub pricer: &'r dyn Pricer,
 }
 
-impl Readout<'_> {
+impl Level<'_> {
     /// The plan meets the hard marginals even if the forest does not yet.
     pub fn iterate(self, simplex: &Simplex) -> Result<Iterate> {
         // The rounding of an outlier's huge potential must not pull its partners' down.
@@ -30,7 +34,7 @@ impl Readout<'_> {
         // The certificate takes any violation out of `u`. It belongs on the side with the larger
         // rho, where it moves the marginals least.
         if self.model.stiffer_nodes().contains(&self.model.rows) {
-            let highest = c_transform(self.problem.cost(), Side::Target, &potentials.u);
+            let highest = self.pricer.c_transform(Side::Target, &potentials.u, simplex.tolerance.absolute);
             potentials
                 .v
                 .iter_mut()
@@ -62,8 +66,8 @@ impl Readout<'_> {
         let transport_cost: f64 = interior.flows().map(|(arc, flow)| flow * arc.cost).sum();
         (interior.complementarity() <= tolerance * transport_cost.abs()).then_some(())?;
         let iterate = self.of_flows(interior.flows(), interior.potential()).ok()?;
-        let proof = certify(self.problem, &iterate.plan, iterate.potentials.clone()).ok()?;
-        let stored = interior.flows().len() as u64;
+        let proof = self.prove(&iterate, tolerance).ok()?;
+        let stored = interior.len() as u64;
         proof
             .proves(tolerance)
             .then(|| Outcome { proof: Some(proof), ..Outcome::new(iterate, None, stored) })
@@ -84,7 +88,7 @@ impl Readout<'_> {
         flows: impl Iterator<Item = (Arc, f64)>,
         potentials: Potentials,
     ) -> Result<Iterate> {
-        let Self { problem, model } = self;
+        let Self { problem, model, .. } = self;
         let arcs = flows.map(|(arc, flow)| (arc.tail as usize, arc.head as usize, flow));
         let pairs = arcs.filter(|&(tail, head, _)| tail.max(head) < model.len());
         let entries = pairs.map(|(tail, head, flow)| (tail, head - model.rows, flow));
@@ -93,8 +97,21 @@ impl Readout<'_> {
     }
 
     pub fn certificate(self, iterate: Result<Iterate>) -> Option<Certificate> {
-        let Iterate { plan, potentials } = iterate.ok()?;
-        certify(self.problem, &plan, potentials).ok()
+        self.prove(&iterate.ok()?, 1.0).ok()
+    }
+
+    /// The certificate for a run with this `tolerance`.
+    pub fn prove(self, Iterate { plan, potentials }: &Iterate, tolerance: f64) -> Result<Certificate> {
+        let mean_cost = LazyCell::new(|| {
+            let terms = plan.entries().map(|(i, j, mass)| (mass * self.problem.cost().get(i, j), mass));
+            let (cost, mass) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
+            Some(cost / mass).filter(|mean: &f64| mean.is_finite()).unwrap_or(0.0)
+        });
+        let share = TIES_MAY_COST.min(0.1 * tolerance);
+        certify_by(self.problem, plan, potentials.clone(), |side, partners| {
+            let allowed = if self.problem.cost().may_tie() { share * *mean_cost } else { 0.0 };
+            self.pricer.c_transform(side, partners, allowed)
+        })
     }
 
     /// Infinite unless the plan is feasible.
@@ -110,7 +127,7 @@ impl Readout<'_> {
     }
 
     pub fn report_interior(self, interior: &Interior, run: &mut Run) {
-        let stored = interior.flows().len() as u64;
+        let stored = interior.len() as u64;
         run.report_if_due(|| {
             Some((self.certificate(self.of_flows(interior.flows(), interior.potential()))?, stored))
         });

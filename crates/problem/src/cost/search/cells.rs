@@ -1,0 +1,157 @@
+//! Lower bounds on `cost - potential` over the cells of a k-d tree. Each cell bounds its potentials
+//! by an affine function, since a flat bound prunes badly wherever the potentials have a slope. The
+//! least `cost - bound` over the cell's box then has a closed form.
+
+use std::array::from_fn;
+
+use crate::Metric;
+use crate::kernel::{greater, lesser};
+
+/// The cells that are bounded at once, which are the children of one cell.
+pub(super) const FAN: usize = 8;
+
+/// The error of a bound, relative to its terms.
+pub(super) const ROUNDING: f64 = 40.0 * f64::EPSILON;
+
+/// A slope is fitted to at most this many points.
+const FIT_POINTS: usize = 24;
+
+/// Under cityblock costs, a slope this near to 1 is taken as 1, where the bound on ties is exact.
+const UNIT_SLOPE_WITHIN: f64 = 1e-3;
+
+/// Boxes from `corner` to `corner + size`, in which `potential <= top + slope . (y - corner)`.
+#[derive(Clone, Copy)]
+pub(super) struct Cells<const D: usize> {
+    corner: [[f64; FAN]; D],
+    size: [[f64; FAN]; D],
+    slope: [[f64; FAN]; D],
+    top: [f64; FAN],
+}
+
+impl<const D: usize> Cells<D> {
+    /// Up to [`FAN`] cells, each with the next `span` points.
+    pub fn new(metric: Metric, points: &[[f64; D]], potentials: &[f64], span: usize) -> Self {
+        let zeros = [[0.0; FAN]; D];
+        let mut cells =
+            Self { corner: zeros, size: zeros, slope: zeros, top: [f64::NEG_INFINITY; FAN] };
+        for (lane, own) in points.chunks(span).zip(potentials.chunks(span)).enumerate() {
+            cells.set(lane, metric, own.0, own.1);
+        }
+        cells
+    }
+
+    fn set(&mut self, lane: usize, metric: Metric, points: &[[f64; D]], potentials: &[f64]) {
+        let (mut corner, mut far) = ([f64::MAX; D], [f64::MIN; D]);
+        for y in points {
+            (corner, far) =
+                (from_fn(|k| lesser(corner[k], y[k])), from_fn(|k| greater(far[k], y[k])));
+        }
+        let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
+        let slope = fit(points, potentials, &corner, &size).map(|slope| {
+            let is_unit = metric.is_cityblock(D) && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
+            if is_unit { slope.signum() } else { slope }
+        });
+        let (mut top, mut flat_top) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+        for (y, &z) in points.iter().zip(potentials) {
+            top = greater(top, z - (0..D).map(|k| slope[k] * (y[k] - corner[k])).sum::<f64>());
+            flat_top = greater(flat_top, z);
+        }
+        // A few wild potentials spoil the fit, and the flat bound is then lower at the centre.
+        let rise: f64 = (0..D).map(|k| slope[k] * size[k]).sum();
+        let (slope, top) =
+            if top + 0.5 * rise < flat_top { (slope, top) } else { ([0.0; D], flat_top) };
+        self.top[lane] = top;
+        for k in 0..D {
+            (self.corner[k][lane], self.size[k][lane], self.slope[k][lane]) =
+                (corner[k], size[k], slope[k]);
+        }
+    }
+
+    /// Each cell's least `cost - potential` from `x`, less `margin` times the size of its terms.
+    #[inline(always)]
+    pub fn least(&self, metric: Metric, x: &[f64; D], margin: f64) -> [f64; FAN] {
+        let mut bounds = [0.0; FAN];
+        for (lane, bound) in bounds.iter_mut().enumerate() {
+            let mut squared = 0.0;
+            for (k, x) in x.iter().enumerate() {
+                let to_centre = 0.5 * self.size[k][lane] - (x - self.corner[k][lane]);
+                squared += to_centre * to_centre;
+            }
+            let inverse_length = if squared > 1e-300 { squared.sqrt().recip() } else { 0.0 };
+            let top = self.top[lane];
+            let (mut least, mut magnitude) = (-top, top.abs());
+            for (k, x) in x.iter().enumerate() {
+                let (x, g, size) =
+                    (x - self.corner[k][lane], self.slope[k][lane], self.size[k][lane]);
+                let (term, scale) = along_axis(metric, x, g, size, inverse_length);
+                (least, magnitude) = (least + term, magnitude + scale);
+            }
+            let least = greater(f64::NEG_INFINITY, least - margin * magnitude);
+            *bound = if top == f64::NEG_INFINITY { f64::INFINITY } else { least };
+        }
+        bounds
+    }
+}
+
+/// One axis's part of the least `cost(x, y) - g y` for `y` from 0 to `size`, and its terms' size.
+#[inline(always)]
+fn along_axis(metric: Metric, x: f64, g: f64, size: f64, inverse_length: f64) -> (f64, f64) {
+    let reach = x.abs() + size;
+    match metric {
+        Metric::SqEuclidean | Metric::Cosine => {
+            let factor = metric.finish(1.0);
+            let y = lesser(size, greater(0.0, x + 0.5 / factor * g));
+            let scale = ((y - x).abs() + g.abs() + f64::EPSILON * reach) * reach;
+            (factor * (y - x) * (y - x) - g * y, scale)
+        }
+        Metric::Cityblock => {
+            let y = lesser(size, greater(0.0, x));
+            let at_ends = lesser(x.abs(), (size - x).abs() - g * size);
+            (lesser(at_ends, (y - x).abs() - g * y), reach + g.abs() * size)
+        }
+        // The distance is at least its part along the direction to the cell's centre.
+        Metric::Euclidean => {
+            let direction = (0.5 * size - x) * inverse_length;
+            (lesser(0.0, (direction - g) * size) - direction * x, reach + g.abs() * size)
+        }
+    }
+}
+
+/// The least-squares slope of the finite potentials. Any slope is safe.
+fn fit<const D: usize>(
+    points: &[[f64; D]],
+    potentials: &[f64],
+    corner: &[f64; D],
+    size: &[f64; D],
+) -> [f64; D] {
+    let scale: [f64; D] = size.map(|size| if size > 0.0 { size.recip() } else { 0.0 });
+    let chosen = points
+        .iter()
+        .zip(potentials)
+        .step_by(points.len() / FIT_POINTS + 1)
+        .filter(|(_, z)| z.is_finite());
+    let sample = chosen.map(|(y, &z)| (from_fn::<f64, D, _>(|k| (y[k] - corner[k]) * scale[k]), z));
+    let (mut count, mut centre, mut level) = (0.0, [0.0; D], 0.0);
+    for (y, z) in sample.clone() {
+        (count, centre, level) = (count + 1.0, from_fn(|k| centre[k] + y[k]), level + z);
+    }
+    let (mut normal, mut slope) =
+        (from_fn::<[f64; D], D, _>(|i| from_fn(|j| if i == j { 1e-6 } else { 0.0 })), [0.0; D]);
+    for (y, z) in sample {
+        let y: [f64; D] = from_fn(|k| y[k] - centre[k] / count);
+        (normal, slope) = (
+            from_fn(|i| from_fn(|j| normal[i][j] + y[i] * y[j])),
+            from_fn(|k| slope[k] + y[k] * (z - level / count)),
+        );
+    }
+    for pivot in 0..D {
+        for row in (0..D).filter(|&row| row != pivot) {
+            let factor = normal[row][pivot] / normal[pivot][pivot];
+            normal[row] = from_fn(|k| normal[row][k] - factor * normal[pivot][k]);
+            slope[row] -= factor * slope[pivot];
+        }
+    }
+    from_fn(|k| {
+        Some(slope[k] / normal[k][k] * scale[k]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
+    })
+}

@@ -1,0 +1,190 @@
+//! Approximate Gaussian elimination on a Laplacian (Kyng and Sachdeva, 2016).
+//!
+//! Eliminating a node joins all of its neighbours. Here that clique is replaced by a random tree
+//! with the same expectation, so the graph never gains an edge. Nothing is subtracted, so the
+//! weights may span any range. The random numbers are the same in every run.
+
+use super::Edge;
+
+const END: u32 = u32::MAX;
+
+/// A neighbour with less than this share of a node's weight is moved onto the heaviest one.
+const NEGLIGIBLE: f64 = 0.01;
+
+/// The factor of some nodes.
+#[derive(Default)]
+pub(super) struct Factor {
+    /// In the order of elimination: a node, a later neighbour, and the latter's share.
+    entries: Vec<Edge>,
+    inverse_pivots: Vec<f64>,
+}
+
+impl Factor {
+    /// Eliminates the first `count` nodes. Returns the edges between the others, numbered from 0,
+    /// and adds to their `excess`.
+    pub fn eliminate(&mut self, count: usize, edges: &[Edge], excess: &mut [f64]) -> Vec<Edge> {
+        let mut graph = Graph::default();
+        graph.reset(excess.len(), edges);
+        self.entries.clear();
+        // Sweeps in index order keep to the cache, where a strict order by degree would not.
+        let (mut left, mut most) = (Vec::from_iter(0..count as u32), 2);
+        while !left.is_empty() {
+            let before = left.len();
+            left.retain(|&k| {
+                let stays = graph.nodes[k as usize].degree > most;
+                if !stays {
+                    graph.eliminate(k, excess, &mut self.entries);
+                }
+                stays
+            });
+            if 8 * left.len() > 7 * before {
+                most += most.div_ceil(3);
+            }
+        }
+        excess[..count].clone_into(&mut self.inverse_pivots);
+        let links = graph.links.iter().filter(|link| link.weight > 0.0);
+        links.map(|link| Edge { ends: link.ends.map(|k| k - count as u32), weight: link.weight }).collect()
+    }
+
+    /// Substitutes forwards. Returns the eliminated nodes' part of the energy.
+    pub fn forward(&self, x: &mut [f64]) -> f64 {
+        for &Edge { ends: [k, later], weight } in &self.entries {
+            x[later as usize] += weight * x[k as usize];
+        }
+        let mut energy = 0.0;
+        for (x, inverse) in x.iter_mut().zip(&self.inverse_pivots) {
+            let scaled = *x * inverse;
+            (energy, *x) = (energy + *x * scaled, scaled);
+        }
+        energy
+    }
+
+    pub fn backward(&self, x: &mut [f64]) {
+        for &Edge { ends: [k, later], weight } in self.entries.iter().rev() {
+            x[k as usize] += weight * x[later as usize];
+        }
+    }
+}
+
+/// The graph that is left. Half `2 e + side` of edge `e` is in the list of the node at that side.
+#[derive(Default)]
+struct Graph {
+    links: Vec<Link>,
+    nodes: Vec<Node>,
+    neighbours: Vec<Neighbour>,
+    random: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Link {
+    ends: [u32; 2],
+    next: [u32; 2],
+    /// 0 once the edge is gone.
+    weight: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    first: u32,
+    degree: u32,
+    /// Its place among the neighbours at hand, if it is one of them.
+    place: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Neighbour {
+    node: u32,
+    /// The half at the node being eliminated.
+    half: u32,
+    weight: f64,
+}
+
+impl Graph {
+    fn reset(&mut self, count: usize, edges: &[Edge]) {
+        self.nodes.clear();
+        self.nodes.resize(count, Node { first: END, degree: 0, place: 0 });
+        self.links.clear();
+        self.links.extend((0u32..).zip(edges).map(|(at, &Edge { ends, weight })| {
+            let next = [0, 1].map(|side| {
+                let node = &mut self.nodes[ends[side] as usize];
+                node.degree += 1;
+                std::mem::replace(&mut node.first, 2 * at + side as u32)
+            });
+            Link { ends, next, weight: weight.max(f64::MIN_POSITIVE) }
+        }));
+    }
+
+    /// Leaves the inverse of the pivot in place of the node's excess.
+    fn eliminate(&mut self, k: u32, excess: &mut [f64], factor: &mut Vec<Edge>) {
+        self.gather(k);
+        let Self { links, nodes, neighbours, random } = self;
+        neighbours.sort_unstable_by_key(|neighbour| std::cmp::Reverse(neighbour.weight.to_bits()));
+        let joined: f64 = neighbours.iter().map(|neighbour| neighbour.weight).sum();
+        let own = excess[k as usize];
+        let inverse = (own + joined).recip();
+        excess[k as usize] = inverse;
+        let Some(&heaviest) = neighbours.first() else { return };
+
+        let (mut heavier, mut kept) = (heaviest.weight, heaviest.weight);
+        for at in 1..neighbours.len() {
+            let Neighbour { node, half, weight } = neighbours[at];
+            excess[node as usize] += weight * inverse * own;
+            let (partner, others) = if weight < NEGLIGIBLE * heaviest.weight {
+                kept += weight;
+                (heaviest.node, joined)
+            } else {
+                factor.push(Edge { ends: [k, node], weight: weight * inverse });
+                let partner = draw(&neighbours[..at], heavier, random);
+                heavier += weight;
+                (partner, heavier - weight)
+            };
+            // The edge keeps its place in the neighbour's list, and its other end moves.
+            let (link, side) = (&mut links[half as usize / 2], half as usize % 2);
+            let target = &mut nodes[partner as usize];
+            (link.ends[side], link.next[side]) = (partner, target.first);
+            link.weight = (others * inverse * weight).max(f64::MIN_POSITIVE);
+            (target.first, target.degree) = (half, target.degree + 1);
+        }
+        excess[heaviest.node as usize] += heaviest.weight * inverse * own;
+        factor.push(Edge { ends: [k, heaviest.node], weight: kept * inverse });
+        links[heaviest.half as usize / 2].weight = 0.0;
+        nodes[heaviest.node as usize].degree -= 1;
+    }
+
+    /// Lists the neighbours of `k`, merging parallel edges.
+    fn gather(&mut self, k: u32) {
+        self.neighbours.clear();
+        let mut next = self.nodes[k as usize].first;
+        while next != END {
+            let (half, link) = (next, &mut self.links[next as usize / 2]);
+            next = link.next[half as usize % 2];
+            if link.weight == 0.0 {
+                continue;
+            }
+            let node = link.ends[1 - half as usize % 2];
+            let other = &mut self.nodes[node as usize];
+            match self.neighbours.get_mut(other.place as usize).filter(|seen| seen.node == node) {
+                Some(seen) => {
+                    seen.weight += std::mem::take(&mut link.weight);
+                    other.degree -= 1;
+                }
+                None => {
+                    other.place = self.neighbours.len() as u32;
+                    self.neighbours.push(Neighbour { node, half, weight: link.weight });
+                }
+            }
+        }
+    }
+}
+
+/// One of the `neighbours`, whose weights add up to `total`, with a chance that follows its weight.
+fn draw(neighbours: &[Neighbour], total: f64, random: &mut u64) -> u32 {
+    *random = random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
+    let mut left = f64::from((*random >> 32) as u32) / 4_294_967_296.0 * total;
+    let is_passed = |neighbour: &&Neighbour| {
+        left -= neighbour.weight;
+        left > 0.0
+    };
+    neighbours[neighbours[..neighbours.len() - 1].iter().take_while(is_passed).count()].node
+}
+
