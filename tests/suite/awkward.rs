@@ -38,7 +38,7 @@ fn a_share_of_all_kinds() {
 
 #[test]
 fn each_phase_on_each_kind_of_costs() {
-    for phase in [Phase::Grid, Phase::Proximal, Phase::Interior, Phase::Simplex] {
+    for phase in [Phase::Network, Phase::Proximal, Phase::Interior, Phase::Simplex] {
         for costs in Costs::ALL {
             let problems = of_kind(8, costs, Weights::Counts, (70, 90));
             prove_all(problems.map(|problem| Awkward { first_phase: Some(phase), ..problem }));
@@ -55,7 +55,7 @@ fn flows_on_a_grid_and_on_a_line() {
     ] {
         let on_its_grid = |mut problem: Awkward| {
             problem.instance.clouds.as_mut()?.distance = Distance::Cityblock;
-            Some(Awkward { first_phase: Some(Phase::Grid), ..problem })
+            Some(Awkward { first_phase: Some(Phase::Network), ..problem })
         };
         prove_all(of_kind(60, costs, weights, (100, 81)).filter_map(on_its_grid));
     }

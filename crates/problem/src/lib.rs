@@ -38,7 +38,7 @@ pub use terms::{Concave, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{Blocks, Grid, Nearest, Partners, Query, SOURCES_PER_TASK},
+    cost::{Blocks, Edge, Nearest, Network, Partners, Query, SOURCES_PER_TASK},
     disjoint::DisjointSets,
     penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},

@@ -24,8 +24,8 @@ pub trait Observer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
-    /// Finding a flow along the edges of a grid, under cityblock costs or on a line.
-    Grid,
+    /// Finding a flow along the edges of a sparse graph, under cityblock costs or on a line.
+    Network,
     /// Solving coarser versions of the problem, for a start.
     Multiscale,
     /// Pivoting on softened marginals, which are stiffened in stages.
@@ -41,7 +41,7 @@ pub enum Phase {
 }
 
 named_choices!(Phase, "phase", {
-    Grid => "grid",
+    Network => "network",
     Multiscale => "multiscale",
     Proximal => "proximal",
     Interior => "interior",

@@ -80,7 +80,7 @@ impl Awkward {
         let rho = [0, 1].map(|side| if is_hard[side] { f64::INFINITY } else { soft[side] });
         let forced = pick(rng, &[None, None, None, Some(Phase::Interior), Some(Phase::Simplex)]);
         let forced =
-            if forced.is_none() && rng.random_ratio(1, 3) { Some(Phase::Grid) } else { forced };
+            if forced.is_none() && rng.random_ratio(1, 3) { Some(Phase::Network) } else { forced };
         let first_phase = forced.filter(|_| shape.0.max(shape.1) <= LARGEST);
         Self { seed, costs, weights, first_phase, instance: instance.relaxed(divergence, rho) }
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use tamis::{Settings, Status};
 use tamis_bench::workload::shapes::{NAMES, shape};
-use tamis_bench::{Divergence, Instance};
+use tamis_bench::{Distance, Divergence, Instance};
 
 use crate::figure::Report;
 use crate::folders;
@@ -29,6 +29,10 @@ pub struct Arguments {
     /// The settings to run
     #[arg(long, value_delimiter = ',', default_values = SETTINGS.map(|setting| setting.0), value_parser = SETTINGS.map(|setting| setting.0))]
     settings: Vec<String>,
+
+    /// Use this metric for every shape
+    #[arg(long, value_parser = ["euclidean", "cityblock"])]
+    metric: Option<String>,
 
     /// The points a side
     #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
@@ -73,13 +77,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         report.row(&["square, kl-5, baseline".into(), format!("{seconds:.2}")])?;
     }
     for name in shapes {
-        let base = match shape(name, *points as usize, *seed, data) {
+        let mut base = match shape(name, *points as usize, *seed, data) {
             Err(error) if NAMES.contains(&name.as_str()) => {
                 eprintln!("skipping {name}: {error}");
                 continue;
             }
             base => base?,
         };
+        if let (Some(metric), Some(clouds)) = (&arguments.metric, &mut base.clouds) {
+            clouds.distance = if metric == "cityblock" { Distance::Cityblock } else { Distance::Euclidean };
+        }
         let mut row = vec![name.clone()];
         for &(_, divergence, rho) in chosen.clone() {
             let (instance, started) = (base.clone().relaxed(divergence, [rho; 2]), Instant::now());

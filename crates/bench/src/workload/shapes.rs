@@ -12,7 +12,7 @@ use rand_pcg::Pcg64;
 use crate::data::{Archive, read_bytes};
 use crate::{Clouds, Distance, Instance};
 
-/// Every shape's name.
+/// The shapes of the table. `cube` and `gauss` are two more.
 pub const NAMES: [&str; 19] = [
     "square",
     "euclidean",
@@ -47,6 +47,8 @@ pub fn shape(name: &str, n: usize, seed: u64, data: &Path) -> Result<Instance> {
     let rng = &mut Pcg64::seed_from_u64(seed);
     let sides = match name {
         "square" | "euclidean" | "cityblock" => [1.0, 1.3].map(|power| cube(rng, n, 2, power)),
+        "cube" => [1.0, 1.3].map(|power| cube(rng, n, 3, power)),
+        "gauss" => [0.0, 0.5].map(|mean| even(n, || around(rng, &[mean; 2], |axis| 0.3 + mean * axis))),
         "line" | "line-w1" => [1.0, 1.3].map(|power| cube(rng, n, 1, power)),
         "outliers" => {
             let mut sides = [1.0, 1.3].map(|power| cube(rng, n, 2, power));
@@ -72,7 +74,7 @@ pub fn shape(name: &str, n: usize, seed: u64, data: &Path) -> Result<Instance> {
         "us-towns" | "world-depots" => places(rng, name == "us-towns", n, data)?,
         "lcms" => spectra(name, [1400.0, 12_000.0], n, data)?,
         "nmr" => spectra(name, [35.0, 5.0], n, data)?,
-        _ => bail!("unknown shape {name}; the shapes are {}", NAMES.join(", ")),
+        _ => bail!("unknown shape {name}; the shapes are {}, cube and gauss", NAMES.join(", ")),
     };
     let distance = match name {
         "euclidean" | "line-w1" | "world-depots" => Distance::Euclidean,

@@ -2,6 +2,7 @@
 
 mod dense;
 mod gram;
+mod network;
 mod points;
 mod search;
 mod sparse;
@@ -13,7 +14,8 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
 use points::Clouds;
-pub use points::{Grid, Metric};
+pub use network::{Edge, Network};
+pub use points::Metric;
 pub use search::{Blocks, Nearest, Partners, SOURCES_PER_TASK, Query};
 use sparse::Sparse;
 
@@ -261,12 +263,11 @@ impl<'a> Cost<'a> {
         Some((Cost { storage: Storage::Points(clouds), shape, survey: self.survey }, places))
     }
 
-    /// The grid on which these costs are the lengths of shortest paths, if it has at most this many
-    /// cells.
+    /// The graph in which cityblock costs are the lengths of shortest paths, unless its spacing would be
+    /// above `widest`. It is a grid if that takes at most `most_cells`.
     #[doc(hidden)]
-    pub fn grid(&self, most_cells: usize) -> Option<Grid> {
-        let Storage::Points(clouds) = &self.storage else { return None };
-        clouds.grid(most_cells)
+    pub fn network(&self, most_cells: usize, widest: f64) -> Option<Network> {
+        self.clouds()?.network(most_cells, widest)
     }
 
     fn clouds(&self) -> Option<&Clouds> {

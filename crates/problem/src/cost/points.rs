@@ -78,15 +78,6 @@ impl Metric {
     }
 }
 
-/// All combinations of the points' coordinates.
-#[derive(Clone, Debug)]
-pub struct Grid {
-    /// The distinct coordinates along each axis, in increasing order.
-    pub axes: Vec<Vec<f64>>,
-    /// The cell of each source and then of each target. The first axis varies fastest.
-    pub places: Vec<usize>,
-}
-
 #[derive(Clone, Debug)]
 pub(super) struct Clouds {
     metric: Metric,
@@ -191,25 +182,9 @@ impl Clouds {
 (Self { is_sorted: true, ..clouds }, [rows, columns])
     }
 
-    pub fn grid(&self, most_cells: usize) -> Option<Grid> {
-        if !self.metric.is_cityblock(self.dimension) {
-            return None;
-        }
-        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
-        let (mut grid, mut cells) =
-            (Grid { axes: Vec::new(), places: vec![0; all.len() / self.dimension] }, 1);
-        for axis in 0..self.dimension {
-            let coordinates = all[axis..].iter().step_by(self.dimension);
-            let mut distinct = Vec::from_iter(coordinates.clone().copied());
-            distinct.sort_unstable_by(f64::total_cmp);
-            distinct.dedup();
-            for (place, x) in grid.places.iter_mut().zip(coordinates) {
-                *place += cells * distinct.partition_point(|y| y < x);
-            }
-            cells = cells.checked_mul(distinct.len()).filter(|&cells| cells <= most_cells)?;
-            grid.axes.push(distinct);
-        }
-        Some(grid)
+    /// Other points, under the same metric.
+    pub fn with_points(&self, source: Vec<f64>, target: &[f64]) -> Self {
+        Self::from_coordinates(self.metric, self.dimension, source, target)
     }
 
     pub fn source_points(&self, rows: Range<usize>) -> &[f64] {

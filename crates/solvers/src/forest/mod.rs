@@ -5,7 +5,7 @@
 //!
 //! | Phase | Is taken | Leads to |
 //! |---|---|---|
-//! | grid | First, if the costs are path lengths on a grid | simplex |
+//! | network | First, under cityblock costs or on a line | simplex |
 //! | multiscale | Otherwise first, unless there is a warm start | interior if trees will be large, else proximal |
 //! | interior | On large problems | simplex; proximal if it fails |
 //! | proximal | On small problems, and on small trees | simplex |
@@ -13,27 +13,27 @@
 //!
 //! [`Phases::advance`] runs one phase and chooses the next.
 
-mod grid;
 mod guess;
 mod interior;
 mod lift;
 mod model;
 mod multiscale;
+mod network;
 mod proximal;
 mod level;
 mod simplex;
 mod start;
 mod tuning;
 
-use tamis_problem::{Problem, Result};
+use tamis_problem::{Network, Problem, Result};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
 use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
-use grid::Network;
+use network::Routed;
 pub(crate) use guess::{any_plan, guess};
-use interior::Interior;
+use interior::{Interior, best_pairs};
 use model::Model;
 use multiscale::{Coarse, Levels};
 use level::Level;
@@ -42,7 +42,7 @@ use tuning::phases::*;
 
 /// The next phase, and what it starts from.
 enum Next {
-    Grid(Network),
+    Network(Network),
     Multiscale,
     Proximal(Box<Simplex>),
     Interior(Coarse),
@@ -104,14 +104,10 @@ fn levels(model: &Model, is_sorted: bool, settings: &Settings) -> Levels {
 
 impl Phases<'_> {
     fn first(&self, settings: &Settings) -> Next {
-        let Level { problem, model, .. } = self.level;
-        let is_forced = settings.first_phase == Some(Phase::Grid);
-        let may_pay = model.len() >= GRID_FROM && model.aspect() >= LOPSIDED_BELOW;
-        let has_large_trees =
-            |network: &Network| model.reach() > LARGE_TREES_FROM * network.mean_length;
-        let network = (is_forced || may_pay).then(|| Network::of(problem)).flatten();
-        match (network.filter(|network| is_forced || has_large_trees(network)), &self.earlier) {
-            (Some(network), _) => Next::Grid(network),
+        let (model, is_forced) = (self.level.model, settings.first_phase == Some(Phase::Network));
+        let may_pay = model.len() >= NETWORK_FROM && model.aspect() >= LOPSIDED_BELOW;
+        match ((is_forced || may_pay).then(|| network::of(self.level, is_forced)).flatten(), &self.earlier) {
+            (Some(network), _) => Next::Network(network),
             (None, Some(earlier)) => {
                 Next::Proximal(self.on_a_budget(start::warm(self.level, earlier)))
             }
@@ -126,10 +122,7 @@ impl Phases<'_> {
             || coarse.as_ref().is_some_and(|coarse| coarse.has_large_trees)
             || (self.levels != Levels::Proximal && self.level.model.aspect() < LOPSIDED_BELOW);
         Ok(match (coarse, may_continue) {
-            (Some(Coarse { flows, potential, .. }), Err(status)) if !flows.is_empty() => {
-                let lifted = self.level.of_flows(flows.iter().copied(), &potential)?;
-                self.stop(lifted, status, flows.len())
-            }
+            (Some(coarse), Err(status)) if !coarse.flows.is_empty() => self.stop_at(coarse, status)?,
             (coarse, _) if forced == Some(Phase::Simplex) => {
                 Next::Simplex(self.cold(coarse.as_ref()))
             }
@@ -151,15 +144,20 @@ impl Phases<'_> {
         Next::Certificate(Box::new(Outcome::new(best, Some(status), stored as u64)))
     }
 
+    fn stop_at(&mut self, Coarse { flows, potential, .. }: Coarse, status: Status) -> Result<Next> {
+        let latest = self.level.of_flows(flows.iter().copied(), &potential)?;
+        Ok(self.stop(latest, status, flows.len()))
+    }
+
     fn advance(&mut self, phase: Next, run: &mut Run) -> Result<Next> {
-        let level @ Level { problem, model, .. } = self.level;
+        let level = self.level;
         Ok(match phase {
-            Next::Grid(network) => {
-                run.phase = Phase::Grid;
-                match network.solve(problem, model, run, level.reporter_of_empty_plan()) {
-                    Ok(Some(simplex)) => Next::Simplex(simplex),
-                    Ok(None) => Next::Multiscale,
-                    Err(status) => self.stop(level.empty_iterate()?, status, 0),
+            Next::Network(network) => {
+                run.phase = Phase::Network;
+                match network::solve(level, &network, run) {
+                    Routed::Forest(simplex) => Next::Simplex(simplex),
+                    Routed::Failed => Next::Multiscale,
+                    Routed::Stopped(latest, status) => self.stop_at(latest, status)?,
                 }
             }
             Next::Multiscale => {
@@ -172,7 +170,7 @@ impl Phases<'_> {
                 let flows = std::mem::take(&mut coarse.flows);
                 let mut interior = Interior::new(level, &coarse.potential, flows);
                 let mut proven = None;
-                let outcome = interior.solve(Some(level.pricer), interior.final_mu(), run, |interior, run| {
+                let outcome = interior.solve(best_pairs(level.pricer), interior.final_mu(), run, |interior, run| {
                     level.report_interior(interior, run);
                     proven = level.proven_early(interior, run.settings.tolerance);
                     proven.is_some()

@@ -4,7 +4,7 @@
 use tamis_duals::c_transform;
 use tamis_problem::{Problem, Side};
 
-use super::interior::Interior;
+use super::interior::{Interior, best_pairs};
 use super::lift::lift;
 use super::model::can_underflow;
 use super::level::Level;
@@ -69,7 +69,7 @@ fn from_coarser(
                 report(interior.len() as u64, run);
                 false
             };
-            interior.solve(Some(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
+            interior.solve(best_pairs(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
             let has_large_trees =
                 part.reach() > LARGE_TREES_FROM * interior.typical_spacing() * model.aspect();
             Coarse {

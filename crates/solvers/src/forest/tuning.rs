@@ -7,16 +7,16 @@
 /// The choice of phases. Set on `shapes`, `blobs` and `dotmark`.
 pub(super) mod phases {
     /// In nodes: with fewer, pivots are faster than the interior method. It has a better start on
-    /// sorted clouds, and a smaller problem on a grid.
+    /// sorted clouds, and a smaller problem on a network.
     pub const LARGE_FROM: usize = 12_000;
     pub const LARGE_SORTED_FROM: usize = 8000;
-    pub const GRID_FROM: usize = 1500;
+    pub const NETWORK_FROM: usize = 1500;
 
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
     pub const LARGE_TREES_FROM: f64 = 10.0;
 
     /// In points of the smaller side per point of the larger: below this, trees are large at any rho,
-    /// and a grid has more arcs than the pairs that matter.
+    /// and a network has more arcs than the pairs that matter.
     pub const LOPSIDED_BELOW: f64 = 0.01;
 
     /// In nodes touched, per node: the pivots that take as long as the interior method.
@@ -45,8 +45,11 @@ pub(super) mod multiscale {
     pub const DEEPEST_START: f64 = 0.5;
 }
 
-/// Flows on a grid. Set on `dotmark`, `image-w1` and `line-w1`.
-pub(super) mod grid {
+/// Flows on a network. Set on `dotmark`, `cityblock`, `image-w1` and `line-w1`.
+pub(super) mod network {
+    /// In spacings per `mu`: an arc with less slack becomes a candidate.
+    pub const ADMITTED_SLACK: f64 = 1.0;
+
     /// In cells per source or target: the emptiest grid that is used.
     pub const CELLS_PER_NODE: usize = 2;
 
@@ -161,6 +164,9 @@ pub(super) mod interior {
 
     /// The first `mu`, and how many spacings inside the constraints the potentials start.
     pub const FIRST_MU: f64 = 0.4;
+
+    /// The first `mu` on a network, where a few edges between clusters may carry most of the mass.
+    pub const FIRST_NETWORK_MU: f64 = 100.0;
 
     /// In candidates per line. The first potentials are the least certain, so they get more.
     pub const FIRST_PER_LINE: usize = 8;

@@ -25,8 +25,8 @@ pub(crate) fn cancel_cycles(count: usize, mut flows: Vec<(Arc, f64)>) -> Vec<(Ar
             .iter()
             .find(|ends| tree[ends.0 as usize].parent == ends.1)
         {
-            Some(&(child, _)) => tree[child as usize].arc = at,
-            None => closing.push(at),
+            Some(&(child, _)) if tree[child as usize].arc == NONE => tree[child as usize].arc = at,
+            _ => closing.push(at),
         }
     }
     let mut paths = [Vec::new(), Vec::new()];

@@ -23,6 +23,9 @@ use crate::working_set::pricing::{PER_LINE, Pricer, nearest};
 use pairs::{Pair, Pairs};
 use scales::Scales;
 
+/// Gives the next candidates, for these potentials and this `mu`.
+pub(crate) type Renewal<'r> = Box<dyn Fn(&[f64], f64) -> Vec<Arc> + 'r>;
+
 pub(crate) struct Interior<'i> {
     model: &'i Model,
     /// Whether the candidates are known to be able to carry all the mass. If not, potentials could
@@ -51,14 +54,14 @@ impl<'i> Interior<'i> {
     pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
         let (potential, pairs) = (vec![0.0; model.len() + 1], Pairs::of_network(model, &arcs));
         let scales = Scales::even(model, spacing);
-        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, Vec::new())
+        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_NETWORK_MU }.inside(arcs, Vec::new())
     }
 
     /// Moves the potentials just inside the constraints.
     fn inside(mut self, mut arcs: Vec<Arc>, lifted: Vec<(Arc, f64)>) -> Self {
         let Self { model, potential, scales, pairs, mu, .. } = &mut self;
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
-            *z -= model.sign(k) * *mu * scales.spacing[k];
+            *z -= model.sign(k) * mu.min(FIRST_MU) * scales.spacing[k];
         }
         // Under TV a node may trade any mass with the ground, at rho a unit.
         let ground = model.len() as u32;
@@ -70,16 +73,14 @@ impl<'i> Interior<'i> {
         self
     }
 
-    /// Lowers `mu` to `goal`, or as far as it will go, or until `after_step` says that is enough. New
-    /// candidates come from the `pricer`.
+    /// Lowers `mu` to `goal`, or as far as it will go, or until `after_step` says that is enough.
     pub fn solve(
         &mut self,
-        pricer: Option<&dyn Pricer>,
+        renewal: Option<Renewal>,
         goal: f64,
         run: &mut Run,
         mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
-        let pricer = pricer.filter(|&pricer| !has_all_pairs(pricer));
         let (mut interval, mut unpriced) = (1u32, 0);
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
         let (mut milestone, mut patience) = (self.mu, full_patience);
@@ -94,9 +95,11 @@ impl<'i> Interior<'i> {
                 false => (milestone, patience - 1),
             };
             unpriced += 1;
-            if let Some(pricer) = pricer.filter(|_| unpriced >= interval) {
+            // Until then, a network's potentials say little about which edges will matter.
+            let is_early = self.model.len() > self.model.points() && self.mu > FIRST_MU;
+            if let Some(renewal) = renewal.as_ref().filter(|_| unpriced >= interval && !is_early) {
                 run.has_time()?;
-                let missed = self.price(pricer);
+                let missed = self.renew(&renewal(&self.potential, self.mu));
                 let is_calm = (missed as f64) < FEW_MISSED * self.model.len() as f64;
                 (interval, unpriced) =
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
@@ -153,6 +156,11 @@ impl<'i> Interior<'i> {
         cancel_cycles(self.model.len(), used.collect())
     }
 
+    /// For a run that is cut short: the flows as they are, moved onto a forest.
+    pub fn all_flows_on_a_forest(&self) -> Vec<(Arc, f64)> {
+        cancel_cycles(self.model.len(), self.flows().filter(|flow| self.joins_nodes(flow.0)).collect())
+    }
+
     /// What the candidates add to the gap.
     pub fn complementarity(&self) -> f64 {
         self.pairs.iter().map(|pair| pair.flow * pair.slack).sum()
@@ -180,14 +188,19 @@ impl<'i> Interior<'i> {
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn price(&mut self, pricer: &dyn Pricer) -> usize {
-        let arcs = nearest(pricer, &self.potential, PER_LINE);
+    fn renew(&mut self, arcs: &[Arc]) -> usize {
         if !self.is_feasible {
-            self.correct_overshoots(&arcs);
+            self.correct_overshoots(arcs);
         }
         self.scales.weigh(self.model, &self.potential);
-        self.pairs.renew(&arcs, &self.potential, &self.scales, self.mu)
+        self.pairs.renew(arcs, &self.potential, &self.scales, self.mu)
     }
+}
+
+/// Renews the candidates with each point's best pairs, unless they are all the pairs already.
+pub(crate) fn best_pairs(pricer: &dyn Pricer) -> Option<Renewal<'_>> {
+    let renewal = move |potential: &[f64], _| nearest(pricer, potential, PER_LINE);
+    (!has_all_pairs(pricer)).then(|| Box::new(renewal) as Renewal)
 }
 
 /// Whether the first candidates are all the pairs that there are.

@@ -105,7 +105,7 @@ impl Pairs {
 
     /// Takes the first `arcs`, and the pairs of the `lifted` flows.
     pub fn start(&mut self, arcs: &[Arc], lifted: &[(Arc, f64)], potential: &[f64], scales: &Scales, mu: f64) {
-        let (least_slack, mu) = (FIRST_SLACK * mu, if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu });
+        let (least_slack, mu) = (FIRST_SLACK * mu.min(FIRST_MU), if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu });
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, least_slack);
         let (owners, work) = (&self.owners, WORK_PER_PAIR * arcs.len() as u64);
         self.parts = map_tasks(0..self.parts.len(), work, |part| {
