@@ -185,8 +185,13 @@ pub(super) mod interior {
     pub const PATIENCE: usize = 12;
     pub const NODES_PER_PATIENCE: usize = 20_000;
 
-    /// In units of `sqrt(mu)`: a pair that pricing passes over stays while its flow is above this.
-    pub const KEPT_FLOW: f64 = 0.03;
+    /// In units of `sqrt(mu)`: a pair is a candidate while its flow is above the first of these. That
+    /// grows with the root of the ratio of the sides, up to the second.
+    pub const KEPT_FLOW: (f64, f64) = (0.03, 0.3);
+
+    /// In `mu`: if the mean violation is this large, `mu` goes back up to it, at most so many times.
+    pub const BACK_OFF_FROM: f64 = 3.0;
+    pub const MOST_BACK_OFFS: usize = 4;
 
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
     pub const CROSSING: f64 = 0.01;
@@ -234,8 +239,10 @@ pub(super) mod interior {
     /// In typical costs: a larger reduced cost stands for a forbidden pair.
     pub const PROHIBITIVE: f64 = 1e6;
 
-    /// In violated arcs: with this many, a potential has overshot.
-    pub const OVERSHOT_FROM: u32 = 12;
+    /// In violated arcs: with this many, a potential has overshot. With lifted flows it also takes
+    /// one for each so many nodes.
+    pub const OVERSHOT_FROM: usize = 12;
+    pub const NODES_PER_OVERSHOT_ARC: usize = 20;
 
     /// In mean weights: the least unit of flow at an L2 node.
     pub const LEAST_MASS: f64 = 0.3;

@@ -81,7 +81,7 @@ impl<'i> Interior<'i> {
         run: &mut Run,
         mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
-        let (mut interval, mut unpriced) = (1u32, 0);
+        let (mut interval, mut unpriced, mut back_offs) = (1u32, 0, 0);
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
         let (mut milestone, mut patience) = (self.mu, full_patience);
         while patience > 0 {
@@ -96,10 +96,14 @@ impl<'i> Interior<'i> {
             };
             unpriced += 1;
             // Until then, a network's potentials say little about which edges will matter.
-            let is_early = self.model.len() > self.model.points() && self.mu > FIRST_MU;
+            let is_early = self.is_network() && self.mu > FIRST_MU;
             if let Some(renewal) = renewal.as_ref().filter(|_| unpriced >= interval && !is_early) {
                 run.has_time()?;
-                let missed = self.renew(&renewal(&self.potential, self.mu));
+                let before = self.mu;
+                let missed = self.renew(&renewal(&self.potential, self.mu), back_offs < MOST_BACK_OFFS);
+                if self.mu > before {
+                    (milestone, back_offs) = (self.mu, back_offs + 1);
+                }
                 let is_calm = (missed as f64) < FEW_MISSED * self.model.len() as f64;
                 (interval, unpriced) =
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
@@ -188,12 +192,23 @@ impl<'i> Interior<'i> {
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn renew(&mut self, arcs: &[Arc]) -> usize {
-        if !self.is_feasible {
+    fn renew(&mut self, arcs: &[Arc], may_back_off: bool) -> usize {
+        if !self.is_network() {
             self.correct_overshoots(arcs);
         }
         self.scales.weigh(self.model, &self.potential);
+        // Steps are blocked if `mu` is far below what the violated pairs add to the gap.
+        let violation = |&arc: &Arc| (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0);
+        let fitting = FIRST_MU.min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
+        if may_back_off && fitting > BACK_OFF_FROM * self.mu {
+            self.mu = fitting;
+            self.pairs.back_off(&self.scales, fitting);
+        }
         self.pairs.renew(arcs, &self.potential, &self.scales, self.mu)
+    }
+
+    fn is_network(&self) -> bool {
+        self.model.len() > self.model.points()
     }
 }
 

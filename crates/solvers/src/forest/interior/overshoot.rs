@@ -3,13 +3,22 @@
 //! steps.
 
 use super::Interior;
-use crate::forest::tuning::interior::OVERSHOT_FROM;
+use crate::forest::tuning::interior::{NODES_PER_OVERSHOT_ARC, OVERSHOT_FROM};
 use crate::graph::Arc;
 
 impl Interior<'_> {
     pub(super) fn correct_overshoots(&mut self, arcs: &[Arc]) {
+        // With lifted flows, many violated arcs at a node mean that its whole cluster has moved.
+        let overshot_from = match self.is_feasible {
+            true => OVERSHOT_FROM.max(self.model.len() / NODES_PER_OVERSHOT_ARC),
+            false => OVERSHOT_FROM,
+        };
+        let corrections = corrections(arcs, &self.potential, &self.scales.mass, overshot_from);
+        if corrections.is_empty() {
+            return;
+        }
         let mut moves = vec![0.0; self.potential.len()];
-        for (k, correction) in corrections(arcs, &self.potential, &self.scales.mass) {
+        for (k, correction) in corrections {
             moves[k] = -self.model.sign(k) * correction;
             self.potential[k] += moves[k];
         }
@@ -25,14 +34,14 @@ impl Interior<'_> {
 
 /// For each potential that has overshot, how far to lower it so that its violated arcs can just
 /// absorb its mass.
-fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64]) -> Vec<(usize, f64)> {
+fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64], overshot_from: usize) -> Vec<(usize, f64)> {
     let violated = Vec::from_iter(arcs.iter().filter(|arc| arc.reduced_cost(potential) < 0.0));
     let mut counts = vec![0; potential.len()];
     violated.iter().flat_map(|arc| [arc.tail, arc.head]).for_each(|k| counts[k as usize] += 1);
     let overshot = violated.iter().filter_map(|arc| {
         let (tail, head) = (arc.tail as usize, arc.head as usize);
         let (k, partner) = if counts[tail] >= counts[head] { (tail, head) } else { (head, tail) };
-        (counts[k] >= OVERSHOT_FROM).then(|| (k, -arc.reduced_cost(potential), mass[partner]))
+        (counts[k] >= overshot_from).then(|| (k, -arc.reduced_cost(potential), mass[partner]))
     });
     let mut overshot = Vec::from_iter(overshot);
     overshot.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));

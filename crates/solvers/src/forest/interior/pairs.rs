@@ -32,6 +32,7 @@ pub(super) struct Pairs {
     pub parts: Vec<Vec<Pair>>,
     pub partition: Partition,
     owners: Owners,
+    aspect: f64,
 }
 
 /// Which end of an arc decides its part.
@@ -70,7 +71,7 @@ impl Pairs {
     pub fn bipartite(model: &Model) -> Self {
         let (count, sides) = (part_count(model), [model.rows, model.len() - model.rows]);
         let parts = sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
-        Self::new(count, Owners { is_head: sides[1] > sides[0], parts: parts.collect() })
+        Self::new(model, Owners { is_head: sides[1] > sides[0], parts: parts.collect() })
     }
 
     /// Runs of junctions make the parts, and each point goes with its junction.
@@ -83,11 +84,12 @@ impl Pairs {
                 parts[point] = part(ends[0].max(ends[1]));
             }
         }
-        Self::new(count, Owners { is_head: false, parts })
+        Self::new(model, Owners { is_head: false, parts })
     }
 
-    fn new(count: usize, owners: Owners) -> Self {
-        Self { parts: vec![Vec::new(); count], partition: Partition::default(), owners }
+    fn new(model: &Model, owners: Owners) -> Self {
+        let parts = vec![Vec::new(); part_count(model)];
+        Self { parts, partition: Partition::default(), owners, aspect: model.aspect() }
     }
 
     pub fn len(&self) -> usize {
@@ -118,14 +120,17 @@ impl Pairs {
         self.number_ends();
     }
 
-    /// Replaces the pairs by `arcs` and those old ones that may carry flow in the end. Returns how
+    /// Replaces the pairs by those of `arcs`, and those old ones, that may carry flow in the end. Returns how
     /// many new pairs are violated.
     pub fn renew(&mut self, arcs: &[Arc], potential: &[f64], scales: &Scales, mu: f64) -> usize {
         // A pair that could still go either way has about this flow and this slack, in its own units.
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
+        // With many points against few, the few potentials are that much more certain.
+        let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
+        let is_near = |&arc: &Arc| kept * arc.reduced_cost(potential) < undecided * scales.of(arc).1;
         let stays = |&Pair { arc, flow, .. }: &Pair| {
-            flow > KEPT_FLOW * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
+            flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
         };
         let missed = map_tasks(self.parts.iter_mut().enumerate(), work, |(part, pairs)| {
             let old = std::mem::take(pairs).into_iter().map(|pair| {
@@ -133,11 +138,27 @@ impl Pairs {
                 Pair { share: mass * spacing, ..pair }
             });
             let missed;
-            (*pairs, missed) = merge(&self.owners, old, self.owners.select(part, arcs, |&arc| arc), new, stays);
+            let mut arcs = self.owners.select(part, arcs, |&arc| arc); arcs.retain(is_near);
+(*pairs, missed) = merge(&self.owners, old, arcs, new, stays);
             missed
         });
         self.number_ends();
         missed.iter().sum()
+    }
+
+    /// Raises each product to `mu`, by way of the smaller of flow and slack.
+    pub fn back_off(&mut self, scales: &Scales, mu: f64) {
+        for pair in self.parts.iter_mut().flatten() {
+            let (mass, spacing) = scales.of(pair.arc);
+            let (flow, slack) = (pair.flow / mass, pair.slack / spacing);
+            if flow > slack {
+                pair.flow = pair.flow.max(mu.sqrt() * mass);
+                pair.slack = pair.slack.max(mu * pair.share / pair.flow);
+            } else {
+                pair.slack = pair.slack.max(mu.sqrt() * spacing);
+                pair.flow = pair.flow.max(mu * pair.share / pair.slack);
+            }
+        }
     }
 
     fn number_ends(&mut self) {
