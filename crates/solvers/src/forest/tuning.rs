@@ -193,6 +193,12 @@ pub(super) mod interior {
     pub const BACK_OFF_FROM: f64 = 3.0;
     pub const MOST_BACK_OFFS: usize = 4;
 
+    /// The values of `mu` from which a run that made no headway starts again.
+    pub const RESTART_MU: [f64; 2] = [1e4, 1e10];
+
+    /// In full steps: a shorter one is blocked.
+    pub const BLOCKED: f64 = 0.01;
+
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
     pub const CROSSING: f64 = 0.01;
 

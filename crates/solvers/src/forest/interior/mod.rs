@@ -15,7 +15,7 @@ use super::model::Model;
 use super::simplex::Simplex;
 use super::tuning::interior::*;
 use super::tuning::multiscale::LEAST_LIFTED;
-use super::tuning::phases::CROSSOVER_BELOW;
+use super::tuning::phases::{CROSSOVER_BELOW, KEEP_POTENTIALS_BELOW};
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
@@ -81,6 +81,25 @@ impl<'i> Interior<'i> {
         run: &mut Run,
         mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
+        let mut is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
+        // Where costs have several scales, the optimum may be millions of spacings away.
+        for mu in RESTART_MU {
+            if is_stuck && self.mu > KEEP_POTENTIALS_BELOW {
+                self.restart(mu);
+                is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether it ran out of patience.
+    fn descend(
+        &mut self,
+        renewal: Option<&Renewal>,
+        goal: f64,
+        run: &mut Run,
+        after_step: &mut impl FnMut(&Self, &mut Run) -> bool,
+    ) -> Result<bool, Status> {
         let (mut interval, mut unpriced, mut back_offs) = (1u32, 0, 0);
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
         let (mut milestone, mut patience) = (self.mu, full_patience);
@@ -97,7 +116,7 @@ impl<'i> Interior<'i> {
             unpriced += 1;
             // Until then, a network's potentials say little about which edges will matter.
             let is_early = self.is_network() && self.mu > FIRST_MU;
-            if let Some(renewal) = renewal.as_ref().filter(|_| unpriced >= interval && !is_early) {
+            if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early) {
                 run.has_time()?;
                 let before = self.mu;
                 let missed = self.renew(&renewal(&self.potential, self.mu), back_offs < MOST_BACK_OFFS);
@@ -109,7 +128,13 @@ impl<'i> Interior<'i> {
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
             }
         }
-        Ok(())
+        Ok(patience == 0)
+    }
+
+    /// Goes back to a `mu` at which the potentials may move this many spacings.
+    fn restart(&mut self, mu: f64) {
+        self.mu = mu;
+        self.pairs.back_off(&self.scales, mu);
     }
 
     pub fn final_mu(&self) -> f64 {
@@ -201,8 +226,7 @@ impl<'i> Interior<'i> {
         let violation = |&arc: &Arc| (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0);
         let fitting = FIRST_MU.min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
         if may_back_off && fitting > BACK_OFF_FROM * self.mu {
-            self.mu = fitting;
-            self.pairs.back_off(&self.scales, fitting);
+            self.restart(fitting);
         }
         self.pairs.renew(arcs, &self.potential, &self.scales, self.mu)
     }

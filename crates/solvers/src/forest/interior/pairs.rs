@@ -146,13 +146,13 @@ impl Pairs {
         missed.iter().sum()
     }
 
-    /// Raises each product to `mu`, by way of the smaller of flow and slack.
+    /// Raises each product to `mu`, by way of the smaller of flow and slack. Flows stay within their masses.
     pub fn back_off(&mut self, scales: &Scales, mu: f64) {
         for pair in self.parts.iter_mut().flatten() {
             let (mass, spacing) = scales.of(pair.arc);
             let (flow, slack) = (pair.flow / mass, pair.slack / spacing);
-            if flow > slack {
-                pair.flow = pair.flow.max(mu.sqrt() * mass);
+            if flow > slack || mu > 1.0 {
+                pair.flow = pair.flow.max(mu.min(1.0).sqrt() * mass);
                 pair.slack = pair.slack.max(mu * pair.share / pair.flow);
             } else {
                 pair.slack = pair.slack.max(mu.sqrt() * spacing);

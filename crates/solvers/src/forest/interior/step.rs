@@ -35,7 +35,9 @@ impl Interior<'_> {
     pub(super) fn step(&mut self) -> bool {
         on_threads(self.pairs.work(), || {
             let direction = self.predict_and_correct();
-            direction.is_finite && self.advance(direction)
+            // This far down only rounding blocks a step, and taking it would spoil the flows.
+            let is_noise = self.mu < FINAL_MU && direction.lengths.iter().all(|&length| length < BLOCKED);
+            direction.is_finite && !is_noise && self.advance(direction)
         })
     }
 
