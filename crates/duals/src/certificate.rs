@@ -192,7 +192,12 @@ fn into_domain(
 }
 
 /// Computes `u` from `v`, and then `v` from `u` only if some target still needs a potential.
-fn make_feasible(problem: &Problem, masses: &[Vec<f64>; 2], guess: Potentials, c_transform: impl Fn(Side, &[f64]) -> Vec<f64>) -> Potentials {
+fn make_feasible(
+    problem: &Problem,
+    masses: &[Vec<f64>; 2],
+    guess: Potentials,
+    c_transform: impl Fn(Side, &[f64]) -> Vec<f64>,
+) -> Potentials {
     let target = problem.marginal(Side::Target);
     let mut v = guess.v;
     for (k, z) in v.iter_mut().enumerate() {

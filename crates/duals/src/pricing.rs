@@ -6,7 +6,7 @@
 //! [`Keys`] key.
 
 use tamis_problem::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Partners, Side, Query};
+use tamis_problem::{Cost, Line, Partners, Query, Side};
 
 use crate::Potentials;
 
@@ -36,7 +36,9 @@ impl Entry {
             entries.extend(partners.best().map(|(_, cost, column)| Self { row, column, cost }));
         }
         for (column, partners) in (0..).zip(columns) {
-            let new = partners.best().filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
+            let new = partners
+                .best()
+                .filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
             entries.extend(new.map(|(_, cost, row)| Self { row, column, cost }));
         }
         entries
@@ -133,7 +135,11 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
 }
 
 /// On large clouds each line's best entries are found exactly, and most pairs are never measured.
-fn price_by_search(cost: &Cost, Potentials { u, v }: &Potentials, quota: Quota) -> Option<Vec<Entry>> {
+fn price_by_search(
+    cost: &Cost,
+    Potentials { u, v }: &Potentials,
+    quota: Quota,
+) -> Option<Vec<Entry>> {
     let Quota { per_line, below } = quota;
     let query = Query { potentials: [u, v], counts: [per_line; 2], below };
     if let Some(partners) = cost.sweep(query, &[], &mut []) {
@@ -145,7 +151,11 @@ fn price_by_search(cost: &Cost, Potentials { u, v }: &Potentials, quota: Quota) 
         return Some(Vec::new());
     }
     let columns = nearest(Side::Target)?;
-    let entry = |row: u32, column: u32| Entry { row, column, cost: cost.get(row as usize, column as usize) };
+    let entry = |row: u32, column: u32| Entry {
+        row,
+        column,
+        cost: cost.get(row as usize, column as usize),
+    };
     let work = 50 * (u.len() + v.len()) as u64;
     let parts = map_tasks(split_work(u.len().max(v.len()), work), work, |lines| {
         let mut entries = Vec::with_capacity(2 * lines.len() * per_line.min(GROUPS));

@@ -1,7 +1,7 @@
 //! Passes over all pairs: the c-transform `u_i = min_j C_ij - v_j`, and its relatives.
 
 use tamis_problem::kernel::{LANES, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Side, Query};
+use tamis_problem::{Cost, Line, Query, Side};
 
 use crate::Potentials;
 
@@ -13,7 +13,8 @@ use crate::Potentials;
 /// Unless `partners` has one potential per point of the other side.
 pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     assert_eq!(partners.len(), cost.points_on(side.other()), "one potential per partner");
-    if let Some(least) = cost.least(side, partners, 0.0).or_else(|| by_sweep(cost, side, partners)) {
+    if let Some(least) = cost.least(side, partners, 0.0).or_else(|| by_sweep(cost, side, partners))
+    {
         return least;
     }
     let tasks = split_work(cost.points_on(cost.major()), cost.entries());

@@ -12,7 +12,7 @@
 
 use tamis_duals::{Entry, Potentials, Quota};
 use tamis_problem::kernel::map_tasks;
-use tamis_problem::{Blocks, Cost, Partners, SOURCES_PER_TASK, Side, Query};
+use tamis_problem::{Blocks, Cost, Partners, Query, SOURCES_PER_TASK, Side};
 
 /// The partners per line that a first pass looks for, to give later ones a start.
 const FIRST_PER_LINE: usize = 8;
@@ -36,7 +36,14 @@ impl<'s> Strips<'s> {
     pub fn new(cost: &'s Cost<'s>) -> Option<Self> {
         let (blocks, (n, m)) = (cost.blocks()?, cost.shape());
         let (bounds, v) = (vec![0.0; n * blocks.count()], vec![0.0; m]);
-        Some(Self { cost, blocks, bounds, depths: blocks.depths(&v).below_top, v, known: Vec::new() })
+        Some(Self {
+            cost,
+            blocks,
+            bounds,
+            depths: blocks.depths(&v).below_top,
+            v,
+            known: Vec::new(),
+        })
     }
 
     /// What [`tamis_duals::price`] returns.
@@ -44,7 +51,11 @@ impl<'s> Strips<'s> {
     /// # Panics
     /// Unless the potentials have the shape of the cost.
     pub fn price(&mut self, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
-        assert_eq!((potentials.u.len(), potentials.v.len()), self.cost.shape(), "one potential per point");
+        assert_eq!(
+            (potentials.u.len(), potentials.v.len()),
+            self.cost.shape(),
+            "one potential per point"
+        );
         let (potentials, counts) = ([&potentials.u[..], &potentials.v], [quota.per_line; 2]);
         Entry::all_of(&self.sweep(Query { potentials, counts, below: quota.below }))
     }
@@ -57,14 +68,16 @@ impl<'s> Strips<'s> {
         assert_eq!(partners.len(), self.cost.points_on(side.other()), "one potential per partner");
         let own = side.pick(vec![0.0; self.cost.shape().0], self.v.clone());
         let count = if self.known.is_empty() { FIRST_PER_LINE } else { 1 };
-        let (potentials, counts) = (side.first(&own[..], partners).into(), side.first(count, 0).into());
+        let (potentials, counts) =
+            (side.first(&own[..], partners).into(), side.first(count, 0).into());
         let found = self.sweep(Query { potentials, counts, below: f64::INFINITY });
         found[side.pick(0, 1)].iter().map(Partners::least).collect()
     }
 
     fn sweep(&mut self, query: Query) -> [Vec<Partners>; 2] {
         self.move_to(query.potentials[1]);
-        let found = self.cost.sweep(query, &self.known, &mut self.bounds).expect("there are blocks");
+        let found =
+            self.cost.sweep(query, &self.known, &mut self.bounds).expect("there are blocks");
         self.known.clear();
         for (side, lines) in Side::BOTH.into_iter().zip(&found) {
             for (line, partners) in (0..).zip(lines) {
@@ -80,15 +93,18 @@ impl<'s> Strips<'s> {
     /// Lowers each bound by the most that a target of its block has risen.
     fn move_to(&mut self, v: &[f64]) {
         let (depths, width) = (self.blocks.depths(v).below_top, self.blocks.width());
-        let rises = Vec::from_iter(self.depths.chunks(width).zip(depths.chunks(width)).map(|block| {
-            let rises = block.0.iter().zip(block.1).map(|(before, now)| before - now);
-            rises.fold(0.0, f32::max) * (1.0 + 2.0 * f32::EPSILON)
-        }));
+        let rises =
+            Vec::from_iter(self.depths.chunks(width).zip(depths.chunks(width)).map(|block| {
+                let rises = block.0.iter().zip(block.1).map(|(before, now)| before - now);
+                rises.fold(0.0, f32::max) * (1.0 + 2.0 * f32::EPSILON)
+            }));
         let work = self.bounds.len() as u64;
         map_tasks(self.bounds.chunks_mut(SOURCES_PER_TASK * rises.len()), work, |bounds| {
             for (bounds, rise) in bounds.chunks_mut(bounds.len() / rises.len()).zip(&rises) {
                 // The factor makes up for the rounding of the record and of this subtraction.
-                bounds.iter_mut().for_each(|bound| *bound = (*bound * (1.0 - 4.0 * f32::EPSILON) - rise).max(0.0));
+                bounds.iter_mut().for_each(|bound| {
+                    *bound = (*bound * (1.0 - 4.0 * f32::EPSILON) - rise).max(0.0)
+                });
             }
         });
         self.depths = depths;

@@ -85,7 +85,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             base => base?,
         };
         if let (Some(metric), Some(clouds)) = (&arguments.metric, &mut base.clouds) {
-            clouds.distance = if metric == "cityblock" { Distance::Cityblock } else { Distance::Euclidean };
+            clouds.distance =
+                if metric == "cityblock" { Distance::Cityblock } else { Distance::Euclidean };
         }
         let mut row = vec![name.clone()];
         for &(_, divergence, rho) in chosen.clone() {

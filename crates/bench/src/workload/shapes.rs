@@ -48,7 +48,9 @@ pub fn shape(name: &str, n: usize, seed: u64, data: &Path) -> Result<Instance> {
     let sides = match name {
         "square" | "euclidean" | "cityblock" => [1.0, 1.3].map(|power| cube(rng, n, 2, power)),
         "cube" => [1.0, 1.3].map(|power| cube(rng, n, 3, power)),
-        "gauss" => [0.0, 0.5].map(|mean| even(n, || around(rng, &[mean; 2], |axis| 0.3 + mean * axis))),
+        "gauss" => {
+            [0.0, 0.5].map(|mean| even(n, || around(rng, &[mean; 2], |axis| 0.3 + mean * axis)))
+        }
         "line" | "line-w1" => [1.0, 1.3].map(|power| cube(rng, n, 1, power)),
         "outliers" => {
             let mut sides = [1.0, 1.3].map(|power| cube(rng, n, 2, power));

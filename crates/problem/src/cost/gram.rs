@@ -51,7 +51,8 @@ struct Products<'p> {
 
 impl<'p> Products<'p> {
     fn new(clouds: &'p Clouds) -> Self {
-        let (mut targets, mut centre) = (clouds.coordinates(Side::Target), vec![0.0; clouds.dimension()]);
+        let (mut targets, mut centre) =
+            (clouds.coordinates(Side::Target), vec![0.0; clouds.dimension()]);
         let share = (clouds.count(Side::Target) as f64).recip();
         for y in targets.chunks_exact(centre.len()) {
             centre.iter_mut().zip(y).for_each(|(centre, y)| *centre += share * y);

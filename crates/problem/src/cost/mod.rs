@@ -13,10 +13,10 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 
 use crate::{DenseMatrix, Error, Real, Result, Side};
 use dense::Dense;
-use points::Clouds;
 pub use network::{Edge, Network};
+use points::Clouds;
 pub use points::Metric;
-pub use search::{Blocks, Nearest, Partners, SOURCES_PER_TASK, Query};
+pub use search::{Blocks, Nearest, Partners, Query, SOURCES_PER_TASK};
 use sparse::Sparse;
 
 /// Both sides together must be numbered in 32 bits.
@@ -114,7 +114,8 @@ impl<'a> Cost<'a> {
         let (source, target) = (source.into(), target.into());
         let shape = check_shape((source.shape().0, target.shape().0))?;
         let clouds = Clouds::new(&source, &target, metric)?;
-        let matrix = gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
+        let matrix =
+            gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
         let storage = matrix.unwrap_or(Storage::Points(clouds));
         Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
     }
@@ -219,7 +220,13 @@ impl<'a> Cost<'a> {
     /// # Panics
     /// Unless there is one potential per point.
     #[doc(hidden)]
-    pub fn nearest(&self, side: Side, potentials: [&[f64]; 2], below: f64, count: usize) -> Option<Nearest> {
+    pub fn nearest(
+        &self,
+        side: Side,
+        potentials: [&[f64]; 2],
+        below: f64,
+        count: usize,
+    ) -> Option<Nearest> {
         let clouds = self.clouds().filter(|clouds| clouds.wants_tree())?;
         Some(clouds.nearest(side, potentials, below, count))
     }
@@ -246,7 +253,12 @@ impl<'a> Cost<'a> {
     /// The best partners of the rows and of the columns, if there are [blocks](Self::blocks).
     /// `known` pairs give a head start, and `bounds` is empty or has a lower bound for each strip.
     #[doc(hidden)]
-    pub fn sweep(&self, query: Query, known: &[(u32, u32, f64)], bounds: &mut [f32]) -> Option<[Vec<Partners>; 2]> {
+    pub fn sweep(
+        &self,
+        query: Query,
+        known: &[(u32, u32, f64)],
+        bounds: &mut [f32],
+    ) -> Option<[Vec<Partners>; 2]> {
         Some(self.clouds().filter(|clouds| clouds.wants_blocks())?.sweep(query, known, bounds))
     }
 

@@ -90,13 +90,16 @@ fn scattered(all: &Clouds, widest: f64) -> Option<Network> {
     let mut edges = Vec::from_iter((1..sites as u32).map(|k| edge(k - 1, k, true)));
     let mut lengths = Vec::from_iter(edges.iter().map(|edge| edge.length));
     let middle = lengths.len().checked_sub(1)? / 2;
-    let spacing = Some(*lengths.select_nth_unstable_by(middle, f64::total_cmp).1).filter(|&x| x <= widest)?;
+    let spacing =
+        Some(*lengths.select_nth_unstable_by(middle, f64::total_cmp).1).filter(|&x| x <= widest)?;
     let points = clouds.source_points(0..sites).as_chunks().0;
     let quadrant = |sign: f64| staircases(points, sign, |a, b| edge(a, b, false));
     for found in map_tasks([1.0, -1.0].into_iter(), 1000 * sites as u64, quadrant) {
         edges.extend(found?);
     }
-    edges.sort_unstable_by_key(|edge| (u64::from(edge.ends[0]) << 32 | u64::from(edge.ends[1]), !edge.is_local));
+    edges.sort_unstable_by_key(|edge| {
+        (u64::from(edge.ends[0]) << 32 | u64::from(edge.ends[1]), !edge.is_local)
+    });
     edges.dedup_by_key(|edge| edge.ends);
     let places = places.into_iter().map(|place| place as usize).collect();
     Some(Network { sites, places, edges, spacing, width: sites.isqrt() })
@@ -105,7 +108,11 @@ fn scattered(all: &Clouds, widest: f64) -> Option<Network> {
 /// Joins each point to those to its right, and above it or below it by `sign`, with which it spans
 /// an empty rectangle. Any other pair has a shortest path through a point in its rectangle. There
 /// are none if they would be too many.
-fn staircases(points: &[[f64; 2]], sign: f64, edge: impl Fn(u32, u32) -> Edge) -> Option<Vec<Edge>> {
+fn staircases(
+    points: &[[f64; 2]],
+    sign: f64,
+    edge: impl Fn(u32, u32) -> Edge,
+) -> Option<Vec<Edge>> {
     // Adding 0 turns -0 into 0, which would otherwise sort apart.
     let coordinate = |k: u32, axis: usize| [1.0, sign][axis] * points[k as usize][axis] + 0.0;
     let order = |a: u32, b: u32, axis: usize| coordinate(a, axis).total_cmp(&coordinate(b, axis));
@@ -146,7 +153,8 @@ impl RangeMinimum {
     }
 
     fn least(&self, start: usize, end: usize) -> Option<usize> {
-        let (mut start, mut end, mut least) = (start + self.0.len() / 2, end + self.0.len() / 2, u32::MAX);
+        let (mut start, mut end, mut least) =
+            (start + self.0.len() / 2, end + self.0.len() / 2, u32::MAX);
         while start < end {
             least = least.min(self.0[start]).min(self.0[end - 1]);
             (start, end) = (start.div_ceil(2), end / 2);
@@ -157,8 +165,8 @@ impl RangeMinimum {
 
 #[cfg(test)]
 mod tests {
-    use rand::{Rng, SeedableRng};
     use rand::rngs::SmallRng;
+    use rand::{Rng, SeedableRng};
 
     use crate::{Cost, DenseMatrix, Metric, Order};
 
@@ -169,12 +177,16 @@ mod tests {
             let (dimension, levels) = (rng.random_range(1..4), [3, 10, 1000][seed as usize % 3]);
             let counts = [(); 2].map(|()| rng.random_range(1..25));
             let [x, y] = counts.map(|count| {
-                let values = (0..count * dimension).map(|_| f64::from(rng.random_range(-levels..levels)));
-                DenseMatrix::from_vec(Vec::from_iter(values), (count, dimension), Order::RowMajor).unwrap()
+                let values =
+                    (0..count * dimension).map(|_| f64::from(rng.random_range(-levels..levels)));
+                DenseMatrix::from_vec(Vec::from_iter(values), (count, dimension), Order::RowMajor)
+                    .unwrap()
             });
             let cost = Cost::points(x, y, Metric::Cityblock).unwrap();
             let Some(network) = cost.network(60, f64::INFINITY) else {
- assert!(dimension > 2 || counts[0] + counts[1] < 4, "seed {seed} has no network"); continue };
+                assert!(dimension > 2 || counts[0] + counts[1] < 4, "seed {seed} has no network");
+                continue;
+            };
             for row in 0..counts[0] {
                 let distances = |local_only: bool| {
                     let mut distances = vec![f64::INFINITY; network.sites];

@@ -153,7 +153,12 @@ impl Clouds {
         })
     }
 
-    pub fn sweep(&self, query: Query, known: &[(u32, u32, f64)], bounds: &mut [f32]) -> [Vec<Partners>; 2] {
+    pub fn sweep(
+        &self,
+        query: Query,
+        known: &[(u32, u32, f64)],
+        bounds: &mut [f32],
+    ) -> [Vec<Partners>; 2] {
         query.run(self.blocks(), &self.source, known, bounds)
     }
 
@@ -165,7 +170,9 @@ impl Clouds {
             let point = |k: u32| &coordinates[k as usize * self.dimension..][..self.dimension];
             let key = |k: u32| (point(k), kind(side, k as usize));
             let mut sorted = Vec::from_iter(0..count);
-            sorted.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
+            sorted.sort_unstable_by(|&a, &b| {
+                key(a).partial_cmp(&key(b)).expect("coordinates are finite")
+            });
             let groups = || sorted.chunk_by(|&a, &b| key(a) == key(b));
             let (mut distinct, mut places) =
                 (Vec::from_iter(groups().map(|same| same[0])), vec![0; sorted.len()]);
@@ -179,7 +186,7 @@ impl Clouds {
         let ((source, rows), (target, columns)) =
             rayon::join(|| compact(Side::Source), || compact(Side::Target));
         let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
-(Self { is_sorted: true, ..clouds }, [rows, columns])
+        (Self { is_sorted: true, ..clouds }, [rows, columns])
     }
 
     /// Other points, under the same metric.
@@ -233,7 +240,7 @@ impl Clouds {
         let source = rows.iter().flat_map(|&i| self.source_point(i as usize)).copied().collect();
         let target: Vec<_> = columns.iter().flat_map(|&j| self.target_point(j as usize)).collect();
         let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
-Self { is_sorted: self.is_sorted, ..clouds }
+        Self { is_sorted: self.is_sorted, ..clouds }
     }
 }
 

@@ -3,8 +3,8 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Plan, Problem, Regulariser, Result};
 
-use super::model::Model;
 use super::level::Level;
+use super::model::Model;
 use super::tuning::start::FURTHEST_GUESS;
 use super::{levels, multiscale, start};
 use crate::driver::{Guess, Iterate, Run};

@@ -8,11 +8,11 @@ use tamis_problem::{Error, Plan, Problem, Result, Side};
 use super::interior::Interior;
 use super::model::Model;
 use super::simplex::Simplex;
-use crate::graph::Arc;
-use crate::working_set::pricing::Pricer;
 use crate::Settings;
 use crate::driver::meet_hard_marginals;
 use crate::driver::{Iterate, Outcome, Run};
+use crate::graph::Arc;
+use crate::working_set::pricing::Pricer;
 
 /// Relative to the transport cost: what a proof may add to the gap by passing over tied pairs.
 const TIES_MAY_COST: f64 = 1e-10;
@@ -34,7 +34,8 @@ impl Level<'_> {
         // The certificate takes any violation out of `u`. It belongs on the side with the larger
         // rho, where it moves the marginals least.
         if self.model.stiffer_nodes().contains(&self.model.rows) {
-            let highest = self.pricer.c_transform(Side::Target, &potentials.u, simplex.tolerance.absolute);
+            let highest =
+                self.pricer.c_transform(Side::Target, &potentials.u, simplex.tolerance.absolute);
             potentials
                 .v
                 .iter_mut()
@@ -101,9 +102,14 @@ impl Level<'_> {
     }
 
     /// The certificate for a run with this `tolerance`.
-    pub fn prove(self, Iterate { plan, potentials }: &Iterate, tolerance: f64) -> Result<Certificate> {
+    pub fn prove(
+        self,
+        Iterate { plan, potentials }: &Iterate,
+        tolerance: f64,
+    ) -> Result<Certificate> {
         let mean_cost = LazyCell::new(|| {
-            let terms = plan.entries().map(|(i, j, mass)| (mass * self.problem.cost().get(i, j), mass));
+            let terms =
+                plan.entries().map(|(i, j, mass)| (mass * self.problem.cost().get(i, j), mass));
             let (cost, mass) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
             Some(cost / mass).filter(|mean: &f64| mean.is_finite()).unwrap_or(0.0)
         });

@@ -15,12 +15,12 @@
 
 mod guess;
 mod interior;
+mod level;
 mod lift;
 mod model;
 mod multiscale;
 mod network;
 mod proximal;
-mod level;
 mod simplex;
 mod start;
 mod tuning;
@@ -31,12 +31,12 @@ use tamis_rules::Rule;
 use crate::driver::{Iterate, Outcome, Run};
 use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
-use network::Routed;
 pub(crate) use guess::{any_plan, guess};
 use interior::{Interior, best_pairs};
+use level::Level;
 use model::Model;
 use multiscale::{Coarse, Levels};
-use level::Level;
+use network::Routed;
 use simplex::Simplex;
 use tuning::phases::*;
 
@@ -106,7 +106,10 @@ impl Phases<'_> {
     fn first(&self, settings: &Settings) -> Next {
         let (model, is_forced) = (self.level.model, settings.first_phase == Some(Phase::Network));
         let may_pay = model.len() >= NETWORK_FROM && model.aspect() >= LOPSIDED_BELOW;
-        match ((is_forced || may_pay).then(|| network::of(self.level, is_forced)).flatten(), &self.earlier) {
+        match (
+            (is_forced || may_pay).then(|| network::of(self.level, is_forced)).flatten(),
+            &self.earlier,
+        ) {
             (Some(network), _) => Next::Network(network),
             (None, Some(earlier)) => {
                 Next::Proximal(self.on_a_budget(start::warm(self.level, earlier)))
@@ -122,7 +125,9 @@ impl Phases<'_> {
             || coarse.as_ref().is_some_and(|coarse| coarse.has_large_trees)
             || (self.levels != Levels::Proximal && self.level.model.aspect() < LOPSIDED_BELOW);
         Ok(match (coarse, may_continue) {
-            (Some(coarse), Err(status)) if !coarse.flows.is_empty() => self.stop_at(coarse, status)?,
+            (Some(coarse), Err(status)) if !coarse.flows.is_empty() => {
+                self.stop_at(coarse, status)?
+            }
             (coarse, _) if forced == Some(Phase::Simplex) => {
                 Next::Simplex(self.cold(coarse.as_ref()))
             }
@@ -168,13 +173,20 @@ impl Phases<'_> {
             Next::Interior(mut coarse) => {
                 run.phase = Phase::Interior;
                 let flows = std::mem::take(&mut coarse.flows);
-                let mut interior = Interior::new(level, &coarse.potential, flows);
+                let mut interior = Interior::new(level, &coarse.potential, &flows);
+                let was_lifted = !flows.is_empty();
+                drop(flows);
                 let mut proven = None;
-                let outcome = interior.solve(best_pairs(level.pricer), interior.final_mu(), run, |interior, run| {
-                    level.report_interior(interior, run);
-                    proven = level.proven_early(interior, run.settings.tolerance);
-                    proven.is_some()
-                });
+                let outcome = interior.solve(
+                    best_pairs(level.pricer),
+                    interior.final_mu(),
+                    run,
+                    |interior, run| {
+                        level.report_interior(interior, run);
+                        proven = level.proven_early(interior, run.settings.tolerance);
+                        proven.is_some()
+                    },
+                );
                 match (outcome, proven) {
                     (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
                     (Err(status), _) => {
@@ -182,9 +194,11 @@ impl Phases<'_> {
                         self.stop(latest, status, interior.len())
                     }
                     _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
-                    _ if interior.mu() < KEEP_POTENTIALS_BELOW => {
+                    _ if !interior.is_lost() => {
                         Next::Proximal(start::cold(level, Some(interior.into_potential())))
                     }
+                    // Without lifted flows, its steps are damped.
+                    _ if was_lifted => Next::Interior(coarse),
                     _ => Next::Proximal(self.cold(Some(&coarse))),
                 }
             }
@@ -209,9 +223,7 @@ impl Phases<'_> {
     }
 
     fn cold(&self, coarse: Option<&Coarse>) -> Box<Simplex> {
-        start::cold(
-self.level,            coarse.map(|coarse| coarse.potential.clone()),
-        )
+        start::cold(self.level, coarse.map(|coarse| coarse.potential.clone()))
     }
 
     /// Pivots on a large problem may take only about as long as the interior method would.

@@ -6,9 +6,9 @@ use std::ops::Range;
 use tamis_duals::Potentials;
 use tamis_problem::{Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
-use super::tuning::network::JUNCTION_LOAD;
 use super::tuning::interior::LEAST_MASS;
 use super::tuning::multiscale::{COARSEN_FROM, RUN_LENGTH, SAMPLE_RATIO};
+use super::tuning::network::JUNCTION_LOAD;
 use super::tuning::proximal::{AT_BOUND, CURVATURE_AT_BOUND, CURVATURE_INSIDE};
 use crate::working_set::pricing::unsigned;
 

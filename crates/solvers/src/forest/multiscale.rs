@@ -5,9 +5,9 @@ use tamis_duals::c_transform;
 use tamis_problem::{Problem, Side};
 
 use super::interior::{Interior, best_pairs};
+use super::level::Level;
 use super::lift::lift;
 use super::model::can_underflow;
-use super::level::Level;
 use super::tuning::interior::COARSE_MU;
 use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
 use super::tuning::phases::LARGE_TREES_FROM;
@@ -64,18 +64,23 @@ fn from_coarser(
     let solved = match from_coarser(coarser, levels, run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
         Some(coarse) if is_large => {
-            let mut interior = Interior::new(coarser, &coarse.potential, coarse.flows);
+            let mut interior = Interior::new(coarser, &coarse.potential, &coarse.flows);
             let after_step = |interior: &Interior, run: &mut Run| {
                 report(interior.len() as u64, run);
                 false
             };
-            interior.solve(best_pairs(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step).ok();
+            interior
+                .solve(best_pairs(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step)
+                .ok();
             let has_large_trees =
                 part.reach() > LARGE_TREES_FROM * interior.typical_spacing() * model.aspect();
-            Coarse {
-                flows: interior.main_flows(),
-                potential: interior.into_potential(),
-                has_large_trees,
+            match interior.is_lost() {
+                true => Coarse { has_large_trees, ..coarse },
+                false => Coarse {
+                    flows: interior.main_flows(),
+                    potential: interior.into_potential(),
+                    has_large_trees,
+                },
             }
         }
         coarse => {
@@ -91,8 +96,7 @@ fn from_coarser(
     let strip = problem.select(&rows, &all_columns);
     let v = c_transform(strip.cost(), Side::Target, &solved.potential[..rows.len()]);
     let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
-    let potential =
-        Some(extend(level, v, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
+    let potential = Some(extend(level, v, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
     let flows = match levels {
         Levels::Lifted => lift(problem, [model, &part], &potential, solved.flows),
         Levels::Proximal | Levels::Interior => Vec::new(),
@@ -129,7 +133,8 @@ fn extend(Level { model, pricer, .. }: Level, v: Vec<f64>, floors: Option<[f64; 
         }
         (own, is_raised)
     };
-    let transform = |side: Side, partners: &[f64]| in_range(side, pricer.c_transform(side, partners, 0.0));
+    let transform =
+        |side: Side, partners: &[f64]| in_range(side, pricer.c_transform(side, partners, 0.0));
     let v = in_range(Side::Target, v).0;
     let (u, is_raised) = transform(Side::Source, &v);
     let v = if is_raised { transform(Side::Target, &u).0 } else { v };

@@ -32,34 +32,49 @@ pub(super) fn of(Level { problem, model, .. }: Level, is_forced: bool) -> Option
 }
 
 /// The network's sites become junctions, which are numbered after the problem's nodes.
-pub(super) fn solve(level @ Level { model, .. }: Level, network: &Network, run: &mut Run) -> Routed {
+pub(super) fn solve(
+    level @ Level { model, .. }: Level,
+    network: &Network,
+    run: &mut Run,
+) -> Routed {
     let junction = |site: usize| (model.len() + site) as u32;
     let both_ways = |edge: &Edge| {
         let ends = edge.ends.map(|site| junction(site as usize));
         [0, 1].map(|way| Arc { tail: ends[way], head: ends[1 - way], cost: edge.length })
     };
-    let at_points = (0u32..).zip(&network.places).map(|(k, &site)| match (k as usize) < model.rows {
-        true => Arc { tail: k, head: junction(site), cost: 0.0 },
-        false => Arc { tail: junction(site), head: k, cost: 0.0 },
-    });
+    let at_points =
+        (0u32..).zip(&network.places).map(|(k, &site)| match (k as usize) < model.rows {
+            true => Arc { tail: k, head: junction(site), cost: 0.0 },
+            false => Arc { tail: junction(site), head: k, cost: 0.0 },
+        });
     let local = network.edges.iter().filter(|edge| edge.is_local).flat_map(both_ways);
     let renewal = |potential: &[f64], mu: f64| {
-        let is_close = |arc: &Arc| arc.reduced_cost(potential) < ADMITTED_SLACK * mu * network.spacing;
+        let is_close =
+            |arc: &Arc| arc.reduced_cost(potential) < ADMITTED_SLACK * mu * network.spacing;
         let edges = network.edges.iter().flat_map(both_ways);
         edges.filter(is_close).chain(at_points.clone()).collect()
     };
     let is_all_local = network.edges.iter().all(|edge| edge.is_local);
 
     let extended = model.with_junctions(network.sites, network.width);
-    let mut interior = Interior::on_network(&extended, local.chain(at_points.clone()).collect(), network.spacing);
+    let mut interior =
+        Interior::on_network(&extended, local.chain(at_points.clone()).collect(), network.spacing);
     let report = level.reporter_of_empty_plan();
-    let outcome = interior.solve((!is_all_local).then(|| Box::new(renewal) as _), FINAL_MU, run, |interior, run| {
-        report(interior.len() as u64, run);
-        false
-    });
+    let outcome = interior.solve(
+        (!is_all_local).then(|| Box::new(renewal) as _),
+        FINAL_MU,
+        run,
+        |interior, run| {
+            report(interior.len() as u64, run);
+            false
+        },
+    );
     if let Err(status) = outcome {
         let flows = pairs_of(level, extended.len(), interior.all_flows_on_a_forest());
-        return Routed::Stopped(Coarse { flows, ..Coarse::at(interior.potential()[..model.len()].to_vec()) }, status);
+        return Routed::Stopped(
+            Coarse { flows, ..Coarse::at(interior.potential()[..model.len()].to_vec()) },
+            status,
+        );
     }
     if !interior.shows_forest() {
         return Routed::Failed;
@@ -74,7 +89,11 @@ pub(super) fn solve(level @ Level { model, .. }: Level, network: &Network, run: 
     Routed::Forest(Box::new(Simplex::new(forest, Vec::new())))
 }
 
-fn pairs_of(Level { problem, model, .. }: Level, count: usize, flows: Vec<(Arc, f64)>) -> Vec<(Arc, f64)> {
+fn pairs_of(
+    Level { problem, model, .. }: Level,
+    count: usize,
+    flows: Vec<(Arc, f64)>,
+) -> Vec<(Arc, f64)> {
     let pair = |(tail, head, flow): (u32, u32, f64)| {
         let cost = problem.cost().get(tail as usize, head as usize - model.rows);
         (Arc { tail, head, cost }, flow)

@@ -130,6 +130,11 @@ pub(super) mod simplex {
     /// In pricing passes: from here on, random pairs are priced too.
     pub const PROBE_FROM: u64 = 6;
 
+    /// In nodes touched, per node: the work after which, and after each doubling of which, pivots end
+    /// if the relative gap is below the second figure.
+    pub const FIRST_CHECKPOINT: u64 = 200;
+    pub const NOTHING_TO_GAIN: f64 = 1e-14;
+
     /// In pivots, per node and in all: after these, trees are rebalanced at every pivot.
     pub const LAZY_PIVOTS: (u64, u64) = (500, 10_000);
 
@@ -180,6 +185,9 @@ pub(super) mod interior {
     /// In missed pairs per node: below this, pricing waits twice as long each time.
     pub const FEW_MISSED: f64 = 0.01;
 
+    /// In moves of the step before: after a longer move, pricing does not wait.
+    pub const RUNAWAY_GROWTH: f64 = 3.0;
+
     /// In steps that fail to halve `mu`: the method gives up after these, and one more for each so
     /// many nodes, since the larger the problem, the worse the alternative.
     pub const PATIENCE: usize = 12;
@@ -193,7 +201,7 @@ pub(super) mod interior {
     pub const BACK_OFF_FROM: f64 = 3.0;
     pub const MOST_BACK_OFFS: usize = 4;
 
-    /// The values of `mu` from which a run that made no headway starts again.
+    /// The values of `mu` from which a run on all the pairs starts again if it made no headway.
     pub const RESTART_MU: [f64; 2] = [1e4, 1e10];
 
     /// In full steps: a shorter one is blocked.
@@ -201,6 +209,9 @@ pub(super) mod interior {
 
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
     pub const CROSSING: f64 = 0.01;
+
+    /// In mean masses: the pairs of a lighter node may always cross.
+    pub const LEAST_BLOCKING: f64 = 0.03;
 
     /// A value keeps at least the first share of itself, and the second of its distance past 0.
     pub const LEAST_KEPT: f64 = 0.1;
@@ -227,6 +238,9 @@ pub(super) mod interior {
 
     /// In curvatures of the marginals: the most that the regularisation may be.
     pub const SHARE_OF_CURVATURE: f64 = 1e-4;
+
+    /// In the largest weights: the least regularisation.
+    pub const LEAST_DIAGONAL: f64 = 1e-17;
 
     /// In trust units: a potential moves at most the first, plus the second times a long move.
     pub const TRUST_RADIUS: (f64, f64) = (10.0, 3.0);

@@ -57,10 +57,17 @@ impl<'a> ApproximateCholesky<'a> {
     }
 
     /// The sum of `task` over the parts and their slices.
-    fn sum(&self, input: &[f64], output: &mut [f64], task: impl Fn(&Part, &[f64], &mut [f64]) -> f64 + Sync) -> f64 {
+    fn sum(
+        &self,
+        input: &[f64],
+        output: &mut [f64],
+        task: impl Fn(&Part, &[f64], &mut [f64]) -> f64 + Sync,
+    ) -> f64 {
         let slices = self.partition.slices(input).zip(self.partition.slices_mut(output));
         let tasks = self.parts.iter().zip(slices);
-        map_tasks(tasks, self.work, |(part, (input, output))| task(part, input, output)).iter().sum()
+        map_tasks(tasks, self.work, |(part, (input, output))| task(part, input, output))
+            .iter()
+            .sum()
     }
 }
 
@@ -115,7 +122,8 @@ mod tests {
             let edges = Vec::from_iter((0..3 * count).map(&mut edge));
             let known = Vec::from_iter((0..count).map(|_| rng.random::<f64>()));
             let energy = |x: &[f64]| {
-                let term = |e: &Edge| e.weight * (x[e.ends[0] as usize] - x[e.ends[1] as usize]).powi(2);
+                let term =
+                    |e: &Edge| e.weight * (x[e.ends[0] as usize] - x[e.ends[1] as usize]).powi(2);
                 edges.iter().map(term).chain(x.iter().map(|x| 1e-3 * x * x)).sum::<f64>()
             };
             let mut b = Vec::from_iter(known.iter().map(|x| 1e-3 * x));
@@ -125,14 +133,23 @@ mod tests {
             }
 
             let chunks = edges.chunks(edges.len().div_ceil(parts));
-            let partition = Partition::new(known.len(), chunks.clone().map(|part| part.iter().map(|edge| edge.ends)));
+            let partition = Partition::new(
+                known.len(),
+                chunks.clone().map(|part| part.iter().map(|edge| edge.ends)),
+            );
             let local = chunks.enumerate().map(|(part, edges)| {
-                edges.iter().map(|&edge| Edge { ends: edge.ends.map(|k| partition.local(part, k)), ..edge }).collect()
+                edges
+                    .iter()
+                    .map(|&edge| Edge { ends: edge.ends.map(|k| partition.local(part, k)), ..edge })
+                    .collect()
             });
             let excess = partition.additive(known.iter().map(|_| 1e-3));
             let mut x = partition.zeros();
-            ApproximateCholesky::new(&partition, local.collect(), excess)
-                .solve(partition.additive(b.into_iter()), &mut x, 1e-16 * energy(&known));
+            ApproximateCholesky::new(&partition, local.collect(), excess).solve(
+                partition.additive(b.into_iter()),
+                &mut x,
+                1e-16 * energy(&known),
+            );
             let error = Vec::from_iter((0..known.len()).map(|k| x[partition.place(k)] - known[k]));
             assert!(energy(&error) < 1e-14 * energy(&known), "{count} nodes");
         }

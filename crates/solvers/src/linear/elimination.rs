@@ -43,7 +43,9 @@ impl Factor {
         }
         excess[..count].clone_into(&mut self.inverse_pivots);
         let links = graph.links.iter().filter(|link| link.weight > 0.0);
-        links.map(|link| Edge { ends: link.ends.map(|k| k - count as u32), weight: link.weight }).collect()
+        links
+            .map(|link| Edge { ends: link.ends.map(|k| k - count as u32), weight: link.weight })
+            .collect()
     }
 
     /// Substitutes forwards. Returns the eliminated nodes' part of the energy.
@@ -187,4 +189,3 @@ fn draw(neighbours: &[Neighbour], total: f64, random: &mut u64) -> u32 {
     };
     neighbours[neighbours[..neighbours.len() - 1].iter().take_while(is_passed).count()].node
 }
-

@@ -59,7 +59,8 @@ impl Partition {
     #[inline]
     pub fn place(&self, k: usize) -> usize {
         let (holder, number) = self.nodes[k];
-        number as usize + if holder == SHARED { self.owned[0] } else { self.starts[usize::from(holder)] }
+        number as usize
+            + if holder == SHARED { self.owned[0] } else { self.starts[usize::from(holder)] }
     }
 
     pub fn zeros(&self) -> Vec<f64> {

@@ -28,6 +28,9 @@ impl Tolerance {
 #[derive(Default)]
 pub(crate) struct Candidates {
     pub arcs: Vec<Arc>,
+    /// By node, or empty. A violation counts in proportion to the mass of its arc's lighter end, so
+    /// that dear pivots are not spent on points that move next to nothing.
+    pub masses: Vec<f64>,
     cursor: usize,
 }
 
@@ -41,7 +44,9 @@ impl Candidates {
         least_block: usize,
     ) -> Option<usize> {
         let block = (self.arcs.len().isqrt() / 3 + 4).max(least_block);
-        let (mut worst, mut found, mut unseen) = (-tolerance.absolute, None, self.arcs.len());
+        let mass = |k: u32| self.masses.get(k as usize).copied().unwrap_or(1.0);
+        let mut bar = -tolerance.absolute;
+        let (mut worst, mut found, mut unseen) = (f64::MIN_POSITIVE, None, self.arcs.len());
         while found.is_none() && unseen > 0 {
             let start = if self.cursor < self.arcs.len() { self.cursor } else { 0 };
             self.cursor = self.arcs.len().min(start + block);
@@ -49,8 +54,12 @@ impl Candidates {
             for (at, arc) in (start..).zip(&self.arcs[start..self.cursor]) {
                 let (tail, head) = (potential[arc.tail as usize], potential[arc.head as usize]);
                 let reduced = arc.cost - tail + head;
-                if reduced < worst && reduced < -tolerance.at(tail, head) {
-                    (worst, found) = (reduced, Some(at));
+                if reduced < bar && reduced < -tolerance.at(tail, head) {
+                    let gain = reduced * mass(arc.tail).min(mass(arc.head));
+                    if gain < worst {
+                        (worst, found) = (gain, Some(at));
+                        bar = if self.masses.is_empty() { reduced } else { bar };
+                    }
                 }
             }
         }

@@ -126,7 +126,9 @@ impl Blocks {
         let Block { centre, coordinates, sizes } = &self.blocks[block];
         let own = at_least(&mut scratch.sources, count * dimension);
         let own_sizes = at_least(&mut scratch.sizes, count);
-        for ((x, scaled), size) in sources.zip(own.chunks_exact_mut(*dimension)).zip(&mut *own_sizes) {
+        for ((x, scaled), size) in
+            sources.zip(own.chunks_exact_mut(*dimension)).zip(&mut *own_sizes)
+        {
             *size = rescale(*metric, x, centre, self.scale, scaled);
         }
         let costs = at_least(&mut scratch.products, count * width);

@@ -11,7 +11,7 @@ use super::points::Clouds;
 use crate::Side;
 pub use blocks::Blocks;
 pub(super) use kd_tree::{KdTree, by_lanes, sort_along_curve};
-pub use sweep::{Partners, SOURCES_PER_TASK, Query};
+pub use sweep::{Partners, Query, SOURCES_PER_TASK};
 
 /// A tree pays once a pass over all pairs would read this many entries per point.
 const TREE_FROM: u64 = 900;
@@ -77,9 +77,17 @@ impl Clouds {
         by_point(own, in_tree!(self, side, partners, |bounded| bounded.least(own, tolerance)))
     }
 
-    pub(super) fn nearest(&self, side: Side, [u, v]: [&[f64]; 2], below: f64, count: usize) -> Nearest {
-        let (own, (potentials, partners), count) = (self.tree(side), side.first(u, v), count.min(MOST_PARTNERS));
-        let found = in_tree!(self, side, partners, |bounded| bounded.nearest(own, potentials, below, count));
+    pub(super) fn nearest(
+        &self,
+        side: Side,
+        [u, v]: [&[f64]; 2],
+        below: f64,
+        count: usize,
+    ) -> Nearest {
+        let (own, (potentials, partners), count) =
+            (self.tree(side), side.first(u, v), count.min(MOST_PARTNERS));
+        let found = in_tree!(self, side, partners, |bounded| bounded
+            .nearest(own, potentials, below, count));
         Nearest(by_point(own, found))
     }
 }

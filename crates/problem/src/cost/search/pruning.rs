@@ -221,7 +221,8 @@ impl Finding for Few {
     fn take(&mut self, leaf: usize, slacks: &[f64; LANES]) {
         let (mut keys, mut better, mut kept) = (*slacks, 0u32, self.keys);
         for (lane, key) in keys.iter_mut().enumerate() {
-            *key = tagged(*key - self.shift, self.mask, (leaf * LANES + lane) as u64 ^ self.scrambled);
+            *key =
+                tagged(*key - self.shift, self.mask, (leaf * LANES + lane) as u64 ^ self.scrambled);
             better |= u32::from(*key < kept[MOST_PARTNERS - 1]) << lane;
         }
         while better != 0 {

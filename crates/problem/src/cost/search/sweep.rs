@@ -120,7 +120,11 @@ impl Query<'_> {
         });
         rayon::join(
             || known.iter().for_each(|&(i, j, c)| rows[i as usize].offer(c - v[j as usize], c, j)),
-            || known.iter().for_each(|&(i, j, c)| columns[j as usize].offer(c - u[i as usize], c, i)),
+            || {
+                known
+                    .iter()
+                    .for_each(|&(i, j, c)| columns[j as usize].offer(c - u[i as usize], c, i))
+            },
         );
         let sweeper = Sweeper { blocks, u, v, depths: &blocks.depths(v) };
         let shared = columns.chunks_mut(blocks.width()).enumerate();
@@ -163,7 +167,8 @@ impl Sweeper<'_> {
     #[inline(always)]
     fn scaled_up(&self, value: f64, size: f64, depth: f64) -> f32 {
         let scaled = (value + 2.0 * f64::EPSILON * size) * self.blocks.units;
-        let bound = greater(-HUGE, scaled) + ROUNDING * (lesser(HUGE, scaled.abs()) + depth) + depth;
+        let bound =
+            greater(-HUGE, scaled) + ROUNDING * (lesser(HUGE, scaled.abs()) + depth) + depth;
         if value == f64::NEG_INFINITY { f32::NEG_INFINITY } else { (bound + 1e-30) as f32 }
     }
 
@@ -229,11 +234,15 @@ impl Sweeper<'_> {
         row: &mut Partners,
         columns: &mut Columns,
     ) -> f32 {
-        let (first, top, u) = (block * strip.len(), self.depths.tops[block], self.u[row.line as usize]);
-        let (mut limit, lift) = (self.row_limit(row.limit(), top), self.row_limit(u, columns.origin));
+        let (first, top, u) =
+            (block * strip.len(), self.depths.tops[block], self.u[row.line as usize]);
+        let (mut limit, lift) =
+            (self.row_limit(row.limit(), top), self.row_limit(u, columns.origin));
         let depths = self.depths.below_top[first..].as_chunks::<LEAST_WIDTH>().0;
         let mut least = [f32::INFINITY; 8];
-        for (part, (costs, depths)) in strip.as_chunks_mut::<LEAST_WIDTH>().0.iter_mut().zip(depths).enumerate() {
+        for (part, (costs, depths)) in
+            strip.as_chunks_mut::<LEAST_WIDTH>().0.iter_mut().zip(depths).enumerate()
+        {
             let (limits, mut any) = (&columns.limits.as_chunks::<LEAST_WIDTH>().0[part], false);
             for lane in 0..LEAST_WIDTH {
                 costs[lane] += depths[lane];
@@ -257,7 +266,9 @@ impl Sweeper<'_> {
                 passed &= passed - 1;
                 let (at, column) = (part * LEAST_WIDTH + lane, first + part * LEAST_WIDTH + lane);
                 let is_wanted = costs[lane] <= limit || costs[lane] <= lift + columns.limits[at];
-                let Some(partners) = columns.partners.get_mut(at).filter(|_| is_wanted) else { continue };
+                let Some(partners) = columns.partners.get_mut(at).filter(|_| is_wanted) else {
+                    continue;
+                };
                 let known = row.cost_to(column as u32).or_else(|| partners.cost_to(row.line));
                 let cost = known.unwrap_or_else(|| self.blocks.cost(x, column));
                 row.offer(cost - self.v[column], cost, column as u32);

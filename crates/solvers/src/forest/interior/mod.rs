@@ -40,7 +40,11 @@ pub(crate) struct Interior<'i> {
 
 impl<'i> Interior<'i> {
     /// Starts from potentials that roughly meet the constraints, and any `lifted` flows.
-    pub fn new(Level { model, pricer, .. }: Level<'i>, guess: &[f64], lifted: Vec<(Arc, f64)>) -> Self {
+    pub fn new(
+        Level { model, pricer, .. }: Level<'i>,
+        guess: &[f64],
+        lifted: &[(Arc, f64)],
+    ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
         let arcs = nearest(pricer, &potential, FIRST_PER_LINE);
@@ -54,22 +58,25 @@ impl<'i> Interior<'i> {
     pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
         let (potential, pairs) = (vec![0.0; model.len() + 1], Pairs::of_network(model, &arcs));
         let scales = Scales::even(model, spacing);
-        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_NETWORK_MU }.inside(arcs, Vec::new())
+        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_NETWORK_MU }
+            .inside(arcs, &[])
     }
 
     /// Moves the potentials just inside the constraints.
-    fn inside(mut self, mut arcs: Vec<Arc>, lifted: Vec<(Arc, f64)>) -> Self {
+    fn inside(mut self, mut arcs: Vec<Arc>, lifted: &[(Arc, f64)]) -> Self {
         let Self { model, potential, scales, pairs, mu, .. } = &mut self;
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
             *z -= model.sign(k) * mu.min(FIRST_MU) * scales.spacing[k];
         }
         // Under TV a node may trade any mass with the ground, at rho a unit.
         let ground = model.len() as u32;
-        for (k, cost) in (0..ground).map(|k| (k, model.bound(k as usize))).filter(|arc| arc.1.is_finite()) {
+        for (k, cost) in
+            (0..ground).map(|k| (k, model.bound(k as usize))).filter(|arc| arc.1.is_finite())
+        {
             arcs.extend([(k, ground), (ground, k)].map(|(tail, head)| Arc { tail, head, cost }));
         }
         scales.weigh(model, potential);
-        pairs.start(&arcs, &lifted, potential, scales, *mu);
+        pairs.start(&arcs, lifted, potential, scales, *mu);
         self
     }
 
@@ -84,7 +91,7 @@ impl<'i> Interior<'i> {
         let mut is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
         // Where costs have several scales, the optimum may be millions of spacings away.
         for mu in RESTART_MU {
-            if is_stuck && self.mu > KEEP_POTENTIALS_BELOW {
+            if is_stuck && self.is_lost() && renewal.is_none() {
                 self.restart(mu);
                 is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
             }
@@ -101,13 +108,21 @@ impl<'i> Interior<'i> {
         after_step: &mut impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<bool, Status> {
         let (mut interval, mut unpriced, mut back_offs) = (1u32, 0, 0);
+        let mut last_moved = f64::INFINITY;
         let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
         let (mut milestone, mut patience) = (self.mu, full_patience);
         while patience > 0 {
             run.may_continue()?;
             run.iterations += 1;
-            if !self.step() || after_step(self, run) || self.mu <= goal {
+            let Some(moved) = self.step() else { break };
+            if after_step(self, run) || self.mu <= goal {
                 break;
+            }
+            // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
+            if moved > RUNAWAY_GROWTH * std::mem::replace(&mut last_moved, moved)
+                && !self.shows_forest()
+            {
+                interval = 1;
             }
             (milestone, patience) = match self.mu < 0.5 * milestone {
                 true => (self.mu, full_patience),
@@ -119,7 +134,8 @@ impl<'i> Interior<'i> {
             if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early) {
                 run.has_time()?;
                 let before = self.mu;
-                let missed = self.renew(&renewal(&self.potential, self.mu), back_offs < MOST_BACK_OFFS);
+                let missed =
+                    self.renew(&renewal(&self.potential, self.mu), back_offs < MOST_BACK_OFFS);
                 if self.mu > before {
                     (milestone, back_offs) = (self.mu, back_offs + 1);
                 }
@@ -143,6 +159,11 @@ impl<'i> Interior<'i> {
 
     pub fn mu(&self) -> f64 {
         self.mu
+    }
+
+    /// Whether the potentials may be worse than those that it started from.
+    pub fn is_lost(&self) -> bool {
+        self.mu >= KEEP_POTENTIALS_BELOW
     }
 
     pub fn shows_forest(&self) -> bool {
@@ -187,7 +208,10 @@ impl<'i> Interior<'i> {
 
     /// For a run that is cut short: the flows as they are, moved onto a forest.
     pub fn all_flows_on_a_forest(&self) -> Vec<(Arc, f64)> {
-        cancel_cycles(self.model.len(), self.flows().filter(|flow| self.joins_nodes(flow.0)).collect())
+        cancel_cycles(
+            self.model.len(),
+            self.flows().filter(|flow| self.joins_nodes(flow.0)).collect(),
+        )
     }
 
     /// What the candidates add to the gap.
@@ -200,6 +224,7 @@ impl<'i> Interior<'i> {
         let arcs = self.pairs.iter().map(|pair| pair.arc).filter(|&arc| self.joins_nodes(arc));
         let mut simplex = Box::new(Simplex::new(forest, arcs.collect()));
         simplex.distance = self.mu.sqrt();
+        simplex.candidates.masses = self.scales.mass;
         simplex
     }
 
@@ -223,7 +248,9 @@ impl<'i> Interior<'i> {
         }
         self.scales.weigh(self.model, &self.potential);
         // Steps are blocked if `mu` is far below what the violated pairs add to the gap.
-        let violation = |&arc: &Arc| (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0);
+        let violation = |&arc: &Arc| {
+            (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0)
+        };
         let fitting = FIRST_MU.min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
         if may_back_off && fitting > BACK_OFF_FROM * self.mu {
             self.restart(fitting);

@@ -34,7 +34,12 @@ impl Interior<'_> {
 
 /// For each potential that has overshot, how far to lower it so that its violated arcs can just
 /// absorb its mass.
-fn corrections(arcs: &[Arc], potential: &[f64], mass: &[f64], overshot_from: usize) -> Vec<(usize, f64)> {
+fn corrections(
+    arcs: &[Arc],
+    potential: &[f64],
+    mass: &[f64],
+    overshot_from: usize,
+) -> Vec<(usize, f64)> {
     let violated = Vec::from_iter(arcs.iter().filter(|arc| arc.reduced_cost(potential) < 0.0));
     let mut counts = vec![0; potential.len()];
     violated.iter().flat_map(|arc| [arc.tail, arc.head]).for_each(|k| counts[k as usize] += 1);

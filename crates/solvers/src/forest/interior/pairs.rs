@@ -70,7 +70,8 @@ impl Pairs {
     /// Runs of the larger side make the parts.
     pub fn bipartite(model: &Model) -> Self {
         let (count, sides) = (part_count(model), [model.rows, model.len() - model.rows]);
-        let parts = sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
+        let parts =
+            sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
         Self::new(model, Owners { is_head: sides[1] > sides[0], parts: parts.collect() })
     }
 
@@ -106,15 +107,26 @@ impl Pairs {
     }
 
     /// Takes the first `arcs`, and the pairs of the `lifted` flows.
-    pub fn start(&mut self, arcs: &[Arc], lifted: &[(Arc, f64)], potential: &[f64], scales: &Scales, mu: f64) {
-        let (least_slack, mu) = (FIRST_SLACK * mu.min(FIRST_MU), if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu });
+    pub fn start(
+        &mut self,
+        arcs: &[Arc],
+        lifted: &[(Arc, f64)],
+        potential: &[f64],
+        scales: &Scales,
+        mu: f64,
+    ) {
+        let (least_slack, mu) = (
+            FIRST_SLACK * mu.min(FIRST_MU),
+            if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu },
+        );
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, least_slack);
         let (owners, work) = (&self.owners, WORK_PER_PAIR * arcs.len() as u64);
         self.parts = map_tasks(0..self.parts.len(), work, |part| {
-            let lifted = owners.select(part, lifted, |flow| flow.0).into_iter().map(|(arc, flow)| {
-                let pair = new(arc);
-                Pair { flow: pair.flow.max(flow), ..pair }
-            });
+            let lifted =
+                owners.select(part, lifted, |flow| flow.0).into_iter().map(|(arc, flow)| {
+                    let pair = new(arc);
+                    Pair { flow: pair.flow.max(flow), ..pair }
+                });
             merge(owners, lifted, owners.select(part, arcs, |&arc| arc), new, |_| true).0
         });
         self.number_ends();
@@ -128,7 +140,9 @@ impl Pairs {
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
         let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
-        let is_near = |&arc: &Arc| kept * arc.reduced_cost(potential) < undecided * scales.of(arc).1;
+        let is_near = |&arc: &Arc| {
+            (kept - KEPT_FLOW.0) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
+        };
         let stays = |&Pair { arc, flow, .. }: &Pair| {
             flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
         };
@@ -138,8 +152,9 @@ impl Pairs {
                 Pair { share: mass * spacing, ..pair }
             });
             let missed;
-            let mut arcs = self.owners.select(part, arcs, |&arc| arc); arcs.retain(is_near);
-(*pairs, missed) = merge(&self.owners, old, arcs, new, stays);
+            let mut arcs = self.owners.select(part, arcs, |&arc| arc);
+            arcs.retain(is_near);
+            (*pairs, missed) = merge(&self.owners, old, arcs, new, stays);
             missed
         });
         self.number_ends();
@@ -162,7 +177,8 @@ impl Pairs {
     }
 
     fn number_ends(&mut self) {
-        let ends = self.parts.iter().map(|part| part.iter().map(|pair| [pair.arc.tail, pair.arc.head]));
+        let ends =
+            self.parts.iter().map(|part| part.iter().map(|pair| [pair.arc.tail, pair.arc.head]));
         self.partition = Partition::new(self.owners.parts.len() + 1, ends);
         let work = self.work();
         map_tasks(self.parts.iter_mut().enumerate(), work, |(part, pairs)| {

@@ -14,6 +14,8 @@ pub(super) struct Scales {
     /// How far the potential moves before the node gains another pair.
     pub spacing: Vec<f64>,
     pub mass: Vec<f64>,
+    /// On the side where that is less.
+    pub mean_mass: f64,
     /// Of the spacings, before they are limited.
     pub median: f64,
     /// The spacing of the thin regions, where the first potentials are furthest off.
@@ -52,13 +54,14 @@ impl Scales {
         let highest = (SPACING_SPREAD * median).min(LARGEST_SPACING * model.reach());
         spacing.iter_mut().for_each(|x| *x = (0.5 * *x).max(median / SPACING_SPREAD).min(highest));
         let wide = quantile(&mut spacing.clone(), HIGH_QUANTILE);
-        Self { spacing, mass: Vec::new(), median, wide }
+        Self { spacing, mass: Vec::new(), mean_mass: 0.0, median, wide }
     }
 
     pub fn even(model: &Model, spacing: f64) -> Self {
         Self {
             spacing: vec![spacing; model.len() + 1],
             mass: Vec::new(),
+            mean_mass: 0.0,
             median: spacing,
             wide: spacing,
         }
@@ -73,6 +76,9 @@ impl Scales {
     pub fn weigh(&mut self, model: &Model, potential: &[f64]) {
         let masses = (0..model.len()).map(|k| model.typical_mass(k, potential[k]));
         self.mass = masses.chain([f64::INFINITY]).collect();
+        let mean = |masses: &[f64]| masses.iter().sum::<f64>() / masses.len() as f64;
+        self.mean_mass =
+            mean(&self.mass[..model.rows]).min(mean(&self.mass[model.rows..model.points()]));
     }
 
     /// The units of an arc's flow and of its slack.

@@ -31,26 +31,38 @@ struct Direction {
 }
 
 impl Interior<'_> {
-    /// Returns `false`, with the potentials still finite, if the numbers have left their range.
-    pub(super) fn step(&mut self) -> bool {
+    /// Returns the mean distance between the moves of the potentials and their mean. Returns nothing,
+    /// with the potentials still finite, if the numbers have left their range.
+    pub(super) fn step(&mut self) -> Option<f64> {
         on_threads(self.pairs.work(), || {
             let direction = self.predict_and_correct();
             // This far down only rounding blocks a step, and taking it would spoil the flows.
-            let is_noise = self.mu < FINAL_MU && direction.lengths.iter().all(|&length| length < BLOCKED);
-            direction.is_finite && !is_noise && self.advance(direction)
+            let is_noise =
+                self.mu < FINAL_MU && direction.lengths.iter().all(|&length| length < BLOCKED);
+            let (dz, count) = (&direction.dz, direction.dz.len() as f64);
+            let mean = dz.iter().sum::<f64>() / count;
+            let moved = dz.iter().map(|dz| (dz - mean).abs()).sum::<f64>() / count;
+            (direction.is_finite && !is_noise && self.advance(direction)).then_some(moved)
         })
     }
 
     fn predict_and_correct(&self) -> Direction {
         let (system, supplies) = self.linearise();
-        let changes = Vec::from_iter(self.pairs.parts.iter().map(|part| vec![[0.0; 2]; part.len()]));
-        let mut direction = Direction { dz: self.pairs.partition.zeros(), changes, lengths: [1.0; 2], is_finite: true };
+        let changes =
+            Vec::from_iter(self.pairs.parts.iter().map(|part| vec![[0.0; 2]; part.len()]));
+        let mut direction = Direction {
+            dz: self.pairs.partition.zeros(),
+            changes,
+            lengths: [1.0; 2],
+            is_finite: true,
+        };
         self.improve(&mut direction, &system, supplies.clone(), PREDICTOR_ERROR, |_, _| 0.0);
         let [primal, dual] = direction.lengths;
         let parts = self.pairs.parts.iter().zip(&direction.changes);
         let predicted = map_tasks(parts, self.pairs.work(), |(pairs, changes)| {
             let products = pairs.iter().zip(changes).map(|(pair, [flow, slack])| {
-                let product = greater(0.0, pair.flow + primal * flow) * greater(0.0, pair.slack + dual * slack);
+                let product = greater(0.0, pair.flow + primal * flow)
+                    * greater(0.0, pair.slack + dual * slack);
                 counted(product / pair.share, self.mu)
             });
             products.sum::<f64>()
@@ -74,6 +86,8 @@ impl Interior<'_> {
             true => REGULARISATION.min(SHARE_OF_CURVATURE * scales.median / model.reach()),
             false => REGULARISATION,
         };
+        // The weights grow as `mu` falls, and their rounding must not swamp the diagonal.
+        let regularisation = regularisation.max(LEAST_DIAGONAL / mu);
         let mut divergence = vec![0.0; if *is_feasible { 0 } else { ground + 1 }];
         for Pair { arc, flow, .. } in pairs.iter().take_while(|_| !is_feasible) {
             divergence[arc.tail as usize] += flow;
@@ -90,7 +104,9 @@ impl Interior<'_> {
             });
             (supply, curvature + (regularisation + damping) * scales.mass[k] / scales.trust_unit(k))
         };
-        let nodes = map_tasks(split_work(ground, pairs.work()), pairs.work(), |nodes| Vec::from_iter(nodes.map(node)));
+        let nodes = map_tasks(split_work(ground, pairs.work()), pairs.work(), |nodes| {
+            Vec::from_iter(nodes.map(node))
+        });
         let supplies = partition.additive(nodes.iter().flatten().map(|node| node.0));
         let mut excess = partition.additive(nodes.iter().flatten().map(|node| node.1).chain([1.0]));
         drop(nodes);
@@ -118,8 +134,10 @@ impl Interior<'_> {
         error: f64,
         target: impl Fn(&Pair, Change) -> f64 + Sync,
     ) {
-        let (partition, work, ground) = (&self.pairs.partition, self.pairs.work(), self.model.len() as u32);
-        let parts = self.pairs.parts.iter().zip(&direction.changes).zip(partition.slices_mut(&mut right));
+        let (partition, work, ground) =
+            (&self.pairs.partition, self.pairs.work(), self.model.len() as u32);
+        let parts =
+            self.pairs.parts.iter().zip(&direction.changes).zip(partition.slices_mut(&mut right));
         let shares = map_tasks(parts, work, |((pairs, changes), right)| {
             let mut shares = 0.0;
             for (pair, &change) in pairs.iter().zip(changes) {
@@ -131,18 +149,30 @@ impl Interior<'_> {
             }
             shares
         });
-        system.solve(right, &mut direction.dz, error * error * self.mu * shares.iter().sum::<f64>());
+        system.solve(
+            right,
+            &mut direction.dz,
+            error * error * self.mu * shares.iter().sum::<f64>(),
+        );
 
-        let parts = self.pairs.parts.iter().zip(&mut direction.changes).zip(partition.slices(&direction.dz));
+        let least_mass = LEAST_BLOCKING * self.scales.mean_mass;
+        let parts = self
+            .pairs
+            .parts
+            .iter()
+            .zip(&mut direction.changes)
+            .zip(partition.slices(&direction.dz));
         let found = map_tasks(parts, work, |((pairs, changes), dz)| {
-            let (mut limits, mut is_finite) = ([Vec::new(), Vec::new()], dz.iter().all(|dz| dz.is_finite()));
+            let (mut limits, mut is_finite) =
+                ([Vec::new(), Vec::new()], dz.iter().all(|dz| dz.is_finite()));
             for (pair, change) in pairs.iter().zip(changes) {
                 let closing = dz[pair.ends[0] as usize] - dz[pair.ends[1] as usize];
                 let slack = pair.reduced_cost - pair.slack - closing;
-                *change = [(target(pair, *change) - pair.flow * slack) / pair.slack - pair.flow, slack];
+                *change =
+                    [(target(pair, *change) - pair.flow * slack) / pair.slack - pair.flow, slack];
                 is_finite &= (change[0] + change[1]).is_finite();
                 for (k, value) in [pair.flow, pair.slack].into_iter().enumerate() {
-                    if -change[k] > value {
+                    if -change[k] > value && self.scales.of(pair.arc).0 >= least_mass {
                         limits[k].push(-value / change[k]);
                     }
                 }
@@ -161,14 +191,18 @@ impl Interior<'_> {
     }
 
     /// Returns whether `mu` is still in range.
-    fn advance(&mut self, Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction) -> bool {
+    fn advance(
+        &mut self,
+        Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction,
+    ) -> bool {
         let (count, work) = (self.len(), self.pairs.work());
         let Self { model, potential, pairs, scales, mu, is_feasible } = self;
         let (partition, mut radius, reach) = (&pairs.partition, f64::INFINITY, model.reach());
         if !*is_feasible {
             let sample = (0..potential.len()).step_by(potential.len() / MOVE_SAMPLE + 1);
             let moves = sample.map(|k| dual * dz[partition.place(k)].abs() / scales.trust_unit(k));
-            radius = TRUST_RADIUS.0 + TRUST_RADIUS.1 * quantile(&mut Vec::from_iter(moves), HIGH_QUANTILE);
+            radius = TRUST_RADIUS.0
+                + TRUST_RADIUS.1 * quantile(&mut Vec::from_iter(moves), HIGH_QUANTILE);
         }
         for (k, z) in potential.iter_mut().enumerate() {
             let dz = &mut dz[partition.place(k)];
@@ -179,7 +213,9 @@ impl Interior<'_> {
         let first_copies = dz[partition.owned()[0]..][..partition.shared()].to_vec();
         partition.set_shared(&mut dz, &first_copies);
 
-        let moved = |value: f64, by: f64| greater(greater(value + by, LEAST_KEPT * value), -REFLECTED * (value + by));
+        let moved = |value: f64, by: f64| {
+            greater(greater(value + by, LEAST_KEPT * value), -REFLECTED * (value + by))
+        };
         let parts = pairs.parts.iter_mut().zip(changes).zip(partition.slices(&dz));
         let products = map_tasks(parts, work, |((pairs, changes), dz)| {
             let mut products = 0.0;

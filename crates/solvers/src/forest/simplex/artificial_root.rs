@@ -17,8 +17,8 @@ use tamis_problem::{Error, Result, Side, Supply};
 use super::{Rebalance, Simplex};
 use crate::forest::level::Level;
 use crate::forest::start::{quantile, spacing};
-use crate::forest::tuning::start::TIED_BELOW;
 use crate::forest::tuning::simplex::{FIRST_RADIUS, LOCAL_GROWTH, OFFSET_SAMPLE, REFRESH_PERIOD};
+use crate::forest::tuning::start::TIED_BELOW;
 use crate::graph::{Arc, Flows, Forest, NONE, Top};
 use crate::working_set::pricing::unsigned;
 
@@ -71,12 +71,7 @@ impl Rebalance for ArtificialRoot {
         REFRESH_PERIOD
     }
 
-    fn relax(
-        &mut self,
-        level: Level,
-        simplex: &mut Simplex,
-        is_optimal: bool,
-    ) -> Result<bool> {
+    fn relax(&mut self, level: Level, simplex: &mut Simplex, is_optimal: bool) -> Result<bool> {
         let fit = self.fit(&simplex.forest, self.node);
         if fit.unplaced == 0.0 {
             return Ok(false);
@@ -227,7 +222,12 @@ impl ArtificialRoot {
 
     /// How far the boxes must move before another arc is tight. If none ever is, the sources that
     /// rise have too few partners: the problem is infeasible, unless only by rounding.
-    fn reach(&self, Level { problem, pricer, .. }: Level, potential: &[f64], motions: &[i8]) -> Result<Option<f64>> {
+    fn reach(
+        &self,
+        Level { problem, pricer, .. }: Level,
+        potential: &[f64],
+        motions: &[i8],
+    ) -> Result<Option<f64>> {
         let (rows, mut reach) = (self.rows as usize, self.bounds[0].min(self.bounds[1]));
         for lower in [-1, 0].into_iter().filter(|lower| motions[rows..].contains(lower)) {
             let column =
@@ -247,7 +247,12 @@ impl ArtificialRoot {
 
     /// A shortfall too small to refuse still drives its potentials far out in the earlier phases,
     /// until its product with them shows in the gap. The boxes then start again round 0, once.
-    fn restart_if_far_out(&mut self, level @ Level { problem, .. }: Level, simplex: &mut Simplex, fit: &Fit) -> bool {
+    fn restart_if_far_out(
+        &mut self,
+        level @ Level { problem, .. }: Level,
+        simplex: &mut Simplex,
+        fit: &Fit,
+    ) -> bool {
         let furthest = simplex.forest.potential.iter().fold(0.0, |most: f64, z| most.max(z.abs()));
         let rounding = simplex.tolerance.absolute * problem.marginal(Side::Source).total();
         if fit.unplaced * furthest <= rounding || std::mem::replace(&mut self.has_restarted, true) {
@@ -320,7 +325,12 @@ fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
 /// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
 fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) {
     // Closer than this, the ties of whole regions would have to be looked through.
-    let tolerance = if problem.cost().may_tie() { TIED_BELOW * quantile(&mut Vec::from_iter(simplex.forest.potential.iter().map(|z| z.abs())), 0.5) } else { 0.0 };
+    let tolerance = if problem.cost().may_tie() {
+        TIED_BELOW
+            * quantile(&mut Vec::from_iter(simplex.forest.potential.iter().map(|z| z.abs())), 0.5)
+    } else {
+        0.0
+    };
     let potential = &mut simplex.forest.potential;
     let mut potentials = unsigned(problem.shape(), potential, |z| z);
     for side in Side::BOTH {

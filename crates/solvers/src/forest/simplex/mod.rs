@@ -12,7 +12,7 @@ use tamis_problem::Result;
 use tamis_rules::Rule;
 
 use super::level::Level;
-use super::tuning::simplex::PROBE_FROM;
+use super::tuning::simplex::{FIRST_CHECKPOINT, NOTHING_TO_GAIN, PROBE_FROM};
 use crate::driver::{Outcome, Run};
 use crate::working_set::{Screening, pricing};
 use crate::{Settings, Status};
@@ -55,10 +55,20 @@ fn pivot_and_price(
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
     let mut round = 0;
+    let is_proven = |simplex: &Simplex, tolerance: f64| {
+        level.certificate(level.iterate(simplex)).is_some_and(|proof| proof.proves(tolerance))
+    };
+    simplex.checkpoint = simplex.work + FIRST_CHECKPOINT * level.model.len() as u64;
     loop {
         let before = run.iterations;
         match simplex.optimise(trees, 0.0, run) {
             Ok(()) => {}
+            // Among points far lighter than the rest, any number of pivots may gain only rounding.
+            Err(Halt::Checkpoint) if is_proven(simplex, tolerance.min(NOTHING_TO_GAIN)) => break,
+            Err(Halt::Checkpoint) => {
+                (simplex.checkpoint, has_new_arcs) = (2 * simplex.work, false);
+                continue;
+            }
             Err(Halt::Limit(status)) => return Ok(Some(status)),
             // The next phase, or the certificate, takes it from here.
             Err(Halt::OverBudget | Halt::NoProgress) => break,
@@ -68,12 +78,7 @@ fn pivot_and_price(
         }
         level.report_forest(simplex, run);
         // At the default tolerance, the last few pivots cost less than these checks would.
-        let is_proven = || {
-            level
-                .certificate(level.iterate(simplex))
-                .is_some_and(|proof| proof.proves(tolerance))
-        };
-        if tolerance > Settings::DEFAULT_TOLERANCE && is_proven() {
+        if tolerance > Settings::DEFAULT_TOLERANCE && is_proven(simplex, tolerance) {
             break;
         }
         if let Some(screening) = &mut screening {

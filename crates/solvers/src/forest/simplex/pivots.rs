@@ -48,6 +48,7 @@ pub(crate) enum Halt {
     /// The run must stop, with this status.
     Limit(Status),
     OverBudget,
+    Checkpoint,
     NoProgress,
 }
 
@@ -61,6 +62,8 @@ pub(crate) struct Simplex {
     pub work: u64,
     /// Past this much work, pivoting halts.
     pub budget: u64,
+    /// Past this much work, it pauses.
+    pub checkpoint: u64,
     /// In spacings, about how far the first potentials are from the optimum; at most 1.
     pub distance: f64,
     cycle: Cycle,
@@ -86,6 +89,7 @@ impl Simplex {
             work: 0,
             distance: 1.0,
             budget: u64::MAX,
+            checkpoint: u64::MAX,
         }
     }
 
@@ -177,6 +181,9 @@ impl Simplex {
                 next_poll = self.work + WORK_BETWEEN_POLLS;
                 if self.is_over_budget() {
                     return Err(Halt::OverBudget);
+                }
+                if self.work > self.checkpoint {
+                    return Err(Halt::Checkpoint);
                 }
             }
             let Some((root, touched)) = self.enter(slot) else {

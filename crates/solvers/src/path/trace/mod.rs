@@ -122,7 +122,9 @@ impl<'a> PathTracer<'a> {
             let ahead: Vec<f64> =
                 now.iter().zip(&self.earlier).map(|(now, earlier)| now + (now - earlier)).collect();
             candidates.extend(
-                [&now, &ahead].into_iter().flat_map(|potential| nearest(&cost, potential, PER_LINE)),
+                [&now, &ahead]
+                    .into_iter()
+                    .flat_map(|potential| nearest(&cost, potential, PER_LINE)),
             );
             candidates.extend(self.state.forest.arcs().map(|(arc, _)| arc));
             let (state, window) = self.proven_window(candidates);
