@@ -217,8 +217,10 @@ pub(super) mod interior {
     pub const LEAST_KEPT: f64 = 0.1;
     pub const REFLECTED: f64 = 0.5;
 
-    /// In `mu`: one pair adds at most this to the mean that is the next `mu`.
+    /// In `mu`: one pair adds at most this to the mean that is the next `mu`. A light pair that has
+    /// fallen behind adds the second figure.
     pub const LARGEST_PRODUCT: f64 = 10.0;
+    pub const LIGHT_PRODUCT: f64 = 0.5;
 
     /// The range of the factor by which a step aims to lower `mu`.
     pub const CENTRING: (f64, f64) = (0.1, 0.6);

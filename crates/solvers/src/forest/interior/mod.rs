@@ -114,9 +114,15 @@ impl<'i> Interior<'i> {
         while patience > 0 {
             run.may_continue()?;
             run.iterations += 1;
+            let before = self.mu;
             let Some(moved) = self.step() else { break };
-            if after_step(self, run) || self.mu <= goal {
+            // This far down, only rounding makes `mu` rise.
+            if after_step(self, run) || self.mu <= goal || before < self.mu.min(FINAL_MU) {
                 break;
+            }
+            if renewal.is_none() && self.model.is_smooth() {
+                self.scales.weigh(self.model, &self.potential);
+                self.pairs.weigh(&self.scales);
             }
             // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
             if moved > RUNAWAY_GROWTH * std::mem::replace(&mut last_moved, moved)

@@ -161,6 +161,17 @@ impl Pairs {
         missed.iter().sum()
     }
 
+    /// Follows the nodes' masses, which change with their potentials.
+    pub fn weigh(&mut self, scales: &Scales) {
+        let work = self.work();
+        map_tasks(&mut self.parts, work, |pairs| {
+            for pair in pairs {
+                let (mass, spacing) = scales.of(pair.arc);
+                pair.share = mass * spacing;
+            }
+        });
+    }
+
     /// Raises each product to `mu`, by way of the smaller of flow and slack. Flows stay within their masses.
     pub fn back_off(&mut self, scales: &Scales, mu: f64) {
         for pair in self.parts.iter_mut().flatten() {

@@ -4,7 +4,7 @@
 use crate::forest::model::Model;
 use crate::forest::start::quantile;
 use crate::forest::tuning::interior::{
-    HIGH_QUANTILE, LARGEST_SPACING, PROHIBITIVE, SPACING_SPREAD,
+    HIGH_QUANTILE, LARGEST_SPACING, LEAST_BLOCKING, PROHIBITIVE, SPACING_SPREAD,
 };
 use crate::forest::tuning::start::TIED_BELOW;
 use crate::graph::Arc;
@@ -15,7 +15,7 @@ pub(super) struct Scales {
     pub spacing: Vec<f64>,
     pub mass: Vec<f64>,
     /// On the side where that is less.
-    pub mean_mass: f64,
+    mean_mass: f64,
     /// Of the spacings, before they are limited.
     pub median: f64,
     /// The spacing of the thin regions, where the first potentials are furthest off.
@@ -79,6 +79,11 @@ impl Scales {
         let mean = |masses: &[f64]| masses.iter().sum::<f64>() / masses.len() as f64;
         self.mean_mass =
             mean(&self.mass[..model.rows]).min(mean(&self.mass[model.rows..model.points()]));
+    }
+
+    /// Whether an arc moves too little to have a say in the length of a step.
+    pub fn is_light(&self, arc: Arc) -> bool {
+        self.of(arc).0 < LEAST_BLOCKING * self.mean_mass
     }
 
     /// The units of an arc's flow and of its slack.

@@ -13,6 +13,7 @@ use tamis_problem::kernel::{greater, lesser, map_tasks, on_threads, split_work};
 
 use super::Interior;
 use super::pairs::Pair;
+use super::scales::Scales;
 use crate::forest::start::quantile;
 use crate::forest::tuning::interior::*;
 use crate::linear::{ApproximateCholesky, Edge};
@@ -38,7 +39,7 @@ impl Interior<'_> {
             let direction = self.predict_and_correct();
             // This far down only rounding blocks a step, and taking it would spoil the flows.
             let is_noise =
-                self.mu < FINAL_MU && direction.lengths.iter().all(|&length| length < BLOCKED);
+                self.mu < FINAL_MU && direction.lengths.iter().any(|&length| length < BLOCKED);
             let (dz, count) = (&direction.dz, direction.dz.len() as f64);
             let mean = dz.iter().sum::<f64>() / count;
             let moved = dz.iter().map(|dz| (dz - mean).abs()).sum::<f64>() / count;
@@ -63,7 +64,7 @@ impl Interior<'_> {
             let products = pairs.iter().zip(changes).map(|(pair, [flow, slack])| {
                 let product = greater(0.0, pair.flow + primal * flow)
                     * greater(0.0, pair.slack + dual * slack);
-                counted(product / pair.share, self.mu)
+                counted(product, pair, &self.scales, self.mu)
             });
             products.sum::<f64>()
         });
@@ -155,7 +156,6 @@ impl Interior<'_> {
             error * error * self.mu * shares.iter().sum::<f64>(),
         );
 
-        let least_mass = LEAST_BLOCKING * self.scales.mean_mass;
         let parts = self
             .pairs
             .parts
@@ -172,7 +172,7 @@ impl Interior<'_> {
                     [(target(pair, *change) - pair.flow * slack) / pair.slack - pair.flow, slack];
                 is_finite &= (change[0] + change[1]).is_finite();
                 for (k, value) in [pair.flow, pair.slack].into_iter().enumerate() {
-                    if -change[k] > value && self.scales.of(pair.arc).0 >= least_mass {
+                    if -change[k] > value && !self.scales.is_light(pair.arc) {
                         limits[k].push(-value / change[k]);
                     }
                 }
@@ -223,7 +223,7 @@ impl Interior<'_> {
                 pair.reduced_cost -= dz[pair.ends[0] as usize] - dz[pair.ends[1] as usize];
                 pair.flow = moved(pair.flow, primal * flow);
                 pair.slack = greater(moved(pair.slack, dual * slack), pair.reduced_cost);
-                products += counted(pair.flow * pair.slack / pair.share, *mu);
+                products += counted(pair.flow * pair.slack, pair, scales, *mu);
             }
             products
         });
@@ -234,8 +234,12 @@ impl Interior<'_> {
 
 /// What a pair adds to the mean that is the next `mu`. The few that were reflected far count for less.
 #[inline(always)]
-fn counted(product: f64, mu: f64) -> f64 {
-    lesser(LARGEST_PRODUCT * mu, product)
+fn counted(product: f64, pair: &Pair, scales: &Scales, mu: f64) -> f64 {
+    let product = product / pair.share;
+    match product > mu && scales.is_light(pair.arc) {
+        true => LIGHT_PRODUCT * mu,
+        false => lesser(LARGEST_PRODUCT * mu, product),
+    }
 }
 
 /// The least `count` values, the greatest of them last; or all, if there are fewer.
