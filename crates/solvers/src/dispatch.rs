@@ -35,7 +35,7 @@ pub(crate) fn solve(
         Method::Auto => unreachable!("`choice::method` has resolved it"),
         Method::Forest => {
             let is_screened = rule.is_some();
-            return match forest::wants_sorted_points(problem.shape(), run.settings) {
+            return match forest::wants_sorted_points(problem.cost(), run.settings) {
                 true => duplicates::solve(
                     problem,
                     is_screened,

@@ -6,7 +6,9 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use tamis::{Settings, Status};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+use tamis::{Settings, Solution, Solver, Status};
 use tamis_bench::workload::shapes::{NAMES, shape};
 use tamis_bench::{Distance, Divergence, Instance};
 
@@ -19,6 +21,42 @@ const SETTINGS: [(&str, Divergence, f64); 4] = [
     ("tv-0.05", Divergence::Tv, 0.05),
     ("balanced", Divergence::Kl, f64::INFINITY),
 ];
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Change {
+    /// A fifth higher
+    Rho,
+    /// Each source's weight, by up to 1%
+    Weights,
+    /// Each coordinate of the sources, by up to 1e-4
+    Points,
+    /// The sources, in reverse order, which is no small change
+    Order,
+}
+
+impl Change {
+    fn of(self, mut instance: Instance) -> Instance {
+        let mut rng = Pcg64::seed_from_u64(0);
+        match (self, &mut instance.clouds) {
+            (Self::Rho, _) => instance.rho = instance.rho.map(|rho| 1.2 * rho),
+            (Self::Weights, _) => {
+                let total: f64 = instance.a.iter().sum();
+                instance.a.iter_mut().for_each(|a| *a *= rng.random_range(0.99..1.01));
+                let scale = total / instance.a.iter().sum::<f64>();
+                instance.a.iter_mut().for_each(|a| *a *= scale);
+            }
+            (Self::Points, Some(clouds)) => {
+                clouds.source.iter_mut().for_each(|x| *x += rng.random_range(-1e-4..1e-4));
+            }
+            (Self::Order, Some(clouds)) => {
+                clouds.source =
+                    clouds.source.rchunks(clouds.dimension).flatten().copied().collect();
+            }
+            (Self::Points | Self::Order, None) => {}
+        }
+        instance
+    }
+}
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -33,6 +71,14 @@ pub struct Arguments {
     /// Use this metric for every shape
     #[arg(long, value_parser = ["euclidean", "cityblock"])]
     metric: Option<String>,
+
+    /// Write the costs out as a matrix
+    #[arg(long)]
+    dense: bool,
+
+    /// Also time a start from the solution of a problem in which this was a little different
+    #[arg(long, value_name = "CHANGE")]
+    warm: Option<Change>,
 
     /// The points a side
     #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
@@ -90,23 +136,43 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
         let mut row = vec![name.clone()];
         for &(_, divergence, rho) in chosen.clone() {
-            let (instance, started) = (base.clone().relaxed(divergence, [rho; 2]), Instant::now());
-            let solution = tamis::solve(&instance.problem()?, &settings)?;
-            let (seconds, audit) = (started.elapsed().as_secs_f64(), instance.audit(&solution)?);
-            row.push(match solution.status {
-                Status::TimeLimit => {
-                    format!("over {time_limit}, at a gap of {:.0e}", audit.relative_gap())
-                }
-                status => {
-                    let is_proven = audit.is_optimal() || audit.relative_gap() <= *tol;
-                    ensure!(status == Status::Optimal && is_proven, "{name}: {status}, {audit:?}");
-                    format!("{seconds:.2}")
-                }
-            });
+            let stored = |instance: Instance| match arguments.dense {
+                true => instance.written_out(),
+                false => instance,
+            };
+            let instance = base.clone().relaxed(divergence, [rho; 2]);
+            let changed = arguments.warm.map(|change| stored(change.of(instance.clone())));
+            let instance = stored(instance);
+            let mut cell = time(&instance, (&settings, *tol), None).context(name.clone())?;
+            if let Some(changed) = changed {
+                let earlier = tamis::solve(&changed.problem()?, &settings)?;
+                let warm =
+                    time(&instance, (&settings, *tol), Some(&earlier)).context(name.clone())?;
+                write!(cell, ", warm {warm}")?;
+            }
+            row.push(cell);
         }
         report.row(&row)?;
     }
     Ok(())
+}
+
+/// The seconds of one checked run.
+fn time(
+    instance: &Instance,
+    (settings, tol): (&Settings, f64),
+    earlier: Option<&Solution>,
+) -> Result<String> {
+    let (solver, started) = (Solver::new(settings), Instant::now());
+    let solution =
+        earlier.into_iter().fold(solver, Solver::warm_start).solve(&instance.problem()?)?;
+    let (seconds, audit) = (started.elapsed().as_secs_f64(), instance.audit(&solution)?);
+    if solution.status == Status::TimeLimit {
+        return Ok(format!("over {seconds:.1}, at a gap of {:.0e}", audit.relative_gap()));
+    }
+    let is_proven = audit.is_optimal() || audit.relative_gap() <= tol;
+    ensure!(solution.status == Status::Optimal && is_proven, "{}, {audit:?}", solution.status);
+    Ok(format!("{seconds:.2}"))
 }
 
 /// The best of three of the program's own times.

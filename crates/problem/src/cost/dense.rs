@@ -1,5 +1,6 @@
 use std::borrow::Cow;
 
+use super::search::sort_along_curve;
 use super::{Survey, is_valid};
 use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
 use crate::matrix::Values;
@@ -8,6 +9,9 @@ use crate::{DenseMatrix, Error, Order, Real, Result, Side};
 /// A selection with at most this many entries is copied, since gathering its lines on every pass
 /// would cost more. Larger ones stay views, so memory never grows with n m.
 const COPY_UP_TO: usize = 1 << 16;
+
+/// A line's costs to this many partners serve as its coordinates.
+const LANDMARKS: usize = 16;
 
 /// A stored matrix, or some rows and columns of it.
 #[derive(Clone, Debug)]
@@ -77,6 +81,25 @@ impl<'a> Dense<'a> {
             values.extend_from_slice(view.line(k, &mut buffer));
         }
         Dense::new(DenseMatrix::of_matching_length(Cow::Owned(values), shape, self.matrix.order()))
+    }
+
+    /// The matrix with like lines side by side, and each line's place there.
+    pub fn sorted(&self, shape: (usize, usize)) -> (Dense<'_>, [Vec<u32>; 2]) {
+        let orders = Side::BOTH.map(|side| {
+            let (count, partners) = side.first(shape.0, shape.1);
+            let landmarks = (0..partners).step_by(partners.div_ceil(LANDMARKS));
+            let pairs = (0..count).flat_map(|k| landmarks.clone().map(move |l| side.first(k, l)));
+            let coordinates = Vec::from_iter(pairs.map(|(row, column)| self.get(row, column)));
+            let mut order = Vec::from_iter(0..count as u32);
+            sort_along_curve(&mut order, 2, landmarks.len(), &coordinates);
+            order
+        });
+        let places = orders.each_ref().map(|order| {
+            let mut places = vec![0; order.len()];
+            (0..).zip(order).for_each(|(place, &k)| places[k as usize] = place);
+            places
+        });
+        (self.select(&orders[0], &orders[1]), places)
     }
 
     pub fn survey(&self) -> Result<Survey> {

@@ -263,13 +263,21 @@ impl<'a> Cost<'a> {
     }
 
     /// Clouds along a space-filling curve, and each point's place there. Points that
-    /// coincide and have the same `kind` share a place.
+    /// coincide and have the same `kind` share a place. A dense matrix that forbids no pair is viewed
+    /// with like lines side by side.
     #[doc(hidden)]
     pub fn compacted(
         &self,
         kind: impl Fn(Side, usize) -> u64 + Sync,
-    ) -> Option<(Cost<'static>, [Vec<u32>; 2])> {
-        let Storage::Points(clouds) = &self.storage else { return None };
+    ) -> Option<(Cost<'_>, [Vec<u32>; 2])> {
+        let clouds = match &self.storage {
+            Storage::Points(clouds) => clouds,
+            Storage::Dense(dense) if !self.may_forbid() => {
+                let (dense, places) = dense.sorted(self.shape);
+                return Some((Cost { storage: Storage::Dense(dense), ..*self }, places));
+            }
+            Storage::Dense(_) | Storage::Sparse(_) => return None,
+        };
         let (clouds, places) = clouds.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
         Some((Cost { storage: Storage::Points(clouds), shape, survey: self.survey }, places))
@@ -280,6 +288,12 @@ impl<'a> Cost<'a> {
     #[doc(hidden)]
     pub fn network(&self, most_cells: usize, widest: f64) -> Option<Network> {
         self.clouds()?.network(most_cells, widest)
+    }
+
+    /// Whether the costs are stored, and not computed from clouds.
+    #[doc(hidden)]
+    pub fn is_stored(&self) -> bool {
+        self.clouds().is_none()
     }
 
     fn clouds(&self) -> Option<&Clouds> {

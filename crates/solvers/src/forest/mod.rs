@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | network | First, under cityblock costs or on a line | simplex |
 //! | multiscale | Otherwise first, unless there is a warm start | interior if trees will be large, else proximal |
-//! | interior | On large problems | simplex; proximal if it fails |
+//! | interior | On large problems | simplex; proximal if it fails; multiscale if a warm start is too far off |
 //! | proximal | On small problems, and on small trees | simplex |
 //! | simplex | Last | the certificate; interior if pivots run over their budget |
 //!
@@ -25,14 +25,14 @@ mod simplex;
 mod start;
 mod tuning;
 
-use tamis_problem::{Network, Problem, Result};
+use tamis_problem::{Cost, Network, Problem, Result};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
 use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
 pub(crate) use guess::{any_plan, guess};
-use interior::{Interior, best_pairs};
+use interior::{Earlier, Interior, best_pairs};
 use level::Level;
 use model::Model;
 use multiscale::{Coarse, Levels};
@@ -46,6 +46,7 @@ enum Next {
     Multiscale,
     Proximal(Box<Simplex>),
     Interior(Coarse),
+    WarmInterior(Earlier),
     Simplex(Box<Simplex>),
     Certificate(Box<Outcome>),
 }
@@ -54,16 +55,17 @@ struct Phases<'p> {
     level: Level<'p>,
     rule: Option<&'p dyn Rule>,
     levels: Levels,
-    earlier: Option<Iterate>,
-    /// Where the interior method will start if pivots run over their budget.
-    coarse: Option<Coarse>,
+    /// What follows if pivots run over their budget.
+    instead: Option<Next>,
     /// The plan that those pivots had reached.
     abandoned: Option<Iterate>,
 }
 
-/// Whether clouds of this shape should come with their points sorted along a curve.
-pub(crate) fn wants_sorted_points((n, m): (usize, usize), settings: &Settings) -> bool {
-    n + m >= LARGE_SORTED_FROM || settings.first_phase == Some(Phase::Interior)
+/// Whether the points should come sorted, so that each run of them is compact.
+pub(crate) fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
+    let (n, m) = cost.shape();
+    n + m >= if cost.is_stored() { LARGE_FROM } else { LARGE_SORTED_FROM }
+        || settings.first_phase == Some(Phase::Interior)
 }
 
 /// Solves a problem in which every point can carry mass.
@@ -77,8 +79,8 @@ pub(crate) fn solve(
     let (model, pricer) = (&Model::new(problem), pricer_of(problem.cost()));
     let level = Level { problem, model, pricer: &*pricer };
     let levels = levels(model, is_sorted, run.settings);
-    let mut phases = Phases { level, rule, levels, earlier, coarse: None, abandoned: None };
-    let mut next = phases.first(run.settings);
+    let mut phases = Phases { level, rule, levels, instead: None, abandoned: None };
+    let mut next = phases.first(earlier, run.settings);
     loop {
         next = match next {
             Next::Certificate(mut outcome) => {
@@ -103,19 +105,25 @@ fn levels(model: &Model, is_sorted: bool, settings: &Settings) -> Levels {
 }
 
 impl Phases<'_> {
-    fn first(&self, settings: &Settings) -> Next {
-        let (model, is_forced) = (self.level.model, settings.first_phase == Some(Phase::Network));
-        let may_pay = model.len() >= NETWORK_FROM && model.aspect() >= LOPSIDED_BELOW;
-        match (
-            (is_forced || may_pay).then(|| network::of(self.level, is_forced)).flatten(),
-            &self.earlier,
-        ) {
-            (Some(network), _) => Next::Network(network),
-            (None, Some(earlier)) => {
-                Next::Proximal(self.on_a_budget(start::warm(self.level, earlier)))
-            }
-            (None, None) => Next::Multiscale,
+    fn first(&mut self, earlier: Option<Iterate>, settings: &Settings) -> Next {
+        let (level, is_forced) = (self.level, settings.first_phase == Some(Phase::Network));
+        let may_pay = level.model.len() >= NETWORK_FROM && level.model.aspect() >= LOPSIDED_BELOW;
+        if let Some(network) =
+            (is_forced || may_pay).then(|| network::of(level, is_forced)).flatten()
+        {
+            return Next::Network(network);
         }
+        let Some(earlier) = earlier else { return Next::Multiscale };
+        let simplex = start::warm(level, &earlier);
+        if self.levels == Levels::Proximal {
+            return Next::Proximal(simplex);
+        }
+        let interior = Next::WarmInterior(start::with_flows(level, &simplex, &earlier.plan));
+        if self.will_trees_be_large(&simplex) {
+            return interior;
+        }
+        self.instead = Some(interior);
+        Next::Proximal(self.on_a_budget(simplex))
     }
 
     fn after_multiscale(&mut self, coarse: Option<Coarse>, run: &mut Run) -> Result<Next> {
@@ -132,15 +140,45 @@ impl Phases<'_> {
                 Next::Simplex(self.cold(coarse.as_ref()))
             }
             (Some(coarse), Ok(())) if are_pivots_slow => Next::Interior(coarse),
-            (None, Ok(())) if are_pivots_slow => {
-                Next::Interior(Coarse::at(self.cold(None).forest.potential))
-            }
-            (coarse, _) => {
+            (coarse, may_continue) => {
                 let simplex = self.cold(coarse.as_ref());
-                self.coarse = coarse.or_else(|| Some(Coarse::at(simplex.forest.potential.clone())));
+                let are_pivots_slow =
+                    are_pivots_slow || (coarse.is_none() && self.will_trees_be_large(&simplex));
+                let coarse = coarse.unwrap_or_else(|| Coarse::at(simplex.forest.potential.clone()));
+                if are_pivots_slow && may_continue.is_ok() {
+                    return Ok(Next::Interior(coarse));
+                }
+                self.instead = Some(Next::Interior(coarse));
                 Next::Proximal(self.on_a_budget(simplex))
             }
         })
+    }
+
+    /// For a first forest that no coarse level has judged.
+    fn will_trees_be_large(&self, simplex: &Simplex) -> bool {
+        let model = self.level.model;
+        self.levels != Levels::Proximal
+            && model.reach() > LARGE_FINE_TREES_FROM * start::spacing(simplex) * model.aspect()
+    }
+
+    /// Runs the interior method to its end. Gives nothing if it gets lost.
+    fn follow_path(&mut self, mut interior: Interior, run: &mut Run) -> Result<Option<Next>> {
+        let (level, goal, mut proven) = (self.level, interior.final_mu(), None);
+        let outcome = interior.solve(best_pairs(level.pricer), goal, run, |interior, run| {
+            level.report_interior(interior, run);
+            proven = level.proven_early(interior, run.settings.tolerance);
+            proven.is_some()
+        });
+        Ok(Some(match (outcome, proven) {
+            (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
+            (Err(status), _) => {
+                let latest = level.of_flows(interior.flows(), interior.potential())?;
+                self.stop(latest, status, interior.len())
+            }
+            _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
+            _ if interior.is_lost() => return Ok(None),
+            _ => Next::Proximal(start::cold(level, Some(interior.into_potential()))),
+        }))
     }
 
     /// Ends a run that was cut short, with the better of the `latest` plan and any abandoned one.
@@ -173,34 +211,21 @@ impl Phases<'_> {
             Next::Interior(mut coarse) => {
                 run.phase = Phase::Interior;
                 let flows = std::mem::take(&mut coarse.flows);
-                let mut interior = Interior::new(level, &coarse.potential, &flows);
+                let interior = Interior::new(level, &coarse.potential, &flows);
                 let was_lifted = !flows.is_empty();
                 drop(flows);
-                let mut proven = None;
-                let outcome = interior.solve(
-                    best_pairs(level.pricer),
-                    interior.final_mu(),
-                    run,
-                    |interior, run| {
-                        level.report_interior(interior, run);
-                        proven = level.proven_early(interior, run.settings.tolerance);
-                        proven.is_some()
-                    },
-                );
-                match (outcome, proven) {
-                    (_, Some(outcome)) => Next::Certificate(Box::new(outcome)),
-                    (Err(status), _) => {
-                        let latest = level.of_flows(interior.flows(), interior.potential())?;
-                        self.stop(latest, status, interior.len())
-                    }
-                    _ if interior.shows_forest() => Next::Simplex(interior.cross_over()),
-                    _ if !interior.is_lost() => {
-                        Next::Proximal(start::cold(level, Some(interior.into_potential())))
-                    }
+                match self.follow_path(interior, run)? {
+                    Some(next) => next,
                     // Without lifted flows, its steps are damped.
-                    _ if was_lifted => Next::Interior(coarse),
-                    _ => Next::Proximal(self.cold(Some(&coarse))),
+                    None if was_lifted => Next::Interior(coarse),
+                    None => Next::Proximal(self.cold(Some(&coarse))),
                 }
+            }
+            Next::WarmInterior(earlier) => {
+                run.phase = Phase::Interior;
+                let followed =
+                    Interior::warm(level, earlier).map(|warm| self.follow_path(warm, run));
+                followed.transpose()?.flatten().unwrap_or(Next::Multiscale)
             }
             Next::Proximal(mut simplex) => {
                 run.phase = Phase::Proximal;
@@ -215,8 +240,7 @@ impl Phases<'_> {
                     return Ok(Next::Certificate(Box::new(outcome)));
                 }
                 self.abandoned = Some(outcome.iterate);
-                // A warm start that needs so many pivots is too far off to help.
-                self.coarse.take().map_or(Next::Multiscale, Next::Interior)
+                self.instead.take().unwrap_or(Next::Multiscale)
             }
             Next::Certificate(_) => phase,
         })

@@ -2,12 +2,12 @@
 //! coarser level of its own.
 
 use tamis_duals::c_transform;
-use tamis_problem::{Problem, Side};
+use tamis_problem::{Cost, Problem, Side};
 
 use super::interior::{Interior, best_pairs};
 use super::level::Level;
 use super::lift::lift;
-use super::model::can_underflow;
+use super::model::{Model, can_underflow};
 use super::tuning::interior::COARSE_MU;
 use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
 use super::tuning::phases::LARGE_TREES_FROM;
@@ -23,7 +23,7 @@ pub(super) enum Levels {
     Proximal,
     /// Runs of points, by the interior method, whose potentials are smoother.
     Interior,
-    /// The same on sorted clouds, where a run is compact, so that its flows are a good start too.
+    /// The same on sorted points, where a run is compact, so that its flows are a good start too.
     Lifted,
 }
 
@@ -53,11 +53,14 @@ fn from_coarser(
     report: &dyn Fn(u64, &mut Run),
 ) -> Option<Coarse> {
     let ((n, m), is_large) = (problem.shape(), levels != Levels::Proximal);
-    if n.max(m) < COARSEN_FROM || problem.cost().may_forbid() {
+    if n.max(m) < COARSEN_FROM {
         return None;
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
+    if problem.cost().may_forbid() && !is_mostly_allowed(sample.cost(), &part) {
+        return None;
+    }
     let pricer = pricer_of(sample.cost());
     let coarser = Level { problem: &sample, model: &part, pricer: &*pricer };
     // A level that was cut short is still a better start than none.
@@ -102,6 +105,23 @@ fn from_coarser(
         Levels::Proximal | Levels::Interior => Vec::new(),
     };
     Some(Coarse { potential, flows, ..solved })
+}
+
+/// Whether each point may be paired with over half of the other side's weight. Then there is a plan
+/// even between hard marginals, by Hall's theorem.
+fn is_mostly_allowed(cost: &Cost, model: &Model) -> bool {
+    let (n, m) = cost.shape();
+    if 2 * cost.entries() <= n as u64 * m as u64 {
+        return false;
+    }
+    let weights = Vec::from_iter((0..n + m).map(|k| model.typical_mass(k, 0.0)));
+    let mut allowed = vec![0.0; n + m];
+    cost.for_each(|row, column, _| {
+        allowed[row] += weights[n + column];
+        allowed[n + column] += weights[row];
+    });
+    let halves = [&weights[n..], &weights[..n]].map(|side| 0.5 * side.iter().sum::<f64>());
+    allowed.iter().enumerate().all(|(k, &weight)| weight > halves[usize::from(k >= n)])
 }
 
 /// Under KL, the lowest `u` and `v` to expect. Where a sample is thin for its rho, a c-transform can

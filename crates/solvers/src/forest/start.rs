@@ -1,7 +1,9 @@
 //! A first forest: each node on its best pair, at the best potentials at hand.
 
+use tamis_problem::Plan;
 use tamis_problem::kernel::lesser;
 
+use super::interior::Earlier;
 use super::level::Level;
 use super::simplex::Simplex;
 use super::tuning::start::*;
@@ -46,6 +48,23 @@ pub(crate) fn warm(Level { problem, model, pricer }: Level, earlier: &Iterate) -
     let mut forest = Forest::spanning(model.len(), used.chain(tight));
     forest.potential = potential;
     Box::new(Simplex::new(forest, arcs))
+}
+
+/// The same start for the interior method, with the flows of the `plan` that it came from.
+pub(crate) fn with_flows(
+    Level { problem, model, .. }: Level,
+    warm: &Simplex,
+    plan: &Plan,
+) -> Earlier {
+    let flows = plan.entries().map(|(row, column, mass)| {
+        let cost = problem.cost().get(row, column);
+        (Arc { tail: row as u32, head: (model.rows + column) as u32, cost }, mass)
+    });
+    Earlier {
+        potential: warm.forest.potential.clone(),
+        arcs: warm.candidates.arcs.clone(),
+        flows: flows.filter(|(arc, _)| arc.cost.is_finite()).collect(),
+    }
 }
 
 /// How far a potential typically moves before its node gains another pair.

@@ -7,13 +7,15 @@
 /// The choice of phases. Set on `shapes`, `blobs` and `dotmark`.
 pub(super) mod phases {
     /// In nodes: with fewer, pivots are faster than the interior method. It has a better start on
-    /// sorted clouds, and a smaller problem on a network.
+    /// clouds, and a smaller problem on a network.
     pub const LARGE_FROM: usize = 12_000;
     pub const LARGE_SORTED_FROM: usize = 8000;
     pub const NETWORK_FROM: usize = 1500;
 
-    /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
+    /// In spacings of the coarse level, and of the problem itself: from this reach on, trees hold most
+    /// of the nodes.
     pub const LARGE_TREES_FROM: f64 = 10.0;
+    pub const LARGE_FINE_TREES_FROM: f64 = 40.0;
 
     /// In points of the smaller side per point of the larger: below this, trees are large at any rho,
     /// and a network has more arcs than the pairs that matter.
@@ -77,6 +79,15 @@ pub(super) mod start {
 
     /// In rho: how far from 0 another method's first potentials may be.
     pub const FURTHEST_GUESS: f64 = 30.0;
+}
+
+/// Warm starts on large problems. Set on `shapes --warm`.
+pub(super) mod warm {
+    /// The least and the greatest `mu` to start from. Beyond that, coarse levels are the better start.
+    pub const WARM_MU: (f64, f64) = (1e-3, 0.15);
+
+    /// In full steps: if the first is shorter, `mu` is too low.
+    pub const SHORTEST_STEP: f64 = 0.25;
 }
 
 /// The proximal stages. Set on `mnist`, `gauss`, `plane` and `colour`.

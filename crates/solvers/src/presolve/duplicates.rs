@@ -1,5 +1,5 @@
 //! Solves large clouds with their duplicates merged and their points along a space-filling curve,
-//! so that neighbours in space are neighbours in memory.
+//! so that neighbours in space are neighbours in memory. A dense matrix is read in such an order.
 
 use tamis_duals::{Potentials, measure};
 use tamis_problem::{Plan, Problem, Result, Side};
@@ -7,7 +7,7 @@ use tamis_problem::{Plan, Problem, Result, Side};
 use crate::driver::{Iterate, Outcome};
 use crate::graph::share_out;
 
-/// `solve` is told whether the costs were clouds, and so have been sorted.
+/// `solve` is told whether the points have been sorted.
 pub(crate) fn solve(
     problem: &Problem,
     is_screened: bool,

@@ -9,6 +9,7 @@ mod overshoot;
 mod pairs;
 mod scales;
 mod step;
+mod warm;
 
 use super::level::Level;
 use super::model::Model;
@@ -22,6 +23,7 @@ use crate::graph::{Arc, Forest, cancel_cycles};
 use crate::working_set::pricing::{PER_LINE, Pricer, nearest};
 use pairs::{Pair, Pairs};
 use scales::Scales;
+pub(crate) use warm::Earlier;
 
 /// Gives the next candidates, for these potentials and this `mu`.
 pub(crate) type Renewal<'r> = Box<dyn Fn(&[f64], f64) -> Vec<Arc> + 'r>;
@@ -68,15 +70,14 @@ impl<'i> Interior<'i> {
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
             *z -= model.sign(k) * mu.min(FIRST_MU) * scales.spacing[k];
         }
-        // Under TV a node may trade any mass with the ground, at rho a unit.
-        let ground = model.len() as u32;
-        for (k, cost) in
-            (0..ground).map(|k| (k, model.bound(k as usize))).filter(|arc| arc.1.is_finite())
-        {
-            arcs.extend([(k, ground), (ground, k)].map(|(tail, head)| Arc { tail, head, cost }));
-        }
+        arcs.extend(ground_arcs(model));
         scales.weigh(model, potential);
-        pairs.start(&arcs, lifted, potential, scales, *mu);
+        let least_slack = FIRST_SLACK * mu.min(FIRST_MU);
+        let mu = if lifted.is_empty() { *mu } else { BESIDE_LIFTED * *mu };
+        pairs.start(&arcs, lifted, |arc, flow| {
+            let pair = Pair::centred(arc, potential, scales, mu, least_slack);
+            Pair { flow: pair.flow.max(flow), ..pair }
+        });
         self
     }
 
@@ -161,10 +162,6 @@ impl<'i> Interior<'i> {
 
     pub fn final_mu(&self) -> f64 {
         FINAL_MU * self.model.aspect()
-    }
-
-    pub fn mu(&self) -> f64 {
-        self.mu
     }
 
     /// Whether the potentials may be worse than those that it started from.
@@ -267,6 +264,15 @@ impl<'i> Interior<'i> {
     fn is_network(&self) -> bool {
         self.model.len() > self.model.points()
     }
+}
+
+/// Under TV a node may trade any mass with the ground, at rho a unit.
+fn ground_arcs(model: &Model) -> impl Iterator<Item = Arc> {
+    let ground = model.len() as u32;
+    let bounded = (0..ground).map(|k| (k, model.bound(k as usize))).filter(|arc| arc.1.is_finite());
+    bounded.flat_map(move |(k, cost)| {
+        [(k, ground), (ground, k)].map(|(tail, head)| Arc { tail, head, cost })
+    })
 }
 
 /// Renews the candidates with each point's best pairs, unless they are all the pairs already.

@@ -106,28 +106,19 @@ impl Pairs {
         self.parts.iter().flatten()
     }
 
-    /// Takes the first `arcs`, and the pairs of the `lifted` flows.
+    /// Takes the first `arcs`, and the pairs of the `lifted` flows. `new` is given each one's flow.
     pub fn start(
         &mut self,
         arcs: &[Arc],
         lifted: &[(Arc, f64)],
-        potential: &[f64],
-        scales: &Scales,
-        mu: f64,
+        new: impl Fn(Arc, f64) -> Pair + Sync,
     ) {
-        let (least_slack, mu) = (
-            FIRST_SLACK * mu.min(FIRST_MU),
-            if lifted.is_empty() { mu } else { BESIDE_LIFTED * mu },
-        );
-        let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, least_slack);
         let (owners, work) = (&self.owners, WORK_PER_PAIR * arcs.len() as u64);
         self.parts = map_tasks(0..self.parts.len(), work, |part| {
-            let lifted =
-                owners.select(part, lifted, |flow| flow.0).into_iter().map(|(arc, flow)| {
-                    let pair = new(arc);
-                    Pair { flow: pair.flow.max(flow), ..pair }
-                });
-            merge(owners, lifted, owners.select(part, arcs, |&arc| arc), new, |_| true).0
+            let lifted = owners.select(part, lifted, |flow| flow.0);
+            let lifted = lifted.into_iter().map(|(arc, flow)| new(arc, flow));
+            let arcs = owners.select(part, arcs, |&arc| arc);
+            merge(owners, lifted, arcs, |arc| new(arc, 0.0), |_| true).0
         });
         self.number_ends();
     }
@@ -203,7 +194,13 @@ impl Pairs {
 impl Pair {
     /// On the central path at `mu`, with a slack of at least `least_slack` spacings.
     #[inline]
-    fn centred(arc: Arc, potential: &[f64], scales: &Scales, mu: f64, least_slack: f64) -> Self {
+    pub fn centred(
+        arc: Arc,
+        potential: &[f64],
+        scales: &Scales,
+        mu: f64,
+        least_slack: f64,
+    ) -> Self {
         let ((mass, spacing), reduced_cost) = (scales.of(arc), arc.reduced_cost(potential));
         let (slack, share) = (reduced_cost.abs().max(least_slack * spacing), mass * spacing);
         Self { arc, ends: [0; 2], reduced_cost, slack, flow: mu * share / slack, share }

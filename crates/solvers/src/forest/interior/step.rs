@@ -47,6 +47,15 @@ impl Interior<'_> {
         })
     }
 
+    /// Takes a step only if it is this long.
+    pub(super) fn steps_by_at_least(&mut self, length: f64) -> bool {
+        on_threads(self.pairs.work(), || {
+            let direction = self.predict_and_correct();
+            let is_long = direction.lengths.iter().all(|&found| found >= length);
+            direction.is_finite && is_long && self.advance(direction)
+        })
+    }
+
     fn predict_and_correct(&self) -> Direction {
         let (system, supplies) = self.linearise();
         let changes =

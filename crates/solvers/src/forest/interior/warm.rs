@@ -1,0 +1,56 @@
+//! A start from the solution of a nearby problem, as far down the path as its steps allow.
+
+use super::pairs::{Pair, Pairs};
+use super::{Interior, Scales, ground_arcs};
+use crate::forest::level::Level;
+use crate::forest::tuning::warm::{SHORTEST_STEP, WARM_MU};
+use crate::graph::Arc;
+
+/// What an earlier solution says about this problem.
+pub(crate) struct Earlier {
+    /// Made feasible.
+    pub potential: Vec<f64>,
+    /// The best pairs at those potentials.
+    pub arcs: Vec<Arc>,
+    pub flows: Vec<(Arc, f64)>,
+}
+
+impl<'i> Interior<'i> {
+    /// There is none if the `earlier` solution is no better a start than a coarse level would be.
+    pub fn warm(Level { model, .. }: Level<'i>, earlier: Earlier) -> Option<Self> {
+        let Earlier { potential, mut arcs, mut flows } = earlier;
+        let reachable = potential.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
+        let potential = Vec::from_iter(reachable.chain([0.0]));
+        let mut scales = Scales::new(model, &arcs, &potential);
+        scales.weigh(model, &potential);
+        let slack = |&(arc, _): &(Arc, f64)| {
+            (arc.reduced_cost(&potential).abs() / scales.of(arc).1).min(1.0)
+        };
+        let mean_slack = flows.iter().map(slack).sum::<f64>() / flows.len() as f64;
+        let mu = Some(mean_slack).filter(|&slack| slack < WARM_MU.1)?.max(WARM_MU.0);
+
+        let mut surplus = Vec::from_iter((0..model.len()).map(|k| model.supply(k, potential[k]).0));
+        for &(arc, flow) in &flows {
+            surplus[arc.tail as usize] -= flow;
+            surplus[arc.head as usize] += flow;
+        }
+        for arc in ground_arcs(model) {
+            let flow = surplus.get(arc.tail as usize).copied();
+            let flow = flow.unwrap_or_else(|| -surplus[arc.head as usize]);
+            flows.extend((flow > 0.0 && slack(&(arc, flow)) < mu.sqrt()).then_some((arc, flow)));
+            arcs.push(arc);
+        }
+        let mut pairs = Pairs::bipartite(model);
+        pairs.start(&arcs, &flows, |arc, flow| {
+            let pair = Pair::centred(arc, &potential, &scales, mu, mu.sqrt());
+            let slack = pair.reduced_cost.abs().max(mu * pair.share / flow);
+            if flow > pair.flow { Pair { flow, slack, ..pair } } else { pair }
+        });
+        let mut interior = Self { model, is_feasible: true, potential, pairs, scales, mu };
+        if interior.steps_by_at_least(SHORTEST_STEP) {
+            return Some(interior);
+        }
+        (mu < WARM_MU.1 / 2.0).then(|| interior.restart(WARM_MU.1))?;
+        interior.steps_by_at_least(SHORTEST_STEP).then_some(interior)
+    }
+}
