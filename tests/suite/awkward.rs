@@ -180,6 +180,13 @@ fn a_shortfall_is_refused_unless_it_is_rounding() {
     assert!((shortfall / 1e-11 - 1.0).abs() < 1e-4);
 }
 
+/// In turn: costs on two scales, a rho of 1e11, masses that change a thousandfold on the way, tied costs
+/// among thin tails, and a light point that must reach into such tails.
+#[test]
+fn three_points_against_many_do_not_stall() {
+    prove_all([120_999, 290_999, 187_999, 326_999, 149_999].into_par_iter().map(Awkward::new));
+}
+
 /// A pivot here visits a third of the points, so the interior method must leave almost none.
 #[test]
 fn three_points_against_many_leave_few_pivots() {

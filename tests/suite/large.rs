@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 use tamis::{Observer, Phase, Progress, Screen, Settings, Solver, Status};
 use tamis_bench::workload::large::{blobs, cells, square, window};
 use tamis_bench::workload::shapes::shape;
-use tamis_bench::{Divergence, Instance};
+use tamis_bench::{Clouds, Distance, Divergence, Instance};
 
 use crate::generate::{HARD, with_equal_totals};
 use crate::verify::{assert_optimal, assert_truthful, on_one_thread_and_two, solved};
@@ -233,4 +233,58 @@ fn interior_steps_report_true_gaps_and_can_be_cancelled() {
     assert_eq!(solution.status, Status::Cancelled);
     assert!(assert_truthful(&instance, &solution).relative_gap() < 0.01);
     observer.assert_brackets(optimum);
+}
+
+#[test]
+fn a_warm_start_after_a_small_change_needs_no_coarse_level() {
+    for (divergence, rho) in [(Divergence::Kl, 1.0), (Divergence::Tv, 0.05), (Divergence::Kl, HARD)]
+    {
+        let mut instance = with_equal_totals(&square(POINTS)).relaxed(divergence, [rho; 2]);
+        let (earlier, mut rng) = (solved(&instance), SmallRng::seed_from_u64(0));
+        let sources = &mut instance.clouds.as_mut().unwrap().source;
+        sources.iter_mut().for_each(|x| *x += rng.random_range(-1e-4..1e-4));
+        let (mut phases, settings) = (Impatient(Vec::new()), Settings::default());
+        let problem = instance.problem().unwrap();
+        let solver = || Solver::new(&settings).warm_start(&earlier);
+        solver().observer(&mut phases).solve(&problem).unwrap();
+        assert!(phases.0.iter().all(|report| report.phase != Phase::Multiscale));
+        assert_optimal(&instance, &solver().solve(&problem).unwrap());
+    }
+}
+
+#[test]
+fn a_matrix_is_sorted_and_passes_on_its_plan() {
+    let instance = shape("line", 1500, 1, Path::new("")).unwrap().written_out();
+    let settings = Settings::builder().first_phase(Phase::Interior).build().unwrap();
+    let instance = instance.relaxed(Divergence::Kl, [5.0; 2]);
+    let solution = tamis::solve(&instance.problem().unwrap(), &settings).unwrap();
+    assert_optimal(&instance, &solution);
+    assert!(solution.iterations < 500, "{} steps", solution.iterations);
+}
+
+#[test]
+fn a_few_forbidden_pairs_keep_the_coarse_levels() {
+    let mut instance = with_equal_totals(&square(600)).written_out();
+    instance.cost.iter_mut().step_by(7).for_each(|cost| *cost = f64::INFINITY);
+    let (mut phases, settings) = (Impatient(Vec::new()), Settings::default());
+    Solver::new(&settings).observer(&mut phases).solve(&instance.problem().unwrap()).unwrap();
+    assert_eq!(phases.0[0].phase, Phase::Multiscale);
+    solved(&instance);
+}
+
+/// Products lose the digits of close points that are far from the origin.
+#[test]
+fn small_clouds_in_many_dimensions_have_accurate_costs() {
+    let mut rng = SmallRng::seed_from_u64(0);
+    let source = Vec::from_iter((0..40 * 100).map(|_| 1e4 + rng.random::<f64>()));
+    let target = Vec::from_iter(source.iter().map(|x| x + rng.random_range(-1e-7..1e-7)));
+    for distance in [Distance::SqEuclidean, Distance::Euclidean, Distance::Cityblock] {
+        let clouds =
+            Clouds { dimension: 100, source: source.clone(), target: target.clone(), distance };
+        let instance = Instance::of_clouds(clouds, [1.0; 2]);
+        instance.problem().unwrap().cost().for_each(|i, j, cost| {
+            assert!((cost / instance.cost_at(i, j) - 1.0).abs() < 1e-12, "{distance:?}: {i}, {j}");
+        });
+        solved(&instance);
+    }
 }

@@ -16,6 +16,7 @@ mod path;
 mod reference;
 mod regularised;
 mod screening;
+mod strips;
 mod structure;
 mod traps;
 mod verify;

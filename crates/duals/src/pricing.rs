@@ -10,8 +10,13 @@ use tamis_problem::{Cost, Line, Partners, Query, Side};
 
 use crate::Potentials;
 
-/// Major lines are dealt into this many groups, which are also the parallel tasks.
+/// Major lines are dealt into this many groups.
 const GROUPS: usize = 8;
+
+/// A task is one group's share of a run of lines. It reads about this many entries per partner, so
+/// that its own winners cost little to keep and to merge.
+const LINES_PER_TASK: u64 = 256;
+const MOST_RUNS: u64 = 32;
 
 /// The key of no entry.
 const NOTHING: f64 = f64::INFINITY;
@@ -83,16 +88,21 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
         (Keys::new(own.len().max(across.len()), quota.below), quota.per_line.min(GROUPS));
     let mut padded = across.to_vec();
     padded.resize(across.len().next_multiple_of(LANES), 0.0);
-    let mut winners = vec![NOTHING; GROUPS * padded.len()];
+    let runs = cost.entries() / (GROUPS * padded.len()) as u64 / LINES_PER_TASK;
+    let runs = runs.clamp(1, MOST_RUNS) as usize;
+    let run_length = own.len().div_ceil(runs).next_multiple_of(GROUPS);
+    let mut winners = vec![NOTHING; runs * GROUPS * padded.len()];
     let groups = winners.chunks_exact_mut(padded.len()).enumerate();
-    let found = map_tasks(groups, cost.entries(), |(first, winners)| {
+    let found = map_tasks(groups, cost.entries(), |(task, winners)| {
+        let start = task / GROUPS * run_length;
         let mut group = Group { keys, across: &padded, winners };
         let (mut found, mut buffer) =
-            (Vec::with_capacity((own.len() / GROUPS + 1) * per_line), Vec::new());
+            (Vec::with_capacity(run_length / GROUPS * per_line), Vec::new());
         vectorised(
             #[inline(always)]
             || {
-                for k in (first..own.len()).step_by(GROUPS) {
+                for k in (start + task % GROUPS..own.len().min(start + run_length)).step_by(GROUPS)
+                {
                     let line = cost.line(k, &mut buffer);
                     let lanes = group.scan(k, line, own[k]);
                     for key in
@@ -110,6 +120,10 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
         found
     });
 
+    let (winners, later_runs) = winners.split_at_mut(GROUPS * padded.len());
+    for later in later_runs.chunks_exact(winners.len()) {
+        winners.iter_mut().zip(later).for_each(|(winner, &key)| *winner = lesser(*winner, key));
+    }
     let mut chosen = Vec::with_capacity((own.len() + across.len()) * per_line);
     found.iter().for_each(|entries| chosen.extend_from_slice(entries));
     let mut pairs = vec![(0, 0); across.len() * per_line + 1];
