@@ -195,6 +195,17 @@ impl Interior<'_> {
         });
     }
 
+    /// Between hard sides, only the size of the costs holds back a node whose candidates cannot take
+    /// its mass.
+    fn reach(&self) -> f64 {
+        match self.model.reach() {
+            f64::INFINITY if !self.is_network() => {
+                self.pairs.iter().map(|pair| pair.arc.cost.abs()).fold(self.scales.median, greater)
+            }
+            reach => reach,
+        }
+    }
+
     fn may_cross(&self) -> usize {
         (CROSSING * self.model.len() as f64) as usize
     }
@@ -205,8 +216,9 @@ impl Interior<'_> {
         Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction,
     ) -> bool {
         let (count, work) = (self.len(), self.pairs.work());
-        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
-        let (partition, mut radius, reach) = (&pairs.partition, f64::INFINITY, model.reach());
+        let reach = self.reach();
+        let Self { potential, pairs, scales, mu, is_feasible, .. } = self;
+        let (partition, mut radius) = (&pairs.partition, f64::INFINITY);
         if !*is_feasible {
             let sample = (0..potential.len()).step_by(potential.len() / MOVE_SAMPLE + 1);
             let moves = sample.map(|k| dual * dz[partition.place(k)].abs() / scales.trust_unit(k));

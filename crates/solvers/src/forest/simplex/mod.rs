@@ -55,8 +55,10 @@ fn pivot_and_price(
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
     let mut round = 0;
+    // The rounding floor does not count here, since it grows with potentials that are still far out.
     let is_proven = |simplex: &Simplex, tolerance: f64| {
-        level.certificate(level.iterate(simplex)).is_some_and(|proof| proof.proves(tolerance))
+        let proof = level.certificate(level.iterate(simplex));
+        proof.is_some_and(|proof| proof.is_feasible && proof.gap <= tolerance * proof.value.abs())
     };
     simplex.checkpoint = simplex.work + FIRST_CHECKPOINT * level.model.len() as u64;
     loop {
