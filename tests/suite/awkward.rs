@@ -180,6 +180,12 @@ fn a_shortfall_is_refused_unless_it_is_rounding() {
     assert!((shortfall / 1e-11 - 1.0).abs() < 1e-4);
 }
 
+/// The first has a rounding floor near its value, and in the others light nodes lack candidates.
+#[test]
+fn potentials_that_are_far_out_neither_prove_nor_spoil_a_plan() {
+    prove_all([4904, 13_955, 40_484].into_par_iter().map(Awkward::new));
+}
+
 /// In turn: costs on two scales, a rho of 1e11, masses that change a thousandfold on the way, tied costs
 /// among thin tails, and a light point that must reach into such tails.
 #[test]

@@ -139,19 +139,14 @@ fn a_limit_during_the_coarse_levels_leaves_a_useful_plan() {
 }
 
 #[test]
-fn a_loose_tolerance_takes_fewer_steps() {
-    let (instance, loose) =
-        (square(POINTS).relaxed(Divergence::Kl, [1.0; 2]), Settings::builder().tol(1e-3));
-    let mut observer = Impatient(Vec::new());
-    let early = Solver::new(&loose.build().unwrap())
-        .observer(&mut observer)
-        .solve(&instance.problem().unwrap())
-        .unwrap();
-    assert!(
-        early.status == Status::Optimal
-            && assert_truthful(&instance, &early).relative_gap() <= 1e-3
-    );
-    assert!(observer.0.iter().all(|report| report.phase != Phase::Simplex));
+fn a_loose_tolerance_ends_during_the_interior_steps() {
+    let instance = square(POINTS).relaxed(Divergence::Kl, [1.0; 2]);
+    let loose = Settings::builder().tol(1e-3).build().unwrap();
+    let early = tamis::solve(&instance.problem().unwrap(), &loose).unwrap();
+    assert_eq!(early.status, Status::Optimal);
+    assert!(assert_truthful(&instance, &early).relative_gap() <= 1e-3);
+    assert!(early.plan.nnz() > 2 * POINTS, "a forest means that it went on to pivots");
+    assert!(early.iterations < solved(&instance).iterations);
 }
 
 #[test]
@@ -245,10 +240,10 @@ fn a_warm_start_after_a_small_change_needs_no_coarse_level() {
         sources.iter_mut().for_each(|x| *x += rng.random_range(-1e-4..1e-4));
         let (mut phases, settings) = (Impatient(Vec::new()), Settings::default());
         let problem = instance.problem().unwrap();
-        let solver = || Solver::new(&settings).warm_start(&earlier);
-        solver().observer(&mut phases).solve(&problem).unwrap();
+        Solver::new(&settings).warm_start(&earlier).observer(&mut phases).solve(&problem).unwrap();
         assert!(phases.0.iter().all(|report| report.phase != Phase::Multiscale));
-        assert_optimal(&instance, &solver().solve(&problem).unwrap());
+        let warm = Solver::new(&settings).warm_start(&earlier).solve(&problem);
+        assert_optimal(&instance, &warm.unwrap());
     }
 }
 

@@ -8,6 +8,7 @@ use tamis_problem::{Error, Plan, Problem, Result, Side};
 use super::interior::Interior;
 use super::model::Model;
 use super::simplex::Simplex;
+use super::tuning::phases::CROSSOVER_BELOW;
 use crate::Settings;
 use crate::driver::meet_hard_marginals;
 use crate::driver::{Iterate, Outcome, Run};
@@ -61,7 +62,8 @@ impl Level<'_> {
     /// The interior point, if it already meets a loose tolerance. A tight one is met sooner by
     /// crossing over, which also makes the plan a forest.
     pub fn proven_early(self, interior: &Interior, tolerance: f64) -> Option<Outcome> {
-        if tolerance <= Settings::DEFAULT_TOLERANCE || interior.shows_forest() {
+        let is_tight = tolerance < CROSSOVER_BELOW && interior.shows_forest();
+        if tolerance <= Settings::DEFAULT_TOLERANCE || is_tight {
             return None;
         }
         let transport_cost: f64 = interior.flows().map(|(arc, flow)| flow * arc.cost).sum();

@@ -119,7 +119,8 @@ mod tests {
                 ends: [k / 3, (k / 3 + rng.random_range(1..count.min(30))) % count],
                 weight: 10f64.powf(decades * rng.random::<f64>()),
             };
-            let edges = Vec::from_iter((0..3 * count).map(&mut edge));
+            let mut edges = Vec::from_iter((0..3 * count).map(&mut edge));
+            drop_weak_edges(count as usize, &mut edges);
             let known = Vec::from_iter((0..count).map(|_| rng.random::<f64>()));
             let energy = |x: &[f64]| {
                 let term =
