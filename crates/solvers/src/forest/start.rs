@@ -28,19 +28,15 @@ pub(crate) fn cold(Level { model, pricer, .. }: Level, guess: Option<Vec<f64>>) 
 }
 
 /// Takes the heaviest pairs of an earlier plan first.
-pub(crate) fn warm(Level { problem, model, pricer }: Level, earlier: &Iterate) -> Box<Simplex> {
+pub(crate) fn warm(level @ Level { model, pricer, .. }: Level, earlier: &Iterate) -> Box<Simplex> {
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
     let arcs = nearest(pricer, &potential, PER_LINE);
     let tight = raise_until_tight(&arcs, &mut potential);
-    let mut entries: Vec<_> = plan.entries().collect();
-    entries.sort_by(|a, b| b.2.total_cmp(&a.2));
-    let used = entries.into_iter().map(|(row, column, _)| Arc {
-        tail: row as u32,
-        head: (model.rows + column) as u32,
-        cost: problem.cost().get(row, column),
-    });
+    let mut flows = Vec::from_iter(flows_of(level, plan));
+    flows.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let used = flows.into_iter().map(|(arc, _)| arc);
     // The costs may have changed, and one that is now huge would swamp its whole tree.
     let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(&potential)).collect();
     let limit = PROHIBITIVE * (quantile(&mut slacks, 0.5) + typical_cost(&tight));
@@ -51,20 +47,20 @@ pub(crate) fn warm(Level { problem, model, pricer }: Level, earlier: &Iterate) -
 }
 
 /// The same start for the interior method, with the flows of the `plan` that it came from.
-pub(crate) fn with_flows(
-    Level { problem, model, .. }: Level,
-    warm: &Simplex,
-    plan: &Plan,
-) -> Earlier {
-    let flows = plan.entries().map(|(row, column, mass)| {
-        let cost = problem.cost().get(row, column);
-        (Arc { tail: row as u32, head: (model.rows + column) as u32, cost }, mass)
-    });
+pub(crate) fn with_flows(level: Level, warm: &Simplex, plan: &Plan) -> Earlier {
     Earlier {
         potential: warm.forest.potential.clone(),
         arcs: warm.candidates.arcs.clone(),
-        flows: flows.filter(|(arc, _)| arc.cost.is_finite()).collect(),
+        flows: flows_of(level, plan).filter(|(arc, _)| arc.cost.is_finite()).collect(),
     }
+}
+
+/// The entries of an earlier `plan`, at this problem's costs.
+fn flows_of(Level { problem, model, .. }: Level, plan: &Plan) -> impl Iterator<Item = (Arc, f64)> {
+    plan.entries().map(move |(row, column, mass)| {
+        let cost = problem.cost().get(row, column);
+        (Arc { tail: row as u32, head: (model.rows + column) as u32, cost }, mass)
+    })
 }
 
 /// How far a potential typically moves before its node gains another pair.

@@ -131,6 +131,7 @@ impl Pairs {
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
         let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
+        // Between equal sides every one of `arcs` is kept, since the pivots that follow need them.
         let is_near = |&arc: &Arc| {
             (kept - KEPT_FLOW.0) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
         };
