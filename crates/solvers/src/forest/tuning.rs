@@ -95,7 +95,7 @@ pub(super) mod proximal {
     /// In spacings: the first step, the violation that a stage leaves alone, and the violation at
     /// which a pair counts as missed by the candidates.
     pub const FIRST_STEP: f64 = 6.0;
-    pub const SLACK: f64 = 0.05;
+    pub const SLACK: f64 = 0.15;
     pub const MISSED: f64 = 3.0;
 
     /// In missed pairs per node: below these the step may grow, and the stages may end.
@@ -130,7 +130,7 @@ pub(super) mod simplex {
     pub const SEARCH_WORK: u64 = 10;
 
     /// In arcs per node that the last pivot touched: the least block searched for the next.
-    pub const SEARCH_PER_WORK: f64 = 3.0;
+    pub const SEARCH_PER_WORK: f64 = 1.5;
 
     /// In candidates per node: those kept when the list is thinned.
     pub const KEPT_PER_NODE: usize = 6;

@@ -1,6 +1,9 @@
 //! The short list of arcs on which the method pivots between passes over all pairs.
 
+use std::hint::select_unpredictable;
+
 use tamis_duals::Entry;
+use tamis_problem::kernel::{greater, lesser};
 
 use crate::graph::Arc;
 
@@ -43,28 +46,49 @@ impl Candidates {
         tolerance: Tolerance,
         least_block: usize,
     ) -> Option<usize> {
-        let block = (self.arcs.len().isqrt() / 3 + 4).max(least_block);
-        let mass = |k: u32| self.masses.get(k as usize).copied().unwrap_or(1.0);
-        let mut bar = -tolerance.absolute;
-        let (mut worst, mut found, mut unseen) = (f64::MIN_POSITIVE, None, self.arcs.len());
-        while found.is_none() && unseen > 0 {
+        let block = ((self.arcs.len() as f64).sqrt() as usize / 3 + 4).max(least_block);
+        let mut unseen = self.arcs.len();
+        while unseen > 0 {
             let start = if self.cursor < self.arcs.len() { self.cursor } else { 0 };
             self.cursor = self.arcs.len().min(start + block);
             unseen = unseen.saturating_sub(self.cursor - start);
-            for (at, arc) in (start..).zip(&self.arcs[start..self.cursor]) {
-                let (tail, head) = (potential[arc.tail as usize], potential[arc.head as usize]);
-                let reduced = arc.cost - tail + head;
-                if reduced < bar && reduced < -tolerance.at(tail, head) {
-                    let gain = reduced * mass(arc.tail).min(mass(arc.head));
-                    if gain < worst {
-                        (worst, found) = (gain, Some(at));
-                        bar = if self.masses.is_empty() { reduced } else { bar };
-                    }
-                }
+            let (arcs, masses) = (&self.arcs[start..self.cursor], &self.masses);
+            let mass = |k: u32| masses.get(k as usize).copied().unwrap_or(1.0);
+            // The product must not underflow to 0.
+            let weigh = |arc: &Arc, violation: f64| {
+                violation * mass(arc.tail).min(mass(arc.head))
+                    + lesser(f64::MIN_POSITIVE, violation)
+            };
+            let worst = match masses.is_empty() {
+                true => worst(arcs, potential, tolerance, |_, violation| violation),
+                false => worst(arcs, potential, tolerance, weigh),
+            };
+            if let Some(at) = worst {
+                return Some(start + at);
             }
         }
-        found
+        None
     }
+}
+
+/// The place of the arc whose violation beyond the tolerance weighs most. The bits of numbers above
+/// 0 are in their order, so the loop compares integers and has no branch to mispredict.
+#[inline(always)]
+fn worst(
+    arcs: &[Arc],
+    potential: &[f64],
+    tolerance: Tolerance,
+    weigh: impl Fn(&Arc, f64) -> f64,
+) -> Option<usize> {
+    let (mut worst, mut place) = (0, 0);
+    for (at, arc) in arcs.iter().enumerate() {
+        let (tail, head) = (potential[arc.tail as usize], potential[arc.head as usize]);
+        let violation = greater(0.0, -(arc.cost - tail + head) - tolerance.at(tail, head));
+        let weight = weigh(arc, violation).to_bits();
+        place = select_unpredictable(weight > worst, at, place);
+        worst = worst.max(weight);
+    }
+    (worst > 0).then_some(place)
 }
 
 /// The arc of a pair, in a problem with this many rows.

@@ -58,8 +58,9 @@ impl Exponential {
     fn peaks(&self, nodes: &[u32], potentials: &[f64]) -> ([f64; 2], [i32; 2]) {
         let (mut peaks, mut powers) = ([f64::INFINITY, f64::NEG_INFINITY], [0; 2]);
         if !self.is_extreme {
+            let hidden = table(&[0.0, f64::INFINITY, 0.0]);
             for (&k, potential) in nodes.iter().zip(potentials) {
-                let (hidden, side) = ([0.0, f64::INFINITY, 0.0], usize::from(k >= self.rows));
+                let side = usize::from(k >= self.rows);
                 peaks = [
                     lesser(peaks[0], potential + hidden[side]),
                     greater(peaks[1], potential - hidden[side + 1]),
@@ -88,6 +89,7 @@ impl Exponential {
         powers: [i32; 2],
     ) -> [f64; 3] {
         let Self { weights, rows, rates, factors, .. } = self;
+        let peaks = table(&peaks);
         factors.resize(nodes.len().next_multiple_of(8), 0.0);
         for ((&k, potential), factor) in nodes.iter().zip(potentials).zip(factors.iter_mut()) {
             let side = usize::from(k >= *rows);
@@ -105,6 +107,7 @@ impl Exponential {
         );
         // The factor is applied in two halves, since the whole may be out of range.
         let scales = powers.map(|power| power_of_two(-power / 2));
+        let scales = table(&scales);
         block_sums(nodes.iter().zip(factors.iter_mut()).map(|(&k, factor)| {
             let half = *factor * scales[usize::from(k >= *rows)];
             *factor = weights[k as usize] * half * half;
@@ -183,6 +186,12 @@ impl Supplies for Exponential {
         }
         Balance { shift, unit }
     }
+}
+
+/// Keeps `values` a table in memory. The compiler would choose among them by a branch, and a
+/// node's side cannot be predicted.
+fn table<const N: usize>(values: &[f64; N]) -> &[f64; N] {
+    std::hint::black_box(values)
 }
 
 fn power_of_two(power: i32) -> f64 {

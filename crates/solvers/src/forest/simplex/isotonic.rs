@@ -153,6 +153,15 @@ impl Isotonic {
 
     /// Finds the interval of each flow. Returns whether some flow is negative.
     fn bound_flows(&mut self, count: usize) -> bool {
+        match self.children[..count].iter().fold(0, |most, &own| own.max(most))
+            > MOST_PLAIN_CHILDREN
+        {
+            true => self.sum_flows::<true>(count),
+            false => self.sum_flows::<false>(count),
+        }
+    }
+
+    fn sum_flows<const HAS_HUBS: bool>(&mut self, count: usize) -> bool {
         let (parents, flows) = (&self.parents[..count], &mut self.flows[..count]);
         let (children, hub_flows) = (&self.children[..count], &mut self.hub_flows[..count]);
         for ((flow, supply), sign) in flows.iter_mut().zip(&self.supplies).zip(&self.signs) {
@@ -160,8 +169,9 @@ impl Isotonic {
             *flow = [mass - error, mass + error];
         }
         let mut lowest = 0.0;
+        let is_hub = |at: usize| HAS_HUBS && children[at] > MOST_PLAIN_CHILDREN;
         for at in (0..count).rev() {
-            if children[at] > MOST_PLAIN_CHILDREN {
+            if is_hub(at) {
                 let taken = std::mem::take(&mut hub_flows[at]);
                 flows[at] = [0, 1].map(|end| Sum::from(flows[at][end]).minus(taken[end]));
             }
@@ -170,7 +180,7 @@ impl Isotonic {
                 break;
             }
             let taken = [greater(0.0, most), greater(0.0, least)];
-            if children[parent] > MOST_PLAIN_CHILDREN {
+            if is_hub(parent) {
                 hub_flows[parent] = [0, 1].map(|end| hub_flows[parent][end].plus(taken[end]));
             } else {
                 flows[parent] = [flows[parent][0] - taken[0], flows[parent][1] - taken[1]];
@@ -201,20 +211,25 @@ impl Isotonic {
         for root_rises in [has_surplus, !has_surplus] {
             labels[0] = (0, root_rises);
             sizes.clear();
-            sizes.push(1);
+            sizes.push(0);
+            let (mut part, mut run_start) = (0, 0);
             for at in 1..count {
                 let mut label = labels[parents[at] as usize];
                 // A row may stay behind when its parent rises, and a column rise without it.
-                let may_part = label.1 == (signs[at] > 0.0);
-                if may_part & (flows[at][1] < 0.0) {
+                // The test that seldom holds comes first, so that its branch is predicted.
+                if flows[at][1] < 0.0 && label.1 == (signs[at] > 0.0) {
                     label = (sizes.len() as u32, !label.1);
                     sizes.push(0);
                     cut.push(forest.arc_above(nodes[at]));
                     forest.nodes[nodes[at] as usize].parent = NONE;
                 }
                 labels[at] = label;
-                sizes[label.0 as usize] += 1;
+                if label.0 != part {
+                    sizes[part as usize] += (at - run_start) as u32;
+                    (part, run_start) = (label.0, at);
+                }
             }
+            sizes[part as usize] += (count - run_start) as u32;
             if sizes.len() > 1 {
                 break;
             }
@@ -227,10 +242,15 @@ impl Isotonic {
             self.pending.push(piece.start + start as usize..piece.start + (start + *size) as usize);
             start += std::mem::replace(size, start);
         }
+        // In preorder, the nodes of a part come in long runs.
+        let (mut part, mut next) = (0, 0);
         for (&k, label) in nodes.iter().zip(&*labels) {
-            let next = &mut sizes[label.0 as usize];
-            self.sorted[*next as usize] = k;
-            *next += 1;
+            if label.0 != part {
+                sizes[part as usize] = next;
+                (part, next) = (label.0, sizes[label.0 as usize]);
+            }
+            self.sorted[next as usize] = k;
+            next += 1;
         }
         nodes.copy_from_slice(&self.sorted[..count]);
         true
