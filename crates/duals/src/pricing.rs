@@ -183,6 +183,7 @@ fn price_by_search(
                 entries.extend(new.map(|row| entry(row, k as u32)));
             }
         }
+        entries.shrink_to_fit();
         entries
     });
     Some(parts.concat())

@@ -172,6 +172,10 @@ pub(super) mod interior {
     pub const COARSE_MU: f64 = 5e-3;
     pub const FINAL_MU: f64 = 1e-8;
 
+    /// In nodes: about `sqrt(mu)` of them have an undecided pair, and a pivot for one may visit the
+    /// whole tree. So on large problems `mu` goes on down until only this many do.
+    pub const UNDECIDED_AT_END: f64 = 4.0;
+
     /// In nodes: where the candidates are cut into two parts, and into four. From there each fourfold
     /// doubles the parts, which in the plane keeps the share of nodes that lie between them.
     pub const TWO_PARTS_FROM: usize = 2000;

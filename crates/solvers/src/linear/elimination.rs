@@ -41,6 +41,7 @@ impl Factor {
                 most += most.div_ceil(3);
             }
         }
+        self.entries.shrink_to_fit();
         excess[..count].clone_into(&mut self.inverse_pivots);
         let links = graph.links.iter().filter(|link| link.weight > 0.0);
         links

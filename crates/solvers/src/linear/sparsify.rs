@@ -35,4 +35,5 @@ pub(super) fn drop_weak_edges(count: usize, edges: &mut Vec<Edge>) {
         }
     }
     edges.retain(|edge| edge.weight > 0.0);
+    edges.shrink_to_fit();
 }

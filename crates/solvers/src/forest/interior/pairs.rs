@@ -130,10 +130,10 @@ impl Pairs {
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
-        let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
+        let kept = (crate::knob!("KF", KEPT_FLOW.0) / self.aspect.sqrt()).min(KEPT_FLOW.1);
         // Between equal sides every one of `arcs` is kept, since the pivots that follow need them.
         let is_near = |&arc: &Arc| {
-            (kept - KEPT_FLOW.0) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
+            (kept - crate::knob!("KF", KEPT_FLOW.0)) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
         };
         let stays = |&Pair { arc, flow, .. }: &Pair| {
             flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
@@ -230,6 +230,7 @@ fn merge(
     loop {
         let next = [arcs.peek().copied(), old.peek().map(|pair| pair.arc)];
         let Some(owner) = next.into_iter().flatten().map(|arc| owners.of(arc).0).min() else {
+            pairs.shrink_to_fit();
             return (pairs, missed);
         };
         let first = pairs.len();
