@@ -10,7 +10,7 @@ use super::lift::lift;
 use super::model::{Model, can_underflow};
 use super::tuning::interior::COARSE_MU;
 use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
-use super::tuning::phases::LARGE_TREES_FROM;
+use super::tuning::phases::{LARGE_FROM, LARGE_TREES_FROM};
 use super::{proximal, start};
 use crate::driver::Run;
 use crate::graph::Arc;
@@ -66,34 +66,8 @@ fn from_coarser(
     // A level that was cut short is still a better start than none.
     let solved = match from_coarser(coarser, levels, run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
-        Some(coarse) if is_large => {
-            let mut interior = Interior::new(coarser, &coarse.potential, &coarse.flows);
-            let after_step = |interior: &Interior, run: &mut Run| {
-                report(interior.len() as u64, run);
-                false
-            };
-            interior
-                .solve(best_pairs(&*pricer), COARSE_MU * part.aspect().sqrt(), run, after_step)
-                .ok();
-            let has_large_trees =
-                part.reach() > LARGE_TREES_FROM * interior.typical_spacing() * model.aspect();
-            match interior.is_lost() {
-                true => Coarse { has_large_trees, ..coarse },
-                false => Coarse {
-                    flows: interior.main_flows(),
-                    potential: interior.into_potential(),
-                    has_large_trees,
-                },
-            }
-        }
-        coarse => {
-            let mut simplex = start::cold(coarser, coarse.map(|coarse| coarse.potential));
-            proximal::solve(coarser, &mut simplex, run, |simplex, run| {
-                report(simplex.stored_arcs(), run)
-            });
-            let flows = simplex.forest.arcs().collect();
-            Coarse { flows, ..Coarse::at(simplex.forest.potential) }
-        }
+        Some(coarse) if is_large => by_interior(coarser, coarse, model.aspect(), run, report),
+        coarse => by_pivots(coarser, coarse.map(|coarse| coarse.potential), run, report),
     };
     let all_columns = Vec::from_iter(0..m as u32);
     let strip = problem.select(&rows, &all_columns);
@@ -105,6 +79,43 @@ fn from_coarser(
         Levels::Proximal | Levels::Interior => Vec::new(),
     };
     Some(Coarse { potential, flows, ..solved })
+}
+
+/// `aspect` is that of the next finer level.
+fn by_interior(
+    level @ Level { model, pricer, .. }: Level,
+    start: Coarse,
+    aspect: f64,
+    run: &mut Run,
+    report: &dyn Fn(u64, &mut Run),
+) -> Coarse {
+    let mut interior = Interior::new(level, &start.potential, &start.flows);
+    let after_step = |interior: &Interior, run: &mut Run| {
+        report(interior.len() as u64, run);
+        false
+    };
+    interior.solve(best_pairs(pricer), COARSE_MU * model.aspect().sqrt(), run, after_step).ok();
+    let has_large_trees = model.reach() > LARGE_TREES_FROM * interior.typical_spacing() * aspect;
+    let solved = if !interior.is_lost() {
+        Coarse { flows: interior.main_flows(), ..Coarse::at(interior.into_potential()) }
+    } else if model.len() < LARGE_FROM && run.may_continue().is_ok() {
+        // The error of a level that is passed on unsolved grows with each finer one.
+        by_pivots(level, Some(start.potential), run, report)
+    } else {
+        start
+    };
+    Coarse { has_large_trees, ..solved }
+}
+
+fn by_pivots(
+    level: Level,
+    guess: Option<Vec<f64>>,
+    run: &mut Run,
+    report: &dyn Fn(u64, &mut Run),
+) -> Coarse {
+    let mut simplex = start::cold(level, guess);
+    proximal::solve(level, &mut simplex, run, |simplex, run| report(simplex.stored_arcs(), run));
+    Coarse { flows: simplex.forest.arcs().collect(), ..Coarse::at(simplex.forest.potential) }
 }
 
 /// Whether each point may be paired with over half of the other side's weight. Then there is a plan

@@ -49,7 +49,7 @@ impl<'i> Interior<'i> {
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let arcs = nearest(pricer, &potential, crate::knob!("FP", FIRST_PER_LINE));
+        let arcs = nearest(pricer, &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
         let is_feasible = has_all_pairs(pricer) || !lifted.is_empty();
         let pairs = Pairs::bipartite(model);
@@ -161,7 +161,7 @@ impl<'i> Interior<'i> {
     }
 
     pub fn final_mu(&self) -> f64 {
-        let undecided_share = crate::knob!("UN", UNDECIDED_AT_END) / self.model.len() as f64;
+        let undecided_share = UNDECIDED_AT_END / self.model.len() as f64;
         FINAL_MU.min(undecided_share.powi(2)) * self.model.aspect()
     }
 

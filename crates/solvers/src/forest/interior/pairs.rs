@@ -130,10 +130,10 @@ impl Pairs {
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
-        let kept = (crate::knob!("KF", KEPT_FLOW.0) / self.aspect.sqrt()).min(KEPT_FLOW.1);
+        let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
         // Between equal sides every one of `arcs` is kept, since the pivots that follow need them.
         let is_near = |&arc: &Arc| {
-            (kept - crate::knob!("KF", KEPT_FLOW.0)) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
+            (kept - KEPT_FLOW.0) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
         };
         let stays = |&Pair { arc, flow, .. }: &Pair| {
             flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
