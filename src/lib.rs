@@ -29,7 +29,7 @@
 pub use tamis_duals::Potentials;
 pub use tamis_problem::{
     Concave, Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real,
-    Regulariser, Result, Side,
+    Reference, Regulariser, Result, Side,
 };
 pub use tamis_rules::Screen;
 pub use tamis_solvers::{

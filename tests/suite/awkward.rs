@@ -7,7 +7,7 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use tamis::{Error, Phase, Side};
 use tamis_bench::awkward::{Awkward, Costs, Weights};
-use tamis_bench::{Clouds, Distance, Divergence, Instance};
+use tamis_bench::{Clouds, Distance, Divergence, Instance, Term};
 
 use crate::generate::{Draw, FORBIDDEN, HARD, pairwise, with_equal_totals};
 use crate::verify::{assert_value, solved};
@@ -34,6 +34,17 @@ fn of_kind(
 #[test]
 fn a_share_of_all_kinds() {
     prove_all((0..1000).into_par_iter().map(Awkward::new));
+}
+
+#[test]
+fn a_share_of_all_kinds_with_each_regulariser() {
+    let terms = [Term::Quadratic, Term::Kl, Term::Entropy];
+    let problems = (0..400)
+        .into_par_iter()
+        .map(|seed| Awkward::new(seed).regularised(terms[seed as usize % 3]));
+    prove_all(
+        problems.filter(|problem| problem.instance.a.len() * problem.instance.b.len() < 20_000),
+    );
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! Quadratic and entropic terms, concave costs, and Screenkhorn.
 
 use tamis::{
-    Concave, Cost, DenseMatrix, Error, GemSchedule, Method, Order, Settings, Side, Solution,
-    Solver, Status,
+    Concave, Cost, DenseMatrix, Error, GemSchedule, Method, Order, Reference, Regulariser,
+    Settings, Side, Solution, Solver, Status,
 };
 use tamis_bench::{Divergence, Instance, Term};
 
@@ -73,18 +73,16 @@ fn with_forbidden_pairs() {
                 .into_iter()
                 .for_each(|term| drop(optimal(&instance.clone().regularised(term, 0.1))));
         }
-        let (sparse, brief) =
-            (draw.with_forbidden_pairs(0.2), Settings::builder().max_iter(2000).build().unwrap());
+        let sparse = draw.with_forbidden_pairs(0.2);
         for instance in draw.regimes(&sparse) {
-            TERMS.into_iter().for_each(|term| {
-                drop(honest(&instance.clone().regularised(term, 0.1), &brief, 1e-9))
-            });
+            TERMS
+                .into_iter()
+                .for_each(|term| drop(optimal(&instance.clone().regularised(term, 0.1))));
         }
     });
-    // Only a plan with an empty pair is feasible here, which Sinkhorn can only approach.
+    // Only a plan with an empty pair is feasible here, so the potentials have no limit.
     let barely = Instance::balanced(vec![1.0, FORBIDDEN, 1.0, 1.0], vec![0.5; 2], vec![0.5; 2]);
-    let solution = honest(&barely.regularised(Term::Kl, 1.0), &Settings::default(), 1e-9);
-    assert!(solution.iterations <= 300_000 && solution.plan.get(1, 0) < 1e-5);
+    assert!(optimal(&barely.regularised(Term::Kl, 1.0)).plan.get(1, 0) < 1e-11);
     let cut_off =
         Instance::balanced(vec![1.0, FORBIDDEN, 1.0, 1.0], vec![0.9, 0.1], vec![0.5, 0.5]);
     assert!(matches!(cut_off.regularised(Term::Kl, 1.0).solve(), Err(Error::Infeasible { .. })));
@@ -170,6 +168,66 @@ fn the_moving_box_needs_far_fewer_steps_than_the_papers_schedule() {
     });
     assert_eq!([moving.status, paper.status], [Status::Optimal; 2]);
     assert!(10 * moving.iterations < paper.iterations);
+}
+
+#[test]
+fn a_method_that_is_cut_short_never_returns_the_exact_plan() {
+    let instance = with_equal_totals(&Draw::new(7, 30, 30).with_forbidden_pairs(0.3));
+    let (problem, exact) = (instance.problem().unwrap(), instance.solve().unwrap());
+    for method in [Method::Ipot, Method::GemOt] {
+        let solution = tamis::solve(
+            &problem,
+            &Settings::builder().method(method).max_iter(1).build().unwrap(),
+        )
+        .unwrap();
+        assert_eq!((solution.status, solution.method), (Status::IterationLimit, method));
+        assert!(
+            solution.value > 1.000_001 * exact.value && solution.plan != exact.plan,
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn gem_ot_heeds_its_schedule() {
+    let instance = with_equal_totals(&Draw::new(8, 6, 6).instance());
+    let [moving, paper] = [GemSchedule::MovingBox, GemSchedule::Paper].map(|schedule| {
+        let settings =
+            Settings::builder().method(Method::GemOt).gem_schedule(schedule).max_iter(20);
+        honest(&instance, &settings.build().unwrap(), 1e-9)
+    });
+    assert!(moving.gap < paper.gap);
+}
+
+#[test]
+fn a_reference_measure_gives_the_plan_of_the_shifted_costs() {
+    let (draw, reg) = (&mut Draw::new(9, 12, 9), 0.3);
+    let (base, reference) = (draw.instance(), draw.uniform(12 * 9, 0.01..0.5));
+    let cases = [(Regulariser::L2, Term::Quadratic), (Regulariser::Kl, Term::Entropy)];
+    for (instance, (regulariser, term)) in
+        draw.regimes(&base).iter().flat_map(|instance| cases.map(|case| (instance, case)))
+    {
+        let (is_quadratic, mut shifted) =
+            (term == Term::Quadratic, instance.clone().regularised(term, reg));
+        let mut constant = 0.0;
+        for (cost, q) in shifted.cost.iter_mut().zip(&reference) {
+            *cost -= reg * if is_quadratic { *q } else { q.ln() };
+            constant += reg * if is_quadratic { 0.5 * q * q } else { q - 1.0 };
+        }
+        let (plain, matrix) = (
+            instance.problem().unwrap(),
+            DenseMatrix::new(&reference, (12, 9), Order::RowMajor).unwrap(),
+        );
+        let problem =
+            plain.to_builder().regulariser(regulariser, reg).reference(Reference::Matrix(matrix));
+        let solution = tamis::solve(&problem.build().unwrap(), &Settings::default()).unwrap();
+        let audit = shifted.audit(&solution).unwrap();
+        assert!(solution.status == Status::Optimal && audit.is_optimal(), "{}", describe(&shifted));
+        assert!((solution.value - (audit.value + constant)).abs() < 1e-11);
+        let paid: f64 =
+            solution.plan.entries().map(|(i, j, mass)| mass * instance.cost_at(i, j)).sum();
+        assert!((solution.transport_cost - paid).abs() < 1e-12);
+    }
 }
 
 /// Clamped sweeps on the dense kernel, over all points.

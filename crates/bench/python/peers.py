@@ -1,4 +1,4 @@
-"""Times POT's solvers. The clock runs only while POT works, never while we measure it.
+"""Times other solvers. The clock runs only while one works, never while we measure it.
 
 Each peer calls `report` with its state as soon as it is ready to start, and then
 whenever it can, so that its last known state survives if it has to be killed.
@@ -8,12 +8,15 @@ import math
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
 from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
 import ot  # type: ignore[import-untyped]
 from problem import Array, Problem
+from scipy import sparse
 from scipy.optimize import minimize
 
 ACCURACY = 1e-6
@@ -194,19 +197,32 @@ def path(problem: Problem, _cap: float, report: Report) -> Outcome:
     return finished(problem, plan.reshape(problem.cost.shape), seconds)
 
 
-def sinkhorn(problem: Problem, cap: float, report: Report) -> Outcome:
-    """`sinkhorn_unbalanced` at the loosest threshold that is accurate enough."""
-    arrays = problem.a, problem.b, problem.cost
-    for threshold in np.logspace(-2, -12, 21):
+def lasso(package: str, problem: Problem, cap: float, report: Report) -> Outcome:
+    """A package's `Lasso` at the loosest tolerance that is accurate enough.
+
+    The variables are cost times mass. Building the design matrix is not charged.
+    """
+    assert problem.rho is not None
+    (n, m), costs = problem.cost.shape, problem.cost.ravel()
+    rows, columns = np.divmod(np.arange(n * m, dtype=np.int32), m)
+    lines = np.column_stack([rows, n + columns]).ravel()
+    starts = np.arange(0, len(lines) + 1, 2, dtype=np.int32)
+    design = sparse.csc_matrix((np.repeat(1 / costs, 2), lines, starts), (n + m, n * m))
+    weights = np.concatenate([problem.a, problem.b])
+    for tolerance in np.logspace(-2, -12, 11):
         report(Outcome())
-        options = {"numItermax": UNLIMITED, "stopThr": threshold}
-        solve = ot.unbalanced.sinkhorn_unbalanced
-        plan, seconds = timed(solve, *arrays, problem.reg, problem.rho, **options)
-        error = problem.error(plan)
+        model = import_module(package).Lasso(
+            alpha=1 / (problem.rho * (n + m)),
+            positive=True,
+            fit_intercept=False,
+            tol=tolerance,
+            max_iter=10**6,
+        )
+        _, seconds = timed(model.fit, design, weights)
+        error = problem.error((model.coef_ / costs).reshape(n, m))
         if error <= ACCURACY or seconds > cap:
-            return Outcome(
-                "finished" if error <= ACCURACY else "capped", seconds, 0, error
-            )
+            state: State = "finished" if error <= ACCURACY else "capped"
+            return Outcome(state, seconds, 0, error)
     return Outcome("stalled", seconds, 0, error)
 
 
@@ -235,6 +251,7 @@ PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
     "emd": emd,
     "path": path,
     "lazyemd": lazy_emd,
-    "sinkhorn": sinkhorn,
+    "celer": partial(lasso, "celer"),
+    "sklearn": partial(lasso, "sklearn.linear_model"),
     "screenkhorn": screenkhorn,
 }

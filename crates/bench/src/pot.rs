@@ -13,7 +13,7 @@ use tamis_bench::Instance;
 use crate::folders;
 use crate::python::Environment;
 
-/// A way of solving with POT.
+/// A way of solving with POT, or with a Lasso solver.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, clap::ValueEnum,
 )]
@@ -30,7 +30,9 @@ pub enum Peer {
     #[value(skip)]
     Path,
     #[value(skip)]
-    Sinkhorn,
+    Celer,
+    #[value(skip)]
+    Sklearn,
     #[value(skip)]
     Screenkhorn,
     #[value(skip)]

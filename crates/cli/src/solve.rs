@@ -1,10 +1,13 @@
 //! `tamis solve`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use tamis::{GemSchedule, Method, Penalty, Regulariser, Screen, Settings, Solver, Status};
+use tamis::{
+    GemSchedule, Method, Penalty, ProblemBuilder, Reference, Regulariser, Screen, Settings, Solver,
+    Status,
+};
 
 use crate::input::{InputArgs, Inputs};
 use crate::outputs::Outputs;
@@ -33,17 +36,21 @@ pub struct SolveArgs {
     #[arg(value_parser = one_of(Regulariser::ALL, Regulariser::name))]
     reg_type: Option<Regulariser>,
 
+    /// What the regulariser pulls the plan towards: a matrix, or `weights` for a b^T
+    #[arg(long, value_name = "FILE|weights", requires = "reg")]
+    reference: Option<PathBuf>,
+
     /// The algorithm
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Method::ALL, Method::name))]
     method: Method,
 
-    /// The safe rule that drops entries
+    /// The safe rule that drops entries, or working sets
     #[arg(long, value_name = "RULE", default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Screen::ALL, Screen::name))]
     screen: Screen,
 
-    /// The constants of gem
+    /// The constants of gem and gem-ot
     #[arg(long, value_name = "NAME", default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(GemSchedule::ALL, GemSchedule::name))]
     gem_schedule: GemSchedule,
@@ -105,16 +112,22 @@ impl SolveArgs {
 pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let SolveArgs { input, plan, potentials, trace, penalty, rho, .. } = arguments;
     let settings = arguments.settings()?;
-    let outputs =
-        Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &input.files())?;
+    let matrix = arguments.reference.as_deref().filter(|path| *path != Path::new("weights"));
+    let files =
+        Vec::from_iter(input.files().into_iter().chain(matrix.map(|path| ("reference", path))));
+    let outputs = Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &files)?;
     let Inputs { numbers, labels, mut summary } = input.load()?;
+    let reference = match matrix {
+        Some(path) => Some(Reference::Matrix(input.load_reference(path, &labels, &mut summary)?)),
+        None => arguments.reference.as_ref().map(|_| Reference::Weights),
+    };
 
     let started = Instant::now();
     let mut watch = Watch::start(arguments.tol, trace.is_some());
     let problem = numbers
         .into_builder()
         .map(|builder| {
-            builder.regulariser(
+            reference.into_iter().fold(builder, ProblemBuilder::reference).regulariser(
                 arguments.reg_type.unwrap_or(Regulariser::Kl),
                 arguments.reg.unwrap_or(0.0),
             )

@@ -15,9 +15,16 @@ static HAS_WORK_TO_SAVE: AtomicBool = AtomicBool::new(false);
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Ctrl-C ends the program at once until there is a [`Watch`], and from then on only the solver.
+/// A second one always ends it.
 pub fn handle_interrupts() {
     let installed = ctrlc::set_handler(|| {
-        IS_INTERRUPTED.store(true, Ordering::SeqCst);
+        if IS_INTERRUPTED.swap(true, Ordering::SeqCst) {
+            console::complain(
+                "error",
+                "interrupted twice; the best plan may not have been written",
+            );
+            std::process::exit(EXIT_STOPPED_EARLY.into());
+        }
         if !HAS_WORK_TO_SAVE.load(Ordering::SeqCst) {
             console::complain("error", "interrupted before solving; nothing was written");
             std::process::exit(EXIT_STOPPED_EARLY.into());

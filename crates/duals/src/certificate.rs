@@ -8,6 +8,9 @@
 //!
 //! Every term is non-negative, so their sum, the gap, is free of cancellation, and the plan is at
 //! most that far above the optimum. Nothing here trusts the solver.
+//!
+//! Under an entropic term the gap is at least `reg KL(T | T*)`. By Pinsker's inequality the plan is
+//! then within `sqrt(2 mass gap / reg)` of the true one in L1.
 
 use tamis_problem::kernel::{Sum, map_tasks};
 use tamis_problem::{Error, Marginal, Plan, Problem, Regulariser, Result, Side};
@@ -25,6 +28,13 @@ const EMPTY_DEPTH: f64 = 750.0;
 
 /// The relative rounding error that the floor allows in a marginal.
 const MARGINAL_NOISE: f64 = 32.0 * f64::EPSILON;
+
+/// An entropic gap must also be within the tolerance of this many `reg mass`. At 1e-9, the plan is
+/// then within 1e-6 of its mass.
+const ENTROPIC_SCALE: f64 = 5e-4;
+
+/// That test takes the weights as known to this share, as a hard marginal's does.
+const WEIGHT_NOISE: f64 = 1e-12;
 
 /// How good a plan is, and the potentials that prove it.
 #[derive(Clone, Debug)]
@@ -48,14 +58,38 @@ pub struct Certificate {
     pub gap: f64,
     /// The gap that rounding to `f64` alone can cause.
     pub rounding_floor: f64,
+    scale: f64,
+    /// Under an entropic term: the gap beyond rounding, and what the tolerance is a share of.
+    plan_error: (f64, f64),
 }
 
 impl Certificate {
     /// Whether the plan is feasible and `gap <= tolerance |value| + rounding_floor`.
+    ///
+    /// A regulariser's value at the empty plan never widens this, and an entropic plan must also be
+    /// within `sqrt(tolerance / 1000)` of the true one, in L1 as a share of its mass.
     pub fn proves(&self, tolerance: f64) -> bool {
-        let allowed = tolerance * self.value.abs() + self.rounding_floor;
-        self.is_feasible && allowed.is_finite() && self.gap <= allowed
+        self.proves_within(tolerance, self.rounding_floor)
     }
+
+    /// As [`proves`](Self::proves), with another floor.
+    #[doc(hidden)]
+    pub fn proves_within(&self, tolerance: f64, floor: f64) -> bool {
+        let (allowed, (error, scale)) = (tolerance * self.scale + floor, self.plan_error);
+        self.is_feasible && allowed.is_finite() && self.gap <= allowed && error <= tolerance * scale
+    }
+}
+
+/// What the gap must be within the tolerance of, for a plan of this `mass` whose value is `varying`
+/// above the regulariser's constant.
+pub fn gap_scale(problem: &Problem, varying: f64, mass: f64) -> f64 {
+    let scale = varying.abs().min((varying + problem.constant()).abs());
+    entropic_scale(problem, mass).map_or(scale, |entropic| entropic.min(scale))
+}
+
+fn entropic_scale(problem: &Problem, mass: f64) -> Option<f64> {
+    let (_, reg) = problem.regulariser().filter(|(term, _)| *term != Regulariser::L2)?;
+    Some(ENTROPIC_SCALE * reg * mass)
 }
 
 /// Measures `plan` against the best feasible potentials that a c-transform of `guess.v` gives.
@@ -124,8 +158,24 @@ fn add_up(
     if value.is_nan() || value == f64::NEG_INFINITY || dual_value.is_nan() || terms.gap.is_nan() {
         return Err(Error::Overflow);
     }
+    // A large constant leaves the dual value's own sum few digits.
+    let is_shifted = problem.cost().shifted().is_some() && !terms.breaks_a_marginal;
+    let dual_value = if is_shifted && value.is_finite() { value - terms.gap } else { dual_value };
+    let plan_error = entropic_scale(problem, marginals[0].iter().sum()).map(|scale| {
+        let sides = Side::BOTH.into_iter().zip(&marginals);
+        let gaps = sides
+            .map(|(side, r)| gap_beyond_noise(problem.marginal(side), r, potentials.side(side)));
+        (
+            entries.gap + gaps.sum::<f64>()
+                - entries.fine_floor
+                - MARGINAL_NOISE * terms.price.value(),
+            scale,
+        )
+    });
     let [source_marginal, target_marginal] = marginals;
     Ok(Certificate {
+        scale: value.abs().min((entries.varying + terms.price.value()).abs()),
+        plan_error: plan_error.unwrap_or_default(),
         potentials,
         source_marginal,
         target_marginal,
@@ -136,6 +186,17 @@ fn add_up(
         gap: if value.is_finite() { terms.gap } else { f64::INFINITY },
         rounding_floor: terms.floor,
     })
+}
+
+/// One side's share of the gap, with each marginal moved by rounding towards what is wanted.
+fn gap_beyond_noise(side: &Marginal, masses: &[f64], potentials: &[f64]) -> f64 {
+    let mean =
+        side.total() / (0..masses.len()).filter(|&k| side.can_carry(k)).count().max(1) as f64;
+    let gap = |(k, (&r, &z)): (usize, (&f64, &f64))| {
+        let noise = WEIGHT_NOISE * (r + side.weights()[k] + mean);
+        side.gap(k, side.wanted(k, z).min(r + noise).max(r - noise).max(0.0), z)
+    };
+    if side.is_hard() { 0.0 } else { masses.iter().zip(potentials).enumerate().map(gap).sum() }
 }
 
 #[derive(Default)]
@@ -176,7 +237,9 @@ fn into_domain(
             *z = usable.max(-marginal.bound());
         }
     }
-    for side in Side::BOTH.into_iter().filter(|_| regulariser != Regulariser::Kl) {
+    let has_product_reference =
+        regulariser == Regulariser::Kl && problem.cost().shifted().is_none();
+    for side in Side::BOTH.into_iter().filter(|_| !has_product_reference) {
         let marginal = problem.marginal(side);
         let empty: Vec<usize> =
             (0..marginal.weights().len()).filter(|&k| !marginal.can_carry(k)).collect();

@@ -7,8 +7,8 @@
 //!
 //! Under a regulariser any potentials are feasible, and the pairs outside the plan count too.
 
-use tamis_problem::kernel::{Sum, exp, greater, map_tasks, split_work};
-use tamis_problem::{Plan, Problem, Regulariser, Side};
+use tamis_problem::kernel::{Sum, exp, greater, lesser, map_tasks, split_work};
+use tamis_problem::{Plan, Problem, Regulariser, Shifted, Side};
 
 use crate::Potentials;
 use crate::transform::sums_over_partners;
@@ -22,10 +22,14 @@ pub(crate) struct EntryTerms {
     pub transport_cost: f64,
     /// The transport cost, or its concave form, with the regulariser.
     pub value: f64,
+    /// The same, less the regulariser's value at the empty plan.
+    pub varying: f64,
     /// What the regulariser takes from the dual value.
     pub conjugate: f64,
     pub gap: f64,
     pub floor: f64,
+    /// Under an entropic term, the floor of potentials that are as near to optimal as `f64` allows.
+    pub fine_floor: f64,
 }
 
 pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potentials) -> EntryTerms {
@@ -47,10 +51,15 @@ pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potential
                     if t > 0.0 { half_square((pull - t).abs()) } else { mass * (0.5 * pull - t) };
                 [mass * (cost + 0.5 * pull), gap, half_square(t)]
             });
-            terms.with_all_pairs(
-                Sum::of(sums_over_partners(problem.cost(), Side::Source, u, v, half_square)),
-                0.0,
-            )
+            let all = Sum::of(sums_over_partners(problem.cost(), Side::Source, u, v, half_square));
+            let mut terms = terms.with_all_pairs(all, problem.constant());
+            // Near the reference, the constant would cancel most digits of the value.
+            if let Some(Shifted { measure, .. }) = problem.cost().shifted() {
+                let inside = plan.entries().map(|(i, j, mass)| (mass - measure.get(i, j)).powi(2));
+                let squares = Sum::of(inside) + measure.squares_outside(plan);
+                terms.value = terms.transport_cost + 0.5 * reg * squares;
+            }
+            terms
         }
         (Some((_, reg)), _) => {
             let [p, q] = Side::BOTH.map(|side| problem.log_reference(side));
@@ -73,7 +82,7 @@ pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potential
                 Sum::of(sums_over_partners(problem.cost(), Side::Source, &f, &g, move |t| {
                     exp(t * rate)
                 }));
-            terms.with_all_pairs(reg * wanted, reg * problem.reference_mass())
+            terms.with_all_pairs(reg * wanted, problem.constant())
         }
     }
 }
@@ -83,7 +92,8 @@ impl EntryTerms {
     /// `constant`.
     fn with_all_pairs(mut self, all: f64, constant: f64) -> Self {
         self.gap += (all - self.conjugate).max(0.0);
-        self.floor += SUM_NOISE * (all + constant);
+        self.floor += SUM_NOISE * all;
+        self.fine_floor += SUM_NOISE * all;
         Self { value: self.value + constant, conjugate: all - constant, ..self }
     }
 }
@@ -95,25 +105,29 @@ fn over_plan(
     Potentials { u, v }: &Potentials,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3] + Sync,
 ) -> EntryTerms {
-    let work = 8 * plan.nnz() as u64;
+    let (work, shifted) = (8 * plan.nnz() as u64, problem.cost().shifted());
+    let rate = problem.regulariser().map_or(0.0, |(_, reg)| reg.recip());
     let parts = map_tasks(split_work(u.len(), work), work, |rows| {
-        let (mut sums, mut floor) = ([Sum::default(); 4], 0.0);
+        let mut sums = [Sum::default(); 6];
         for i in rows {
             // Plain sums within a row are accurate enough, and much faster on a dense plan.
-            let mut row = [0.0; 4];
+            let mut row = [0.0; 6];
             for (j, mass) in plan.row(i) {
                 let cost = problem.cost().get(i, j);
                 let [value, gap, conjugate] =
                     if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
-                row = [row[0] + mass * cost, row[1] + value, row[2] + gap, row[3] + conjugate];
-                floor += mass * (cost.abs() + u[i].abs() + v[j].abs());
+                let paid = mass * shifted.map_or(cost, |shifted| shifted.cost.get(i, j));
+                let size = cost.abs() + u[i].abs() + v[j].abs();
+                let fine = size * lesser(1.0, SUM_NOISE * size * rate);
+                let terms = [paid, value, gap, conjugate, mass * size, mass * fine];
+                row = std::array::from_fn(|k| row[k] + terms[k]);
             }
             sums.iter_mut().zip(row).for_each(|(sum, row)| sum.add(row));
         }
-        (sums.map(Sum::value), floor)
+        sums.map(Sum::value)
     });
-    let [transport_cost, value, gap, conjugate] =
-        [0, 1, 2, 3].map(|k| Sum::of(parts.iter().map(|part| part.0[k])));
-    let floor = POTENTIAL_NOISE * parts.iter().map(|part| part.1).sum::<f64>();
-    EntryTerms { transport_cost, value, conjugate, gap, floor }
+    let [transport_cost, value, gap, conjugate, size, fine] =
+        std::array::from_fn(|k| Sum::of(parts.iter().map(|part| part[k])));
+    let (floor, fine_floor) = (POTENTIAL_NOISE * size, SUM_NOISE * fine);
+    EntryTerms { transport_cost, value, varying: value, conjugate, gap, floor, fine_floor }
 }

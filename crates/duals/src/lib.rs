@@ -15,6 +15,8 @@ mod snapshot;
 mod transform;
 
 pub use boxes::Boxes;
+#[doc(hidden)]
+pub use certificate::gap_scale;
 pub use certificate::{Certificate, certify, certify_by, measure};
 pub use infeasibility::prove_infeasible;
 pub use potentials::Potentials;

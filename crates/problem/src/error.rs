@@ -24,6 +24,10 @@ pub enum Error {
     #[error("plan[{row}, {column}] is {value}; a mass must be finite and at least 0")]
     Mass { row: usize, column: usize, value: f64 },
 
+    /// An entry of a reference measure is negative or not finite.
+    #[error("reference[{row}, {column}] is {value}; it must be finite and at least 0")]
+    Reference { row: usize, column: usize, value: f64 },
+
     /// A coordinate is not finite, or so large that distances would overflow.
     #[error(
         "{side} points[{point}, {axis}] is {value:?}; a coordinate must be finite and within ±1e150"
@@ -49,6 +53,14 @@ pub enum Error {
     /// A size is past what tamis can index or hold.
     #[error("{argument} is {found}, past the limit of {limit}")]
     TooLarge { argument: &'static str, found: u64, limit: u64 },
+
+    /// A method would need more bytes than the process can get.
+    #[error(
+        "not enough memory: this method must store about {entries} entries, which needs {:.2} GB, \
+         and {:.2} GB is available; {fitting} entries would fit, or all pairs of {} points a side; \
+         {advice}", *needed as f64 / 1e9, *available as f64 / 1e9, fitting.isqrt()
+    )]
+    Memory { entries: u64, needed: u64, available: u64, fitting: u64, advice: &'static str },
 
     /// A number is outside its range.
     #[error("{argument} is {value:?}; it must be {requirement}")]

@@ -121,6 +121,19 @@ impl Sum {
         self
     }
 
+    /// The sum of two finite sums and a term, accurate even where they nearly cancel.
+    #[inline(always)]
+    pub fn together_with(self, other: Self, term: f64) -> f64 {
+        let highs = Self::from(self.high).plus(other.high);
+        (highs.high + term) + (highs.low + (self.low + other.low))
+    }
+
+    /// The same sum, with as much as possible in its leading part.
+    #[must_use]
+    pub fn normalised(self) -> Self {
+        Self::from(self.high).plus(self.low)
+    }
+
     /// The difference of two finite sums, accurate even where they nearly cancel.
     #[inline(always)]
     pub fn minus(self, other: Self) -> f64 {

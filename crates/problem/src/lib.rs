@@ -16,6 +16,7 @@ mod interop;
 pub mod kernel;
 mod marginal;
 mod matrix;
+mod memory;
 mod named;
 mod penalty;
 mod plan;
@@ -33,13 +34,14 @@ pub use plan::Plan;
 pub use problem::{Problem, ProblemBuilder};
 pub use side::Side;
 pub use survivors::Survivors;
-pub use terms::{Concave, Regulariser};
+pub use terms::{Concave, Reference, Regulariser};
 
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{Blocks, Edge, Nearest, Network, Partners, Query, SOURCES_PER_TASK},
+    cost::{Blocks, Edge, Measure, Nearest, Network, Partners, Query, SOURCES_PER_TASK, Shifted},
     disjoint::DisjointSets,
+    memory::Footprint,
     penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

@@ -97,6 +97,46 @@ impl Plan {
         &self.0
     }
 
+    /// The same matrix, without a copy.
+    pub fn into_sprs(self) -> CsMat<f64> {
+        self.0
+    }
+
+    /// Replaces each mass by `mass(source, target, mass)`, and adds `more`.
+    #[doc(hidden)]
+    pub fn changed(
+        self,
+        mut mass: impl FnMut(usize, usize, f64) -> f64,
+        more: &Plan,
+    ) -> Result<Self> {
+        let shape = self.shape();
+        let (starts, columns, masses) = self.0.into_raw_storage();
+        let mut ends = Vec::with_capacity(starts.len());
+        let (mut new_columns, mut new_masses) = (
+            Vec::with_capacity(columns.len() + more.nnz()),
+            Vec::with_capacity(columns.len() + more.nnz()),
+        );
+        ends.push(0);
+        for (row, places) in starts.windows(2).enumerate() {
+            let mut push = |(column, mass): (usize, f64)| {
+                if mass != 0.0 {
+                    new_columns.push(column);
+                    new_masses.push(mass);
+                }
+            };
+            let mut added = more.row(row).peekable();
+            for at in places[0]..places[1] {
+                let column = columns[at];
+                std::iter::from_fn(|| added.next_if(|new| new.0 < column)).for_each(&mut push);
+                let extra = added.next_if(|new| new.0 == column).map_or(0.0, |new| new.1);
+                push((column, mass(row, column, masses[at]) + extra));
+            }
+            added.for_each(push);
+            ends.push(new_masses.len());
+        }
+        Self::from_lines(shape, Side::Source, ends, new_columns, new_masses)
+    }
+
     /// `T^T x`: carries one value per source to the targets, weighted by mass.
     pub fn push_forward(&self, values: &[f64]) -> Result<Vec<f64>> {
         self.carry(Side::Source, values)

@@ -1,7 +1,10 @@
 use std::borrow::Borrow;
 use std::ops::Range;
 
-use crate::{Concave, Cost, Error, Marginal, Penalty, Regulariser, Result, Side, feasibility};
+use crate::{
+    Concave, Cost, Error, Marginal, Measure, Penalty, Reference, Regulariser, Result, Shifted,
+    Side, feasibility,
+};
 
 /// A validated transport problem. Make one with [`Problem::builder`].
 #[derive(Clone, Debug)]
@@ -24,11 +27,13 @@ impl<'a> Problem<'a> {
             penalty: Penalty::default(),
             rho: None,
             regulariser: None,
+            reference: None,
             concave: None,
         }
     }
 
-    /// The costs.
+    /// The costs. With a [`Reference`] `Q` they are `C - reg Q` under the quadratic regulariser, and
+    /// `C - reg log Q` under KL, unless that is its usual `a b^T`.
     pub fn cost(&self) -> &Cost<'a> {
         &self.cost
     }
@@ -65,10 +70,33 @@ impl<'a> Problem<'a> {
 
     /// The sum of the entropic reference.
     pub fn reference_mass(&self) -> f64 {
+        if let Some(shifted) = self.cost.shifted() {
+            return shifted.at_zero;
+        }
         let total = |side: &Marginal| {
             if side.needs_weight { side.total() } else { side.weights().len() as f64 }
         };
         total(&self.source) * total(&self.target)
+    }
+
+    /// The regulariser's value at the empty plan, which is a constant in every value.
+    #[doc(hidden)]
+    pub fn constant(&self) -> f64 {
+        match self.regulariser {
+            Some((Regulariser::L2, reg)) => reg * self.cost.shifted().map_or(0.0, |q| q.at_zero),
+            Some((_, reg)) => reg * self.reference_mass(),
+            None => 0.0,
+        }
+    }
+
+    /// The problem with the same allowed pairs and no regulariser.
+    #[doc(hidden)]
+    pub fn unregularised(&self) -> Result<Problem<'_>> {
+        let builder = ProblemBuilder { regulariser: None, ..self.to_builder() };
+        match self.regulariser {
+            Some((Regulariser::L2, _)) => builder.build(),
+            _ => ProblemBuilder { cost: self.cost.view(), ..builder }.build(),
+        }
     }
 
     /// One side's weights and rho.
@@ -96,11 +124,19 @@ impl<'a> Problem<'a> {
 
     /// A builder with all the parts of this problem. It borrows the costs.
     pub fn to_builder(&self) -> ProblemBuilder<'_> {
-        let builder = Problem::builder(self.cost.view()).penalty(self.penalty);
+        let shifted = self.cost.shifted().filter(|_| self.regulariser.is_some());
+        let cost = shifted.map_or(&self.cost, |shifted| &shifted.cost);
+        let builder = Problem::builder(cost.view()).penalty(self.penalty);
+        let reference = shifted.map(|shifted| shifted.measure.view());
         let builder =
             builder.source_weights(self.source.weights()).target_weights(self.target.weights());
-        ProblemBuilder { regulariser: self.regulariser, concave: self.concave, ..builder }
-            .rho_per_side(self.source.rho(), self.target.rho())
+        ProblemBuilder {
+            regulariser: self.regulariser,
+            reference,
+            concave: self.concave,
+            ..builder
+        }
+        .rho_per_side(self.source.rho(), self.target.rho())
     }
 
     /// The kind of problem, in words that can follow a verb.
@@ -174,6 +210,8 @@ pub struct ProblemBuilder<'a> {
     penalty: Penalty,
     rho: Option<(f64, f64)>,
     regulariser: Option<(Regulariser, f64)>,
+    /// A product stands for that of the weights, which may yet change.
+    reference: Option<Measure<'a>>,
     concave: Option<Concave>,
 }
 
@@ -214,6 +252,16 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
+    /// The measure that the regulariser pulls towards. By default it is 0 under
+    /// [`Regulariser::L2`] and `a b^T` under [`Regulariser::Kl`]; [`Regulariser::Entropy`] takes none.
+    pub fn reference(mut self, reference: Reference<'a>) -> Self {
+        self.reference = Some(match reference {
+            Reference::Weights => Measure::product(Default::default()),
+            Reference::Matrix(matrix) => Measure::matrix(matrix),
+        });
+        self
+    }
+
     /// Makes the cost concave in the mass. This needs KL or L2 on both sides, no regulariser and no
     /// negative cost. The answer is a local one, with the status `approximate`.
     pub fn concave(mut self, concave: Concave) -> Self {
@@ -226,7 +274,7 @@ impl<'a> ProblemBuilder<'a> {
     /// With two hard marginals the totals may differ by one part in a million, as after rounding
     /// to `f32`. The target weights are then scaled to the source total.
     pub fn build(self) -> Result<Problem<'a>> {
-        let Self { cost, source, target, penalty, rho, regulariser, concave } = self;
+        let Self { cost, source, target, penalty, rho, regulariser, reference, concave } = self;
         if let Some((_, value)) = regulariser.filter(|(_, reg)| !(reg.is_normal() && *reg > 0.0)) {
             return Err(Error::Parameter {
                 argument: "reg",
@@ -236,6 +284,8 @@ impl<'a> ProblemBuilder<'a> {
         }
         concave.map(|concave| concave.check(cost.lower_bound())).transpose()?;
         let rho = rho.ok_or(Error::Missing { argument: "rho" })?;
+        let is_relative = matches!(regulariser, Some((Regulariser::Kl, _)))
+            && reference.as_ref().is_none_or(Measure::is_product);
         let marginal = |side: Side, weights: Option<Vec<f64>>| {
             let expected = cost.points_on(side);
             let weights = weights.unwrap_or_else(|| vec![1.0 / expected as f64; expected]);
@@ -247,10 +297,23 @@ impl<'a> ProblemBuilder<'a> {
                 return Err(Error::Shape { argument, found: weights.len(), expected, reason });
             }
             let mut marginal = Marginal::new(side, weights, penalty, side.pick(rho.0, rho.1))?;
-            marginal.needs_weight = matches!(regulariser, Some((Regulariser::Kl, _)));
+            marginal.needs_weight = is_relative;
             Ok(marginal)
         };
         let (source, target) = (marginal(Side::Source, source)?, marginal(Side::Target, target)?);
+        let cost = match (regulariser, reference.filter(|_| !is_relative)) {
+            (Some((Regulariser::Entropy, _)), Some(_)) => {
+                let what = "the entropy regulariser takes no reference measure; use kl";
+                return Err(Error::Unsupported { what });
+            }
+            (Some((term, reg)), Some(mut measure)) => {
+                if measure.is_product() {
+                    measure = Measure::product([source.weights.clone(), target.weights.clone()]);
+                }
+                Shifted::absorb(cost, measure, reg, term == Regulariser::Kl)?
+            }
+            _ => cost,
+        };
         let mut problem = Problem { cost, source, target, penalty, regulariser, concave };
         feasibility::check_bounded(&problem)?;
         feasibility::check_reachable(&problem)?;

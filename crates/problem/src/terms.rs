@@ -1,6 +1,6 @@
 //! What may be added to the plain problem: a regulariser, or a concave cost.
 
-use crate::{Error, Result, named_choices};
+use crate::{DenseMatrix, Error, Result, named_choices};
 
 /// The term `R(T)`, which the objective gains `reg` times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,17 @@ pub enum Regulariser {
 }
 
 named_choices!(Regulariser, "regulariser", { L2 => "l2", Kl => "kl", Entropy => "entropy" });
+
+/// The measure `Q` that a regulariser pulls the plan towards: [`Regulariser::L2`] becomes
+/// `0.5 ||T - Q||^2`, and [`Regulariser::Kl`] becomes `KL(T | Q)`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Reference<'a> {
+    /// `a b^T`, which is never formed.
+    Weights,
+    /// One finite value of at least 0 per pair. Under KL a zero forbids its pair.
+    Matrix(DenseMatrix<'a>),
+}
 
 /// A concave `g`, which replaces `<C,T>` by `sum g(C_ij T_ij)`. It favours few, large entries.
 #[derive(Clone, Copy, Debug, PartialEq)]

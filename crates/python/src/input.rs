@@ -5,7 +5,8 @@ use std::time::Duration;
 use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use tamis::{
-    Concave, Cost, DenseMatrix, Error, Order, Plan, Problem, ProblemBuilder, Real, Settings,
+    Concave, Cost, DenseMatrix, Error, Order, Plan, Problem, ProblemBuilder, Real, Reference,
+    Settings,
 };
 
 use crate::refused;
@@ -63,6 +64,7 @@ pub struct Sets<'py> {
     matrix: Option<Matrix<'py>>,
     entries: Option<Entries<'py>>,
     clouds: Option<(Matrix<'py>, Matrix<'py>, String)>,
+    reference: Option<Matrix<'py>>,
     a: PyReadonlyArray1<'py, f64>,
     b: PyReadonlyArray1<'py, f64>,
 }
@@ -72,6 +74,7 @@ pub struct BorrowedSets<'a> {
     matrix: Option<DenseMatrix<'a>>,
     entries: Option<Triplets<'a>>,
     clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
+    reference: Option<DenseMatrix<'a>>,
     weights: [&'a [f64]; 2],
 }
 
@@ -85,6 +88,7 @@ impl Sets<'_> {
             matrix: self.matrix.as_ref().map(Matrix::view).transpose()?,
             entries: self.entries.as_ref().map(Entries::borrow).transpose()?,
             clouds: clouds.transpose()?,
+            reference: self.reference.as_ref().map(Matrix::view).transpose()?,
             weights: [self.a.as_slice()?, self.b.as_slice()?],
         })
     }
@@ -102,7 +106,10 @@ impl BorrowedSets<'_> {
             (.., Some((x, y, metric))) => Cost::points(x.view(), y.view(), metric.parse()?),
             _ => Err(Error::Missing { argument: "a cost" }),
         };
-        Ok(Problem::builder(cost?).source_weights(self.weights[0]).target_weights(self.weights[1]))
+        let builder =
+            Problem::builder(cost?).source_weights(self.weights[0]).target_weights(self.weights[1]);
+        let reference = self.reference.iter().map(|matrix| Reference::Matrix(matrix.view()));
+        Ok(reference.fold(builder, ProblemBuilder::reference))
     }
 }
 
@@ -112,6 +119,7 @@ pub struct Objective {
     rho: (f64, f64),
     regulariser: String,
     reg: f64,
+    pulls_to_product: bool,
     /// The scale, and the power unless the cost is logarithmic.
     concave: Option<(f64, Option<f64>)>,
 }
@@ -124,6 +132,8 @@ impl Objective {
     pub fn apply<'a>(&self, builder: ProblemBuilder<'a>) -> tamis::Result<ProblemBuilder<'a>> {
         let builder = builder.penalty(self.penalty.parse()?).rho_per_side(self.rho.0, self.rho.1);
         let builder = builder.regulariser(self.regulariser.parse()?, self.reg);
+        let builder =
+            if self.pulls_to_product { builder.reference(Reference::Weights) } else { builder };
         Ok(match self.concave {
             None => builder,
             Some((scale, None)) => builder.concave(Concave::Log { scale }),

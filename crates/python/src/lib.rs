@@ -12,13 +12,18 @@ use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Observer, Potentials, Solver};
+use tamis::{Error, Observer, Potentials, Solver};
 
 use input::{Entries, Objective, Options, Sets};
 
+pyo3::import_exception!(tamis._errors, TooLargeError);
+
 /// Every error of the library is about the caller's input.
 fn refused(error: tamis::Error) -> PyErr {
-    PyValueError::new_err(error.to_string())
+    match error {
+        Error::Memory { .. } | Error::TooLarge { .. } => TooLargeError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
 }
 
 #[derive(FromPyObject)]
@@ -65,23 +70,15 @@ fn solve<'py>(
     } else {
         worker::run(py, options.threads, progress.as_ref(), |watch| work(Some(watch)))?
     };
-    let fields = output::solution(py, &solution)?;
+    let fields = output::solution(py, solution)?;
     fields.set_item("seconds", elapsed.as_secs_f64())?;
     Ok(fields)
-}
-
-/// Raises what `solve` would about the costs.
-#[pyfunction]
-fn check_costs(py: Python, sets: Sets) -> PyResult<()> {
-    let sets = sets.borrow()?;
-    worker::run(py, None, None, |_| sets.builder().map(drop))
 }
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
-    module.add_function(wrap_pyfunction!(check_costs, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
     module.add_class::<path::Path>()
 }

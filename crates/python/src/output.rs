@@ -4,14 +4,8 @@ use pyo3::types::PyDict;
 use tamis::{Side, Solution};
 
 /// The fields from which Python builds a `Result`.
-pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py, PyDict>> {
-    let (fields, plan) = (PyDict::new(py), solution.plan.as_sprs());
-    let floats = |values: &[f64]| PyArray1::from_slice(py, values);
-    let indices = |values: &[usize]| PyArray1::from_iter(py, values.iter().map(|&k| k as i64));
-    fields.set_item(
-        "csr",
-        (floats(plan.data()), indices(plan.indices()), indices(plan.indptr().raw_storage())),
-    )?;
+pub fn solution(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
+    let (fields, floats) = (PyDict::new(py), |values: &[f64]| PyArray1::from_slice(py, values));
     fields
         .set_item("potentials", (floats(&solution.potentials.u), floats(&solution.potentials.v)))?;
     fields.set_item(
@@ -26,5 +20,10 @@ pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py
     fields.set_item("gap", solution.gap)?;
     fields.set_item("iterations", solution.iterations)?;
     fields.set_item("survivors", solution.survivors)?;
+    // NumPy takes over the plan's arrays, which may fill most of the memory.
+    let (starts, columns, masses) = solution.plan.into_sprs().into_raw_storage();
+    let indices =
+        |values: Vec<usize>| PyArray1::from_vec(py, values.into_iter().map(|k| k as i64).collect());
+    fields.set_item("csr", (PyArray1::from_vec(py, masses), indices(columns), indices(starts)))?;
     Ok(fields)
 }

@@ -100,7 +100,7 @@ impl Path {
     }
 
     fn at<'py>(&self, py: Python<'py>, rho: f64) -> PyResult<Bound<'py, PyDict>> {
-        output::solution(py, &worker::run(py, None, None, |_| self.0.at(rho))?)
+        output::solution(py, worker::run(py, None, None, |_| self.0.at(rho))?)
     }
 
     fn rho_for_mass(&self, mass: f64) -> Option<f64> {

@@ -21,5 +21,7 @@ pub use planes::Cut;
 pub use region::{Region, Shape};
 pub use rule::{Bounds, Rule, is_smooth, screen};
 pub use statics::static_survivors;
+#[doc(hidden)]
+pub use statics::static_survivors_within;
 pub use strips::Strips;
 pub use tamis_duals::{Boxes, Snapshot};

@@ -28,6 +28,9 @@ pub enum Screen {
     Midpoint,
     /// [`Midpoint`](Self::Midpoint), and a bound along the plan's heaviest entries.
     Cycle,
+    /// The method runs on a few entries per line, which it renews from those that safe boxes leave.
+    /// As a [`Rule`] alone, it is [`Cycle`](Self::Cycle).
+    WorkingSet,
 }
 
 named_choices!(Screen, "screening rule", {
@@ -41,6 +44,7 @@ named_choices!(Screen, "screening rule", {
     EllipseCtp => "ellipse-ctp",
     Midpoint => "midpoint",
     Cycle => "cycle",
+    WorkingSet => "working-set",
 });
 
 impl Screen {
@@ -53,7 +57,9 @@ impl Screen {
             Screen::SasviCtp => (Shape::Sasvi, Cut::Cruciform),
             Screen::Ellipse => (Shape::GapEllipse, Cut::Whole),
             Screen::EllipseCtp => (Shape::GapEllipse, Cut::Cruciform),
-            Screen::Auto | Screen::Midpoint | Screen::Cycle => (Shape::Midpoint, Cut::Whole),
+            Screen::Auto | Screen::Midpoint | Screen::Cycle | Screen::WorkingSet => {
+                (Shape::Midpoint, Cut::Whole)
+            }
         };
         Some(Region::new(shape, cut))
     }
@@ -72,7 +78,7 @@ impl Rule for Screen {
         if let Some(region) = self.region() {
             region.bound(snapshot, bounds);
         }
-        if matches!(self, Screen::Auto | Screen::Cycle) {
+        if matches!(self, Screen::Auto | Screen::Cycle | Screen::WorkingSet) {
             cycle::bound(snapshot, bounds);
         }
     }

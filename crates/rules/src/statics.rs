@@ -1,9 +1,9 @@
 //! Rules that need no iterate. A point receives no more than it would with the whole other side to
 //! itself, which bounds its potential from below, and so its partners' from above.
 
-use tamis_duals::{Boxes, c_transform};
+use tamis_duals::{Boxes, c_transform, sums_over_partners};
 use tamis_problem::kernel::exp;
-use tamis_problem::{Penalty, Problem, Result, Side, Survivors};
+use tamis_problem::{Footprint, Penalty, Problem, Result, Side, Survivors};
 
 /// Relative to the numbers compared. The bounds can be attained, and come from long sums.
 const MARGIN: f64 = 1e-11;
@@ -13,18 +13,34 @@ const NEWTON_STEPS: usize = 4;
 /// The entries of a [smooth](crate::is_smooth) problem that the static rules leave. Under L2 these
 /// also have `C_ij < rho_a a_i + rho_b b_j`.
 pub fn static_survivors(problem: &Problem) -> Result<Survivors> {
+    let survivors = static_survivors_within(problem, Survivors::FOOTPRINT, &mut || false)?;
+    Ok(survivors.expect("nothing asked it to stop"))
+}
+
+/// As [`static_survivors`], within the limits of [`Survivors::gather_within`].
+pub fn static_survivors_within(
+    problem: &Problem,
+    footprint: Footprint,
+    should_stop: &mut dyn FnMut() -> bool,
+) -> Result<Option<Survivors>> {
     let caps: Vec<f64> = problem.map_nodes(|side, k| side.cap(k));
     let lower = match problem.penalty() {
-        Penalty::Kl => Side::BOTH.map(|side| lowest_under_kl(problem, side)).concat(),
-        _ => lowest_under_l2(problem, &caps),
+        Penalty::Kl => {
+            let [rows, columns] =
+                Side::BOTH.map(|side| (!should_stop()).then(|| lowest_under_kl(problem, side)));
+            rows.zip(columns).map(|(rows, columns)| [rows, columns].concat())
+        }
+        _ => lowest_under_l2(problem, &caps, should_stop),
     };
+    let Some(lower) = lower else { return Ok(None) };
     let Boxes { upper, .. } = Boxes::above(lower).propagated(problem, problem.cost());
     let rows = problem.shape().0;
-    Survivors::gather(problem.cost(), |i, column, cost| {
+    let keep = |i: usize, column: usize, cost: f64| {
         let (u, v) = (upper[i], upper[rows + column]);
         let is_slack = u + v < cost - MARGIN * (cost.abs() + u.abs() + v.abs());
         !is_slack && cost < caps[i] + caps[rows + column]
-    })
+    };
+    Survivors::gather_within(problem.cost(), keep, footprint, should_stop)
 }
 
 /// `rho_a rho_b / (rho_a + rho_b) * (ln b_j - logsumexp_i (ln a_i - C_ij / rho_a))` for a column.
@@ -32,11 +48,8 @@ fn lowest_under_kl(problem: &Problem, side: Side) -> Vec<f64> {
     let (own, other) = (problem.marginal(side), problem.marginal(side.other()));
     let offers: Vec<f64> = other.weights().iter().map(|w| other.rho() * w.ln()).collect();
     let (least, rate) = (c_transform(problem.cost(), side, &offers), other.rho().recip());
-    let mut sums = vec![0.0; least.len()];
-    problem.cost().for_each(|row, column, cost| {
-        let (k, partner) = side.first(row, column);
-        sums[k] += exp((least[k] - (cost - offers[partner])) * rate);
-    });
+    let finite = Vec::from_iter(least.iter().map(|&z| if z.is_finite() { z } else { 0.0 }));
+    let sums = sums_over_partners(problem.cost(), side, &finite, &offers, |t| exp(t * rate));
     let share = own.rho() / (own.rho() + other.rho());
     let lowest = |((w, least), sum): ((&f64, f64), f64)| {
         let logs = other.rho() * (w.ln() - sum.ln());
@@ -48,20 +61,24 @@ fn lowest_under_kl(problem: &Problem, side: Side) -> Vec<f64> {
 
 /// `cap - x`, where `sum (K - x)+ = x rho_other / rho_own` over the node's entries, and
 /// `K = cap_i + cap_j - C_ij`.
-fn lowest_under_l2(problem: &Problem, caps: &[f64]) -> Vec<f64> {
+fn lowest_under_l2(
+    problem: &Problem,
+    caps: &[f64],
+    should_stop: &mut dyn FnMut() -> bool,
+) -> Option<Vec<f64>> {
     let rows = problem.shape().0;
     let ratio = problem.marginal(Side::Target).rho() / problem.marginal(Side::Source).rho();
     let (mut below, mut above) = (vec![0.0; caps.len()], vec![0.0; caps.len()]);
     for _ in 0..NEWTON_STEPS {
         let mut sums = vec![(0.0, 0.0); caps.len()];
-        problem.cost().for_each(|i, column, cost| {
+        problem.cost().for_each_until(should_stop, |i, column, cost| {
             let gain = caps[i] + caps[rows + column] - cost;
             for k in [i, rows + column] {
                 if gain > below[k] {
                     sums[k] = (sums[k].0 + (gain - below[k]), sums[k].1 + 1.0);
                 }
             }
-        });
+        })?;
         // Newton's steps stay below the root. The slope there is at least 1 + ratio.
         for (k, (sum, count)) in sums.into_iter().enumerate() {
             let ratio = if k < rows { ratio } else { ratio.recip() };
@@ -71,5 +88,5 @@ fn lowest_under_l2(problem: &Problem, caps: &[f64]) -> Vec<f64> {
         }
     }
     let largest = caps.iter().copied().fold(0.0, f64::max);
-    caps.iter().zip(above).map(|(cap, x)| cap - x - MARGIN * (largest + x)).collect()
+    Some(caps.iter().zip(above).map(|(cap, x)| cap - x - MARGIN * (largest + x)).collect())
 }

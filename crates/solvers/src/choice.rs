@@ -32,6 +32,7 @@ fn fits(method: Method, problem: &Problem) -> bool {
         .map(|penalty| is_smooth(problem) && problem.penalty() == penalty);
     match method {
         Method::Auto => true,
+        Method::Schur => false,
         _ if problem.concave().is_some() => {
             method == Method::Mm && regulariser.is_none() && (is_kl || is_l2)
         }
@@ -51,22 +52,37 @@ pub(crate) fn is_plain(problem: &Problem) -> bool {
     problem.regulariser().is_none() && problem.concave().is_none()
 }
 
-/// The rule to screen with, if any. The forest method is faster without one.
-pub(crate) fn rule<'r>(
+/// How a method comes to work on fewer entries.
+#[derive(Clone, Copy)]
+pub(crate) enum Shrinking<'r> {
+    None,
+    Rule(&'r dyn Rule),
+    WorkingSet,
+}
+
+impl<'r> Shrinking<'r> {
+    pub fn rule(self) -> Option<&'r dyn Rule> {
+        if let Self::Rule(rule) = self { Some(rule) } else { None }
+    }
+}
+
+/// The forest method has working sets of its own, and is faster without a rule.
+pub(crate) fn shrinking<'r>(
     named: &'r Screen,
     custom: Option<&'r dyn Rule>,
-    method: Method,
     problem: &Problem,
-) -> Result<Option<&'r dyn Rule>> {
+) -> Result<Shrinking<'r>> {
     let fits = |rule: &dyn Rule| is_plain(problem) && is_smooth(problem) && rule.fits(problem);
     let rule = match (custom, named) {
         (Some(custom), _) => custom,
-        (None, Screen::None) => return Ok(None),
-        (None, Screen::Auto) if method == Method::Forest || !fits(named) => return Ok(None),
+        (None, Screen::Auto | Screen::WorkingSet) if fits(named) => {
+            return Ok(Shrinking::WorkingSet);
+        }
+        (None, Screen::Auto | Screen::None) => return Ok(Shrinking::None),
         (None, named) => named,
     };
     if fits(rule) {
-        return Ok(Some(rule));
+        return Ok(Shrinking::Rule(rule));
     }
     let fitting = Screen::ALL
         .iter()

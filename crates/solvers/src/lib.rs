@@ -13,6 +13,7 @@ mod solver;
 mod driver;
 mod graph;
 mod linear;
+mod newton;
 mod presolve;
 mod working_set;
 

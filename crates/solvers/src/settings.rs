@@ -36,6 +36,9 @@ pub enum Method {
     Sinkhorn,
     /// An approximation to balanced Sinkhorn that solves for only some of the points.
     Screenkhorn,
+    /// Names the solutions on a path of [`PathEngine::Schur`](crate::PathEngine::Schur). It cannot
+    /// solve at a single rho.
+    Schur,
 }
 
 named_choices!(Method, "method", {
@@ -52,9 +55,10 @@ named_choices!(Method, "method", {
     Ipot => "ipot",
     Sinkhorn => "sinkhorn",
     Screenkhorn => "screenkhorn",
+    Schur => "schur",
 });
 
-/// The constants of [`Method::Gem`].
+/// The constants of [`Method::Gem`] and [`Method::GemOt`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GemSchedule {
@@ -116,7 +120,7 @@ impl SettingsBuilder {
         self
     }
 
-    /// The safe rule that drops entries; [`Screen::Auto`] by default.
+    /// The safe rule that drops entries, or working sets; [`Screen::Auto`] by default.
     pub fn screen(mut self, rule: Screen) -> Self {
         self.0.screen = rule;
         self
@@ -128,7 +132,8 @@ impl SettingsBuilder {
         self
     }
 
-    /// Stops after this many iterations; no limit by default.
+    /// Stops after this many iterations. By default only the methods that may close their gap very
+    /// slowly have a limit, which the manual lists.
     pub fn max_iter(mut self, iterations: u64) -> Self {
         self.0.max_iterations = iterations;
         self
@@ -140,7 +145,7 @@ impl SettingsBuilder {
         self
     }
 
-    /// The constants of [`Method::Gem`]; the moving box by default.
+    /// The constants of [`Method::Gem`] and [`Method::GemOt`]; the moving box by default.
     pub fn gem_schedule(mut self, schedule: GemSchedule) -> Self {
         self.0.gem_schedule = schedule;
         self

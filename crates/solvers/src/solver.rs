@@ -56,14 +56,14 @@ impl<'r> Solver<'r> {
     pub fn solve(self, problem: &Problem) -> Result<Solution> {
         let Self { settings, start, observer, rule } = self;
         let method = choice::method(settings.method, problem)?;
-        let rule = choice::rule(&settings.screen, rule, method, problem)?;
+        let shrinking = choice::shrinking(&settings.screen, rule, problem)?;
         if let Some((plan, potentials)) = start {
             check_start(problem, plan, potentials)?;
         }
         let mut run = Run::new(settings, observer);
         let Outcome { iterate, interruption, survivors, proof, screenkhorn } =
             solve_on_support(problem, start, |problem, start| {
-                dispatch::solve(problem, method, rule, start, &mut run)
+                dispatch::solve(problem, method, shrinking, start, &mut run)
             })?;
         run.phase = Phase::Certificate;
         let mut proof =
@@ -73,6 +73,12 @@ impl<'r> Solver<'r> {
         proof.is_feasible |= is_approximate;
         let status = match interruption {
             _ if !proof.value.is_finite() => return Err(Error::Overflow),
+            // The floor is no excuse for a run that was cut short.
+            Some(Status::IterationLimit | Status::TimeLimit)
+                if !is_approximate && proof.proves_within(settings.tolerance, 0.0) =>
+            {
+                Status::Optimal
+            }
             Some(status) => status,
             None if is_approximate => Status::Approximate,
             None if proof.proves(settings.tolerance) => Status::Optimal,

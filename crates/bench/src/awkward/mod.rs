@@ -16,7 +16,7 @@ use rand_pcg::Pcg64;
 use tamis::{Phase, Settings, Status};
 
 use crate::check::Audit;
-use crate::{Divergence, Instance};
+use crate::{Divergence, Instance, Term};
 pub use costs::Costs;
 pub use weights::Weights;
 
@@ -85,6 +85,17 @@ impl Awkward {
         Self { seed, costs, weights, first_phase, instance: instance.relaxed(divergence, rho) }
     }
 
+    /// The same problem with a regulariser, at 1e-4 to 1 of one of its costs.
+    #[must_use]
+    pub fn regularised(mut self, term: Term) -> Self {
+        let (rng, a) = (&mut Pcg64::seed_from_u64(self.seed.rotate_left(32) ^ 1), &self.instance.a);
+        let mass =
+            if term == Term::Quadratic { a.iter().sum::<f64>() / a.len() as f64 } else { 1.0 };
+        let reg = some_cost(rng, &self.instance) / mass * log_uniform(rng, 1e-4, 1.0);
+        (self.first_phase, self.instance.term) = (None, Some((term, reg)));
+        self
+    }
+
     /// Solves with the default method, and has the checker prove the answer. An error says what
     /// went wrong.
     pub fn prove(&self, time_limit: Duration) -> Result<Audit, String> {
@@ -110,6 +121,7 @@ impl fmt::Display for Awkward {
         let penalty = instance.divergence.name();
         write!(f, "seed {seed}: {n} x {m}, {costs:?}, {weights:?}, ")?;
         write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")?;
+        instance.term.map_or(Ok(()), |(term, reg)| write!(f, ", {term:?} at {reg:.1e}"))?;
         first_phase.map_or(Ok(()), |phase| write!(f, ", from {phase}"))
     }
 }

@@ -144,7 +144,6 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
     if (u.len(), v.len()) != instance.shape() || !u.iter().chain(v).all(|z| z.is_finite()) {
         return Err(Fault::Potentials);
     }
-    instance.clouds.iter().try_for_each(|points| clouds::check(points, u, v))?;
     let check = |(row, column, cost): (usize, usize, f64)| {
         let excess = u[row] + v[column] - cost;
         match excess > DUAL_TOLERANCE * (u[row].abs() + v[column].abs() + cost.abs()) {
@@ -153,6 +152,7 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
         }
     };
     if instance.term.is_none() {
+        instance.clouds.iter().try_for_each(|points| clouds::check(points, u, v))?;
         let dense = instance.cost.iter().enumerate();
         dense.map(|(at, &cost)| (at / v.len(), at % v.len(), cost)).try_for_each(check)?;
         instance.entries.iter().flatten().copied().try_for_each(check)?;

@@ -4,6 +4,11 @@ use super::Total;
 use super::point::kl;
 use crate::{Instance, Term};
 
+/// The product of two weights may underflow.
+fn log_reference(instance: &Instance, term: Term, row: usize, column: usize) -> f64 {
+    if term == Term::Kl { instance.a[row].ln() + instance.b[column].ln() } else { 0.0 }
+}
+
 fn reference(instance: &Instance, term: Term, row: usize, column: usize) -> f64 {
     if term == Term::Kl { instance.a[row] * instance.b[column] } else { 1.0 }
 }
@@ -12,12 +17,15 @@ fn reference(instance: &Instance, term: Term, row: usize, column: usize) -> f64 
 pub(super) fn price(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
     let Some((term, reg)) = instance.term else { return 0.0 };
     let (m, mut dense, mut total) =
-        (instance.b.len(), vec![0.0; instance.cost.len()], Total::default());
+        (instance.b.len(), vec![0.0; instance.a.len() * instance.b.len()], Total::default());
     plan.iter().for_each(|&(row, column, mass)| dense[row * m + column] = mass);
     for (at, mass) in dense.into_iter().enumerate() {
         total.add(match term {
             Term::Quadratic => 0.5 * mass * mass,
-            _ => kl(mass, reference(instance, term, at / m, at % m)),
+            _ => match reference(instance, term, at / m, at % m) {
+                q if q.is_normal() || mass == 0.0 => kl(mass, q),
+                _ => mass * (mass.ln() - log_reference(instance, term, at / m, at % m) - 1.0),
+            },
         });
     }
     reg * total.get()
@@ -27,13 +35,16 @@ pub(super) fn price(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
 pub(super) fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> f64 {
     let Some((term, reg)) = instance.term else { return 0.0 };
     let mut total = Total::default();
-    for (at, cost) in instance.cost.iter().enumerate() {
-        let (row, column) = (at / v.len(), at % v.len());
+    for (row, column) in (0..u.len()).flat_map(|row| (0..v.len()).map(move |column| (row, column)))
+    {
+        let cost = instance.cost_at(row, column);
         let (excess, reference) =
             ((u[row] + v[column] - cost) / reg, reference(instance, term, row, column));
         total.add(match term {
             Term::Quadratic => 0.5 * excess.max(0.0).powi(2),
-            _ if reference == 0.0 => 0.0,
+            _ if excess > 30.0 => {
+                (log_reference(instance, term, row, column) + excess).exp() - reference
+            }
             _ => reference * excess.exp_m1(),
         });
     }

@@ -3,6 +3,8 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use tamis::Regulariser;
+use tamis_bench::Term;
 use tamis_bench::awkward::Awkward;
 use tamis_bench::check::TOLERANCE;
 
@@ -24,14 +26,26 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 1)]
     step: u64,
 
+    /// Add a regulariser, at 1e-4 to 1 of the costs; with several, the seeds take them in turn
+    #[arg(long, value_name = "TYPES", value_delimiter = ',')]
+    reg_types: Vec<Regulariser>,
+
     /// List every problem with its exact figures, to compare two builds bit for bit
     #[arg(long)]
     list: bool,
 }
 
-pub fn run(&Arguments { count, from, step, time_limit, list }: &Arguments) -> Result<()> {
+pub fn run(
+    &Arguments { count, from, step, time_limit, ref reg_types, list }: &Arguments,
+) -> Result<()> {
+    let problem_of = |seed: u64| match reg_types.get(seed as usize % reg_types.len().max(1)) {
+        None => Awkward::new(seed),
+        Some(Regulariser::L2) => Awkward::new(seed).regularised(Term::Quadratic),
+        Some(Regulariser::Kl) => Awkward::new(seed).regularised(Term::Kl),
+        Some(_) => Awkward::new(seed).regularised(Term::Entropy),
+    };
     let solve = |seed: u64| {
-        let (problem, started) = (Awkward::new(seed), Instant::now());
+        let (problem, started) = (problem_of(seed), Instant::now());
         let outcome = problem.prove(Duration::from_secs(time_limit));
         match &outcome {
             Ok(audit) if list => println!("{problem}: {audit:?}"),
@@ -59,7 +73,7 @@ pub fn run(&Arguments { count, from, step, time_limit, list }: &Arguments) -> Re
     let on_the_floor = gaps.iter().filter(|&&gap| gap > TOLERANCE).count();
     println!("{} of {count} optimal, {on_the_floor} of them by the rounding floor", gaps.len());
     if let Some((_, time, seed)) = results.iter().max_by_key(|result| result.1) {
-        println!("the slowest took {time:.2?}: {}", Awkward::new(*seed));
+        println!("the slowest took {time:.2?}: {}", problem_of(*seed));
     }
     ensure!(gaps.len() == results.len(), "{} failed", results.len() - gaps.len());
     Ok(())

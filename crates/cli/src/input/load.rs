@@ -79,6 +79,36 @@ impl InputArgs {
         Ok(Inputs { numbers: Numbers { costs, weights }, labels, summary: loader.summary })
     }
 
+    /// Reads a reference measure as the costs are read, in the order of the points' `labels`.
+    pub fn load_reference(
+        &self,
+        path: &Path,
+        labels: &[Labels; 2],
+        summary: &mut Summary,
+    ) -> Result<DenseMatrix<'static>, Failure> {
+        let table = tamis_io::read_costs(path, &self.text.options(Role::Cost))
+            .map_err(|error| text::explain(error, Role::Cost))?;
+        summary.add("reference", format_args!("{}: {}", path.display(), table.description));
+        let (n, m) = table.values.shape();
+        let order =
+            |wanted: &Labels, given: &Labels, count: usize| -> Result<Vec<usize>, Failure> {
+                let order = wanted
+                    .as_ref()
+                    .zip(given.as_ref())
+                    .map(|(wanted, given)| match_labels(wanted, given));
+                let order = order.transpose().map_err(|cause| tamis_io::Error::new(path, cause))?;
+                Ok(order.flatten().unwrap_or_else(|| (0..count).collect()))
+            };
+        let (rows, columns) =
+            (order(&labels[0], &table.row_labels, n)?, order(&labels[1], &table.column_labels, m)?);
+        let Matrix::Dense(matrix) = &table.values else {
+            return Err(Error::Unsupported { what: "--reference takes a dense matrix" }.into());
+        };
+        let values =
+            rows.iter().flat_map(|&row| columns.iter().map(move |&column| matrix.get(row, column)));
+        Ok(DenseMatrix::from_vec(values.collect(), (rows.len(), columns.len()), Order::RowMajor)?)
+    }
+
     /// Names the file that an error of validation comes from.
     pub fn blame(&self, error: Error) -> Failure {
         let role = match error {

@@ -39,3 +39,31 @@ fn an_interrupt_while_reading_keeps_the_earlier_plan() {
     assert_eq!(child.wait().unwrap().code(), Some(3));
     assert_eq!(folder.read("p.csv"), "earlier");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn what_does_not_fit_in_memory_is_refused() {
+    let folder = Folder::with(&[("s.csv", &cloud(20_000, 0.0)), ("t.csv", &cloud(20_000, 0.5))]);
+    let methods = [
+        "mm --screen none",
+        "lbfgsb --screen none",
+        "gem-ruot --reg 1 --reg-type l2",
+        "auto --reg 1 --reg-type kl",
+    ];
+    for method in methods {
+        let script = format!(
+            "ulimit -v 2000000; exec \"$0\" solve --source s.csv --target t.csv --rho 1 --threads 2 --method {method}"
+        );
+        let mut shell = std::process::Command::new("sh");
+        let output = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_tamis")])
+            .current_dir(folder.0.path())
+            .output()
+            .unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(2) && message.contains("would fit"),
+            "{method}: {message}"
+        );
+    }
+}

@@ -5,6 +5,7 @@ mod gram;
 mod network;
 mod points;
 mod search;
+mod shifted;
 mod sparse;
 
 use std::borrow::Cow;
@@ -17,10 +18,14 @@ pub use network::{Edge, Network};
 use points::Clouds;
 pub use points::Metric;
 pub use search::{Blocks, Nearest, Partners, Query, SOURCES_PER_TASK};
+pub use shifted::{Measure, Shifted};
 use sparse::Sparse;
 
 /// Both sides together must be numbered in 32 bits.
 const MAX_POINTS: usize = 1 << 30;
+
+const SAMPLED_LINES: usize = 32;
+const ENTRIES_BETWEEN_POLLS: usize = 1 << 20;
 
 /// The cost of moving a unit of mass from each source to each target. `+inf` forbids a pair.
 #[derive(Clone, Debug)]
@@ -35,6 +40,7 @@ enum Storage<'a> {
     Dense(Dense<'a>),
     Sparse(Sparse<'a>),
     Points(Clouds),
+    Shifted(Box<Shifted<'a>>),
 }
 
 /// What validation learns on its pass over the costs.
@@ -74,7 +80,8 @@ impl Line<'_> {
                 allowed.for_each(|(partner, &cost)| visit(partner, cost));
             }
             Line::Sparse(partners, costs) => {
-                partners.iter().zip(costs).for_each(|(&k, &cost)| visit(k as usize, cost));
+                let allowed = partners.iter().zip(costs).filter(|(_, cost)| **cost < f64::INFINITY);
+                allowed.for_each(|(&k, &cost)| visit(k as usize, cost));
             }
         }
     }
@@ -126,6 +133,7 @@ impl<'a> Cost<'a> {
             Storage::Dense(dense) => Storage::Dense(dense.view()),
             Storage::Sparse(sparse) => Storage::Sparse(Sparse(Cow::Borrowed(&sparse.0))),
             Storage::Points(clouds) => Storage::Points(clouds.clone()),
+            Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.view())),
         };
         Cost { storage, shape: self.shape, survey: self.survey }
     }
@@ -154,6 +162,7 @@ impl<'a> Cost<'a> {
     pub fn entries(&self) -> u64 {
         match &self.storage {
             Storage::Sparse(sparse) => sparse.len() as u64,
+            Storage::Shifted(shifted) => shifted.cost.entries(),
             _ => self.shape.0 as u64 * self.shape.1 as u64,
         }
     }
@@ -179,6 +188,7 @@ impl<'a> Cost<'a> {
             Storage::Dense(dense) => dense.get(row, column),
             Storage::Sparse(sparse) => sparse.get(row, column),
             Storage::Points(clouds) => clouds.get(row, column),
+            Storage::Shifted(shifted) => shifted.get(row, column),
         }
     }
 
@@ -186,6 +196,7 @@ impl<'a> Cost<'a> {
     pub fn major(&self) -> Side {
         match &self.storage {
             Storage::Dense(dense) => dense.major(),
+            Storage::Shifted(shifted) => shifted.cost.major(),
             _ => Side::Source,
         }
     }
@@ -200,18 +211,35 @@ impl<'a> Cost<'a> {
             Storage::Dense(dense) => Line::Dense(dense.line(k, buffer)),
             Storage::Sparse(sparse) => sparse.line(k),
             Storage::Points(clouds) => Line::Dense(clouds.line(k, buffer)),
+            Storage::Shifted(shifted) => shifted.line(k, buffer),
         }
     }
 
     /// Calls `visit(row, column, cost)` for each allowed pair, in storage order.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
+    pub fn for_each(&self, visit: impl FnMut(usize, usize, f64)) {
+        self.for_each_until(&mut || false, visit);
+    }
+
+    /// As [`for_each`](Self::for_each). It gives up, with `None`, once `should_stop`, which it asks
+    /// many times a second.
+    #[doc(hidden)]
+    pub fn for_each_until(
+        &self,
+        should_stop: &mut dyn FnMut() -> bool,
+        mut visit: impl FnMut(usize, usize, f64),
+    ) -> Option<()> {
         let (major, mut buffer) = (self.major(), Vec::new());
+        let between_polls = ENTRIES_BETWEEN_POLLS.div_ceil(self.points_on(major.other()));
         for k in 0..self.points_on(major) {
+            if (k + 1) % between_polls == 0 && should_stop() {
+                return None;
+            }
             self.line(k, &mut buffer).for_each(|partner, cost| {
                 let (row, column) = major.first(k, partner);
                 visit(row, column, cost);
             });
         }
+        Some(())
     }
 
     /// For each point of `side`, up to `count` partners of least reduced cost, if that is under
@@ -276,7 +304,7 @@ impl<'a> Cost<'a> {
                 let (dense, places) = dense.sorted(self.shape);
                 return Some((Cost { storage: Storage::Dense(dense), ..*self }, places));
             }
-            Storage::Dense(_) | Storage::Sparse(_) => return None,
+            Storage::Dense(_) | Storage::Sparse(_) | Storage::Shifted(_) => return None,
         };
         let (clouds, places) = clouds.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
@@ -296,6 +324,25 @@ impl<'a> Cost<'a> {
         self.clouds().is_none()
     }
 
+    /// The parts of these costs, if they have absorbed a [`Reference`](crate::Reference).
+    #[doc(hidden)]
+    pub fn shifted(&self) -> Option<&Shifted<'a>> {
+        match &self.storage {
+            Storage::Shifted(shifted) => Some(shifted),
+            _ => None,
+        }
+    }
+
+    /// About how many of the allowed pairs `count(line's point, line)` would find in all, from a
+    /// sample of the [major](Self::major) lines.
+    #[doc(hidden)]
+    pub fn estimate(&self, mut count: impl FnMut(usize, Line) -> usize) -> u64 {
+        let (lines, mut buffer) = (self.points_on(self.major()), Vec::new());
+        let sample = (0..lines).step_by(lines.div_ceil(SAMPLED_LINES) | 1);
+        let found: usize = sample.clone().map(|k| count(k, self.line(k, &mut buffer))).sum();
+        found as u64 * lines as u64 / sample.len() as u64
+    }
+
     fn clouds(&self) -> Option<&Clouds> {
         match &self.storage {
             Storage::Points(clouds) => Some(clouds),
@@ -309,6 +356,7 @@ impl<'a> Cost<'a> {
             Storage::Dense(dense) => Storage::Dense(dense.select(rows, columns)),
             Storage::Sparse(sparse) => Storage::Sparse(sparse.select(rows, columns)),
             Storage::Points(clouds) => Storage::Points(clouds.select(rows, columns)),
+            Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.select(rows, columns))),
         };
         Cost { storage, shape: (rows.len(), columns.len()), survey: self.survey }
     }

@@ -18,6 +18,10 @@ impl Divergence for Hard {
         reg * point.weight.ln() - log_sum_exp
     }
 
+    fn quadratic_update(&self, point: Point, _: f64, reg: f64) -> f64 {
+        reg * point.weight
+    }
+
     fn rounding_floor(&self, _: f64, _: &[f64], _: &[f64], _: f64) -> f64 {
         0.0
     }

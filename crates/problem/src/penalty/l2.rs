@@ -23,6 +23,11 @@ impl Divergence for L2 {
         }
     }
 
+    fn quadratic_update(&self, Point { weight, rho }: Point, threshold: f64, reg: f64) -> f64 {
+        let room = rho * weight - threshold;
+        if room > 0.0 { room / (1.0 + rho / reg) } else { room }
+    }
+
     fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64 {
         let squares = masses.iter().zip(weights).map(|(r, w)| (error * (r + w)).powi(2));
         rho * squares.sum::<f64>() * masses.len() as f64
@@ -42,10 +47,6 @@ impl Divergence for L2 {
 
     fn curvature(&self, point: Point, _: f64) -> f64 {
         point.rho.recip()
-    }
-
-    fn bregman(&self, point: Point, _: f64, change: f64) -> f64 {
-        0.5 * change * (change / point.rho)
     }
 
     fn potential(&self, Point { weight, rho }: Point, r: f64) -> f64 {
@@ -82,7 +83,7 @@ impl Divergence for L2 {
 }
 
 /// The `y` with `exp(y) + y = x`, by Newton steps from above.
-fn log_wright_omega(x: f64) -> f64 {
+pub(super) fn log_wright_omega(x: f64) -> f64 {
     let mut y = if x > 1.0 { x.ln() } else { x };
     for _ in 0..if x < -40.0 { 0 } else { 8 } {
         let step = (y.exp() + y - x) / (y.exp() + 1.0);

@@ -63,6 +63,9 @@ pub trait Divergence: Sync {
     /// The potential that minimises `reg exp((z + log_sum_exp) / reg) - g(z)`: Sinkhorn's update.
     fn entropic_update(&self, point: Point, log_sum_exp: f64, reg: f64) -> f64;
 
+    /// The `d` at which `g'(threshold + d)` is `d+ / reg`: the same update under a quadratic term.
+    fn quadratic_update(&self, point: Point, threshold: f64, reg: f64) -> f64;
+
     /// The value of `masses` that are wrong by the relative `error` alone.
     fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64;
 
@@ -86,11 +89,6 @@ pub trait Divergence: Sync {
 
     /// `-g''` at the potential where `g'` is `_gradient`.
     fn curvature(&self, _point: Point, _gradient: f64) -> f64 {
-        0.0
-    }
-
-    /// The Bregman divergence of `-g` from `_z` to `_z + _change`, without cancellation.
-    fn bregman(&self, _point: Point, _z: f64, _change: f64) -> f64 {
         0.0
     }
 
@@ -199,8 +197,15 @@ mod tests {
             assert!((gradient - (above - below) / (2.0 * h)).abs() < 1e-6);
             let curvature = (2.0 * at - above - below) / (h * h);
             assert!((f.curvature(POINT, gradient) - curvature).abs() < 1e-6);
-            assert!((f.bregman(POINT, z, h) - (at + gradient * h - above)).abs() < 1e-12);
             assert!(!f.is_smooth() || (f.potential(POINT, gradient) - z).abs() < 1e-14);
+        }
+    }
+
+    #[test]
+    fn the_quadratic_update_meets_the_gradient() {
+        for f in all() {
+            let depth = f.quadratic_update(POINT, -0.2, 0.1);
+            assert!((depth / 0.1 - f.gradient(POINT, depth - 0.2)).abs() < 1e-12);
         }
     }
 

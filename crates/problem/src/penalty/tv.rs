@@ -17,8 +17,12 @@ impl Divergence for Tv {
         Hard.entropic_update(point, log_sum_exp, reg).min(point.rho).max(-point.rho)
     }
 
-    fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64 {
-        rho * error * masses.iter().zip(weights).map(|(r, w)| r + w).sum::<f64>()
+    fn quadratic_update(&self, Point { weight, rho }: Point, threshold: f64, reg: f64) -> f64 {
+        (reg * weight).min(rho - threshold).max(-rho - threshold)
+    }
+
+    fn rounding_floor(&self, rho: f64, _: &[f64], weights: &[f64], error: f64) -> f64 {
+        rho * error * weights.iter().sum::<f64>()
     }
 
     fn creates_mass(&self) -> bool {

@@ -6,34 +6,77 @@ use std::ops::Range;
 
 use sprs::CsMatI;
 
-use crate::{Cost, Error, Plan, Result, Side};
+use crate::{Cost, Error, Footprint, Plan, Result, Side};
 pub use sweep::{Step, Sweep};
 
 /// With a solver's arrays, this many entries take 15 GB or more.
 const MAX_ENTRIES: usize = 1 << 29;
 
+/// Rows with fewer entries than this on average are swept as one flat list.
+const SHORT_ROW: usize = 24;
+
 /// Some allowed pairs and their costs, by rows. A solver keeps its own arrays in the same order,
 /// indexed by *place*. Values per point are kept in one array of *nodes*, the rows first.
 #[derive(Clone, Debug)]
-pub struct Survivors(CsMatI<f64, u32, usize>);
+pub struct Survivors {
+    matrix: CsMatI<f64, u32, usize>,
+    /// Each entry's row if the rows are short, and otherwise empty.
+    rows: Vec<u32>,
+}
 
 impl Survivors {
+    /// The entries, and one pass of a rule over them.
+    #[doc(hidden)]
+    pub const FOOTPRINT: Footprint =
+        Footprint { bytes_per_entry: 32, advice: "screen with `auto`" };
+
+    fn new(shape: (usize, usize), starts: Vec<usize>, columns: Vec<u32>, costs: Vec<f64>) -> Self {
+        let mut rows = Vec::new();
+        if costs.len() < SHORT_ROW * shape.0 {
+            rows.reserve_exact(costs.len());
+            (0u32..).zip(&starts[1..]).for_each(|(row, &end)| rows.resize(end, row));
+        }
+        Self { matrix: CsMatI::new(shape, starts, columns, costs), rows }
+    }
+
     /// The allowed pairs for which `keep(row, column, cost)` holds. The others are never stored.
     pub fn gather(cost: &Cost, keep: impl Fn(usize, usize, f64) -> bool) -> Result<Self> {
-        let (major, mut buffer) = (cost.major(), Vec::new());
-        let (mut starts, mut count) = (vec![0; cost.shape().0 + 2], 0);
-        for k in 0..cost.points_on(major) {
-            cost.line(k, &mut buffer).for_each(|partner, cost| {
-                let (row, column) = major.first(k, partner);
-                let kept = usize::from(keep(row, column, cost));
-                starts[row + 2] += kept;
-                count += kept;
+        let gathered = Self::gather_within(cost, keep, Self::FOOTPRINT, &mut || false)?;
+        Ok(gathered.expect("nothing asked it to stop"))
+    }
+
+    /// As [`gather`](Self::gather), if the entries fit in memory. It gives nothing once
+    /// `should_stop`, which it asks many times a second.
+    #[doc(hidden)]
+    pub fn gather_within(
+        cost: &Cost,
+        keep: impl Fn(usize, usize, f64) -> bool,
+        footprint: Footprint,
+        should_stop: &mut dyn FnMut() -> bool,
+    ) -> Result<Option<Self>> {
+        // A sample refuses a hopeless size at once.
+        let sampled = cost.estimate(|k, line| {
+            let mut count = 0;
+            line.for_each(|partner, value| {
+                let (row, column) = cost.major().first(k, partner);
+                count += usize::from(keep(row, column, value));
             });
-            Self::check_size(count)?;
+            count
+        });
+        if footprint.check(sampled / 2).is_err() {
+            footprint.check(sampled)?;
+        }
+        let mut starts = vec![0; cost.shape().0 + 2];
+        let count =
+            |row: usize, column, cost| starts[row + 2] += usize::from(keep(row, column, cost));
+        if cost.for_each_until(should_stop, count).is_none() {
+            return Ok(None);
         }
         (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        let count = starts[starts.len() - 1];
+        footprint.check(count as u64)?;
         let (mut columns, mut costs) = (vec![0; count], vec![0.0; count]);
-        cost.for_each(|row, column, cost| {
+        let filled = cost.for_each_until(should_stop, |row, column, cost| {
             if keep(row, column, cost) {
                 let at = &mut starts[row + 1];
                 (columns[*at], costs[*at]) = (column as u32, cost);
@@ -41,7 +84,7 @@ impl Survivors {
             }
         });
         starts.pop();
-        Ok(Self(CsMatI::new(cost.shape(), starts, columns, costs)))
+        Ok(filled.map(|()| Self::new(cost.shape(), starts, columns, costs)))
     }
 
     /// From (row, column, cost) in any order. A pair may be repeated.
@@ -73,7 +116,7 @@ impl Survivors {
             }
             starts.push(costs.len());
         }
-        Ok(Self(CsMatI::new(shape, starts, columns, costs)))
+        Ok(Self::new(shape, starts, columns, costs))
     }
 
     /// Refuses more entries than a method may store.
@@ -89,17 +132,17 @@ impl Survivors {
 
     /// The numbers of sources and targets.
     pub fn shape(&self) -> (usize, usize) {
-        self.0.shape()
+        self.matrix.shape()
     }
 
     /// The number of rows and columns together.
     pub fn nodes(&self) -> usize {
-        self.0.rows() + self.0.cols()
+        self.matrix.rows() + self.matrix.cols()
     }
 
     /// The number of entries.
     pub fn len(&self) -> usize {
-        self.0.nnz()
+        self.matrix.nnz()
     }
 
     /// Whether no entry is left.
@@ -110,28 +153,28 @@ impl Survivors {
     /// The places of one row's entries.
     #[inline]
     pub fn row(&self, row: usize) -> Range<usize> {
-        self.0.indptr().outer_inds_sz(row)
+        self.matrix.indptr().outer_inds_sz(row)
     }
 
     /// Each entry's column.
     pub fn columns(&self) -> &[u32] {
-        self.0.indices()
+        self.matrix.indices()
     }
 
     /// Each entry's cost.
     pub fn costs(&self) -> &[f64] {
-        self.0.data()
+        self.matrix.data()
     }
 
     /// The costs with every other pair forbidden. Nothing is copied.
     pub fn as_cost(&self) -> Cost<'_> {
-        Cost::of_rows(&self.0)
+        Cost::of_rows(&self.matrix)
     }
 
     /// Calls `visit(place, row node, column node)` for each entry, in order.
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, usize)) {
-        let rows = self.0.rows();
+        let rows = self.matrix.rows();
         for row in 0..rows {
             let places = self.row(row);
             for (place, &column) in places.clone().zip(&self.columns()[places]) {
@@ -159,16 +202,55 @@ impl Survivors {
     pub fn masses_of(&self, plan: &Plan) -> Vec<f64> {
         let mut masses = vec![0.0; self.len()];
         for (row, column, mass) in plan.entries() {
-            if let Some(place) = self.0.nnz_index(row, column) {
+            if let Some(place) = self.matrix.nnz_index(row, column) {
                 masses[place.0] = mass;
             }
         }
         masses
     }
 
+    /// For each of these entries, its place in `other`, if it is there.
+    #[doc(hidden)]
+    pub fn places_in(&self, other: &Self) -> Vec<Option<u32>> {
+        let mut found = Vec::with_capacity(self.len());
+        for row in 0..self.shape().0 {
+            let mut places = other.row(row).peekable();
+            for &column in &self.columns()[self.row(row)] {
+                while places.next_if(|&at| other.columns()[at] < column).is_some() {}
+                found.push(places.next_if(|&at| other.columns()[at] == column).map(|at| at as u32));
+            }
+        }
+        found
+    }
+
+    /// These entries and those of `other`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        let (mut starts, mut columns, mut costs) = (vec![0], Vec::new(), Vec::new());
+        for row in 0..self.shape().0 {
+            let [mut own, mut others] = [self, other].map(|set| {
+                set.row(row).map(move |at| (set.columns()[at], set.costs()[at])).peekable()
+            });
+            while let Some((column, cost)) = [own.peek(), others.peek()]
+                .into_iter()
+                .flatten()
+                .copied()
+                .min_by_key(|entry| entry.0)
+            {
+                own.next_if(|entry| entry.0 == column);
+                others.next_if(|entry| entry.0 == column);
+                columns.push(column);
+                costs.push(cost);
+            }
+            starts.push(costs.len());
+        }
+        Self::new(self.shape(), starts, columns, costs)
+    }
+
     /// The plan with these masses.
     pub fn plan(&self, mass: impl Fn(usize, usize, usize) -> f64) -> Result<Plan> {
-        let rows = self.0.rows();
+        let rows = self.matrix.rows();
         let (mut starts, mut columns, mut masses) = (vec![0], Vec::new(), Vec::new());
         for row in 0..rows {
             for place in self.row(row) {
@@ -195,7 +277,7 @@ impl Survivors {
         arrays: impl IntoIterator<Item = &'a mut Vec<f64>>,
     ) {
         let shape = self.shape();
-        let matrix = std::mem::replace(&mut self.0, CsMatI::zero((0, 0)));
+        let matrix = std::mem::replace(&mut self.matrix, CsMatI::zero((0, 0)));
         let (mut starts, mut columns, mut costs) = matrix.into_raw_storage();
         let mut old_start = 0;
         for row in 0..shape.0 {
@@ -206,7 +288,7 @@ impl Survivors {
         compact(&mut columns, keep);
         compact(&mut costs, keep);
         arrays.into_iter().for_each(|array| compact(array, keep));
-        self.0 = CsMatI::new(shape, starts, columns, costs);
+        *self = Self::new(shape, starts, columns, costs);
     }
 }
 

@@ -56,6 +56,12 @@ impl Survivors {
         kernel: impl Fn(f64, f64, [f64; R], [f64; W]) -> Step<W> + Sync,
     ) -> f64 {
         let ((n, m), entries) = (self.shape(), self.len() as u64);
+        if !self.rows.is_empty() {
+            return vectorised(
+                #[inline(always)]
+                || self.sweep_flat(Sweep { nodes, read, write, sums }, &kernel),
+            );
+        }
         let (mut row_sums, column_sums) = sums.split_at_mut(n);
         let run = |task: Task<R, W>| {
             vectorised(
@@ -114,6 +120,53 @@ impl Survivors {
         (NODE_WORK * self.nodes()) as u64 + n as u64 * (m / RUN * RUN + m % RUN * LONE_ENTRY) as u64
     }
 
+    /// A loop per short row would mispredict its end. This one takes the entries in fixed chunks.
+    #[inline(always)]
+    fn sweep_flat<const R: usize, const W: usize>(
+        &self,
+        Sweep { nodes, read, write, sums }: Sweep<R, W>,
+        kernel: &impl Fn(f64, f64, [f64; R], [f64; W]) -> Step<W>,
+    ) -> f64 {
+        sums.fill(0.0);
+        let (row_values, column_values) = nodes.split_at(self.shape().0);
+        let (row_sums, column_sums) = sums[..nodes.len()].split_at_mut(row_values.len());
+        let (rows, last_rows) = self.rows.as_chunks::<RUN>();
+        let (columns, last_columns) = self.columns()[..self.rows.len()].as_chunks::<RUN>();
+        let read = read.map(|array| array[..self.rows.len()].as_chunks::<RUN>());
+        let mut write = write.map(|array| array[..self.rows.len()].as_chunks_mut::<RUN>());
+        let mut tallies = [0.0; RUN];
+        for (chunk, (&rows, &columns)) in rows.iter().zip(columns).enumerate() {
+            let own: [f64; RUN] = from_fn(|lane| row_values[rows[lane] as usize]);
+            let across: [f64; RUN] = from_fn(|lane| column_values[columns[lane] as usize]);
+            let read: [[f64; RUN]; R] = from_fn(|k| read[k].0[chunk]);
+            let mut values: [[f64; RUN]; W] = from_fn(|k| write[k].0[chunk]);
+            let mut masses = [0.0; RUN];
+            for lane in 0..RUN {
+                let (read, written) = (from_fn(|k| read[k][lane]), from_fn(|k| values[k][lane]));
+                let step = kernel(own[lane], across[lane], read, written);
+                (0..W).for_each(|k| values[k][lane] = step.write[k]);
+                masses[lane] = step.mass;
+                tallies[lane] += step.tally;
+            }
+            (0..W).for_each(|k| write[k].0[chunk] = values[k]);
+            for lane in 0..RUN {
+                row_sums[rows[lane] as usize] += masses[lane];
+                column_sums[columns[lane] as usize] += masses[lane];
+            }
+        }
+        let mut tally = add_lanes(tallies);
+        for (at, (&row, &column)) in last_rows.iter().zip(last_columns).enumerate() {
+            let (row, column) = (row as usize, column as usize);
+            let (read, written) = (from_fn(|k| read[k].1[at]), from_fn(|k| write[k].1[at]));
+            let step = kernel(row_values[row], column_values[column], read, written);
+            (0..W).for_each(|k| write[k].1[at] = step.write[k]);
+            row_sums[row] += step.mass;
+            column_sums[column] += step.mass;
+            tally += step.tally;
+        }
+        tally
+    }
+
     #[inline(always)]
     fn sweep_rows<const R: usize, const W: usize>(
         &self,
@@ -122,7 +175,7 @@ impl Survivors {
         kernel: &impl Fn(f64, f64, [f64; R], [f64; W]) -> Step<W>,
     ) -> f64 {
         let (row_values, column_values) = nodes.split_at(self.shape().0);
-        let indptr = self.0.indptr();
+        let indptr = self.matrix.indptr();
         let starts = &indptr.raw_storage()[rows.start..=rows.end];
         let columns = &self.columns()[starts[0]..starts[rows.len()]];
         // Equal lengths let one bounds check serve all the arrays.

@@ -3,6 +3,7 @@
 `solve` and `solve_sample` take the arguments of POT's functions of the same names.
 """
 
+from ._errors import TooLargeError
 from ._native import __version__
 from ._pairwise import pairwise
 from ._path import Curve, Path, regularization_path, regularization_path_sample
@@ -17,6 +18,7 @@ __all__ = [
     "Path",
     "Result",
     "RhoSweep",
+    "TooLargeError",
     "__version__",
     "pairwise",
     "plot_path",

@@ -13,13 +13,14 @@ Entries = tuple[tuple[int, int], Indices, Indices, Floats]
 
 
 class Sets(NamedTuple):
-    """The weights, and the costs in exactly one of three forms."""
+    """The weights, the costs in exactly one of three forms, and any reference measure."""
 
     a: Floats
     b: Floats
     matrix: Floats | None = None
     entries: Entries | None = None
     clouds: tuple[Floats, Floats, str] | None = None
+    reference: Floats | None = None
 
 
 def is_tensor(value: object) -> bool:

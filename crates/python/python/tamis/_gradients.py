@@ -32,7 +32,7 @@ def of_weights(
             objective.reg,
         )
         is_kl = objective.penalty == "kl" and rho < math.inf
-        is_relative = objective.regulariser == "kl" and reg > 0
+        is_relative = objective.regulariser == "kl" and reg > 0 and not objective.has_reference
         if reg > 0 and (is_kl or is_relative or rho == math.inf) and not own.all():
             raise ValueError(
                 f"a zero in {'ab'[side]} has no gradient under this regulariser"

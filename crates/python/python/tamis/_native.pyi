@@ -7,7 +7,6 @@ from ._path import PathOptions
 
 __version__: str
 
-def check_costs(sets: Sets) -> None: ...
 def solve(
     sets: Sets,
     objective: Objective,

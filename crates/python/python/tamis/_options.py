@@ -20,6 +20,7 @@ ARGUMENTS = {
     r"unknown regulariser": "reg_type",
     r"screening rule": "screen",
     r"plan\[": "plan_init",
+    r"^reference|reference measure": "c",
 }
 
 # POT's names for methods that tamis has.
@@ -32,11 +33,13 @@ class Objective(NamedTuple):
     regulariser: str = "kl"
     reg: float = 0.0
     concave: tuple[float, float | None] | None = None
+    has_reference: bool = False
 
     @property
     def pulls_to_product(self) -> bool:
         """Whether the regulariser is POT's unbalanced 0.5 ||T - a b^T||^2."""
-        return self.regulariser == "l2" and self.reg > 0 and min(self.rho) < math.inf
+        is_shifted = self.regulariser == "l2" and min(self.rho) < math.inf
+        return is_shifted and self.reg > 0 and not self.has_reference
 
 
 class Options(NamedTuple):
@@ -127,7 +130,7 @@ def options(
 
 def renamed(error: ValueError) -> ValueError:
     names = [name for words, name in ARGUMENTS.items() if re.search(words, str(error))]
-    return ValueError(f"{', '.join(names)}: {error}") if names else error
+    return type(error)(f"{', '.join(names)}: {error}") if names else error
 
 
 @contextmanager

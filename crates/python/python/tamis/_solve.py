@@ -22,7 +22,7 @@ from ._arrays import (
     matrix_sets,
 )
 from ._options import Objective, Options
-from ._result import MOST_DENSE_ENTRIES, NotOptimalWarning, Result
+from ._result import NotOptimalWarning, Result
 
 Start = tuple[Entries, Floats, Floats]
 
@@ -50,7 +50,7 @@ def solve(
     potentials_init: Any = None,
     verbose: bool = False,
     grad: str = "envelope",
-    c: None = None,
+    c: Any = None,
 ) -> Result:
     """Minimises `<M,T> + rho_a D(T 1 | a) + rho_b D(T^T 1 | b) + reg R(T)`, T >= 0.
 
@@ -69,7 +69,7 @@ def solve(
         n_threads: One per core by default. The result does not depend on it.
         max_iter, time_limit: Stop early, with the best plan and its true gap.
         tol: The gap that counts as optimal, relative to the value; 1e-9 by default.
-        screen: The safe rule of the iterative methods.
+        screen: The safe rule of the iterative methods, or "working-set".
         gem_schedule: "moving-box" or "paper".
         budget: The share of each side that "screenkhorn" solves for.
         concave: ("log", scale) or ("power", offset, power) makes the cost concave.
@@ -78,10 +78,11 @@ def solve(
         verbose: Show a progress bar on standard error.
         grad: "detach" keeps the value off torch's graph. POT's other choices all give
             the exact gradient at the optimum.
-        c: POT's reference measure, of which only the default is offered.
+        c: A matrix that takes the place of a b^T in "KL" and "L2".
 
     Raises:
         ValueError, TypeError: For bad input, naming the argument.
+        TooLargeError: A `MemoryError`, if what the method must store does not fit.
 
     Warns:
         NotOptimalWarning: If the status is not "optimal".
@@ -92,7 +93,8 @@ def solve(
         method, n_threads, max_iter, tol, screen, time_limit, gem_schedule, budget
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
-    _check_unused(grad, c)
+    _check_grad(grad)
+    sets = _with_reference(sets, c)
     result = checked(run(sets, objective, options, start, verbose))
     _attach(result, grad, a, b, [(M, lambda: result.grad_cost().toarray())])
     return result
@@ -116,7 +118,7 @@ def solve_sample(
     potentials_init: Any = None,
     verbose: bool = False,
     grad: str = "envelope",
-    c: None = None,
+    c: Any = None,
     lazy: bool = True,
     batch_size: int | None = None,
     **options: Any,
@@ -124,13 +126,14 @@ def solve_sample(
     """`solve` on the distances between two clouds, with one point per row.
 
     `metric` is "sqeuclidean", "euclidean", "cityblock" or "cosine". The matrix is never
-    formed, whatever `lazy` and `batch_size` say, except under POT's unbalanced "L2"
-    regulariser. The other arguments are those of `solve`.
+    formed, whatever `lazy` and `batch_size` say. The other arguments are those of
+    `solve`.
     """
     sets = cloud_sets(X_a, X_b, a, b, metric)
     objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave)
     start = _start(sets, warm_start, plan_init, potentials_init)
-    _check_unused(grad, c)
+    _check_grad(grad)
+    sets = _with_reference(sets, c)
     result = checked(
         run(sets, objective, _options.options(method, **options), start, verbose)
     )
@@ -155,18 +158,12 @@ def run(
         bar = "=" * round(24 * min(max(digits, 0), 1))
         return f"[{bar:24}] {phase}: relative gap {gap:.1e}, {iterations} iterations"
 
-    given = _less_product(sets, objective.reg) if objective.pulls_to_product else sets
+    objective = objective._replace(has_reference=sets.reference is not None)
     with _options.progress_line(verbose, describe) as show:
         try:
-            fields = _native.solve(given, objective, options, start, show)
+            fields = _native.solve(sets, objective, options, start, show)
         except ValueError as error:
             raise _options.renamed(error) from None
-    if objective.pulls_to_product:
-        a, b = sets.a, sets.b
-        plan = sparse.csr_array(fields["csr"], shape=(len(a), len(b)))
-        fields["transport_cost"] += objective.reg * float(a @ (plan @ b))
-        for name in ("value", "dual_value"):
-            fields[name] += 0.5 * objective.reg * float((a @ a) * (b @ b))
     return Result(fields, sets, objective)
 
 
@@ -181,32 +178,8 @@ def checked(result: Result) -> Result:
     return result
 
 
-def _less_product(sets: Sets, reg: float) -> Sets:
-    """0.5 reg ||T - a b^T||^2 is 0.5 reg ||T||^2, a constant, and this change of cost."""
-    a, b = sets.a, sets.b
-    if not (np.isfinite(a).all() and np.isfinite(b).all() and math.isfinite(reg)):
-        # The library will name the fault.
-        return sets
-    if sets.entries:
-        shape, rows, columns, costs = sets.entries
-        return Sets(
-            a, b, entries=(shape, rows, columns, costs - reg * a[rows] * b[columns])
-        )
-    matrix: Any = sets.matrix
-    if sets.clouds:
-        from scipy.spatial.distance import cdist
-
-        if len(a) * len(b) > MOST_DENSE_ENTRIES:
-            raise ValueError(
-                "reg_type: unbalanced 'L2' needs a matrix, and this is too large"
-            )
-        x, y, metric = sets.clouds
-        try:
-            _native.check_costs(sets)
-        except ValueError as error:
-            raise _options.renamed(error) from None
-        matrix = cdist(x, y, metric)  # type: ignore[call-overload]
-    return Sets(a, b, matrix=matrix - np.outer(reg * a, b))
+def _with_reference(sets: Sets, c: Any) -> Sets:
+    return sets if c is None else sets._replace(reference=as_array(c, "c", 2))
 
 
 def start_from(result: Result) -> Start:
@@ -237,11 +210,9 @@ def _start(
     return as_entries(plan, "plan_init"), as_weights(u, name, n), as_weights(v, name, m)
 
 
-def _check_unused(grad: str, c: None) -> None:
+def _check_grad(grad: str) -> None:
     if grad not in ("autodiff", "envelope", "last_step", "detach"):
         raise ValueError(f"grad is {grad!r}; it must be 'envelope' or 'detach'")
-    if c is not None:
-        raise ValueError("c: only the default reference measure is offered")
 
 
 def _attach(

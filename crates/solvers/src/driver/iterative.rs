@@ -2,26 +2,20 @@
 //! method expects to be done.
 
 use tamis_duals::{Certificate, certify};
-use tamis_problem::{Problem, Result};
+use tamis_problem::{Error, Problem, Result};
 
-use crate::driver::Stall;
-use crate::driver::meet_hard_marginals;
-use crate::driver::{Iterate, Outcome, Run};
+use crate::Status;
+use crate::driver::{Estimate, Iterate, Outcome, Run, Stall, meet_hard_marginals};
 
-/// A gap that closes like 1 / steps never stalls and never arrives, so a run ends after this many
-/// times its patience.
+/// A gap that closes like 1 / steps never stalls and never arrives. So without a limit from the
+/// user, a run's is this many times its patience.
 const LONGEST_RUN: u64 = 15;
-
-/// A method's own idea of its value and gap, which is cheap but proves nothing.
-#[derive(Clone, Copy)]
-pub(crate) struct Estimate {
-    pub value: f64,
-    pub gap: f64,
-}
 
 pub(crate) enum Outlook {
     /// Still at an easier problem than the real one.
     Approaching,
+    /// The estimates to come are not comparable with those so far.
+    Restarted,
     Estimated(Estimate),
     /// Only the certificate can tell.
     Unknown,
@@ -31,7 +25,7 @@ pub(crate) trait Iteration {
     /// The steps without progress after which a run has stalled.
     fn patience(&self) -> u64;
 
-    fn step(&mut self) -> Result<Outlook>;
+    fn step(&mut self, run: &mut Run) -> Result<Outlook>;
 
     /// The plan need not meet the hard marginals.
     fn iterate(&self) -> Result<Iterate>;
@@ -45,26 +39,29 @@ pub(crate) fn solve(
     run: &mut Run,
 ) -> Result<Outcome> {
     let tolerance = run.settings.tolerance;
-    let mut checks = Checks {
-        stall: Stall::after(method.patience()),
-        aim: f64::INFINITY,
-        next: 1,
-        has_stalled: false,
-    };
+    let mut checks = Checks::new(method.patience(), 0);
     let mut best: Option<(Iterate, Certificate)> = None;
+    let has_limit = run.settings.max_iterations < u64::MAX;
     loop {
-        let interruption = run.may_continue().err();
-        let outlook = if interruption.is_none() { method.step()? } else { Outlook::Approaching };
+        let is_capped = !has_limit && run.iterations >= LONGEST_RUN * method.patience();
+        let interruption = run.may_continue().err().or(is_capped.then_some(Status::IterationLimit));
+        let outlook = if interruption.is_none() { method.step(run)? } else { Outlook::Approaching };
         run.iterations += u64::from(interruption.is_none());
+        if matches!(outlook, Outlook::Restarted) {
+            checks = Checks::new(method.patience(), run.iterations);
+        }
         let is_due = checks.is_due(&outlook, tolerance, run.iterations);
-        checks.has_stalled |= run.iterations >= LONGEST_RUN * method.patience();
         let is_due = is_due || checks.has_stalled || interruption.is_some();
         if !(is_due || run.report_is_due()) {
             continue;
         }
-        let Iterate { plan, potentials } = method.iterate()?;
-        let plan = meet_hard_marginals(problem, plan, &potentials)?;
-        let proof = certify(problem, &plan, potentials.clone())?;
+        let is_last = checks.has_stalled || interruption.is_some();
+        let (iterate, proof) = match prove(problem, method) {
+            // An unfinished plan may overflow, or not fit, although the answer would.
+            Err(Error::Overflow) if !is_last => continue,
+            Err(Error::Memory { .. }) if !is_due => continue,
+            proven => proven?,
+        };
         if run.report_is_due() {
             run.report(&proof, method.stored());
         }
@@ -74,8 +71,9 @@ pub(crate) fn solve(
         checks.has_stalled |= matches!(outlook, Outlook::Unknown)
             && checks.stall.is_reached(proof.gap, run.iterations);
         let is_proven = proof.proves(tolerance);
-        if is_proven || best.as_ref().is_none_or(|best| proof.gap < best.1.gap) {
-            best = Some((Iterate { plan, potentials }, proof));
+        let merit = |proof: &Certificate| (!proof.is_feasible, proof.gap);
+        if is_proven || best.as_ref().is_none_or(|best| merit(&proof) < merit(&best.1)) {
+            best = Some((iterate, proof));
         }
         if let Some((iterate, proof)) =
             best.take_if(|_| is_proven || checks.has_stalled || interruption.is_some())
@@ -88,28 +86,47 @@ pub(crate) fn solve(
     }
 }
 
+fn prove(problem: &Problem, method: &dyn Iteration) -> Result<(Iterate, Certificate)> {
+    let Iterate { plan, potentials } = method.iterate()?;
+    let plan = meet_hard_marginals(problem, plan, &potentials)?;
+    let proof = certify(problem, &plan, potentials.clone())?;
+    Ok((Iterate { plan, potentials }, proof))
+}
+
 /// Decides when a certificate is worth its pass over all pairs.
 struct Checks {
     stall: Stall,
     /// After a failed certificate, the estimated gap at which to try again.
     aim: f64,
-    /// Without an estimate, the iteration of the next check.
+    /// The iteration at which to try again in any case.
     next: u64,
     has_stalled: bool,
 }
 
 impl Checks {
+    fn new(patience: u64, iterations: u64) -> Self {
+        Self {
+            stall: Stall::after(patience + iterations),
+            aim: f64::INFINITY,
+            next: 1,
+            has_stalled: false,
+        }
+    }
+
     fn is_due(&mut self, outlook: &Outlook, tolerance: f64, iterations: u64) -> bool {
         match *outlook {
-            Outlook::Approaching => false,
+            Outlook::Approaching | Outlook::Restarted => false,
             Outlook::Unknown if iterations < self.next => false,
             Outlook::Unknown => {
                 self.next = iterations + iterations / 8 + 2;
                 true
             }
-            Outlook::Estimated(Estimate { value, gap }) => {
-                let is_due = gap < self.aim && gap <= 0.8 * tolerance * value.abs();
-                self.aim = if is_due { 0.25 * gap } else { self.aim };
+            Outlook::Estimated(estimate @ Estimate { gap, .. }) => {
+                let is_due =
+                    (gap < self.aim || iterations >= self.next) && estimate.may_prove(tolerance);
+                if is_due {
+                    (self.aim, self.next) = (0.25 * gap, iterations + iterations / 4 + 2);
+                }
                 self.has_stalled = self.stall.is_reached(gap, iterations);
                 is_due || self.has_stalled
             }

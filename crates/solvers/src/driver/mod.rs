@@ -1,11 +1,13 @@
 //! What every method runs under: the clock, the limits, progress reports, the rounding of
 //! unfinished plans, and the one loop of the iterative methods.
 
+mod estimate;
 pub(crate) mod iterative;
 mod rounding;
 mod run;
 mod stall;
 
+pub(crate) use estimate::Estimate;
 pub(crate) use rounding::meet_hard_marginals;
 pub(crate) use run::{Guess, Iterate, Outcome, Run};
 pub(crate) use stall::Stall;

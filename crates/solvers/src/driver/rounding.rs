@@ -1,12 +1,16 @@
 //! Makes an unfinished plan meet the hard marginals, so that it has a finite value and a true gap.
 
-use std::collections::BTreeMap;
-
 use tamis_duals::{Potentials, Quota, price};
-use tamis_problem::{Plan, Problem, Result, Side};
+use tamis_problem::{DisjointSets, Plan, Problem, Result, Side};
 
 /// A deficit below this share of a point's weight is rounding.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
+
+/// Errors that add up to this share of the mass are well within what a hard marginal allows.
+const LEFT_OVER: f64 = 5e-13;
+
+/// A source, a target and a mass.
+type Entry = (usize, usize, f64);
 
 /// Adds at most one entry per point. With two hard marginals, mass that would need a forbidden pair
 /// is left unmatched, and the plan stays infeasible.
@@ -18,8 +22,11 @@ pub(crate) fn meet_hard_marginals(
     let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).is_hard());
     match hard.collect::<Vec<_>>()[..] {
         _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
-        [side] => fill_one_side(problem, &plan, side, guide),
-        _ => fill_both_sides(problem, &plan),
+        [side] => fill_one_side(problem, plan, side, guide),
+        _ => match along_heaviest_entries(problem, &plan) {
+            Some(changes) => apply(plan, changes),
+            None => fill_both_sides(problem, plan),
+        },
     }
 }
 
@@ -29,12 +36,9 @@ fn holds(problem: &Problem, plan: &Plan, side: Side) -> bool {
 }
 
 /// Scales each line to its weight, and sends an empty line's weight to its best partner.
-fn fill_one_side(problem: &Problem, plan: &Plan, side: Side, guide: &Potentials) -> Result<Plan> {
+fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) -> Result<Plan> {
     let (weights, masses) = (problem.marginal(side).weights(), plan.marginal(side));
-    let scale = |(i, j, mass): (usize, usize, f64)| {
-        (i, j, mass / masses[side.pick(i, j)] * weights[side.pick(i, j)])
-    };
-    let mut entries: Vec<_> = plan.entries().map(scale).collect();
+    let mut entries = Vec::new();
     if masses.contains(&0.0) {
         let mut guide = guide.clone();
         guide.side_mut(side).fill(0.0);
@@ -51,36 +55,96 @@ fn fill_one_side(problem: &Problem, plan: &Plan, side: Side, guide: &Potentials)
             best.iter().zip(weights).filter_map(|(best, &w)| best.1.map(|(i, j)| (i, j, w))),
         );
     }
-    Plan::from_entries(plan.shape(), entries)
+    let added = Plan::from_entries(plan.shape(), entries)?;
+    plan.changed(|i, j, mass| mass / masses[side.pick(i, j)] * weights[side.pick(i, j)], &added)
+}
+
+/// The new masses on a maximum spanning forest of the plan, when it carries all the errors. This adds
+/// no pair, so it costs next to nothing. There are none if the forest's entries are too light.
+fn along_heaviest_entries(problem: &Problem, plan: &Plan) -> Option<Vec<Entry>> {
+    let (rows, weights) = (plan.shape().0, problem.map_nodes(|side, k| side.weights()[k]));
+    let masses = Side::BOTH.map(|side| plan.marginal(side)).concat();
+    let mut lacking = Vec::from_iter(weights.iter().zip(masses).map(|(w, r)| w - r));
+    let mut forest = heaviest_forest(plan);
+    // A leaf's one entry is what is left of the exclusive or of its entries' places.
+    let mut incident = vec![(0, 0); weights.len()];
+    for (at, &(i, j, _)) in forest.iter().enumerate() {
+        [i, rows + j]
+            .into_iter()
+            .for_each(|k| incident[k] = (incident[k].0 + 1, incident[k].1 ^ at));
+    }
+    // Light points go first, so that what rounding leaves over ends on heavy ones.
+    let mut order = Vec::from_iter(0..weights.len());
+    order.sort_by(|&a, &b| weights[a].total_cmp(&weights[b]));
+    let mut is_open = vec![false; weights.len()];
+    for mut leaf in order {
+        is_open[leaf] = true;
+        while let (true, (1, at)) = (is_open[leaf], incident[leaf]) {
+            let (i, j, mass) = &mut forest[at];
+            let (parent, change) = (*i + rows + *j - leaf, lacking[leaf].max(-*mass));
+            *mass += change;
+            for k in [leaf, parent] {
+                (lacking[k], incident[k]) =
+                    (lacking[k] - change, (incident[k].0 - 1, incident[k].1 ^ at));
+            }
+            leaf = parent;
+        }
+    }
+    let left: f64 = lacking.iter().map(|lack| lack.abs()).sum();
+    (left <= LEFT_OVER * problem.marginal(Side::Source).total()).then_some(forest)
+}
+
+/// By Boruvka's rounds, each of which is one pass over the plan.
+fn heaviest_forest(plan: &Plan) -> Vec<Entry> {
+    let (rows, columns) = plan.shape();
+    let (mut trees, mut forest) = (DisjointSets::new(rows + columns), Vec::new());
+    loop {
+        let tree_of = Vec::from_iter((0..rows + columns).map(|k| trees.find(k)));
+        let (mut heaviest, before) = (vec![(0, 0, 0.0); rows + columns], forest.len());
+        for (i, j, mass) in plan.entries().filter(|&(i, j, _)| tree_of[i] != tree_of[rows + j]) {
+            for tree in [tree_of[i], tree_of[rows + j]] {
+                if mass > heaviest[tree].2 {
+                    heaviest[tree] = (i, j, mass);
+                }
+            }
+        }
+        heaviest.retain(|&(i, j, mass)| mass > 0.0 && trees.unite(i, rows + j));
+        forest.extend(heaviest);
+        if forest.len() == before {
+            return forest;
+        }
+    }
+}
+
+/// Gives these entries of the plan their new masses.
+fn apply(plan: Plan, changes: Vec<Entry>) -> Result<Plan> {
+    let marked = Plan::from_entries(plan.shape(), changes.iter().map(|&(i, j, _)| (i, j, 1.0)))?;
+    let new = Plan::from_entries(plan.shape(), changes)?;
+    plan.changed(|i, j, mass| if marked.get(i, j) > 0.0 { 0.0 } else { mass }, &new)
 }
 
 /// Scales down the lines that carry too much, and matches the deficits in order.
-fn fill_both_sides(problem: &Problem, plan: &Plan) -> Result<Plan> {
-    let mut plan = plan.clone();
+fn fill_both_sides(problem: &Problem, mut plan: Plan) -> Result<Plan> {
+    let nothing = Plan::from_entries(plan.shape(), [])?;
     for side in Side::BOTH {
         let (weights, masses) = (problem.marginal(side).weights(), plan.marginal(side));
         let shrink = |k: usize| (weights[k] / masses[k]).min(1.0);
-        let entries = plan.entries().map(|(i, j, mass)| (i, j, mass * shrink(side.pick(i, j))));
-        plan = Plan::from_entries(plan.shape(), entries)?;
+        plan = plan.changed(|i, j, mass| mass * shrink(side.pick(i, j)), &nothing)?;
     }
     let [mut rows, mut columns] = Side::BOTH.map(|side| {
         let lines = problem.marginal(side).weights().iter().zip(plan.marginal(side)).enumerate();
         let short = lines.filter(|(_, (w, r))| *w - r > NEGLIGIBLE * *w);
         short.map(|(k, (w, r))| (k, w - r)).collect::<Vec<_>>()
     });
-    let mut added = BTreeMap::new();
+    let mut added = Vec::new();
     while let (Some((i, supply)), Some((j, demand))) = (rows.last_mut(), columns.last_mut()) {
         let mass = supply.min(*demand);
         if problem.cost().get(*i, *j).is_finite() {
-            added.insert((*i, *j), mass);
+            added.push((*i, *j, mass));
         }
         (*supply, *demand) = (*supply - mass, *demand - mass);
         rows.pop_if(|line| line.1 == 0.0);
         columns.pop_if(|line| line.1 == 0.0);
     }
-    let topped_up =
-        |(i, j, mass): (usize, usize, f64)| (i, j, mass + added.remove(&(i, j)).unwrap_or(0.0));
-    let mut entries: Vec<_> = plan.entries().map(topped_up).collect();
-    entries.extend(added.into_iter().map(|((i, j), mass)| (i, j, mass)));
-    Plan::from_entries(plan.shape(), entries)
+    plan.changed(|_, _, mass| mass, &Plan::from_entries(problem.shape(), added)?)
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use tamis_duals::{Certificate, Potentials};
-use tamis_problem::Plan;
+use tamis_problem::{Cost, Footprint, Plan, Survivors};
 
 use crate::{Observer, Phase, Progress, ScreenkhornReport, Settings, Status};
 
@@ -23,7 +23,6 @@ pub(crate) struct Guess {
     pub potentials: Vec<f64>,
     /// How far a potential typically moves before its node gains another pair.
     pub spacing: f64,
-    pub is_warm: bool,
 }
 
 /// What a method hands over to be certified.
@@ -48,6 +47,8 @@ pub(crate) struct Run<'r> {
     pub phase: Phase,
     pub iterations: u64,
     is_counting: bool,
+    /// An observer need ask only once.
+    is_cancelled: bool,
     observer: Option<&'r mut dyn Observer>,
     started: Instant,
     reported_at: Duration,
@@ -63,6 +64,7 @@ impl<'r> Run<'r> {
             phase: Phase::Iterative,
             iterations: 0,
             is_counting: true,
+            is_cancelled: false,
             observer,
             started,
             reported_at,
@@ -99,10 +101,21 @@ impl<'r> Run<'r> {
         if self.settings.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
             return Err(Status::TimeLimit);
         }
-        match self.observer.as_mut().is_some_and(|observer| observer.should_stop()) {
-            true => Err(Status::Cancelled),
-            false => Ok(()),
-        }
+        self.is_cancelled = self.is_cancelled
+            || self.observer.as_mut().is_some_and(|observer| observer.should_stop());
+        if self.is_cancelled { Err(Status::Cancelled) } else { Ok(()) }
+    }
+
+    /// The pairs for which `keep(row, column, cost)` holds, if they fit in memory. There are none if
+    /// time runs out first, which the next [`may_continue`](Self::may_continue) tells.
+    pub fn gather(
+        &mut self,
+        cost: &Cost,
+        footprint: Footprint,
+        keep: impl Fn(usize, usize, f64) -> bool,
+    ) -> tamis_problem::Result<Survivors> {
+        Survivors::gather_within(cost, keep, footprint, &mut || self.has_time().is_err())?
+            .map_or_else(|| Survivors::from_entries(cost.shape(), Vec::new()), Ok)
     }
 
     pub fn report_is_due(&self) -> bool {

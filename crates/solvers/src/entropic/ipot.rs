@@ -6,9 +6,9 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
-use super::{depth, log_sum_exps, truncated_plan, typical_spread};
-use crate::driver::Iterate;
+use super::{check_size, depth, log_sum_exps, truncated_plan, typical_spread};
 use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Iterate, Run};
 
 /// The step over the costs' typical spread. Much smaller steps do not converge.
 const STEP: f64 = 0.3;
@@ -23,7 +23,11 @@ pub(crate) struct Ipot<'i> {
 }
 
 impl<'i> Ipot<'i> {
-    pub fn new(problem: &'i Problem<'i>, tolerance: f64, start: Option<Potentials>) -> Self {
+    pub fn new(
+        problem: &'i Problem<'i>,
+        tolerance: f64,
+        start: Option<Potentials>,
+    ) -> Result<Self> {
         let mut largest = 0.0f64;
         let mut spread = typical_spread(problem.cost());
         if spread == 0.0 {
@@ -33,7 +37,13 @@ impl<'i> Ipot<'i> {
         let (beta, mut scalings) = (STEP * spread, Potentials::zeros(problem.shape()));
         scalings.u.fill(problem.cost().lower_bound());
         let v = start.map_or(scalings.v.clone(), |start| start.v);
-        Self { problem, beta, steps: 0.0, scalings, v, depth: depth(tolerance) }
+        let depth = depth(problem, tolerance);
+        check_size(
+            problem.cost(),
+            &vec![0.0; problem.cost().points_on(problem.cost().major().other())],
+            depth * beta,
+        )?;
+        Ok(Self { problem, beta, steps: 0.0, scalings, v, depth })
     }
 
     fn fit(&self, side: Side, partners: &[f64], reg: f64) -> Vec<f64> {
@@ -50,7 +60,7 @@ impl Iteration for Ipot<'_> {
         20_000
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, _: &mut Run) -> Result<Outlook> {
         self.steps += 1.0;
         let (k, reg) = (self.steps, self.beta / self.steps);
         let carried: Vec<f64> =

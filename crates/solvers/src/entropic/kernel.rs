@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use tamis_duals::c_transform;
 use tamis_problem::kernel::{LANES, exp, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Result, Survivors};
+use tamis_problem::{Cost, Line, Result};
 
-use super::finite_or_zero;
+use super::{check_size, finite_or_zero};
 
 /// The potentials may drift by this many `reg` before the kernel is built again; much further if
 /// nothing was truncated.
@@ -66,14 +66,14 @@ impl<'k> Kernel<'k> {
 
     fn build(&mut self, across: &[f64]) -> Result<()> {
         let (cost, major, rate) = (&self.cost, self.cost.major(), self.reg.recip());
+        self.blocks.clear();
+        check_size(cost, across, (self.depth + DRIFT) * self.reg)?;
         let own = c_transform(cost, major, across);
         let finite_own = finite_or_zero(own.clone());
         self.references = [own, c_transform(cost, major.other(), &finite_own)];
         let (across, cut) = (finite_or_zero(self.references[1].clone()), exp(-self.depth - DRIFT));
-        self.blocks.clear();
         let tasks = split_work(finite_own.len(), cost.entries());
-        let count = tasks.len();
-        let blocks = map_tasks(tasks, cost.entries(), |lines| {
+        self.blocks = map_tasks(tasks, cost.entries(), |lines| {
             let mut block = Block {
                 lines: lines.clone(),
                 ends: Vec::new(),
@@ -99,11 +99,10 @@ impl<'k> Kernel<'k> {
                     }
                 }
                 block.ends.push((block.values.len(), block.partners.len()));
-                Survivors::check_size(count * block.values.len())?;
             }
-            Ok(block)
+            block.values.shrink_to_fit();
+            block
         });
-        self.blocks = blocks.into_iter().collect::<Result<_>>()?;
         Ok(())
     }
 

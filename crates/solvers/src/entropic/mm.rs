@@ -10,9 +10,9 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
-use super::{depth, log_sum_exps, truncated_plan};
-use crate::driver::Iterate;
+use super::{check_size, depth, log_sum_exps, truncated_plan};
 use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Iterate, Run};
 
 pub(crate) struct EntropicMm<'m> {
     problem: &'m Problem<'m>,
@@ -23,12 +23,24 @@ pub(crate) struct EntropicMm<'m> {
 }
 
 impl<'m> EntropicMm<'m> {
-    pub fn new(problem: &'m Problem<'m>, reg: f64, tolerance: f64) -> Self {
+    pub fn new(problem: &'m Problem<'m>, reg: f64, tolerance: f64) -> Result<Self> {
         let [u, v] = Side::BOTH
             .map(|side| problem.marginal(side).weights().iter().map(|w| w.ln()).collect());
         // A rate above 0 keeps the forbidden pairs empty.
         let rate = (total_rho(problem) + reg + problem.cost().lower_bound().min(0.0).abs()).recip();
-        Self { problem, reg, logs: Potentials { u, v }, rate, depth: depth(tolerance) }
+        let mm = Self {
+            problem,
+            reg,
+            logs: Potentials { u, v },
+            rate,
+            depth: depth(problem, tolerance),
+        };
+        check_size(
+            problem.cost(),
+            mm.scalings().side(problem.cost().major().other()),
+            mm.depth / rate,
+        )?;
+        Ok(mm)
     }
 
     fn scalings(&self) -> Potentials {
@@ -72,7 +84,7 @@ impl Iteration for EntropicMm<'_> {
         20_000
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, _: &mut Run) -> Result<Outlook> {
         let (rho, potentials) = (total_rho(self.problem), self.potentials());
         for side in Side::BOTH {
             let points = self

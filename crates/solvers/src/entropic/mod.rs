@@ -12,7 +12,7 @@ mod sinkhorn;
 
 use tamis_duals::{Potentials, c_transform, sums_over_partners};
 use tamis_problem::kernel::{exp, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Error, Line, Plan, Result, Side, Survivors};
+use tamis_problem::{Cost, Error, Footprint, Line, Plan, Problem, Result, Side};
 
 pub(crate) use ipot::Ipot;
 pub(crate) use mm::EntropicMm;
@@ -32,9 +32,31 @@ fn finite_or_zero(mut values: Vec<f64>) -> Vec<f64> {
     values
 }
 
-/// How many `reg` below the largest entry of its lines an entry may be left out.
-fn depth(tolerance: f64) -> f64 {
-    6.0 - tolerance.clamp(1e-14, 1e-6).ln()
+/// How many `reg` below the largest entry of its lines an entry may be left out. All that is left out
+/// is then within half of what the certificate allows.
+fn depth(problem: &Problem, tolerance: f64) -> f64 {
+    let (n, m) = problem.shape();
+    (4000.0 * n.min(m) as f64 / tolerance.clamp(1e-12, 1e-6)).ln()
+}
+
+/// A kernel, a plan, and the copy that rounding it takes.
+const FOOTPRINT: Footprint = Footprint {
+    bytes_per_entry: 44,
+    advice: "lower reg, or use no regulariser and the default method",
+};
+
+/// Refuses at once, from a sample of the lines, a plan that would be far too large. Its entries are
+/// those within `reach` of the least `cost - across` of their major line.
+fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
+    if FOOTPRINT.check(cost.entries()).is_ok() {
+        return Ok(());
+    }
+    FOOTPRINT.check(cost.estimate(|_, line| {
+        let (mut least, mut count) = (f64::INFINITY, 0);
+        line.for_each(|partner, cost| least = lesser(least, cost - across[partner]));
+        line.for_each(|partner, cost| count += usize::from(cost - across[partner] < least + reach));
+        count
+    }))
 }
 
 /// The plan, without the entries that are `depth` below the largest of both their lines.
@@ -76,7 +98,8 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
     });
     let mut starts = vec![0];
     counts.concat().into_iter().for_each(|count| starts.push(starts[starts.len() - 1] + count));
-    Survivors::check_size(starts[own.len()])?;
+    // The kernel and the plan that this one replaces are counted as used already.
+    Footprint { bytes_per_entry: 32, ..FOOTPRINT }.check(starts[own.len()] as u64)?;
     let (mut partners, mut masses) = (vec![0; starts[own.len()]], vec![0.0; starts[own.len()]]);
     let mut rest = (partners.as_mut_slice(), masses.as_mut_slice());
     let parts = tasks.into_iter().filter_map(|lines| {

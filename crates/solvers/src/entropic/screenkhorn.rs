@@ -9,11 +9,12 @@ use tamis_duals::Potentials;
 use tamis_problem::{Problem, Result, Side};
 
 use super::kernel::Kernel;
-use super::{Sinkhorn, depth, log_sum_exps, truncated_plan};
+use super::{Sinkhorn, check_size, depth, log_sum_exps, truncated_plan};
 use crate::Status;
 use crate::driver::Stall;
 use crate::driver::iterative;
 use crate::driver::{Iterate, Outcome, Run};
+use crate::newton::ExactStart;
 
 /// What Screenkhorn chose. The marginals' errors are in
 /// [`Solution::marginal_errors`](crate::Solution::marginal_errors).
@@ -53,13 +54,21 @@ impl Screened {
     }
 }
 
-pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<Outcome> {
+pub(crate) fn screenkhorn(
+    problem: &Problem,
+    reg: f64,
+    exact: ExactStart,
+    run: &mut Run,
+) -> Result<Outcome> {
     let (cost, (n, m), tolerance) = (problem.cost(), problem.shape(), run.settings.tolerance);
     let budget = |side: Side| ((run.settings.budget * cost.points_on(side) as f64) as usize).max(1);
     if Side::BOTH.map(budget) == [n, m] {
         // The formulas do not reduce to Sinkhorn's at full budgets, so the method defines it so.
-        let outcome =
-            iterative::solve(problem, &mut Sinkhorn::new(problem, reg, tolerance, None), run)?;
+        let outcome = iterative::solve(
+            problem,
+            &mut Sinkhorn::new(problem, reg, tolerance, None, exact),
+            run,
+        )?;
         let report = ScreenkhornReport {
             active: (n, m),
             log_epsilon: f64::NEG_INFINITY,
@@ -68,6 +77,7 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
         };
         return Ok(Outcome { screenkhorn: Some(report), ..outcome });
     }
+    check_size(cost, &vec![0.0; cost.major().pick(m, n)], depth(problem, tolerance) * reg)?;
     let mass = problem.marginal(Side::Source).total();
     let log_weight = |side: Side, k: usize| reg * (problem.marginal(side).weights()[k] / mass).ln();
     let [(rows, xi), (columns, zeta)] = Side::BOTH.map(|side| {
@@ -102,7 +112,7 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
 
     let block = problem.select(&sides[0].active, &sides[1].active);
     let (major, mut kernel) =
-        (cost.major(), Kernel::new(block.cost().view(), reg, depth(tolerance)));
+        (cost.major(), Kernel::new(block.cost().view(), reg, depth(problem, tolerance)));
     let (own, across) = major.first(&sides[0], &sides[1]);
     let [mut f, mut g] = [own, across].map(|side| vec![side.floor; side.active.len()]);
     let mut stall = Stall::after(2000);
@@ -137,7 +147,7 @@ pub(crate) fn screenkhorn(problem: &Problem, reg: f64, run: &mut Run) -> Result<
     let total = largest
         + reg * row_masses.iter().map(|row| ((row - largest) / reg).exp()).sum::<f64>().ln();
     scalings.u.iter_mut().for_each(|f| *f += reg * mass.ln() - total);
-    let plan = truncated_plan(cost, &scalings, reg, depth(tolerance))?;
+    let plan = truncated_plan(cost, &scalings, reg, depth(problem, tolerance))?;
     for side in Side::BOTH {
         scalings
             .side_mut(side)

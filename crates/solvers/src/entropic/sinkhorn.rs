@@ -1,20 +1,27 @@
 //! Unbalanced Sinkhorn: each side in turn takes the potentials at which its marginal is the one that
 //! it wants. After each sweep the two sides are translated against each other to the best dual
 //! value, which removes the slow mode of a large rho. Momentum with restarts speeds up the others.
+//! Where sweeps still crawl, Newton steps finish the run.
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::{Sum, exp};
-use tamis_problem::{Marginal, Problem, Result, Side};
+use tamis_problem::{Error, Marginal, Problem, Result, Side};
 
 use super::kernel::Kernel;
-use super::{depth, log_sum_exps, truncated_plan, typical_spread};
-use crate::driver::Iterate;
-use crate::driver::iterative::{Estimate, Iteration, Outlook};
+use super::{depth, truncated_plan, typical_spread};
+use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Estimate, Iterate, Run};
+use crate::newton::{Descent, Entropic, ExactStart};
 
-/// A `reg` this far below the costs' spread is reached in stages, which store no kernel.
+/// A `reg` this far below the costs' spread needs first potentials.
 const DIRECT_UP_TO: f64 = 200.0;
-const LOWERING: f64 = 3.0;
-const STAGE_SWEEPS: u32 = 3;
+
+/// At this many `reg` below every cost, an entry underflows.
+const EMPTY_DEPTH: f64 = 2200.0;
+
+/// Sweeps crawl if this many of them leave more than this share of the marginals' error.
+const WINDOW: u32 = 50;
+const CRAWLING: f64 = 0.3;
 
 pub(crate) struct Sinkhorn<'s> {
     problem: &'s Problem<'s>,
@@ -28,51 +35,68 @@ pub(crate) struct Sinkhorn<'s> {
     plain: Vec<f64>,
     momentum: f64,
     reg: f64,
-    final_reg: f64,
-    /// The `reg` of the potentials.
-    last_reg: f64,
     spread: f64,
     depth: f64,
     sweeps: u32,
+    /// The marginals' error at the end of the last window.
+    error: f64,
+    /// Unless Newton steps have been tried.
+    exact: Option<ExactStart>,
+    newton: Option<Descent<'s, Entropic>>,
 }
 
 impl<'s> Sinkhorn<'s> {
+    /// Whether sweeps from zero potentials would take long to find their scale.
+    pub fn wants_start(problem: &Problem, reg: f64) -> bool {
+        typical_spread(problem.cost()) > DIRECT_UP_TO * reg
+    }
+
     pub fn new(
         problem: &'s Problem<'s>,
-        final_reg: f64,
+        reg: f64,
         tolerance: f64,
         start: Option<Potentials>,
+        exact: ExactStart,
     ) -> Self {
-        let (spread, depth, major) =
-            (typical_spread(problem.cost()), depth(tolerance), problem.cost().major());
-        let is_direct = start.is_some() || spread <= DIRECT_UP_TO * final_reg;
-        let reg = if is_direct { final_reg } else { 10.0 * spread / DIRECT_UP_TO };
+        let (depth, minor) = (depth(problem, tolerance), problem.cost().major().other());
         let [u, v] = Side::BOTH.map(|side| problem.log_reference(side));
-        let next = start.map_or(vec![0.0; major.pick(v.len(), u.len())], |start| {
-            start.side(major.other()).to_vec()
-        });
-        let mut sinkhorn = Self {
+        let mut potentials = Potentials::zeros(problem.shape());
+        let next = start.as_ref().unwrap_or(&potentials).side(minor).to_vec();
+        // Until the first sweep, the plan is empty.
+        potentials.u.fill(problem.cost().lower_bound().min(0.0) - EMPTY_DEPTH * reg);
+        Self {
             problem,
-            kernel: Kernel::new(problem.cost().view(), final_reg, depth),
+            kernel: Kernel::new(problem.cost().view(), reg, depth),
             logs: Potentials { u, v },
-            potentials: Potentials::zeros(problem.shape()),
+            potentials,
             plain: next.clone(),
             momentum: 0.0,
             next,
             reg,
-            final_reg,
-            last_reg: reg,
-            spread,
+            spread: typical_spread(problem.cost()),
             depth,
             sweeps: 0,
-        };
-        // Until the first sweep, the plan is that of potentials that no pair can exceed.
-        sinkhorn.potentials.u.fill(problem.cost().lower_bound().min(0.0));
-        sinkhorn
+            error: f64::INFINITY,
+            exact: Some(exact),
+            newton: None,
+        }
     }
 
-    fn scalings(&self, side: Side, potentials: &[f64], reg: f64) -> Vec<f64> {
-        potentials.iter().zip(self.logs.side(side)).map(|(z, log)| z + reg * log).collect()
+    /// Sweeps go on if Newton's arrays do not fit.
+    fn start_newton(&mut self, exact: ExactStart, run: &mut Run) -> Result<()> {
+        let Self { problem, reg, depth, .. } = *self;
+        self.kernel = Kernel::new(problem.cost().view(), reg, depth);
+        let start = [&self.potentials.u[..], &self.potentials.v].concat();
+        match Descent::new(problem, Entropic::new(problem, reg, depth), Some(start), exact, run) {
+            Ok(newton) => self.newton = run.has_time().is_ok().then_some(newton),
+            Err(Error::Memory { .. } | Error::TooLarge { .. }) => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn scalings(&self, side: Side, potentials: &[f64]) -> Vec<f64> {
+        potentials.iter().zip(self.logs.side(side)).map(|(z, log)| z + self.reg * log).collect()
     }
 
     /// Carries the next potentials on along their last change, unless that points uphill.
@@ -121,85 +145,72 @@ impl<'s> Sinkhorn<'s> {
         };
         if shift.is_finite() { shift } else { 0.0 }
     }
-}
 
-impl Iteration for Sinkhorn<'_> {
-    fn patience(&self) -> u64 {
-        20_000
-    }
-
-    fn step(&mut self) -> Result<Outlook> {
+    fn sweep(&mut self) -> Result<Estimate> {
         let (problem, reg, major) = (self.problem, self.reg, self.problem.cost().major());
-        let (minor, is_final) = (major.other(), reg == self.final_reg);
-        let (own_logs, across) = (self.logs.side(major), self.scalings(minor, &self.next, reg));
-        let update = |k: usize, log_sum_exp: f64| {
-            reg * own_logs[k]
-                + respond(problem.marginal(major), k, log_sum_exp + reg * own_logs[k], reg)
-        };
-        let [own, across_log_sum_exps] = if is_final {
-            self.kernel.sweep(&across, update)?
-        } else {
-            let own = Vec::from_iter(
-                log_sum_exps(problem.cost(), major, &across, reg)
-                    .iter()
-                    .enumerate()
-                    .map(|(k, &log_sum_exp)| update(k, log_sum_exp)),
-            );
-            let across_log_sum_exps = log_sum_exps(problem.cost(), minor, &own, reg);
-            [own, across_log_sum_exps]
-        };
+        let minor = major.other();
+        let (own_logs, across) = (self.logs.side(major), self.scalings(minor, &self.next));
+        let [own, across_log_sum_exps] = self.kernel.sweep(&across, |k, log_sum_exp| {
+            let offset = reg * own_logs[k];
+            offset + respond(problem.marginal(major), k, log_sum_exp + offset, reg)
+        })?;
         *self.potentials.side_mut(major) =
             own.iter().zip(own_logs).map(|(f, log)| f - reg * log).collect();
         self.potentials.side_mut(minor).clone_from(&self.next);
 
-        let side = problem.marginal(minor);
-        let own_value = self
-            .potentials
-            .side(major)
-            .iter()
-            .enumerate()
-            .map(|(k, &z)| problem.marginal(major).dual(k, z));
-        let (mut value, mut gap) = (own_value.sum::<f64>() + reg * problem.reference_mass(), 0.0);
-        for (k, (z, log_sum_exp)) in self.next.iter_mut().zip(across_log_sum_exps).enumerate() {
-            let mass = exp((across[k] + log_sum_exp) / reg);
-            value += side.dual(k, *z) - reg * mass;
-            gap += side.gap(k, mass, *z);
-            gap += if side.is_hard() {
-                (mass - side.weights()[k]).abs() * (self.spread + reg)
-            } else {
-                0.0
-            };
-            *z = respond(side, k, log_sum_exp + reg * self.logs.side(minor)[k], reg);
+        // The major side has the marginal that it wants.
+        let z = [&self.potentials.u[..], &self.potentials.v].concat();
+        let mut marginals = Vec::from_iter(z.iter().enumerate().map(|(node, &z)| {
+            let (side, k) = problem.node(node);
+            side.wanted(k, z).max(0.0)
+        }));
+        let masses = &mut marginals[problem.nodes_on(minor)];
+        for (k, log_sum_exp) in across_log_sum_exps.into_iter().enumerate() {
+            masses[k] = exp((across[k] + log_sum_exp) / reg);
+            let offset = reg * self.logs.side(minor)[k];
+            self.next[k] = respond(problem.marginal(minor), k, log_sum_exp + offset, reg);
         }
+        let conjugate = reg * masses.iter().sum::<f64>();
         let shift = self.translation(major, self.potentials.side(major), &self.next);
         self.next.iter_mut().for_each(|z| *z -= shift);
+        self.extrapolate(minor);
+        Ok(Estimate::new(problem, &z, &marginals, conjugate, self.spread + reg))
+    }
+}
 
-        if is_final {
-            self.extrapolate(minor);
-        }
+impl Iteration for Sinkhorn<'_> {
+    fn patience(&self) -> u64 {
+        self.newton.as_ref().map_or(20_000, |newton| u64::from(self.sweeps) + newton.patience())
+    }
 
-        (self.sweeps, self.last_reg) = (self.sweeps.wrapping_add(1), reg);
-        if !is_final && self.sweeps.is_multiple_of(STAGE_SWEEPS) {
-            self.reg = (reg / LOWERING).max(self.final_reg);
+    fn step(&mut self, run: &mut Run) -> Result<Outlook> {
+        if let Some(newton) = &mut self.newton {
+            return newton.step(run);
         }
-        Ok(if is_final {
-            Outlook::Estimated(Estimate { value, gap })
-        } else {
-            Outlook::Approaching
-        })
+        let estimate = self.sweep()?;
+        self.sweeps = self.sweeps.wrapping_add(1);
+        if self.sweeps.is_multiple_of(WINDOW) || self.sweeps == 1 {
+            let is_fast =
+                estimate.error < CRAWLING * std::mem::replace(&mut self.error, estimate.error);
+            if let Some(exact) = self.exact.take_if(|_| !is_fast) {
+                self.start_newton(exact, run)?;
+                return Ok(Outlook::Restarted);
+            }
+        }
+        Ok(Outlook::Estimated(estimate))
     }
 
     fn iterate(&self) -> Result<Iterate> {
-        let [u, v] =
-            Side::BOTH.map(|side| self.scalings(side, self.potentials.side(side), self.last_reg));
-        // An earlier stage's plan would be far denser than the answer.
-        let depth = self.depth * self.final_reg / self.last_reg;
-        let plan = truncated_plan(self.problem.cost(), &Potentials { u, v }, self.last_reg, depth)?;
+        if let Some(newton) = &self.newton {
+            return newton.iterate();
+        }
+        let [u, v] = Side::BOTH.map(|side| self.scalings(side, self.potentials.side(side)));
+        let plan = truncated_plan(self.problem.cost(), &Potentials { u, v }, self.reg, self.depth)?;
         Ok(Iterate { plan, potentials: self.potentials.clone() })
     }
 
     fn stored(&self) -> u64 {
-        self.kernel.stored()
+        self.newton.as_ref().map_or_else(|| self.kernel.stored(), Iteration::stored)
     }
 }
 

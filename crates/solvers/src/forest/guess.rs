@@ -1,7 +1,7 @@
 //! What the forest method's start can do for the other methods.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Plan, Problem, Regulariser, Result};
+use tamis_problem::{Error, Problem, Result};
 
 use super::level::Level;
 use super::model::Model;
@@ -33,11 +33,20 @@ pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run)
         let is_homogeneous = side.divergence().is_homogeneous();
         *z = if is_homogeneous { z.clamp(-furthest, furthest) } else { z.min(side.cap(k)) };
     }
-    Guess { potentials, spacing: start::spacing(&simplex), is_warm: earlier.is_some() }
+    Guess { potentials, spacing: start::spacing(&simplex) }
 }
 
-/// The unregularised plan, or the error that there is none.
-pub(crate) fn any_plan(problem: &Problem, run: &mut Run) -> Result<Plan> {
-    let plain = problem.to_builder().regulariser(Regulariser::L2, 0.0).build()?;
-    Ok(run.uncounted(|run| super::solve(&plain, false, None, None, run))?.iterate.plan)
+/// The optimal potentials without the regulariser, by node, or the error that no plan exists. They are
+/// zeros where only the regulariser keeps the plan finite.
+pub(crate) fn exact_potentials(problem: &Problem, run: &mut Run) -> Result<Vec<f64>> {
+    let solved = problem
+        .unregularised()
+        .and_then(|plain| run.uncounted(|run| super::solve(&plain, None, None, run)));
+    match solved
+        .map(|outcome| outcome.proof.map_or(outcome.iterate.potentials, |proof| proof.potentials))
+    {
+        Ok(Potentials { u, v }) => Ok([u, v].concat()),
+        Err(Error::Unbounded { .. } | Error::Overflow) => Ok(problem.map_nodes(|_, _| 0.0)),
+        Err(error) => Err(error),
+    }
 }

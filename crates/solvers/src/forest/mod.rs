@@ -29,9 +29,10 @@ use tamis_problem::{Cost, Network, Problem, Result};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
+use crate::presolve::duplicates;
 use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
-pub(crate) use guess::{any_plan, guess};
+pub(crate) use guess::{exact_potentials, guess};
 use interior::{Earlier, Interior, best_pairs};
 use level::Level;
 use model::Model;
@@ -62,7 +63,7 @@ struct Phases<'p> {
 }
 
 /// Whether the points should come sorted, so that each run of them is compact.
-pub(crate) fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
+fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
     let (n, m) = cost.shape();
     n + m >= if cost.is_stored() { LARGE_FROM } else { LARGE_SORTED_FROM }
         || settings.first_phase == Some(Phase::Interior)
@@ -70,6 +71,20 @@ pub(crate) fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
 
 /// Solves a problem in which every point can carry mass.
 pub(crate) fn solve(
+    problem: &Problem,
+    rule: Option<&dyn Rule>,
+    earlier: Option<Iterate>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    if !wants_sorted_points(problem.cost(), run.settings) {
+        return take_phases(problem, false, rule, earlier, run);
+    }
+    duplicates::solve(problem, rule.is_some(), earlier, |problem, is_sorted, earlier| {
+        take_phases(problem, is_sorted, rule, earlier, run)
+    })
+}
+
+fn take_phases(
     problem: &Problem,
     is_sorted: bool,
     rule: Option<&dyn Rule>,

@@ -10,30 +10,32 @@ pub(super) trait Preconditioned {
 }
 
 /// Improves `x`, whose residual is given, until the error's energy is at most `enough(its first)`.
+/// Returns `false` if the steps ran out first.
 pub(super) fn improve(
     system: &impl Preconditioned,
     x: &mut [f64],
     mut residual: Vec<f64>,
     most_steps: usize,
     enough: impl FnOnce(f64) -> f64,
-) {
+) -> bool {
     let mut work = vec![0.0; x.len()];
     let mut energy = system.precondition(&residual, &mut work);
     let (mut direction, enough) = (work.clone(), enough(energy));
     for _ in 0..most_steps {
         let length = energy / system.multiply(&direction, &mut work);
         if !(length > 0.0 && length.is_finite()) {
-            break;
+            return true;
         }
         x.iter_mut().zip(&direction).for_each(|(x, d)| *x += length * d);
         residual.iter_mut().zip(&work).for_each(|(r, image)| *r -= length * image);
         let next = system.precondition(&residual, &mut work);
         if next <= enough {
-            break;
+            return true;
         }
         direction.iter_mut().zip(&work).for_each(|(d, work)| *d = work + next / energy * *d);
         energy = next;
     }
+    false
 }
 
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -2,7 +2,8 @@
 //!
 //! Active graphs are nearly forests, so nodes with one or two neighbours are eliminated first, in a
 //! form that never subtracts. The core that is left goes to faer's sparse Cholesky, or to conjugate
-//! gradients if its factor would be too dense.
+//! gradients if its factor would be too dense. Those are preconditioned by the diagonal, and by an
+//! approximate factor if that is not enough.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{SymmetricOrdering, factorize_symbolic_cholesky};
@@ -11,6 +12,8 @@ use faer::{Conj, MatMut, Par, Side};
 
 use super::Edge;
 use super::conjugate_gradients::{Preconditioned, dot, improve};
+use super::elimination::Factor;
+use super::sparsify::drop_weak_edges;
 
 /// A core with more edges per node than this is not even ordered, unless it is small.
 const DENSE_DEGREE: usize = 8;
@@ -19,7 +22,11 @@ const SMALL_CORE: usize = 200;
 /// The factor may have this many entries per edge.
 const MOST_FILL: usize = 12;
 
-const CG_STEPS: usize = 400;
+/// The core's diagonal is raised by this share, so that rounding leaves it positive definite.
+const SAFETY: f64 = 1e-13;
+
+const DIAGONAL_STEPS: usize = 30;
+const FACTORED_STEPS: usize = 200;
 const CG_REDUCTION: f64 = 1e-3;
 
 pub(crate) fn solve(mut edges: Vec<Edge>, mut excess: Vec<f64>, mut b: Vec<f64>) -> Vec<f64> {
@@ -35,7 +42,7 @@ pub(crate) fn solve(mut edges: Vec<Edge>, mut excess: Vec<f64>, mut b: Vec<f64>)
     }
     let mut diagonal: Vec<f64> = core.iter().map(|&k| excess[k]).collect();
     edges.iter().for_each(|edge| {
-        edge.ends.into_iter().for_each(|k| diagonal[k as usize] += (1.0 + 1e-13) * edge.weight)
+        edge.ends.into_iter().for_each(|k| diagonal[k as usize] += (1.0 + SAFETY) * edge.weight)
     });
     let right: Vec<f64> = core.iter().map(|&k| b[k]).collect();
     let solved = cholesky(&edges, &diagonal, &right)
@@ -174,17 +181,27 @@ fn cholesky(edges: &[Edge], diagonal: &[f64], b: &[f64]) -> Option<Vec<f64>> {
 
 fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>) -> Vec<f64> {
     let (mut x, enough) = (vec![0.0; b.len()], |first| CG_REDUCTION * CG_REDUCTION * first);
-    improve(&Jacobi { edges, diagonal }, &mut x, b, CG_STEPS, enough);
+    let mut core = Core { edges, diagonal, factor: None };
+    if !improve(&core, &mut x, b.clone(), DIAGONAL_STEPS, enough) {
+        let (mut strong, mut excess) = (edges.to_vec(), vec![0.0; b.len()]);
+        core.multiply(&vec![1.0; b.len()], &mut excess);
+        excess.iter_mut().zip(diagonal).for_each(|(excess, d)| *excess = excess.max(SAFETY * d));
+        drop_weak_edges(b.len(), &mut strong);
+        core.factor.insert(Factor::default()).eliminate(b.len(), &strong, &mut excess);
+        x.fill(0.0);
+        improve(&core, &mut x, b, FACTORED_STEPS, enough);
+    }
     x
 }
 
-/// A system whose diagonal is its preconditioner.
-struct Jacobi<'j> {
-    edges: &'j [Edge],
-    diagonal: &'j [f64],
+/// A system, and its preconditioner unless that is the diagonal.
+struct Core<'c> {
+    edges: &'c [Edge],
+    diagonal: &'c [f64],
+    factor: Option<Factor>,
 }
 
-impl Preconditioned for Jacobi<'_> {
+impl Preconditioned for Core<'_> {
     fn multiply(&self, x: &[f64], image: &mut [f64]) -> f64 {
         image.iter_mut().zip(x).zip(self.diagonal).for_each(|((image, x), d)| *image = d * x);
         for &Edge { ends: [p, q], weight } in self.edges {
@@ -195,6 +212,12 @@ impl Preconditioned for Jacobi<'_> {
     }
 
     fn precondition(&self, r: &[f64], image: &mut [f64]) -> f64 {
+        if let Some(factor) = &self.factor {
+            image.copy_from_slice(r);
+            let energy = factor.forward(image);
+            factor.backward(image);
+            return energy;
+        }
         image.iter_mut().zip(r).zip(self.diagonal).for_each(|((image, r), d)| *image = r / d);
         r.iter().zip(self.diagonal).map(|(r, d)| r * r / d).sum()
     }

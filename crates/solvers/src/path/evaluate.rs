@@ -9,7 +9,7 @@ use tamis_duals::{Potentials, c_transform, measure};
 use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side};
 
 use super::formulas::{Line, Nodes};
-use super::{Path, record};
+use super::{Path, PathEngine, record};
 use crate::driver::meet_hard_marginals;
 use crate::graph::{Arc, Forest};
 use crate::{Method, Settings, Solution, Status};
@@ -84,7 +84,11 @@ impl Path {
             Status::Stalled
         };
         let counts = (index as u64, pairs.len() as u64);
-        Ok(Solution::new(status, Method::Forest, plan, proof, self.weights.clone(), counts))
+        let method = match self.engine {
+            PathEngine::Forest => Method::Forest,
+            PathEngine::Schur => Method::Schur,
+        };
+        Ok(Solution::new(status, method, plan, proof, self.weights.clone(), counts))
     }
 
     pub(super) fn piece(&self, index: usize) -> Piece {

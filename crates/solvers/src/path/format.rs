@@ -6,6 +6,7 @@
 //!         for each side: list of (weight: f64, onset: f64), list of labels: text (empty if none)
 //!         list of segments (start, end: f64, support: u64, mass, transport cost: 2 f64 each)
 //!         list of stays (row, column, first, end: u32, cost: f64)
+//! body 2: engine: text, body 1
 //! a list or a text is its length: u64, and then its items or its UTF-8 bytes
 //! ```
 //!
@@ -13,10 +14,10 @@
 
 use tamis_problem::{Error, Result, Side};
 
-use super::{Path, Segment, Stay};
+use super::{Path, PathEngine, Segment, Stay};
 
 const MAGIC: &[u8; 8] = b"TAMISPTH";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const HEADER: usize = 20;
 
 impl Path {
@@ -24,6 +25,7 @@ impl Path {
     /// release.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Writer([&MAGIC[..], &VERSION.to_le_bytes(), &[0; 8]].concat());
+        out.text(self.engine.name());
         out.text(self.status.name());
         out.indices([u32::from(self.is_semi_relaxed)]);
         out.floats([self.least_cost]);
@@ -71,7 +73,7 @@ impl Path {
         {
             return Err(damaged("its checksum does not match"));
         }
-        let path = Reader(body).version_1()?;
+        let path = if found == 1 { Reader(body).version_1()? } else { Reader(body).version_2()? };
         path.is_consistent().then_some(path).ok_or(damaged("its contents contradict each other"))
     }
 
@@ -132,6 +134,11 @@ impl Writer {
 struct Reader<'r>(&'r [u8]);
 
 impl Reader<'_> {
+    fn version_2(mut self) -> Result<Path> {
+        let engine = self.text()?.parse().map_err(|_| damaged("its engine is unknown"))?;
+        Ok(Path { engine, ..self.version_1()? })
+    }
+
     fn version_1(mut self) -> Result<Path> {
         let status = self.text()?.parse().map_err(|_| damaged("its status is unknown"))?;
         let (is_semi_relaxed, least_cost) = (self.index()? != 0, self.float()?);
@@ -161,7 +168,17 @@ impl Reader<'_> {
                 cost: r.float()?,
             })
         })?;
-        Ok(Path { status, is_semi_relaxed, least_cost, weights, onsets, labels, segments, stays })
+        Ok(Path {
+            status,
+            engine: PathEngine::default(),
+            is_semi_relaxed,
+            least_cost,
+            weights,
+            onsets,
+            labels,
+            segments,
+            stays,
+        })
     }
 
     fn take<const N: usize>(&mut self) -> Result<[u8; N]> {

@@ -1,12 +1,13 @@
 use tamis_problem::{Error, Result, Side};
 
-use super::{Segment, Stay};
+use super::{PathEngine, Segment, Stay};
 use crate::Status;
 
 /// The exact plan for every rho in a range. It borrows nothing, and needs the costs no more.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Path {
     pub(super) status: Status,
+    pub(super) engine: PathEngine,
     pub(super) is_semi_relaxed: bool,
     /// No cost is below this.
     pub(super) least_cost: f64,
@@ -36,6 +37,11 @@ impl Path {
     /// it goes, and this says why it ends.
     pub fn status(&self) -> Status {
         self.status
+    }
+
+    /// The engine that made the path. A file of format version 1 does not say, and reads as the default.
+    pub fn engine(&self) -> PathEngine {
+        self.engine
     }
 
     /// The numbers of sources and targets.

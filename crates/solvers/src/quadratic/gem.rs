@@ -7,12 +7,11 @@
 use tamis_duals::Boxes;
 use tamis_problem::{Problem, Result};
 
-use super::newton::{Coupling, Newton, Separable};
 use super::working_set::WorkingSet;
 use crate::GemSchedule;
-use crate::driver::Guess;
-use crate::driver::Iterate;
 use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Guess, Iterate, Run};
+use crate::newton::{Coupling, Damping, Separable};
 
 /// The moving box is centred again after this many steps.
 const RESTART_EVERY: u32 = 5;
@@ -34,10 +33,6 @@ impl Separable for Prox {
         (self.sigma[k] * z - self.c[k], self.sigma[k])
     }
 
-    fn bregman(&self, k: usize, _: f64, change: f64) -> f64 {
-        0.5 * self.sigma[k] * change * change
-    }
-
     fn bounds(&self, k: usize) -> (f64, f64) {
         (self.boxes.lower[k], self.boxes.upper[k])
     }
@@ -48,7 +43,7 @@ pub(crate) struct Gem<'g> {
     set: WorkingSet,
     schedule: GemSchedule,
     prox: Prox,
-    newton: Newton,
+    damping: Damping,
     zeta: f64,
     t: Vec<f64>,
     z_bar: Vec<f64>,
@@ -58,13 +53,8 @@ pub(crate) struct Gem<'g> {
 }
 
 impl<'g> Gem<'g> {
-    pub fn new(
-        problem: Problem<'g>,
-        reg: f64,
-        schedule: GemSchedule,
-        guess: Guess,
-    ) -> Result<Self> {
-        let zeros = vec![0.0; guess.potentials.len()];
+    pub fn new(problem: Problem<'g>, reg: f64, guess: Guess, run: &mut Run) -> Result<Self> {
+        let (schedule, zeros) = (run.settings.gem_schedule, vec![0.0; guess.potentials.len()]);
         let heaviest =
             problem.map_nodes(|side, k| side.weights()[k]).into_iter().fold(0.0, f64::max);
         let mut prox =
@@ -88,11 +78,11 @@ impl<'g> Gem<'g> {
             prox.sigma.fill(sigma);
             let condition = ((steepest + sigma) / sigma.min(reg.recip())).min(1e30);
             (
-                WorkingSet::screened(&problem, &prox.boxes, zeros.clone(), reg)?,
+                WorkingSet::screened(&problem, &prox.boxes, zeros.clone(), reg, run)?,
                 (1.0 + 16.0 * condition).sqrt(),
             )
         } else {
-            (WorkingSet::new(&problem, guess.potentials, reg)?, (2.0 * 1f64.exp_m1()).sqrt())
+            (WorkingSet::new(&problem, guess.potentials, reg, run)?, (2.0 * 1f64.exp_m1()).sqrt())
         };
         Ok(Self {
             t: vec![0.0; set.entries.len()],
@@ -100,7 +90,7 @@ impl<'g> Gem<'g> {
             set,
             schedule,
             prox,
-            newton: Newton { radius: 4.0 * guess.spacing + reg * heaviest },
+            damping: Damping { radius: 4.0 * guess.spacing + reg * heaviest },
             zeta: psi / (1.0 + psi),
             z_bar: zeros.clone(),
             y: [zeros.clone(), zeros],
@@ -120,7 +110,7 @@ impl<'g> Gem<'g> {
             (prox.boxes.lower[k], prox.boxes.upper[k]) = (z - reach, z + reach);
             prox.sigma[k] = problem.derivatives(k, z + reach).1;
         }
-        self.t = set.entries.map(|at, i, j| set.reg * set.coupling().mass(&set.z, at, i, j));
+        self.t = set.depths().into_iter().map(|depth| depth.max(0.0)).collect();
         self.z_bar.clone_from(&set.z);
         self.y = [self.gradient(), self.gradient()];
     }
@@ -131,26 +121,29 @@ impl<'g> Gem<'g> {
     }
 
     fn solve_prox(&mut self) {
-        let Self { set: WorkingSet { entries, z, reg, .. }, prox, newton, t, zeta, .. } = self;
-        let thresholds: Vec<f64> =
-            entries.costs().iter().zip(&*t).map(|(cost, t)| cost + *zeta * t).collect();
-        let (coupling, mut enough) =
-            (Coupling { entries, thresholds: &thresholds, reg: *reg }, None);
-        z.iter_mut()
-            .enumerate()
-            .for_each(|(k, z)| *z = z.max(prox.bounds(k).0).min(prox.bounds(k).1));
+        let Self { set: WorkingSet { entries, z, term, .. }, prox, damping, t, zeta, .. } = self;
+        let (mut changes, mut enough) = (vec![0.0; z.len()], None);
         for _ in 0..PROX_STEPS {
-            let marginals = coupling.marginals(z);
-            let is_inside = |&k: &usize| prox.bounds(k).0 < z[k] && z[k] < prox.bounds(k).1;
-            let size: f64 = (0..z.len())
-                .filter(is_inside)
-                .map(|k| (marginals[k] + prox.derivatives(k, z[k]).0).abs())
-                .sum();
-            if size < *enough.get_or_insert(PROX_REDUCTION * size)
-                || !newton.step(coupling, prox, z, &marginals)
-            {
+            let mut room = Vec::with_capacity(z.len());
+            for (k, (z, change)) in z.iter_mut().zip(&changes).enumerate() {
+                let (low, high) = prox.bounds(k);
+                *z = (*z + change).max(low).min(high);
+                room.push((low - *z, high - *z));
+            }
+            let depths = entries.map(|at, i, j| z[j] - entries.costs()[at] + z[i] - *zeta * t[at]);
+            let marginals = term.marginals(entries, &depths);
+            let inside = (0..z.len()).filter(|&k| room[k].0 < 0.0 && room[k].1 > 0.0);
+            let size: f64 =
+                inside.map(|k| (marginals[k] + prox.derivatives(k, z[k]).0).abs()).sum();
+            if size < *enough.get_or_insert(PROX_REDUCTION * size) {
                 break;
             }
+            let (step, length) = damping.propose((term, entries, &depths), prox, z, &room);
+            changes = step.iter().map(|change| length * change).collect();
+            if z.iter().zip(&changes).all(|(z, change)| z + change == *z) {
+                break;
+            }
+            damping.adapt(&step, length);
         }
         entries.for_each(|at, i, j| t[at] = (*zeta * t[at]).max(z[i] + z[j] - entries.costs()[at]));
     }
@@ -161,7 +154,7 @@ impl Iteration for Gem<'_> {
         if self.schedule == GemSchedule::Paper { 20_000 } else { 200 }
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, run: &mut Run) -> Result<Outlook> {
         let (zeta, is_moving) = (self.zeta, self.schedule != GemSchedule::Paper);
         if is_moving && self.steps == 0 {
             self.restart();
@@ -179,13 +172,11 @@ impl Iteration for Gem<'_> {
         self.y.swap(0, 1);
         self.steps = (self.steps + 1) % RESTART_EVERY;
         if self.steps == 0 {
-            self.set.refresh(&self.problem)?;
+            self.set.refresh(&self.problem, run)?;
         } else if !self.set.is_complete {
             return Ok(Outlook::Approaching);
         }
-        Ok(Outlook::Estimated(
-            self.set.estimate(&self.problem, &self.set.coupling().marginals(&self.set.z)),
-        ))
+        Ok(Outlook::Estimated(self.set.estimate(&self.problem)))
     }
 
     fn iterate(&self) -> Result<Iterate> {

@@ -4,13 +4,10 @@
 use tamis_problem::{Penalty, Problem, Regulariser, Result, Side};
 
 use super::Gem;
-use crate::GemSchedule;
-use crate::driver::Guess;
-use crate::driver::Iterate;
-use crate::driver::iterative::{Estimate, Iteration, Outlook};
+use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Estimate, Guess, Iterate, Run};
 
 const LOWERING: f64 = 8.0;
-const STAGE_STEPS: u32 = 100;
 
 /// Relative to the costs' range. Below this the masses `(u + v - C) / reg` are mostly rounding.
 const LEAST_REG: f64 = 1e-7;
@@ -22,21 +19,28 @@ pub(crate) struct GemOt<'g> {
     /// `eps` over the range, for a mass of 1.
     accuracy: f64,
     gem: Gem<'g>,
-    steps_in_stage: u32,
+    steps_in_stage: u64,
     is_stage_over: bool,
 }
 
 impl<'g> GemOt<'g> {
-    pub fn new(problem: &'g Problem<'g>, guess: Guess) -> Result<Self> {
+    pub fn new(problem: &'g Problem<'g>, guess: Guess, run: &mut Run) -> Result<Self> {
         let (mut least, mut most) = (f64::MAX, f64::MIN);
-        problem.cost().for_each(|_, _, cost| (least, most) = (least.min(cost), most.max(cost)));
+        let include = |_, _, cost: f64| (least, most) = (least.min(cost), most.max(cost));
+        problem.cost().for_each_until(&mut || run.has_time().is_err(), include);
         let range =
             [most - least, most.abs()].into_iter().find(|&range| range > 0.0).unwrap_or(1.0);
-        let gem = Self::stage(problem, range, 1.0, guess)?;
+        let gem = Self::stage(problem, range, 1.0, guess, run)?;
         Ok(Self { problem, range, accuracy: 1.0, gem, steps_in_stage: 0, is_stage_over: false })
     }
 
-    fn stage(problem: &'g Problem<'g>, range: f64, accuracy: f64, guess: Guess) -> Result<Gem<'g>> {
+    fn stage(
+        problem: &'g Problem<'g>,
+        range: f64,
+        accuracy: f64,
+        guess: Guess,
+        run: &mut Run,
+    ) -> Result<Gem<'g>> {
         let ((n, m), mass) = (problem.shape(), problem.marginal(Side::Source).total());
         let reg = (accuracy / 16.0).max(LEAST_REG * n.max(m) as f64);
         let rho = 16.0 * n.max(m) as f64 * range * (1.0 + reg) / accuracy;
@@ -45,30 +49,28 @@ impl<'g> GemOt<'g> {
             .penalty(Penalty::Kl)
             .rho(rho)
             .regulariser(Regulariser::L2, reg * range / mass);
-        Gem::new(relaxed.build()?, reg * range / mass, GemSchedule::MovingBox, guess)
+        Gem::new(relaxed.build()?, reg * range / mass, guess, run)
     }
 }
 
 impl Iteration for GemOt<'_> {
+    /// That of one stage.
     fn patience(&self) -> u64 {
-        u64::from(STAGE_STEPS)
+        self.gem.patience() / 2
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, run: &mut Run) -> Result<Outlook> {
         if self.is_stage_over && self.accuracy > LEAST_ACCURACY {
             self.accuracy /= LOWERING;
-            let guess = Guess {
-                potentials: self.gem.potentials().to_vec(),
-                spacing: 0.1 * self.range,
-                is_warm: true,
-            };
+            let guess =
+                Guess { potentials: self.gem.potentials().to_vec(), spacing: 0.1 * self.range };
             (self.gem, self.steps_in_stage) =
-                (Self::stage(self.problem, self.range, self.accuracy, guess)?, 0);
+                (Self::stage(self.problem, self.range, self.accuracy, guess, run)?, 0);
         }
         self.steps_in_stage += 1;
         let eps = self.accuracy * self.range * self.problem.marginal(Side::Source).total();
-        let is_solved = matches!(self.gem.step()?, Outlook::Estimated(Estimate { gap, .. }) if gap <= 0.01 * eps);
-        self.is_stage_over = is_solved || self.steps_in_stage >= STAGE_STEPS;
+        let is_solved = matches!(self.gem.step(run)?, Outlook::Estimated(Estimate { gap, .. }) if gap <= 0.01 * eps);
+        self.is_stage_over = is_solved || self.steps_in_stage >= self.patience();
         Ok(if self.is_stage_over { Outlook::Unknown } else { Outlook::Approaching })
     }
 

@@ -2,12 +2,12 @@
 //! box. It needs gradients alone. Restarts adapt the Lipschitz constant, from a valid one.
 
 use tamis_duals::Boxes;
-use tamis_problem::{Problem, Result};
+use tamis_problem::{Problem, Result, Step, Sweep};
 
-use super::newton::Separable;
 use super::working_set::WorkingSet;
-use crate::driver::Iterate;
 use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::{Iterate, Run};
+use crate::newton::{Coupling, Separable};
 
 const ESTIMATE_EVERY: u64 = 10;
 
@@ -25,7 +25,12 @@ pub(crate) struct Ruot<'r> {
 }
 
 impl<'r> Ruot<'r> {
-    pub fn new(problem: &'r Problem<'r>, reg: f64, start: Option<Vec<f64>>) -> Result<Self> {
+    pub fn new(
+        problem: &'r Problem<'r>,
+        reg: f64,
+        start: Option<Vec<f64>>,
+        run: &mut Run,
+    ) -> Result<Self> {
         let boxes = Boxes::of_quadratic(problem, reg);
         let mut z = start.unwrap_or_else(|| vec![0.0; boxes.lower.len()]);
         z.iter_mut().enumerate().for_each(|(k, z)| *z = z.max(boxes.lower[k]).min(boxes.upper[k]));
@@ -36,7 +41,7 @@ impl<'r> Ruot<'r> {
             .map(|(k, &z)| problem.derivatives(k, z).1)
             .fold(0.0, f64::max);
         let (set, zeros) =
-            (WorkingSet::screened(problem, &boxes, z.clone(), reg)?, vec![0.0; z.len()]);
+            (WorkingSet::screened(problem, &boxes, z.clone(), reg, run)?, vec![0.0; z.len()]);
         let lipschitz = z.len() as f64 / reg + steepest;
         Ok(Self { problem, set, boxes, z, y: [zeros.clone(), zeros], lipschitz, k: 1.0, steps: 0 })
     }
@@ -47,7 +52,7 @@ impl Iteration for Ruot<'_> {
         200_000
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, _: &mut Run) -> Result<Outlook> {
         let Self { problem, set, boxes, z, y: [y, old], lipschitz, k, .. } = self;
         for (node, z) in z.iter_mut().enumerate() {
             let ahead = y[node] + (*k - 1.0) / *k * (y[node] - old[node]);
@@ -60,7 +65,15 @@ impl Iteration for Ruot<'_> {
             .zip(&set.z)
             .map(|(z, bar)| (2.0 * z + (*k - 1.0) * bar) / (*k + 1.0))
             .collect();
-        let mut gradient = set.coupling().marginals(&bar);
+        let mut gradient = vec![0.0; bar.len()];
+        let sweep =
+            Sweep { nodes: &bar, read: [set.entries.costs()], write: [], sums: &mut gradient };
+        let term = set.term;
+        set.entries.sweep(sweep, |u, v, [cost], []| Step {
+            write: [],
+            mass: term.mass(v - cost + u),
+            tally: 0.0,
+        });
         let (mut squared, mut curved, mut uphill) = (0.0, 0.0, 0.0);
         for (node, gradient) in gradient.iter_mut().enumerate() {
             *gradient += problem.derivatives(node, bar[node]).0;
@@ -79,7 +92,7 @@ impl Iteration for Ruot<'_> {
         }
         self.steps += 1;
         Ok(match self.steps.is_multiple_of(ESTIMATE_EVERY) {
-            true => Outlook::Estimated(set.estimate(problem, &set.coupling().marginals(&set.z))),
+            true => Outlook::Estimated(set.estimate(problem)),
             false => Outlook::Approaching,
         })
     }

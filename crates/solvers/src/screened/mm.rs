@@ -54,16 +54,8 @@ impl<'m> Mm<'m> {
     pub fn new(problem: &'m Problem<'m>, survivors: &Survivors, warm: Option<Vec<f64>>) -> Self {
         let (masses, floor) =
             (positive_start(problem, survivors, warm), LEAST_MASS * typical_mass(problem));
-        let mut mm = Self {
-            problem,
-            masses,
-            factors: Vec::new(),
-            marginals: Vec::new(),
-            nodes: vec![0.0; survivors.nodes()],
-            floor,
-        };
-        mm.set_costs(survivors, survivors.costs());
-        mm
+        let nodes = vec![0.0; survivors.nodes()];
+        Self { problem, masses, factors: Vec::new(), marginals: Vec::new(), nodes, floor }
     }
 
     pub fn set_costs(&mut self, survivors: &Survivors, costs: &[f64]) {
@@ -120,11 +112,19 @@ impl Stepper for Mm<'_> {
     }
 
     fn arrays(&mut self) -> Vec<&mut Vec<f64>> {
-        vec![&mut self.masses, &mut self.factors]
+        vec![&mut self.masses]
     }
 
     fn refresh(&mut self, survivors: &Survivors) {
+        self.set_costs(survivors, survivors.costs());
         self.marginals = survivors.sums(&self.masses);
+    }
+
+    fn seed(&mut self, seeds: &[f64]) {
+        self.masses
+            .iter_mut()
+            .zip(seeds)
+            .for_each(|(mass, seed)| *mass = mass.max(*seed).max(self.floor));
     }
 
     fn floor(&self) -> f64 {

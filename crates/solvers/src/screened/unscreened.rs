@@ -1,7 +1,7 @@
 //! MM on the problems that the safe rules do not cover: L2 with a quadratic term, and concave costs.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Concave, Error, Problem, Result, Survivors};
+use tamis_problem::{Concave, Error, Footprint, Problem, Result, Survivors};
 
 use super::Stepper;
 use super::mm::Mm;
@@ -11,6 +11,9 @@ use crate::driver::{Iterate, Outcome, Run};
 /// A concave run ends when this many steps lower the value by less than the tolerance.
 const STEPS_PER_CHECK: u64 = 50;
 
+const FOOTPRINT: Footprint =
+    Footprint { bytes_per_entry: 64, advice: "use fewer points, or forbid the distant pairs" };
+
 pub(crate) struct UnscreenedMm<'m> {
     problem: &'m Problem<'m>,
     entries: Survivors,
@@ -18,10 +21,10 @@ pub(crate) struct UnscreenedMm<'m> {
 }
 
 impl<'m> UnscreenedMm<'m> {
-    pub fn new(problem: &'m Problem<'m>, earlier: Option<Iterate>) -> Result<Self> {
+    pub fn new(problem: &'m Problem<'m>, earlier: Option<Iterate>, run: &mut Run) -> Result<Self> {
         // Under L2 an entry that costs more than its two caps is zero, whatever the quadratic term.
         let (caps, rows) = (problem.map_nodes(|side, k| side.cap(k)), problem.shape().0);
-        let entries = Survivors::gather(problem.cost(), |i, j, cost| {
+        let entries = run.gather(problem.cost(), FOOTPRINT, |i, j, cost| {
             problem.concave().is_some() || cost < caps[i] + caps[rows + j]
         })?;
         let mut mm =
@@ -76,7 +79,7 @@ impl Iteration for UnscreenedMm<'_> {
         40_000
     }
 
-    fn step(&mut self) -> Result<Outlook> {
+    fn step(&mut self, _: &mut Run) -> Result<Outlook> {
         self.mm.step(&self.entries);
         Ok(Outlook::Unknown)
     }

@@ -16,8 +16,8 @@ enum Part {
     Gem,
     /// Screenkhorn's time against its error
     Budgets,
-    /// Sinkhorn beside POT's
-    Sinkhorn,
+    /// Nguyen et al.: gem-ot and ipot beside Sinkhorn and POT's emd
+    Balanced,
     /// Newton beside POT's L-BFGS-B
     Newton,
     /// Screenkhorn beside POT's
@@ -27,7 +27,7 @@ enum Part {
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The parts to run
-    #[arg(default_values = ["gem", "budgets", "sinkhorn", "newton", "screenkhorn"])]
+    #[arg(default_values = ["gem", "budgets", "balanced", "newton", "screenkhorn"])]
     parts: Vec<Part>,
 
     /// The points a side, beside POT
@@ -49,7 +49,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         match part {
             Part::Gem => papers::gem(report)?,
             Part::Budgets => papers::budgets(report)?,
-            _ => race::run(report, *part, arguments)?,
+            Part::Balanced => papers::balanced(report, arguments.alone)?,
+            Part::Newton | Part::Screenkhorn => race::run(report, *part, arguments)?,
         }
     }
     Ok(())

@@ -18,9 +18,6 @@ const ACCURACY: f64 = 1e-6;
 pub fn run(report: &mut Report, part: Part, arguments: &Arguments) -> Result<()> {
     // The last is the multiple of our time at which POT is stopped.
     let (method, peer, term, rho, regs, cap) = match part {
-        Part::Sinkhorn => {
-            (Method::Sinkhorn, Peer::Sinkhorn, Term::Kl, 1.0, &[1e-2, 1e-3][..], 20.0)
-        }
         Part::Newton => (Method::Newton, Peer::Lbfgsb, Term::Quadratic, 1.0, &[1.0][..], 120.0),
         _ => {
             (Method::Screenkhorn, Peer::Screenkhorn, Term::Kl, f64::INFINITY, &[1e-2][..], f64::MAX)

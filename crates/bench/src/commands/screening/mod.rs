@@ -1,7 +1,9 @@
 //! The experiments of Su, Fang and Kasai, and what screening saves.
 
+mod lasso;
 mod progress;
 mod speed;
+mod working_sets;
 
 use std::path::{Path, PathBuf};
 
@@ -23,6 +25,10 @@ enum Part {
     Speed,
     /// The speed-ups of coordinate descent and L-BFGS-B
     OtherSpeed,
+    /// Working sets against no screening, on clouds
+    WorkingSets,
+    /// The race of Chapel et al. against Celer and scikit-learn
+    Lasso,
     /// Memory and time per iteration against the survivors
     Shrinking,
     /// One MM iteration beside POT's, and the forest method with a rule
@@ -32,7 +38,7 @@ enum Part {
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The parts to run
-    #[arg(default_values = ["projections", "shares", "speed", "other-speed", "shrinking", "peers"])]
+    #[arg(default_values = ["projections", "shares", "speed", "other-speed", "working-sets", "lasso", "shrinking", "peers"])]
     parts: Vec<Part>,
 
     /// The folder with the digits
@@ -47,8 +53,8 @@ pub struct Arguments {
     #[arg(long, value_delimiter = ',')]
     rules: Vec<Screen>,
 
-    /// The problems of each family, from 1 to 3
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=3))]
+    /// The problems of each family, from 1 to 5
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..=5))]
     pairs: u8,
 }
 
@@ -60,6 +66,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Part::Shares => progress::shares(report, &arguments.data)?,
             Part::Speed => speed::speed_ups(report, arguments, &speed::MAIN)?,
             Part::OtherSpeed => speed::speed_ups(report, arguments, &speed::OTHERS)?,
+            Part::WorkingSets => working_sets::run(report)?,
+            Part::Lasso => lasso::run(report)?,
             Part::Shrinking => progress::shrinking(report)?,
             Part::Peers => speed::peers(report)?,
         }

@@ -23,25 +23,46 @@ pub const OTHERS: [(Method, Divergence); 3] = [
 
 const GAPS: [f64; 2] = [1e-5, 1e-7];
 
-/// Table 3 of Su et al., for the lower and the higher rho at each gap.
-fn published(method: Method, family: &str, rule: Screen) -> Option<[f64; 4]> {
-    Some(match (method, family == "histograms", rule) {
-        (Method::Fista, false, Screen::Gap) => [1.55, 3.11, 1.01, 1.31],
-        (Method::Fista, false, Screen::Sasvi) => [1.78, 3.73, 1.02, 1.48],
-        (Method::Fista, false, Screen::SasviCtp) => [2.14, 4.51, 1.11, 1.82],
-        (Method::Fista, true, Screen::Gap) => [1.58, 3.96, 1.00, 1.63],
-        (Method::Fista, true, Screen::Sasvi) => [1.41, 2.78, 1.01, 2.19],
-        (Method::Fista, true, Screen::SasviCtp) => [1.46, 2.87, 1.02, 2.93],
-        (Method::Mm, false, Screen::Gap) => [0.97, 1.18, 0.99, 1.00],
-        (Method::Mm, false, Screen::GapCtp) => [0.97, 1.28, 1.01, 1.01],
-        (Method::Mm, false, Screen::Ellipse) => [1.23, 2.13, 1.00, 1.11],
-        (Method::Mm, false, Screen::EllipseCtp) => [1.23, 2.11, 1.00, 1.10],
-        (Method::Mm, true, Screen::Gap) => [1.02, 1.29, 0.99, 0.98],
-        (Method::Mm, true, Screen::GapCtp) => [1.00, 1.49, 1.00, 0.99],
-        (Method::Mm, true, Screen::Ellipse) => [1.75, 4.96, 0.99, 1.42],
-        (Method::Mm, true, Screen::EllipseCtp) => [1.78, 4.80, 0.99, 1.41],
-        _ => return None,
-    })
+/// Tables 3 to 5 of Su et al., for the lower and the higher rho at each gap.
+fn published(method: Method, divergence: Divergence, family: &str, rule: Screen) -> &'static [f64] {
+    let is_l2 = divergence == Divergence::L2;
+    match (method, family == "histograms", rule) {
+        (Method::Fista, false, Screen::Gap) => &[1.55, 3.11, 1.01, 1.31],
+        (Method::Fista, false, Screen::Sasvi) => &[1.78, 3.73, 1.02, 1.48],
+        (Method::Fista, false, Screen::SasviCtp) => &[2.14, 4.51, 1.11, 1.82],
+        (Method::Fista, true, Screen::Gap) => &[1.58, 3.96, 1.00, 1.63],
+        (Method::Fista, true, Screen::Sasvi) => &[1.41, 2.78, 1.01, 2.19],
+        (Method::Fista, true, Screen::SasviCtp) => &[1.46, 2.87, 1.02, 2.93],
+        (Method::Mm, false, Screen::Gap) => &[0.97, 1.18, 0.99, 1.00],
+        (Method::Mm, false, Screen::GapCtp) => &[0.97, 1.28, 1.01, 1.01],
+        (Method::Mm, false, Screen::Ellipse) => &[1.23, 2.13, 1.00, 1.11],
+        (Method::Mm, false, Screen::EllipseCtp) => &[1.23, 2.11, 1.00, 1.10],
+        (Method::Mm, true, Screen::Gap) => &[1.02, 1.29, 0.99, 0.98],
+        (Method::Mm, true, Screen::GapCtp) => &[1.00, 1.49, 1.00, 0.99],
+        (Method::Mm, true, Screen::Ellipse) => &[1.75, 4.96, 0.99, 1.42],
+        (Method::Mm, true, Screen::EllipseCtp) => &[1.78, 4.80, 0.99, 1.41],
+        (Method::Cd, false, Screen::Gap) => &[1.55, 3.67, 0.92, 1.26],
+        (Method::Cd, false, Screen::Sasvi) => &[1.78, 4.34, 0.94, 1.42],
+        (Method::Cd, false, Screen::SasviCtp) => &[2.17, 5.12, 1.03, 2.09],
+        (Method::Cd, true, Screen::Gap) => &[1.52, 2.83, 1.03, 1.77],
+        (Method::Cd, true, Screen::Sasvi) => &[1.46, 2.56, 1.00, 2.26],
+        (Method::Cd, true, Screen::SasviCtp) => &[1.50, 2.33, 0.97, 2.87],
+        (Method::Lbfgsb, false, Screen::Gap) if is_l2 => &[1.65, 3.00, 1.01, 1.24],
+        (Method::Lbfgsb, false, Screen::Sasvi) => &[1.92, 3.47, 1.01, 1.37],
+        (Method::Lbfgsb, false, Screen::SasviCtp) => &[2.25, 4.18, 1.11, 1.66],
+        (Method::Lbfgsb, true, Screen::Gap) if is_l2 => &[1.39, 2.25, 1.03, 1.88],
+        (Method::Lbfgsb, true, Screen::Sasvi) => &[1.32, 2.87, 1.03, 2.18],
+        (Method::Lbfgsb, true, Screen::SasviCtp) => &[1.19, 2.65, 0.97, 2.64],
+        (Method::Lbfgsb, _, _) if is_l2 => &[],
+        (Method::Lbfgsb, false, Screen::Gap) => &[1.01, 1.04],
+        (Method::Lbfgsb, false, Screen::GapCtp) => &[0.99, 1.07],
+        (Method::Lbfgsb, false, Screen::Ellipse) => &[1.08, 1.23],
+        (Method::Lbfgsb, false, Screen::EllipseCtp) => &[1.09, 1.24],
+        (Method::Lbfgsb, true, Screen::Gap | Screen::GapCtp) => &[1.04, 1.01],
+        (Method::Lbfgsb, true, Screen::Ellipse) => &[1.75, 1.87],
+        (Method::Lbfgsb, true, Screen::EllipseCtp) => &[1.81, 2.18],
+        _ => &[],
+    }
 }
 
 /// The time of a run whose answer has been checked.
@@ -65,9 +86,10 @@ pub fn speed_ups(
     arguments: &Arguments,
     solvers: &[(Method, Divergence)],
 ) -> Result<()> {
-    let digits =
-        |keep_zeros| [[4, 7], [3, 8], [0, 1]].map(|digits| Dataset::Mnist { digits, keep_zeros });
-    let histograms = [0, 1, 2].map(|seed| Dataset::Histograms { seed });
+    let digits = |keep_zeros| {
+        [[4, 7], [3, 8], [0, 1], [2, 5], [6, 9]].map(|digits| Dataset::Mnist { digits, keep_zeros })
+    };
+    let histograms = [0, 1, 2, 3, 4].map(|seed| Dataset::Histograms { seed });
     let families =
         [("histograms", histograms), ("mnist-ink", digits(false)), ("mnist-grid", digits(true))];
     for &(method, divergence) in solvers {
@@ -93,7 +115,7 @@ pub fn speed_ups(
             let sample = instances[0].clone().relaxed(divergence, [1.0; 2]);
             let (sample, asked) = (sample.problem()?, &arguments.rules);
             let is_timed = |rule: &Screen| {
-                !matches!(rule, Screen::None | Screen::Cycle)
+                !matches!(rule, Screen::None | Screen::WorkingSet)
                     && rule.fits(&sample)
                     && (asked.is_empty() || asked.contains(rule))
             };
@@ -119,8 +141,9 @@ pub fn speed_ups(
             )?;
             for (&rule, ratios) in rules.iter().zip(&ratios) {
                 let theirs = |k: usize| {
-                    published(method, family, rule)
-                        .map_or(String::new(), |row| format!(" ({:.2})", row[k]))
+                    published(method, divergence, family, rule)
+                        .get(k)
+                        .map_or(String::new(), |ratio| format!(" ({ratio:.2})"))
                 };
                 let cells = (0..4).map(|k| format!("{:.2}{}", middle(&ratios[k]), theirs(k)));
                 report.row(

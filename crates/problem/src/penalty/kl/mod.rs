@@ -2,6 +2,7 @@
 
 mod supplies;
 
+use super::l2::log_wright_omega;
 use super::{Divergence, Hard, Point, Supplies};
 use crate::kernel::exp;
 use supplies::Exponential;
@@ -31,6 +32,11 @@ impl Divergence for Kl {
     fn entropic_update(&self, point: Point, log_sum_exp: f64, reg: f64) -> f64 {
         let exact = Hard.entropic_update(point, log_sum_exp, reg);
         (exact / (1.0 + reg / point.rho)).min(VANISHED * point.rho)
+    }
+
+    fn quadratic_update(&self, Point { weight, rho }: Point, threshold: f64, reg: f64) -> f64 {
+        let exponent = (reg / rho).ln() + weight.ln() - threshold / rho;
+        (rho * log_wright_omega(exponent).exp()).min(VANISHED * rho - threshold)
     }
 
     fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64 {
@@ -64,15 +70,6 @@ impl Divergence for Kl {
 
     fn curvature(&self, point: Point, gradient: f64) -> f64 {
         gradient / point.rho
-    }
-
-    fn bregman(&self, point: Point, z: f64, change: f64) -> f64 {
-        let (x, s) = (change / point.rho, self.gradient(point, z));
-        if x.abs() < 1e-4 {
-            0.5 * s * change * x
-        } else {
-            point.rho * (self.gradient(point, z + change) + s * (x - 1.0))
-        }
     }
 
     fn potential(&self, Point { weight, rho }: Point, r: f64) -> f64 {

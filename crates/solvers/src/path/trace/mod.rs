@@ -13,7 +13,7 @@ use tamis_duals::c_transform;
 use tamis_problem::{Error, Penalty, Problem, ProblemBuilder, Result, Side};
 
 use super::formulas::Nodes;
-use super::{Path, PathSettings, Segment, Stay};
+use super::{Path, PathEngine, PathSettings, Segment, Stay};
 use crate::graph::Arc;
 use crate::working_set::pricing::{PER_LINE, nearest};
 use crate::{Settings, Status, solve};
@@ -43,6 +43,7 @@ pub struct PathTracer<'a> {
     is_exhausted: bool,
     ties: usize,
     outcome: Option<Status>,
+    engine: PathEngine,
     segments: Vec<Segment>,
     yielded: usize,
     stays: Vec<Stay>,
@@ -72,6 +73,7 @@ impl<'a> PathTracer<'a> {
             state,
             is_exhausted: false,
             ties: 0,
+            engine: settings.engine,
             outcome: None,
             segments: Vec::new(),
             yielded: 0,
@@ -99,6 +101,7 @@ impl<'a> PathTracer<'a> {
         };
         Path {
             status: self.outcome.filter(|_| is_whole).unwrap_or(Status::Cancelled),
+            engine: self.engine,
             is_semi_relaxed: self.state.nodes.is_semi_relaxed,
             least_cost: self.problem.cost().lower_bound(),
             weights: Side::BOTH.map(|side| self.problem.marginal(side).weights().to_vec()),

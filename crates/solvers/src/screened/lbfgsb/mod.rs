@@ -28,22 +28,12 @@ pub(super) struct Lbfgsb<'l> {
 
 impl<'l> Lbfgsb<'l> {
     pub fn new(problem: &'l Problem<'l>, survivors: &Survivors, warm: Option<Vec<f64>>) -> Self {
-        let is_kl = problem.penalty() == Penalty::Kl;
-        let curvatures =
-            problem.map_nodes(|side, k| side.rho() / if is_kl { side.weights()[k] } else { 1.0 });
-        let masses = match is_kl {
+        let masses = match problem.penalty() == Penalty::Kl {
             true => positive_start(problem, survivors, warm),
             false => warm.unwrap_or_else(|| vec![0.0; survivors.len()]),
         };
-        Self {
-            problem,
-            masses,
-            scales: survivors.map(|_, i, j| (curvatures[i] + curvatures[j]).sqrt().recip()),
-            gradient: vec![0.0; survivors.len()],
-            marginals: Vec::new(),
-            potentials: Vec::new(),
-            history: History::new(survivors.len()),
-        }
+        let [scales, gradient, marginals, potentials] = Default::default();
+        Self { problem, masses, scales, gradient, marginals, potentials, history: History::new(0) }
     }
 
     /// Writes the gradient's change to the history's oldest slot, and returns its squared length.
@@ -124,17 +114,16 @@ impl Stepper for Lbfgsb<'_> {
     }
 
     fn arrays(&mut self) -> Vec<&mut Vec<f64>> {
-        let History { steps, changes, .. } = &mut self.history;
-        [&mut self.masses, &mut self.scales, &mut self.gradient]
-            .into_iter()
-            .chain(steps)
-            .chain(changes)
-            .collect()
+        vec![&mut self.masses]
     }
 
     /// The remembered products were over the old entries.
     fn refresh(&mut self, survivors: &Survivors) {
-        self.history.forget();
+        let curvatures = self.problem.map_nodes(|side, k| {
+            side.divergence().curvature(side.point(k), side.weights()[k]).recip()
+        });
+        self.scales = survivors.map(|_, i, j| (curvatures[i] + curvatures[j]).sqrt().recip());
+        (self.gradient, self.history) = (vec![0.0; survivors.len()], History::new(survivors.len()));
         self.update_gradient(survivors);
     }
 

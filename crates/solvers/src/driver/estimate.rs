@@ -1,0 +1,40 @@
+//! A regularised method's own idea of its gap, which is cheap but proves nothing.
+
+use tamis_duals::gap_scale;
+use tamis_problem::Problem;
+
+/// Marginals that are off by this share of the mass meet a hard constraint, with room to spare.
+const SETTLED: f64 = 3e-13;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Estimate {
+    pub gap: f64,
+    /// The share of the mass by which the marginals miss what the potentials want.
+    pub error: f64,
+    scale: f64,
+}
+
+impl Estimate {
+    /// For the plan of the potentials `z`, with these `marginals`, on which the regulariser has this
+    /// `conjugate`. Rounding a hard marginal costs about `unit` for each unit of error.
+    pub fn new(problem: &Problem, z: &[f64], marginals: &[f64], conjugate: f64, unit: f64) -> Self {
+        let (mut dual, mut gap, mut error, mut mass, mut wanted_mass) = (0.0, 0.0, 0.0, 0.0, 0.0);
+        for (node, (&r, &z)) in marginals.iter().zip(z).enumerate() {
+            let (side, k) = problem.node(node);
+            let wanted = side.wanted(k, z);
+            let is_held = if r > wanted { z <= -side.bound() } else { z >= side.bound() };
+            let missed = if is_held { 0.0 } else { (r - wanted).abs() };
+            dual += side.dual(k, z);
+            gap += side.gap(k, r, z) + if side.is_hard() { unit * missed } else { 0.0 };
+            (error, mass, wanted_mass) =
+                (error + missed, mass + 0.5 * r, wanted_mass + 0.5 * wanted.abs());
+        }
+        let error = error / f64::max(mass, wanted_mass).max(f64::MIN_POSITIVE);
+        Self { gap, error, scale: gap_scale(problem, dual - conjugate, mass) }
+    }
+
+    /// Whether a certificate is worth trying.
+    pub fn may_prove(self, tolerance: f64) -> bool {
+        self.gap <= 0.8 * tolerance * self.scale || self.error <= SETTLED
+    }
+}
