@@ -15,6 +15,15 @@ pub enum Failure {
     #[error("{error}; {advice}")]
     FileWithAdvice { error: tamis_io::Error, advice: String },
 
+    #[error("--{flag} applies to none of the files that were given; it is for tables of points")]
+    UnusedFlag { flag: &'static str },
+
+    #[error("--{flag} gives weights to points that have them already, from a column or a picture")]
+    TwoWeights { flag: &'static str },
+
+    #[error("the sources have {sources} columns of coordinates and the targets {targets}; name the same ones for both with --columns")]
+    Columns { sources: usize, targets: usize },
+
     #[error("{} would overwrite the file given to --{other}", path.display())]
     Overwrite { path: PathBuf, other: &'static str },
 

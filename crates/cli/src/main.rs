@@ -34,9 +34,9 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Solve a problem given in .npy, Matrix Market or delimited text files
+    /// Solve a problem given as costs, tables of points, pictures or an edge list
     Solve(Box<solve::SolveArgs>),
-    /// Trace the exact L2 regularisation path, or query a saved one
+    /// Trace the plan for every rho, or query a saved one
     Path(Box<path::PathArgs>),
     /// Solve a built-in problem with outliers; needs no files
     Demo,

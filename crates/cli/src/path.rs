@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
-use tamis::{DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Side, Status};
-use tamis_io::{Destination, PlanFile, explorer_page, read_path};
+use tamis::{DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Penalty, Side, Status};
+use tamis_io::{Destination, Explorer, PlanFile, read_path};
 
 use crate::input::{InputArgs, Inputs};
 use crate::outputs::refuse_overwrites;
 use crate::report::Summary;
-use crate::values::one_of;
+use crate::values::{self, one_of};
 use crate::watch::Watch;
 use crate::{Failure, console, report};
 
@@ -22,35 +22,52 @@ pub struct PathArgs {
     #[command(flatten)]
     input: InputArgs,
 
+    /// The divergence between each marginal and its weights
+    #[arg(long, default_value = "l2", ignore_case = true, help_heading = "Options")]
+    #[arg(value_parser = one_of(Penalty::ALL, Penalty::name))]
+    penalty: Penalty,
+
+    /// The relative gap allowed at every rho; 0 is exact [default: 0 for l2, else 1e-3]
+    #[arg(long, value_name = "X", help_heading = "Options")]
+    path_tol: Option<f64>,
+
+    /// Stop after this long, with the path so far
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds, help_heading = "Options")]
+    time_limit: Option<Duration>,
+
     /// Make the targets' marginal hard
     #[arg(long, help_heading = "Options")]
     semi_relaxed: bool,
 
-    /// Start at this rho [default: 0, or a small rho if a cost is negative]
+    /// Start at this rho [default: 0 where the path has a start there, else a small rho]
     #[arg(long, value_name = "X", help_heading = "Options")]
     rho_min: Option<f64>,
 
-    /// Stop at this rho
+    /// Stop at this rho; a path to a tolerance under kl or l2 takes inf as 100 typical costs
     #[arg(long, value_name = "X", default_value = "inf", help_heading = "Options")]
     rho_max: f64,
 
-    /// How each event is solved; both give the same path
+    /// forest and schur give the same exact l2 path; other paths are made by sandwich
     #[arg(long, default_value_t, ignore_case = true, help_heading = "Options")]
     #[arg(value_parser = one_of(PathEngine::ALL, PathEngine::name))]
     engine: PathEngine,
 
     /// Read a saved path instead of tracing one
     #[arg(long, value_name = "FILE", help_heading = "Options")]
-    #[arg(conflicts_with_all = ["target", "metric", "source_weights", "target_weights"])]
-    #[arg(conflicts_with_all = ["semi_relaxed", "rho_min", "rho_max", "engine"])]
+    #[arg(conflicts_with_all = ["targets", "metric", "length_scale", "max_cost", "source_weights", "target_weights"])]
+    #[arg(conflicts_with_all = ["semi_relaxed", "rho_min", "rho_max", "engine", "penalty", "path_tol"])]
     from: Option<PathBuf>,
 
     /// Report the solution at this rho, which may be inf
-    #[arg(long, value_name = "RHO", help_heading = "Options")]
+    #[arg(long, value_name = "RHO", group = "query", help_heading = "Options")]
     at: Option<f64>,
 
-    /// With --at, write the plan: Matrix Market for .mtx, or source,target,mass for .csv
-    #[arg(long, value_name = "FILE", requires = "at", help_heading = "Options")]
+    /// Report the solution that moves this mass, and its rho
+    #[arg(long, value_name = "X", group = "query", help_heading = "Options")]
+    at_mass: Option<f64>,
+
+    /// With --at or --at-mass, write the plan: Matrix Market for .mtx, SciPy for .npz, or source,target,mass for .csv
+    #[arg(long, value_name = "FILE", requires = "query", help_heading = "Options")]
     plan: Option<PathBuf>,
 
     /// Save the path, for --from
@@ -69,6 +86,7 @@ pub struct PathArgs {
 struct Traced {
     path: Path,
     clouds: Option<[DenseMatrix<'static>; 2]>,
+    groups: [Option<Vec<String>>; 2],
     summary: Summary,
     elapsed: Duration,
 }
@@ -88,10 +106,11 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     inputs.extend(arguments.from.as_deref().map(|file| ("from", file)));
     refuse_overwrites(&inputs, written.iter().copied())?;
 
-    let Traced { path, clouds, mut summary, elapsed } = match &arguments.from {
+    let Traced { path, clouds, groups, mut summary, elapsed } = match &arguments.from {
         Some(file) => Traced {
             path: read_path(file)?,
             clouds: None,
+            groups: [None, None],
             summary: Summary::default(),
             elapsed: Duration::ZERO,
         },
@@ -105,15 +124,15 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
         let named = inputs.iter().filter(|(flag, _)| !flag.ends_with("weights"));
         let names: Vec<_> =
             named.map(|(_, file)| file.file_name().unwrap_or_default().to_string_lossy()).collect();
-        let page = explorer_page(
-            &path,
-            clouds.as_ref().map(|clouds| clouds.each_ref()),
-            &names.join(" → "),
-        );
+        let explorer = clouds.iter().fold(Explorer::new(&path), |explorer, [x, y]| explorer.clouds(x, y));
+        let explorer = explorer.groups(Side::Source, groups[0].as_deref()).groups(Side::Target, groups[1].as_deref());
+        let page = explorer.as_map(arguments.input.is_map()).page(&names.join(" → "));
         staged.push(file.stage(|out| out.write_all(page.as_bytes()))?);
     }
     let started = Instant::now();
-    let solution = arguments.at.map(|rho| path.at(rho)).transpose();
+    let solution = arguments.at.map(|rho| path.at(rho));
+    let solution = solution.or_else(|| arguments.at_mass.map(|mass| path.at_mass(mass))).transpose();
+    let rho = arguments.at_mass.and_then(|mass| path.rho_for_mass(mass));
     let elapsed = elapsed + started.elapsed();
     if let (Some(file), Ok(Some(solution))) = (&plan, &solution) {
         staged.push(file.stage(&solution.plan, Side::BOTH.map(|side| path.labels(side)))?);
@@ -123,9 +142,10 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     let solution = solution?;
 
     summary.add_path(&path);
+    rho.iter().for_each(|rho| summary.add("rho", rho));
     match (&solution, arguments.json) {
-        (Some(solution), true) => console::print(report::json(solution, elapsed))?,
-        (None, true) => console::print(report::path_json(&path, elapsed))?,
+        (Some(solution), true) => console::print(report::json(solution, rho, &summary, elapsed))?,
+        (None, true) => console::print(report::path_json(&path, &summary, elapsed))?,
         (solution, false) => {
             match solution {
                 Some(solution) => summary.add_answer(solution, elapsed),
@@ -139,23 +159,22 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
 }
 
 fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
-    let PathArgs { input, semi_relaxed, rho_min, rho_max, engine, .. } = arguments;
+    let PathArgs { input, semi_relaxed, rho_min, rho_max, engine, penalty, path_tol, time_limit, .. } = arguments;
     let builder =
         PathSettings::builder().semi_relaxed(*semi_relaxed).rho_max(*rho_max).engine(*engine);
+    let builder = builder.penalty(*penalty).time_limit(time_limit.unwrap_or(Duration::MAX));
+    let builder = path_tol.iter().fold(builder, |builder, &tolerance| builder.path_tol(tolerance));
     let settings = rho_min.iter().fold(builder, |builder, &rho| builder.rho_min(rho)).build()?;
-    let Inputs { numbers, labels, summary } = input.load()?;
-    let (clouds, started, watch) = (numbers.plane_clouds(), Instant::now(), Watch::spinner());
+    let Inputs { numbers, labels, groups, summary } = input.load()?;
+    let (clouds, started, watch) = (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
     let tracer = numbers.into_builder().and_then(|problem| PathTracer::new(problem, &settings));
     let mut tracer = tracer.map_err(|error| input.blame(error))?;
-    for (count, segment) in tracer.by_ref().enumerate() {
+    for (count, segment) in std::iter::from_fn(|| tracer.next_unless(&mut || watch.is_interrupted())).enumerate() {
         watch.say(|| format!("{count} breakpoints, rho {:.3e}", segment.start));
-        if watch.is_interrupted() {
-            break;
-        }
     }
     let mut path = tracer.into_path();
     for (side, labels) in Side::BOTH.into_iter().zip(labels) {
         labels.map(|labels| path.set_labels(side, labels)).transpose()?;
     }
-    Ok(Traced { path, clouds, summary, elapsed: started.elapsed() })
+    Ok(Traced { path, clouds, groups, summary, elapsed: started.elapsed() })
 }

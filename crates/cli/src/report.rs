@@ -6,9 +6,11 @@ use std::time::Duration;
 use serde::Serialize;
 use tamis::{Path, Problem, Side, Solution};
 
+use crate::console;
+
 /// The keys are fixed, since scripts read them.
 #[derive(Serialize)]
-struct Record {
+struct Record<'r> {
     status: &'static str,
     method: &'static str,
     value: f64,
@@ -23,10 +25,16 @@ struct Record {
     seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     marginal_errors: Option<(f64, f64)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mass_price: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rho: Option<f64>,
+    warnings: &'r [String],
 }
 
 /// One object on one line. JSON has no infinity, so a number that is not finite is `null`.
-pub fn json(solution: &Solution, elapsed: Duration) -> String {
+/// `rho` is the one that a path was searched for.
+pub fn json(solution: &Solution, rho: Option<f64>, summary: &Summary, elapsed: Duration) -> String {
     let record = Record {
         status: solution.status.name(),
         method: solution.method.name(),
@@ -41,29 +49,43 @@ pub fn json(solution: &Solution, elapsed: Duration) -> String {
         iterations: solution.iterations,
         seconds: elapsed.as_secs_f64(),
         marginal_errors: solution.screenkhorn.map(|_| solution.marginal_errors()),
+        mass_price: solution.mass_price,
+        rho,
+        warnings: &summary.warnings,
     };
     serde_json::to_string(&record).expect("names and numbers always serialise")
 }
 
-pub fn path_json(path: &Path, elapsed: Duration) -> String {
+pub fn path_json(path: &Path, summary: &Summary, elapsed: Duration) -> String {
     #[derive(Serialize)]
-    struct Record {
+    struct Record<'r> {
         status: &'static str,
         breakpoints: usize,
         seconds: f64,
+        engine: &'static str,
+        warnings: &'r [String],
     }
     let (status, breakpoints) = (path.status().name(), path.breakpoints().len());
-    serde_json::to_string(&Record { status, breakpoints, seconds: elapsed.as_secs_f64() })
+    serde_json::to_string(&Record { status, breakpoints, seconds: elapsed.as_secs_f64(), engine: path.engine().name(), warnings: &summary.warnings })
         .expect("names and numbers always serialise")
 }
 
 /// Named lines, aligned in two columns.
 #[derive(Default)]
-pub struct Summary(Vec<String>);
+pub struct Summary {
+    lines: Vec<String>,
+    warnings: Vec<String>,
+}
 
 impl Summary {
     pub fn add(&mut self, name: &str, text: impl fmt::Display) {
-        self.0.push(format!("{name:<16}{text}"));
+        self.lines.push(format!("{name:<16}{text}"));
+    }
+
+    /// Prints it at once, since the run may be long, and keeps it for the JSON.
+    pub fn warn(&mut self, warning: String) {
+        console::complain("warning", &warning);
+        self.warnings.push(warning);
     }
 
     pub fn add_solution(&mut self, problem: &Problem, solution: &Solution, elapsed: Duration) {
@@ -72,7 +94,10 @@ impl Summary {
             [source, target] if source == target => source,
             [source, target] => format!("{source} on the sources and {target} on the targets"),
         };
-        self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}"));
+        match problem.mass() {
+            Some(mass) => self.add("problem", format_args!("{n} x {m}, a mass of {}", rounded(mass))),
+            None => self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}")),
+        }
         if let Some((regulariser, reg)) = problem.regulariser() {
             self.add("regulariser", format_args!("{regulariser}, reg {}", rounded(reg)));
         }
@@ -84,8 +109,12 @@ impl Summary {
         let kind = if path.is_semi_relaxed() { "semi-relaxed" } else { "fully relaxed" };
         self.add(
             "path",
-            format_args!("{n} x {m}, {kind}, rho from {} to {}", rounded(start), rounded(end)),
+            format_args!("{n} x {m}, {} penalty, {kind}, rho from {} to {}", path.penalty(), rounded(start), rounded(end)),
         );
+        match path.tolerance() {
+            0.0 => self.add("engine", format_args!("{}, exact", path.engine())),
+            tolerance => self.add("engine", format_args!("{}, within {tolerance:e} at every rho", path.engine())),
+        }
     }
 
     pub fn add_path_totals(&mut self, path: &Path, elapsed: Duration) {
@@ -118,6 +147,9 @@ impl Summary {
         self.add("transport cost", rounded(solution.transport_cost));
         self.add("gap", format_args!("{gap:.1e} (relative {relative:.1e})"));
         self.add("mass moved", format_args!("{mass} (the weights total {supply} and {demand})"));
+        if let Some(price) = solution.mass_price {
+            self.add("mass price", rounded(price));
+        }
         self.add("nonzeros", nnz);
         if let Some(report) = solution.screenkhorn {
             let ((sources, targets), (first, second)) = (report.active, solution.marginal_errors());
@@ -141,7 +173,7 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.join("\n"))
+        f.write_str(&self.lines.join("\n"))
     }
 }
 

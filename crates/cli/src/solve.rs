@@ -20,7 +20,12 @@ use crate::{Failure, console, report};
 pub struct SolveArgs {
     /// The price of straying from the weights, or one per side; inf makes a marginal hard
     #[arg(long, value_name = "X[,Y]", value_parser = values::rho, allow_hyphen_values = true)]
-    rho: (f64, f64),
+    #[arg(required_unless_present = "mass")]
+    rho: Option<(f64, f64)>,
+
+    /// In place of --rho: move exactly this mass, and no more than any point's weight
+    #[arg(long, value_name = "X", conflicts_with_all = ["rho", "penalty"])]
+    mass: Option<f64>,
 
     /// The divergence between each marginal and its weights
     #[arg(long, default_value_t, ignore_case = true)]
@@ -75,7 +80,7 @@ pub struct SolveArgs {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
 
-    /// Write the plan: Matrix Market for .mtx, or source,target,mass for .csv
+    /// Write the plan: Matrix Market for .mtx, SciPy for .npz, or source,target,mass for .csv
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
 
@@ -110,13 +115,13 @@ impl SolveArgs {
 }
 
 pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
-    let SolveArgs { input, plan, potentials, trace, penalty, rho, .. } = arguments;
+    let SolveArgs { input, plan, potentials, trace, penalty, rho, mass, .. } = arguments;
     let settings = arguments.settings()?;
     let matrix = arguments.reference.as_deref().filter(|path| *path != Path::new("weights"));
     let files =
         Vec::from_iter(input.files().into_iter().chain(matrix.map(|path| ("reference", path))));
     let outputs = Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &files)?;
-    let Inputs { numbers, labels, mut summary } = input.load()?;
+    let Inputs { numbers, labels, mut summary, .. } = input.load()?;
     let reference = match matrix {
         Some(path) => Some(Reference::Matrix(input.load_reference(path, &labels, &mut summary)?)),
         None => arguments.reference.as_ref().map(|_| Reference::Weights),
@@ -132,15 +137,19 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
                 arguments.reg.unwrap_or(0.0),
             )
         })
-        .and_then(|builder| builder.penalty(*penalty).rho_per_side(rho.0, rho.1).build())
+        .map(|builder| rho.iter().fold(builder, |builder, rho| builder.rho_per_side(rho.0, rho.1)))
+        .and_then(|builder| mass.iter().copied().fold(builder, ProblemBuilder::mass).penalty(*penalty).build())
         .map_err(|error| input.blame(error))?;
     let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
     let elapsed = started.elapsed();
     let checks = watch.into_checks();
 
     outputs.write(&solution, &checks, &labels)?;
+    if let Some(rho) = solution.rho_to_move_mass(&problem).filter(|_| solution.status == Status::Optimal) {
+        summary.warn(format!("almost no mass moves, as rho is small beside the costs; --rho {rho:.1e} would move much of it, and --mass sets how much"));
+    }
     if arguments.json {
-        console::print(report::json(&solution, elapsed))?;
+        console::print(report::json(&solution, None, &summary, elapsed))?;
     } else {
         summary.add_solution(&problem, &solution, elapsed);
         outputs.add_to(&mut summary);

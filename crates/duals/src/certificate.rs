@@ -17,14 +17,14 @@ use tamis_problem::{Error, Marginal, Plan, Problem, Regulariser, Result, Side};
 
 use crate::entries::entry_terms;
 use crate::potentials::check_shape;
-use crate::{Potentials, c_transform};
+use crate::{Potentials, c_transform, partial};
 
 /// Under KL, a point with no mass gets a potential of at most this many rho in place of infinity.
 /// It then wants e^-40 of its weight, which is lost in the rounding of its price.
 const EMPTY_POTENTIAL: f64 = 40.0;
 
 /// Under an entropic term, a point that must stay empty sits this many reg below its c-transform.
-const EMPTY_DEPTH: f64 = 750.0;
+pub(crate) const EMPTY_DEPTH: f64 = 750.0;
 
 /// The relative rounding error that the floor allows in a marginal.
 const MARGINAL_NOISE: f64 = 32.0 * f64::EPSILON;
@@ -58,6 +58,9 @@ pub struct Certificate {
     pub gap: f64,
     /// The gap that rounding to `f64` alone can cause.
     pub rounding_floor: f64,
+    /// At a fixed mass, the multiplier of that total. The potentials are then at most 0, and it is
+    /// `u_i + v_j + mass_price` that is compared with `C_ij`.
+    pub mass_price: Option<f64>,
     scale: f64,
     /// Under an entropic term: the gap beyond rounding, and what the tolerance is a share of.
     plan_error: (f64, f64),
@@ -108,6 +111,19 @@ pub fn certify_by(
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", guess.shape(), problem.shape())?;
     let marginals = marginals_of(plan);
+    if let Some(mass) = problem.mass() {
+        let prove = |guess: Potentials| {
+            let (potentials, price) = match problem.regulariser() {
+                Some(_) => partial::regularised_dual_point(problem, plan, guess),
+                None => partial::feasible_dual_point(problem, mass, guess, &transform),
+            };
+            add_up_at_price(problem, plan, marginals.clone(), potentials, price)
+        };
+        // Zero potentials prove at least that no plan is cheaper than the least cost.
+        let proof = prove(guess)?;
+        let is_weak = problem.regulariser().is_none() && proof.dual_value < mass * problem.cost().lower_bound();
+        return if is_weak { prove(Potentials::zeros(problem.shape())) } else { Ok(proof) };
+    }
     let potentials = match (problem.regulariser(), problem.concave()) {
         (_, Some(_)) => Potentials::zeros(problem.shape()),
         (Some(term), _) => into_domain(problem, term, guess),
@@ -146,10 +162,28 @@ fn add_up(
     marginals: [Vec<f64>; 2],
     potentials: Potentials,
 ) -> Result<Certificate> {
-    let entries = entry_terms(problem, plan, &potentials);
+    add_up_at_price(problem, plan, marginals, potentials, 0.0)
+}
+
+/// The `price` is that of a fixed mass.
+fn add_up_at_price(
+    problem: &Problem,
+    plan: &Plan,
+    marginals: [Vec<f64>; 2],
+    potentials: Potentials,
+    price: f64,
+) -> Result<Certificate> {
+    let priced = problem.mass().map(|_| Potentials { u: potentials.u.iter().map(|u| u + price).collect(), v: potentials.v.clone() });
+    let entries = entry_terms(problem, plan, priced.as_ref().unwrap_or(&potentials));
     let mut terms = Terms { gap: entries.gap, floor: entries.floor, ..Terms::default() };
     for (side, masses) in Side::BOTH.into_iter().zip(&marginals) {
         terms.add_side(problem.marginal(side), masses, potentials.side(side));
+    }
+    if let Some(mass) = problem.mass() {
+        terms.dual.add(price * mass);
+        terms.gap += (price * (plan.mass() - mass)).abs();
+        terms.floor += 8.0 * MARGINAL_NOISE * price.abs() * mass;
+        terms.breaks_a_marginal = !partial::is_feasible(problem, mass, &marginals);
     }
 
     let transport_cost = entries.transport_cost;
@@ -175,6 +209,7 @@ fn add_up(
     let [source_marginal, target_marginal] = marginals;
     Ok(Certificate {
         scale: value.abs().min((entries.varying + terms.price.value()).abs()),
+        mass_price: problem.mass().map(|_| price),
         plan_error: plan_error.unwrap_or_default(),
         potentials,
         source_marginal,

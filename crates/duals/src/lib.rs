@@ -7,6 +7,7 @@ mod boxes;
 mod certificate;
 mod entries;
 mod infeasibility;
+mod partial;
 mod potentials;
 mod pricing;
 mod projection;

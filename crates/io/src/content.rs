@@ -6,6 +6,7 @@ use crate::{Cause, Decimal, number};
 pub(crate) enum Content {
     Costs,
     Points,
+    Image,
     Weights { count: usize },
 }
 
@@ -29,7 +30,7 @@ impl Content {
         match self {
             Self::Costs => value > f64::NEG_INFINITY,
             Self::Points => value.is_finite(),
-            Self::Weights { .. } => value.is_finite() && value >= 0.0,
+            Self::Weights { .. } | Self::Image => value.is_finite() && value >= 0.0,
         }
     }
 
@@ -47,7 +48,7 @@ impl Content {
             (Some(value), _) if self.allows(value) => return Ok(value),
             (_, Self::Costs) => "a cost must be finite, or +inf to forbid the pair",
             (_, Self::Points) => "a coordinate must be finite",
-            (_, Self::Weights { .. }) => "a weight must be finite and at least 0",
+            (_, Self::Weights { .. } | Self::Image) => "a weight must be finite and at least 0",
         };
         Err(Cause::OutOfRange { text: excerpt(cell), requirement })
     }

@@ -7,17 +7,20 @@ use crate::{Cause, limits};
 
 /// Files that are mistaken for tables: their first bytes, what they are, and what to do.
 const FOREIGN: [(&[u8], &str, &str); 9] = [
-    (b"PK\x03\x04", "a zip archive (.xlsx, .ods or .npz)", SAVE_AGAIN),
-    (b"\xd0\xcf\x11\xe0", "an .xls workbook", SAVE_AGAIN),
-    (b"\x1f\x8b", "a gzip file", "decompress it first"),
-    (b"\x89HDF", "an HDF5 file", SAVE_AGAIN),
+    (b"\xff\xd8\xff", "a JPEG picture", "save it as PNG"),
+    (b"\xd0\xcf\x11\xe0", "an .xls workbook", CONVERT_WORKBOOK),
+    (b"\x1f\x8b", "a gzip file inside another", "decompress it first"),
+    (b"\x89HDF", "an HDF5 or .h5ad file", CONVERT_ANNDATA),
     (b"MATLAB 5.0 MAT", "a .mat file", "save it with -ascii or writematrix"),
     (b"MATLAB 7.3 MAT", "a .mat file", "save it with -ascii or writematrix"),
-    (b"PAR1\x15", "a Parquet file", SAVE_AGAIN),
+    (b"PAR1\x15", "a Parquet file", CONVERT_PARQUET),
     (b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32 text", "save it as UTF-8"),
 ];
 
+pub(crate) const CONVERT_WORKBOOK: &str = "convert it: python -c \"import pandas; pandas.read_excel('FILE').to_csv('table.csv', index=False)\"";
+const CONVERT_PARQUET: &str = "convert it: python -c \"import pandas; pandas.read_parquet('FILE').to_csv('table.csv')\"";
+const CONVERT_ANNDATA: &str = "convert it: python -c \"import anndata; a = anndata.read_h5ad('FILE'); a.obs.join(a.obsm.to_df()).to_csv('table.csv')\"";
 const SAVE_AGAIN: &str = "save the table as CSV, .npy or Matrix Market";
 
 pub(crate) struct Decoded {

@@ -63,8 +63,8 @@ pub enum Cause {
     #[error("the row has {found} cells, but line {first_line} has {expected}")]
     Ragged { found: usize, expected: usize, first_line: usize },
 
-    /// The last row or column is named like a spreadsheet's sums.
-    #[error("`{label}` looks like a sum of the others, not a point; remove it or rename it")]
+    /// The last row or column is named like a spreadsheet's sums, or like a tableau's weights.
+    #[error("`{label}` looks like a sum or a weight of the others, not a point; remove it or rename it")]
     Totals { label: String },
 
     /// The header claims more or less than the file holds.
@@ -95,6 +95,26 @@ pub enum Cause {
     #[error("nothing here is labelled `{label}`, so labels cannot be matched by name")]
     MissingLabel { label: String },
 
+    /// A column that was asked for is not in the table.
+    #[error("there is no column `{name}`; the columns are {choices}")]
+    Column { name: String, choices: String },
+
+    /// No row meets the conditions.
+    #[error("no row meets the conditions, such as {column} being `{value}`; that column holds {seen}")]
+    NoRows { column: String, value: String, seen: String },
+
+    /// An archive has several arrays, and none of them was asked for.
+    #[error("one array must be chosen from {choices}")]
+    Array { choices: String },
+
+    /// A file of costs lists pairs.
+    #[error("this looks like rows of a source, a target and a cost, not a matrix")]
+    EdgeList,
+
+    /// An edge list has other than three columns.
+    #[error("found {found} columns, expected a source, a target and a cost")]
+    EdgeColumns { found: usize },
+
     /// An output's name does not say which format to write.
     #[error("the name must end in {choices}")]
     Extension { choices: &'static str },
@@ -115,7 +135,7 @@ pub struct Doubt {
     pub setting: Option<Setting>,
 }
 
-/// A field of [`TextOptions`](crate::TextOptions) that can settle a [`Doubt`].
+/// A field of [`TextOptions`](crate::TextOptions) or [`Selection`](crate::Selection), or the metric, that can settle a [`Doubt`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Setting {
@@ -127,6 +147,14 @@ pub enum Setting {
     Decimal,
     /// The encoding.
     Encoding,
+    /// Which columns are coordinates.
+    Columns,
+    /// Which column holds the weights.
+    WeightColumn,
+    /// Which rows to read.
+    Where,
+    /// The metric, if the points are places on a globe.
+    Metric,
 }
 
 impl Setting {
@@ -168,6 +196,10 @@ pub(crate) struct Fault {
 pub(crate) type Parsed<T> = std::result::Result<T, Fault>;
 
 impl Fault {
+    pub fn is_about(&self, setting: Setting) -> bool {
+        matches!(&*self.cause, Cause::Ambiguous(doubt) if doubt.setting == Some(setting))
+    }
+
     pub fn in_file(self, path: &Path) -> Error {
         Error { path: path.to_owned(), line: self.line, column: self.column, cause: self.cause }
     }
@@ -195,4 +227,14 @@ pub(crate) fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
     let printable = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
     printable.take(LONGEST).chain(text.chars().nth(LONGEST).map(|_| '…')).collect()
+}
+
+/// Names for a message. Of many, it gives the first few and the last.
+pub(crate) fn listed(names: &[String]) -> String {
+    let quoted = |names: &[String]| Vec::from_iter(names.iter().map(|name| format!("`{}`", excerpt(name)))).join(", ");
+    match names {
+        _ if names.iter().all(String::is_empty) => format!("1 to {}", names.len()),
+        [first @ .., last] if names.len() > 12 => format!("{}, … `{}`", quoted(&first[..8]), excerpt(last)),
+        _ => quoted(names),
+    }
 }

@@ -1,6 +1,6 @@
 //! Pairs the rows of two files by name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -23,19 +23,21 @@ pub(crate) fn count_from<'c>(first: usize, cells: impl IntoIterator<Item = &'c s
 
 /// For each of the `wanted` labels, its position in `given`.
 ///
-/// `None` means that position must decide, because the names differ and one list
-/// [only counts its rows](are_numbering).
+/// `None` means that position must decide, because both lists [only count their rows](are_numbering),
+/// or one does and they have no name in common.
 pub fn match_labels(wanted: &[String], given: &[String]) -> Result<Option<Vec<usize>>, Cause> {
     if wanted == given {
         return Ok(Some((0..given.len()).collect()));
     }
+    let are_disjoint = || HashSet::<&String>::from_iter(wanted).is_disjoint(&given.iter().collect());
     match positions(wanted, given) {
-        Err(_) if are_numbering(wanted) || are_numbering(given) => Ok(None),
+        Err(_) if are_numbering(wanted) && are_numbering(given) => Ok(None),
+        Err(_) if (are_numbering(wanted) || are_numbering(given)) && are_disjoint() => Ok(None),
         outcome => outcome.map(Some),
     }
 }
 
-fn positions(wanted: &[String], given: &[String]) -> Result<Vec<usize>, Cause> {
+pub(crate) fn positions(wanted: &[String], given: &[String]) -> Result<Vec<usize>, Cause> {
     let duplicate = |label: &str| Cause::DuplicateLabel { label: excerpt(label) };
     // An accent may be part of its letter or follow it.
     let composed = |label: &str| label.nfc().collect::<String>();

@@ -1,6 +1,7 @@
 //! Files for tamis: costs, points and weights in, plans and potentials out.
 //!
-//! The readers take NumPy's `.npy`, Matrix Market and delimited text, and tell them apart by
+//! The readers take delimited text, NumPy's `.npy` and `.npz`, Matrix Market, PLY, OBJ, PNG and TIFF,
+//! with or without gzip, and tell them apart by
 //! content. Where text can be read in two ways, they stop with [`Cause::Ambiguous`] or list the
 //! [`Doubt`] in the [`Description`]; [`TextOptions`] settles it.
 //!
@@ -17,25 +18,27 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod columns;
 mod content;
 mod decode;
 mod error;
 mod explorer;
+mod formats;
 mod labels;
 mod limits;
-mod market;
-mod npy;
 mod number;
 mod options;
 mod output;
 mod read;
 mod table;
 mod text;
+mod unpack;
 
+pub use columns::{Points, Selection, latitude_first, match_columns};
 pub use error::{Cause, Doubt, Error, Result, Setting};
-pub use explorer::explorer_page;
+pub use explorer::{Explorer, explorer_page};
 pub use labels::{are_numbering, match_labels};
 pub use options::{Decimal, Delimiter, Encoding, TextOptions};
 pub use output::{Destination, PlanFile, StagedFile, VectorFile};
-pub use read::{read_costs, read_path, read_points, read_weights};
+pub use read::{Input, read_costs, read_path, read_points, read_weights};
 pub use table::{Description, Matrix, Table};

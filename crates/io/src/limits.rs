@@ -33,7 +33,7 @@ pub(crate) fn allocate<T>(count: u64) -> Result<Vec<T>, Cause> {
     let bytes = count.saturating_mul(size_of::<T>() as u64);
     let mut values = Vec::new();
     // Linux grants more than it has, and kills the process that then uses it.
-    let fits = (bytes < CHECKED_FROM_BYTES || available_memory().is_none_or(|free| bytes <= free))
+    let fits = (bytes < CHECKED_FROM_BYTES || tamis_problem::available_memory().is_none_or(|free| bytes <= free))
         && usize::try_from(count).is_ok_and(|count| values.try_reserve_exact(count).is_ok());
     if fits { Ok(values) } else { Err(Cause::OutOfMemory { bytes }) }
 }
@@ -46,16 +46,4 @@ pub(crate) fn check_solvable(points: u64) -> Result<(), Cause> {
 /// Checks that `bytes` could be allocated, for memory that other code will ask for.
 pub(crate) fn check_memory(bytes: u64) -> Result<(), Cause> {
     allocate::<u8>(bytes).map(|probe| drop(std::hint::black_box(probe)))
-}
-
-/// Free memory and swap, within the container's limit. `None` where the system does not say.
-fn available_memory() -> Option<u64> {
-    let report = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let bytes = |key: &str| {
-        let rest = report.lines().find_map(|line| line.strip_prefix(key))?;
-        Some(rest.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
-    };
-    let free = bytes("MemAvailable:")? + bytes("SwapFree:").unwrap_or(0);
-    let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
-    Some(container.and_then(|limit| limit.trim().parse().ok()).unwrap_or(u64::MAX).min(free))
 }

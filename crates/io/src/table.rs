@@ -18,6 +18,13 @@ pub struct Table<V> {
     pub description: Description,
 }
 
+impl<V> Table<V> {
+    pub(crate) fn map<W>(self, change: impl FnOnce(V) -> W) -> Table<W> {
+        let Self { values, row_labels, column_labels, description } = self;
+        Table { values: change(values), row_labels, column_labels, description }
+    }
+}
+
 impl Table<Matrix> {
     pub(crate) fn unlabelled(values: Matrix, format: String) -> Self {
         let description =

@@ -38,6 +38,10 @@ pub enum Error {
     #[error("{side} points[{point}] is all zeros, which has no cosine distance")]
     ZeroVector { side: Side, point: usize },
 
+    /// The great-circle distance was asked of a point beyond a pole.
+    #[error("{side} points[{point}] has the latitude {value:?}; it must be within ±90, and come before the longitude")]
+    Latitude { side: Side, point: usize, value: f64 },
+
     /// A weight is negative or not finite.
     #[error("{side} weights[{index}] is {value:?}; a weight must be finite and at least 0")]
     Weight { side: Side, index: usize, value: f64 },
@@ -103,6 +107,10 @@ pub enum Error {
     )]
     Infeasible { side: Side, index: usize, shortfall: f64 },
 
+    /// Partial transport was asked for more mass than the weights or the allowed pairs can carry.
+    #[error("infeasible: the mass is {mass:?}, but at most {most:?} can move")]
+    TooMuchMass { mass: f64, most: f64 },
+
     /// Under the TV penalty, creating mass on one pair earns more than it costs.
     #[error(
         "unbounded: cost[{row}, {column}] is {value:?}, below -(rho_a + rho_b), so under the tv \
@@ -115,6 +123,10 @@ pub enum Error {
         "rho is {rho:?}; it must be above 0 and on the path, which runs from {start:?} to {end:?}"
     )]
     OutsidePath { rho: f64, start: f64, end: f64 },
+
+    /// A path was asked about a mass that none of its plans has.
+    #[error("the mass is {mass:?}; the plans on this path move from {least:?} to {most:?}")]
+    MassOutsidePath { mass: f64, least: f64, most: f64 },
 
     /// A saved path cannot be read.
     #[error("not a sound saved path: {cause}")]

@@ -41,7 +41,7 @@ pub use terms::{Concave, Reference, Regulariser};
 pub use {
     cost::{Blocks, Edge, Measure, Nearest, Network, Partners, Query, SOURCES_PER_TASK, Shifted},
     disjoint::DisjointSets,
-    memory::Footprint,
+    memory::{Footprint, available_memory},
     penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

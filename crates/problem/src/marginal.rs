@@ -4,7 +4,7 @@
 //! that minimum is its share of the dual value.
 
 use crate::kernel::Sum;
-use crate::penalty::{Divergence, Hard, Point};
+use crate::penalty::{Capacity, Divergence, Hard, Point};
 use crate::{Error, Penalty, Result, Side};
 
 /// One side of a problem. Methods that take a point `k` panic if there is no such point.
@@ -33,6 +33,11 @@ impl Marginal {
         if marginal.total().is_finite() { Ok(marginal) } else { Err(Error::Overflow) }
     }
 
+    /// The side of a partial problem, which may have any marginal up to its weights.
+    pub(crate) fn into_capacity(self) -> Self {
+        Self { rho: 0.0, ..self }
+    }
+
     pub(crate) fn select(&self, points: &[u32]) -> Self {
         let pick =
             |all: &[f64]| points.iter().filter_map(|&k| all.get(k as usize).copied()).collect();
@@ -49,7 +54,7 @@ impl Marginal {
         Sum::of(self.weights.iter().copied())
     }
 
-    /// The price of straying from the weights; infinite on a hard side.
+    /// The price of straying from the weights; infinite on a hard side, and 0 at a fixed mass.
     pub fn rho(&self) -> f64 {
         self.rho
     }
@@ -63,7 +68,11 @@ impl Marginal {
     #[doc(hidden)]
     #[inline(always)]
     pub fn divergence(&self) -> &'static dyn Divergence {
-        if self.is_hard() { &Hard } else { self.penalty.divergence() }
+        match self.rho {
+            f64::INFINITY => &Hard,
+            0.0 => &Capacity,
+            _ => self.penalty.divergence(),
+        }
     }
 
     /// Point `k` as its [`divergence`](Self::divergence) sees it.

@@ -27,8 +27,7 @@ impl Footprint {
     pub fn check(self, entries: u64) -> Result<()> {
         crate::Survivors::check_size(usize::try_from(entries).unwrap_or(usize::MAX))?;
         let needed = entries * self.bytes_per_entry;
-        let read = |path: &Path| std::fs::read_to_string(path).ok();
-        let available = (needed > ALWAYS_FITS).then(|| available(&read)).flatten();
+        let available = (needed > ALWAYS_FITS).then(available_memory).flatten();
         match available.map(|bytes| (bytes as f64 * (1.0 - RESERVE)) as u64) {
             Some(available) if needed > available => Err(Error::Memory {
                 entries,
@@ -40,6 +39,11 @@ impl Footprint {
             _ => Ok(()),
         }
     }
+}
+
+/// The bytes that this process can still get, where the system says.
+pub fn available_memory() -> Option<u64> {
+    available(&|path| std::fs::read_to_string(path).ok())
 }
 
 type Read<'r> = &'r dyn Fn(&Path) -> Option<String>;

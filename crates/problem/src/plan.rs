@@ -137,6 +137,21 @@ impl Plan {
         Self::from_lines(shape, Side::Source, ends, new_columns, new_masses)
     }
 
+    /// `(1 - share) self + share other`, for a plan of the same shape.
+    #[doc(hidden)]
+    pub fn mixed(&self, other: &Plan, share: f64) -> Result<Self> {
+        let part = Self(other.0.map(|mass| share * mass));
+        self.clone().changed(|_, _, mass| (1.0 - share) * mass, &part)
+    }
+
+    /// Scales down the lines of `side` that carry more than their `weights`.
+    #[doc(hidden)]
+    pub fn within(self, side: Side, weights: &[f64]) -> Result<Self> {
+        let (masses, nothing) = (self.marginal(side), Self(CsMat::zero(self.shape())));
+        let shrink = |k: usize| (weights[k] / masses[k]).min(1.0);
+        self.changed(|i, j, mass| mass * shrink(side.pick(i, j)), &nothing)
+    }
+
     /// `T^T x`: carries one value per source to the targets, weighted by mass.
     pub fn push_forward(&self, values: &[f64]) -> Result<Vec<f64>> {
         self.carry(Side::Source, values)

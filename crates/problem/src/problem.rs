@@ -15,6 +15,7 @@ pub struct Problem<'a> {
     penalty: Penalty,
     regulariser: Option<(Regulariser, f64)>,
     concave: Option<Concave>,
+    mass: Option<f64>,
 }
 
 impl<'a> Problem<'a> {
@@ -29,6 +30,7 @@ impl<'a> Problem<'a> {
             regulariser: None,
             reference: None,
             concave: None,
+            mass: None,
         }
     }
 
@@ -56,6 +58,11 @@ impl<'a> Problem<'a> {
     /// The concave cost, if there is one.
     pub fn concave(&self) -> Option<Concave> {
         self.concave
+    }
+
+    /// The total mass, if that is fixed. The penalty then reads as TV, with a rho of 0.
+    pub fn mass(&self) -> Option<f64> {
+        self.mass
     }
 
     /// The logs of one side's factor in the entropic reference `Q = p q^T`.
@@ -130,19 +137,15 @@ impl<'a> Problem<'a> {
         let reference = shifted.map(|shifted| shifted.measure.view());
         let builder =
             builder.source_weights(self.source.weights()).target_weights(self.target.weights());
-        ProblemBuilder {
-            regulariser: self.regulariser,
-            reference,
-            concave: self.concave,
-            ..builder
-        }
-        .rho_per_side(self.source.rho(), self.target.rho())
+        let rho = self.mass.is_none().then_some((self.source.rho(), self.target.rho()));
+        ProblemBuilder { regulariser: self.regulariser, reference, concave: self.concave, rho, mass: self.mass, ..builder }
     }
 
     /// The kind of problem, in words that can follow a verb.
     pub fn describe(&self) -> String {
         let is_hard = Side::BOTH.map(|side| self.marginal(side).is_hard());
         let marginals = match is_hard {
+            _ if self.mass.is_some() => "a fixed mass".to_owned(),
             [true, true] => "two hard marginals".to_owned(),
             [false, false] => format!("the {} penalty", self.penalty),
             _ => format!("the {} penalty with a hard marginal", self.penalty),
@@ -196,11 +199,12 @@ impl<'a> Problem<'a> {
             penalty: self.penalty,
             regulariser: self.regulariser,
             concave: self.concave,
+            mass: self.mass,
         }
     }
 }
 
-/// Collects the parts of a [`Problem`]. Only rho has no default.
+/// Collects the parts of a [`Problem`]. It needs a rho or a mass, and the rest have defaults.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ProblemBuilder<'a> {
@@ -213,6 +217,7 @@ pub struct ProblemBuilder<'a> {
     /// A product stands for that of the weights, which may yet change.
     reference: Option<Measure<'a>>,
     concave: Option<Concave>,
+    mass: Option<f64>,
 }
 
 impl<'a> ProblemBuilder<'a> {
@@ -246,6 +251,12 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
+    /// In place of rho, partial transport: exactly this mass moves, and no point exceeds its weight.
+    pub fn mass(mut self, mass: f64) -> Self {
+        self.mass = Some(mass);
+        self
+    }
+
     /// Adds `reg R(T)` to the objective. A `reg` of 0 adds nothing.
     pub fn regulariser(mut self, regulariser: Regulariser, reg: f64) -> Self {
         self.regulariser = (reg != 0.0).then_some((regulariser, reg));
@@ -274,7 +285,7 @@ impl<'a> ProblemBuilder<'a> {
     /// With two hard marginals the totals may differ by one part in a million, as after rounding
     /// to `f32`. The target weights are then scaled to the source total.
     pub fn build(self) -> Result<Problem<'a>> {
-        let Self { cost, source, target, penalty, rho, regulariser, reference, concave } = self;
+        let Self { cost, source, target, penalty, rho, regulariser, reference, concave, mass } = self;
         if let Some((_, value)) = regulariser.filter(|(_, reg)| !(reg.is_normal() && *reg > 0.0)) {
             return Err(Error::Parameter {
                 argument: "reg",
@@ -283,7 +294,12 @@ impl<'a> ProblemBuilder<'a> {
             });
         }
         concave.map(|concave| concave.check(cost.lower_bound())).transpose()?;
-        let rho = rho.ok_or(Error::Missing { argument: "rho" })?;
+        let (penalty, rho) = match (rho, mass) {
+            (Some(rho), None) => (penalty, rho),
+            (None, Some(_)) => (Penalty::Tv, (1.0, 1.0)),
+            (None, None) => return Err(Error::Missing { argument: "rho" }),
+            (Some(_), Some(_)) => return Err(Error::Unsupported { what: "give a rho or a mass, not both" }),
+        };
         let is_relative = matches!(regulariser, Some((Regulariser::Kl, _)))
             && reference.as_ref().is_none_or(Measure::is_product);
         let marginal = |side: Side, weights: Option<Vec<f64>>| {
@@ -298,7 +314,7 @@ impl<'a> ProblemBuilder<'a> {
             }
             let mut marginal = Marginal::new(side, weights, penalty, side.pick(rho.0, rho.1))?;
             marginal.needs_weight = is_relative;
-            Ok(marginal)
+            Ok(if mass.is_some() { marginal.into_capacity() } else { marginal })
         };
         let (source, target) = (marginal(Side::Source, source)?, marginal(Side::Target, target)?);
         let cost = match (regulariser, reference.filter(|_| !is_relative)) {
@@ -314,7 +330,8 @@ impl<'a> ProblemBuilder<'a> {
             }
             _ => cost,
         };
-        let mut problem = Problem { cost, source, target, penalty, regulariser, concave };
+        let mass = mass.map(|mass| feasibility::fit_mass(mass, source.total().min(target.total()))).transpose()?;
+        let mut problem = Problem { cost, source, target, penalty, regulariser, concave, mass };
         feasibility::check_bounded(&problem)?;
         feasibility::check_reachable(&problem)?;
         if problem.is_balanced() {

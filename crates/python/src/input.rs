@@ -64,6 +64,8 @@ pub struct Sets<'py> {
     matrix: Option<Matrix<'py>>,
     entries: Option<Entries<'py>>,
     clouds: Option<(Matrix<'py>, Matrix<'py>, String)>,
+    length_scale: f64,
+    max_cost: Option<f64>,
     reference: Option<Matrix<'py>>,
     a: PyReadonlyArray1<'py, f64>,
     b: PyReadonlyArray1<'py, f64>,
@@ -74,6 +76,8 @@ pub struct BorrowedSets<'a> {
     matrix: Option<DenseMatrix<'a>>,
     entries: Option<Triplets<'a>>,
     clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
+    length_scale: f64,
+    max_cost: Option<f64>,
     reference: Option<DenseMatrix<'a>>,
     weights: [&'a [f64]; 2],
 }
@@ -88,6 +92,8 @@ impl Sets<'_> {
             matrix: self.matrix.as_ref().map(Matrix::view).transpose()?,
             entries: self.entries.as_ref().map(Entries::borrow).transpose()?,
             clouds: clouds.transpose()?,
+            length_scale: self.length_scale,
+            max_cost: self.max_cost,
             reference: self.reference.as_ref().map(Matrix::view).transpose()?,
             weights: [self.a.as_slice()?, self.b.as_slice()?],
         })
@@ -103,11 +109,11 @@ impl BorrowedSets<'_> {
         let cost = match (&self.matrix, &self.entries, &self.clouds) {
             (Some(matrix), ..) => Cost::dense(matrix.view()),
             (_, Some(entries), _) => Cost::from_entries(entries.0, entries.iter()),
-            (.., Some((x, y, metric))) => Cost::points(x.view(), y.view(), metric.parse()?),
+            (.., Some((x, y, metric))) => Cost::points_at_scale(x.view(), y.view(), metric.parse()?, self.length_scale),
             _ => Err(Error::Missing { argument: "a cost" }),
         };
         let builder =
-            Problem::builder(cost?).source_weights(self.weights[0]).target_weights(self.weights[1]);
+            Problem::builder(self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)?).source_weights(self.weights[0]).target_weights(self.weights[1]);
         let reference = self.reference.iter().map(|matrix| Reference::Matrix(matrix.view()));
         Ok(reference.fold(builder, ProblemBuilder::reference))
     }
@@ -120,6 +126,7 @@ pub struct Objective {
     regulariser: String,
     reg: f64,
     pulls_to_product: bool,
+    mass: Option<f64>,
     /// The scale, and the power unless the cost is logarithmic.
     concave: Option<(f64, Option<f64>)>,
 }
@@ -130,7 +137,10 @@ impl Objective {
     }
 
     pub fn apply<'a>(&self, builder: ProblemBuilder<'a>) -> tamis::Result<ProblemBuilder<'a>> {
-        let builder = builder.penalty(self.penalty.parse()?).rho_per_side(self.rho.0, self.rho.1);
+        let builder = match self.mass {
+            Some(mass) => builder.mass(mass),
+            None => builder.penalty(self.penalty.parse()?).rho_per_side(self.rho.0, self.rho.1),
+        };
         let builder = builder.regulariser(self.regulariser.parse()?, self.reg);
         let builder =
             if self.pulls_to_product { builder.reference(Reference::Weights) } else { builder };
@@ -163,14 +173,14 @@ impl Options {
         let builder = Settings::builder().method(self.method.parse()?).screen(self.screen.parse()?);
         let builder = builder.gem_schedule(self.gem_schedule.parse()?).budget(self.budget);
         let builder = builder.tol(self.tol).max_iter(self.max_iter.unwrap_or(u64::MAX));
-        match self.time_limit {
-            None => builder.build(),
-            Some(seconds) if seconds >= 0.0 => builder
-                .time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
-                .build(),
-            Some(value) => {
-                Err(Error::Parameter { argument: "time_limit", value, requirement: "at least 0" })
-            }
-        }
+        builder.time_limit(duration(self.time_limit)?).build()
+    }
+}
+
+/// A time limit in seconds, if there is one.
+pub fn duration(seconds: Option<f64>) -> tamis::Result<Duration> {
+    match seconds.unwrap_or(f64::INFINITY) {
+        seconds @ 0.0.. => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
+        value => Err(Error::Parameter { argument: "time_limit", value, requirement: "at least 0" }),
     }
 }

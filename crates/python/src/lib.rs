@@ -8,13 +8,13 @@ mod worker;
 
 use std::time::Instant;
 
-use numpy::{PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Error, Observer, Potentials, Solver};
+use tamis::{Error, Observer, Potentials, RhoSweep, Solver};
 
-use input::{Entries, Objective, Options, Sets};
+use input::{Entries, Matrix, Objective, Options, Sets};
 
 pyo3::import_exception!(tamis._errors, TooLargeError);
 
@@ -75,10 +75,42 @@ fn solve<'py>(
     Ok(fields)
 }
 
+/// The solution at each of the increasing `rhos`.
+#[pyfunction]
+fn sweep<'py>(
+    py: Python<'py>,
+    sets: Sets<'py>,
+    objective: Objective,
+    options: Options,
+    rhos: Vec<f64>,
+    progress: Option<Bound<'py, PyAny>>,
+) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
+    let sweep = worker::run(py, options.threads, progress.as_ref(), |watch| {
+        RhoSweep::observed(&objective.apply(sets.builder()?)?.build()?, &rhos, &settings, Some(watch))
+    })?;
+    sweep.iter().map(|(_, solution)| output::solution(py, solution.clone())).collect()
+}
+
+/// The gradients of a plan's cost in the two clouds, point after point.
+#[pyfunction]
+fn point_gradients<'py>(
+    py: Python<'py>,
+    plan: Entries<'py>,
+    clouds: (Matrix<'py>, Matrix<'py>, String),
+    length_scale: f64,
+) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+    let (plan, x, y) = (plan.plan()?, clouds.0.view()?, clouds.1.view()?);
+    let gradients = py.detach(|| plan.point_gradients(x, y, clouds.2.parse()?, length_scale));
+    Ok(gradients.map_err(refused)?.map(|values| PyArray1::from_vec(py, values)))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
+    module.add_function(wrap_pyfunction!(sweep, module)?)?;
+    module.add_function(wrap_pyfunction!(point_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
     module.add_class::<path::Path>()
 }

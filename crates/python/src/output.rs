@@ -17,6 +17,7 @@ pub fn solution(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict
     fields.set_item("value", solution.value)?;
     fields.set_item("transport_cost", solution.transport_cost)?;
     fields.set_item("dual_value", solution.dual_value)?;
+    fields.set_item("mass_price", solution.mass_price)?;
     fields.set_item("gap", solution.gap)?;
     fields.set_item("iterations", solution.iterations)?;
     fields.set_item("survivors", solution.survivors)?;

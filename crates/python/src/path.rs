@@ -2,8 +2,9 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 use tamis::{Observer, PathSettings, PathTracer, Side};
+use tamis_io::Explorer;
 
-use crate::input::{Matrix, Sets};
+use crate::input::{Matrix, Sets, duration};
 use crate::{output, refused, worker};
 
 const SHOW_EVERY: usize = 256;
@@ -15,6 +16,9 @@ pub struct Options {
     rho_max: f64,
     mass_max: f64,
     engine: String,
+    penalty: String,
+    path_tol: Option<f64>,
+    time_limit: Option<f64>,
     labels: [Option<Vec<String>>; 2],
 }
 
@@ -30,19 +34,24 @@ pub fn trace(
 ) -> PyResult<Path> {
     let sets = sets.borrow()?;
     worker::run(py, None, progress.as_ref(), |watch| {
-        let Options { semi_relaxed, rho_min, rho_max, mass_max, engine, labels } = options;
+        let Options { semi_relaxed, rho_min, rho_max, mass_max, engine, penalty, path_tol, time_limit, labels } = options;
         let settings = PathSettings::builder()
             .semi_relaxed(semi_relaxed)
             .rho_max(rho_max)
-            .engine(engine.parse()?);
+            .penalty(penalty.parse()?)
+.time_limit(duration(time_limit)?)
+.engine(engine.parse()?);
+        let settings = path_tol.into_iter().fold(settings, |settings, tolerance| settings.path_tol(tolerance));
         let settings =
             rho_min.into_iter().fold(settings, |settings, rho| settings.rho_min(rho)).build()?;
         let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
-        for (count, segment) in tracer.by_ref().enumerate() {
-            if count % SHOW_EVERY == 0 {
+        let mut count = 0;
+        while let Some(segment) = tracer.next_unless(&mut || watch.should_stop()) {
+            if count < SHOW_EVERY || count % SHOW_EVERY == 0 {
                 watch.show(count as u64, segment.start, "path");
             }
-            if watch.should_stop() || segment.mass_at(segment.end) >= mass_max {
+            count += 1;
+            if segment.mass_at(segment.end) >= mass_max {
                 break;
             }
         }
@@ -75,6 +84,18 @@ impl Path {
         self.0.status().name()
     }
 
+    fn engine(&self) -> &'static str {
+        self.0.engine().name()
+    }
+
+    fn penalty(&self) -> &'static str {
+        self.0.penalty().name()
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.0.tolerance()
+    }
+
     fn is_semi_relaxed(&self) -> bool {
         self.0.is_semi_relaxed()
     }
@@ -103,6 +124,10 @@ impl Path {
         output::solution(py, worker::run(py, None, None, |_| self.0.at(rho))?)
     }
 
+    fn at_mass<'py>(&self, py: Python<'py>, mass: f64) -> PyResult<Bound<'py, PyDict>> {
+        output::solution(py, worker::run(py, None, None, |_| self.0.at_mass(mass))?)
+    }
+
     fn rho_for_mass(&self, mass: f64) -> Option<f64> {
         self.0.rho_for_mass(mass)
     }
@@ -111,9 +136,10 @@ impl Path {
         py.detach(|| self.0.history(row, column)).map_err(refused)
     }
 
-    fn page(&self, clouds: Option<(Matrix, Matrix)>, title: &str) -> PyResult<String> {
-        let clouds =
-            clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
-        Ok(tamis_io::explorer_page(&self.0, clouds.as_ref().map(|clouds| clouds.each_ref()), title))
+    fn page(&self, clouds: Option<(Matrix, Matrix)>, is_map: bool, groups: [Option<Vec<String>>; 2], title: &str) -> PyResult<String> {
+        let clouds = clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
+        let explorer = clouds.iter().fold(Explorer::new(&self.0), |explorer, [x, y]| explorer.clouds(x, y));
+        let explorer = explorer.groups(Side::Source, groups[0].as_deref()).groups(Side::Target, groups[1].as_deref());
+        Ok(explorer.as_map(is_map).page(title))
     }
 }

@@ -5,6 +5,7 @@
 mod choice;
 mod dispatch;
 mod observer;
+mod partial;
 mod settings;
 mod solution;
 mod solver;

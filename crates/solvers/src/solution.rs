@@ -1,7 +1,10 @@
-use tamis_duals::{Certificate, Potentials};
-use tamis_problem::{DenseMatrix, Plan, Result, Side, named_choices};
+use tamis_duals::{Certificate, Potentials, c_transform, measure};
+use tamis_problem::{DenseMatrix, Plan, Problem, Result, Side, named_choices};
 
 use crate::{Method, ScreenkhornReport};
+
+/// Under this share of the lighter side, next to nothing has moved.
+const LITTLE_MASS: f64 = 0.01;
 
 /// Why a run ended. Whatever the reason, the solution holds the best plan and its true gap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +20,8 @@ pub enum Status {
     Cancelled,
     /// Rounding keeps the method from closing the gap any further.
     Stalled,
-    /// The method solves a nearby problem: Screenkhorn, or MM on a concave cost.
+    /// The method solves a nearby problem: Screenkhorn, MM on a concave cost, or a path that
+    /// was traced to a tolerance.
     Approximate,
 }
 
@@ -56,6 +60,9 @@ pub struct Solution {
     pub iterations: u64,
     /// The entries that the solver still stored at the end.
     pub survivors: u64,
+    /// At a fixed mass, what one more unit of it would cost. The potentials are then at most 0, and it
+    /// is `u_i + v_j + mass_price` that is at most `C_ij`.
+    pub mass_price: Option<f64>,
     /// What Screenkhorn chose, if it ran.
     pub screenkhorn: Option<ScreenkhornReport>,
     marginals: [Vec<f64>; 2],
@@ -87,10 +94,19 @@ impl Solution {
             rounding_floor,
             iterations,
             survivors,
+            mass_price: proof.mass_price,
             screenkhorn: None,
             marginals,
             weights,
         }
+    }
+
+    /// The empty plan, with potentials of 0. No cost may be negative.
+    pub(crate) fn of_nothing(problem: &Problem) -> Result<Self> {
+        let plan = Plan::from_entries(problem.shape(), [])?;
+        let proof = measure(problem, &plan, Potentials::zeros(problem.shape()))?;
+        let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
+        Ok(Self::new(Status::Optimal, Method::Forest, plan, proof, weights, (0, 0)))
     }
 
     /// One side's weights.
@@ -117,6 +133,21 @@ impl Solution {
     /// `||T 1 - a||_1` and `||T^T 1 - b||_1`.
     pub fn marginal_errors(&self) -> (f64, f64) {
         Side::BOTH.map(|side| self.unmatched(side).iter().map(|error| error.abs()).sum()).into()
+    }
+
+    /// If almost no mass moves because rho is small beside the costs of `problem`: a rho at which a
+    /// typical source would send much of its own.
+    pub fn rho_to_move_mass(&self, problem: &Problem) -> Option<f64> {
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+        if problem.mass().is_some() || self.plan.mass() >= LITTLE_MASS * source.total().min(target.total()) {
+            return None;
+        }
+        let partners = Vec::from_iter(target.weights().iter().map(|&w| if w > 0.0 { 0.0 } else { f64::NEG_INFINITY }));
+        let nearest = c_transform(problem.cost(), Side::Source, &partners).into_iter().zip(source.weights());
+        let unit = |w: f64| if source.divergence().is_homogeneous() { 1.0 } else { w };
+        let mut rhos = Vec::from_iter(nearest.map(|(cost, &w)| if w > 0.0 { cost / unit(w) } else { 0.0 }).filter(|rho| rho.is_normal()));
+        rhos.sort_by(f64::total_cmp);
+        rhos.get(rhos.len() / 2).copied().filter(|&rho| rho > source.rho().min(target.rho()))
     }
 
     /// See [`Plan::push_forward`].

@@ -4,7 +4,7 @@ use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
 use crate::presolve::support::Support;
-use crate::{Method, Observer, Phase, Settings, Solution, Status, choice, dispatch};
+use crate::{Method, Observer, Phase, Settings, Solution, Status, choice, dispatch, partial};
 
 /// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
 ///
@@ -63,7 +63,11 @@ impl<'r> Solver<'r> {
         let mut run = Run::new(settings, observer);
         let Outcome { iterate, interruption, survivors, proof, screenkhorn } =
             solve_on_support(problem, start, |problem, start| {
-                dispatch::solve(problem, method, shrinking, start, &mut run)
+                let solve = |problem: &Problem, start, run: &mut Run| dispatch::solve(problem, method, shrinking, start, run);
+                match problem.mass() {
+                    Some(mass) => partial::solve(problem, mass, start, &mut run, &solve),
+                    None => solve(problem, start, &mut run),
+                }
             })?;
         run.phase = Phase::Certificate;
         let mut proof =
@@ -108,7 +112,7 @@ fn solve_on_support(
     solve: impl FnOnce(&Problem, Option<Iterate>) -> Result<Outcome>,
 ) -> Result<Outcome> {
     let support = Support::of(problem);
-    if support.allows_no_pair() {
+    if support.allows_no_pair() || problem.mass() == Some(0.0) {
         return empty_outcome(problem);
     }
     let start = start.map(|(plan, potentials)| support.restrict(plan, potentials)).transpose()?;

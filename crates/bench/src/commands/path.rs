@@ -112,7 +112,7 @@ pub fn run(Arguments { data, out, alone, plane_up_to }: &Arguments) -> Result<()
             [250, 500, 1000, 2000].into_iter().filter(|n| name != "plane" || n <= plane_up_to),
         );
         let times = sizes.iter().map(|&n| measure(dataset(n))).collect::<Result<Vec<_>>>()?;
-        for (k, engine) in PathEngine::ALL.iter().enumerate() {
+        for (k, engine) in [PathEngine::Forest, PathEngine::Schur].iter().enumerate() {
             let points: Vec<_> = sizes
                 .iter()
                 .zip(&times)

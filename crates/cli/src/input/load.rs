@@ -1,13 +1,14 @@
 //! Reads the files, and lines them up by their labels.
 
+use std::collections::HashSet;
 use std::path::Path;
 
-use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder};
-use tamis_io::{Matrix, Table, TextOptions, are_numbering, match_labels};
+use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder, Side};
+use tamis_io::{Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, latitude_first, match_columns, match_labels};
 
-use super::{InputArgs, Role, text};
+use super::{InputArgs, Role, advice};
+use crate::Failure;
 use crate::report::Summary;
-use crate::{Failure, console};
 
 type Labels = Option<Vec<String>>;
 
@@ -16,18 +17,21 @@ pub struct Inputs {
     pub numbers: Numbers,
     /// The names of the sources and of the targets, where they say more than an index.
     pub labels: [Labels; 2],
+    /// What may colour the explorer.
+    pub groups: [Labels; 2],
     /// How each file was read.
     pub summary: Summary,
 }
 
 pub struct Numbers {
     costs: Costs,
+    max_cost: Option<f64>,
     weights: [Option<Vec<f64>>; 2],
 }
 
 enum Costs {
     Matrix(Matrix),
-    Points([DenseMatrix<'static>; 2], Metric),
+    Points([DenseMatrix<'static>; 2], (Metric, f64)),
 }
 
 impl Costs {
@@ -40,20 +44,18 @@ impl Costs {
 }
 
 impl Numbers {
-    /// The two clouds, if they lie in the plane.
-    pub fn plane_clouds(&self) -> Option<[DenseMatrix<'static>; 2]> {
-        match &self.costs {
-            Costs::Points(clouds, _) if clouds[0].shape().1 == 2 => Some(clouds.clone()),
-            _ => None,
-        }
+    /// The two clouds, if the costs are their distances.
+    pub fn clouds(&self) -> Option<[DenseMatrix<'static>; 2]> {
+        if let Costs::Points(clouds, _) = &self.costs { Some(clouds.clone()) } else { None }
     }
 
     /// Validates the costs, and leaves the penalty and rho to the caller.
     pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
-        let mut builder = Problem::builder(match self.costs {
+        let cost = match self.costs {
             Costs::Matrix(matrix) => matrix.into_cost()?,
-            Costs::Points([source, target], metric) => Cost::points(source, target, metric)?,
-        });
+            Costs::Points([source, target], (metric, scale)) => Cost::points_at_scale(source, target, metric, scale)?,
+        };
+        let mut builder = Problem::builder(self.max_cost.into_iter().try_fold(cost, Cost::with_max_cost)?);
         let [source, target] = self.weights;
         if let Some(weights) = source {
             builder = builder.source_weights(weights);
@@ -67,16 +69,20 @@ impl Numbers {
 
 impl InputArgs {
     pub fn load(&self) -> Result<Inputs, Failure> {
-        let mut loader = Loader { arguments: self, summary: Summary::default() };
-        let (costs, [mut sources, mut targets]) = loader.costs()?;
-        let shape = costs.shape();
-        let weights = [
-            loader.weights(Role::SourceWeights, shape.0, &mut sources)?,
-            loader.weights(Role::TargetWeights, shape.1, &mut targets)?,
-        ];
+        let given = Vec::from_iter(Role::ALL.into_iter().filter(|&role| self.path(role).is_some()));
+        if let Some(flag) = self.columns.unused(&given) {
+            return Err(Failure::UnusedFlag { flag });
+        }
+        let mut loader = Loader { arguments: self, summary: Summary::default(), sides: Default::default() };
+        let mut costs = loader.costs()?;
+        for side in Side::BOTH {
+            loader.weights(side, &mut costs)?;
+        }
+        let Loader { summary, sides: [sources, targets], .. } = loader;
         let repeats_indices = |labels: &Vec<String>| labels[0] == "0" && are_numbering(labels);
-        let labels = [sources, targets].map(|labels| labels.filter(|l| !repeats_indices(l)));
-        Ok(Inputs { numbers: Numbers { costs, weights }, labels, summary: loader.summary })
+        let labels = [sources.labels, targets.labels].map(|labels| labels.filter(|l| !repeats_indices(l)));
+        let numbers = Numbers { costs, max_cost: self.max_cost, weights: [sources.weights, targets.weights] };
+        Ok(Inputs { numbers, labels, groups: [sources.groups, targets.groups], summary })
     }
 
     /// Reads a reference measure as the costs are read, in the order of the points' `labels`.
@@ -87,7 +93,7 @@ impl InputArgs {
         summary: &mut Summary,
     ) -> Result<DenseMatrix<'static>, Failure> {
         let table = tamis_io::read_costs(path, &self.text.options(Role::Cost))
-            .map_err(|error| text::explain(error, Role::Cost))?;
+            .map_err(|error| advice::explain(error, Role::Cost))?;
         summary.add("reference", format_args!("{}: {}", path.display(), table.description));
         let (n, m) = table.values.shape();
         let order =
@@ -111,15 +117,14 @@ impl InputArgs {
 
     /// Names the file that an error of validation comes from.
     pub fn blame(&self, error: Error) -> Failure {
-        let role = match error {
-            Error::Cost { .. } | Error::DuplicateEntry { .. } => Role::Cost,
-            Error::Coordinate { side, .. } | Error::ZeroVector { side, .. } => {
-                side.pick(Role::Source, Role::Target)
-            }
-            Error::Weight { side, .. } => side.pick(Role::SourceWeights, Role::TargetWeights),
-            _ => return error.into(),
+        let points = |side: Side| side.pick([Role::Source, Role::SourceImage], [Role::Target, Role::TargetImage]);
+        let roles = match error {
+            Error::Cost { .. } | Error::DuplicateEntry { .. } => vec![Role::Cost, Role::Edges],
+            Error::Coordinate { side, .. } | Error::ZeroVector { side, .. } | Error::Latitude { side, .. } => points(side).to_vec(),
+            Error::Weight { side, .. } => [&[side.pick(Role::SourceWeights, Role::TargetWeights)], &points(side)[..]].concat(),
+            _ => Vec::new(),
         };
-        match self.path(role) {
+        match roles.into_iter().find_map(|role| self.path(role)) {
             Some(path) => Failure::ProblemInFile { path: path.to_owned(), error },
             None => error.into(),
         }
@@ -129,78 +134,125 @@ impl InputArgs {
 struct Loader<'a> {
     arguments: &'a InputArgs,
     summary: Summary,
+    sides: [Known; 2],
+}
+
+/// What the files so far say of one side's points.
+#[derive(Default)]
+struct Known {
+    labels: Labels,
+    groups: Labels,
+    weights: Option<Vec<f64>>,
 }
 
 impl Loader<'_> {
-    fn read<V>(
+    fn read<T>(
         &mut self,
         role: Role,
-        reader: impl FnOnce(&Path, &TextOptions) -> tamis_io::Result<Table<V>>,
-    ) -> Result<Table<V>, Failure> {
-        let path = self.arguments.path(role).ok_or(Error::Missing { argument: role.flag() })?;
-        let options = self.arguments.text.options(role);
-        let table = reader(path, &options).map_err(|error| text::explain(error, role))?;
-        for doubt in table.description.doubts() {
-            let advice = doubt
-                .setting
-                .map_or(String::new(), |setting| format!("; {}", text::advice(setting, role)));
-            console::complain("warning", format_args!("{}: {doubt}{advice}", path.display()));
+        reader: impl FnOnce(&Input) -> tamis_io::Result<T>,
+        describe: impl FnOnce(&T) -> &Description,
+    ) -> Result<T, Failure> {
+        let arguments = self.arguments;
+        let path = arguments.path(role).ok_or(Error::Missing { argument: role.flag() })?;
+        let input = Input::new(path, &arguments.text.options(role)).select(arguments.columns.selection(role));
+        let found = reader(&input).map_err(|error| advice::explain(error, role))?;
+        let description = describe(&found);
+        for doubt in description.doubts().iter().filter(|doubt| !(doubt.setting == Some(Setting::Metric) && arguments.is_map())) {
+            let advice = doubt.setting.map_or(String::new(), |setting| format!("; {}", advice::settle(setting, role)));
+            self.summary.warn(format!("{}: {doubt}{advice}", path.display()));
         }
-        let name = role.flag().replace('-', " ");
-        self.summary.add(&name, format_args!("{}: {}", path.display(), table.description));
-        Ok(table)
+        self.summary.add(&role.flag().replace('-', " "), format_args!("{}: {description}", path.display()));
+        Ok(found)
     }
 
-    fn costs(&mut self) -> Result<(Costs, [Labels; 2]), Failure> {
-        if self.arguments.cost.is_some() {
-            let table = self.read(Role::Cost, tamis_io::read_costs)?;
-            return Ok((Costs::Matrix(table.values), [table.row_labels, table.column_labels]));
-        }
-        let source = self.read(Role::Source, tamis_io::read_points)?;
-        let mut target = self.read(Role::Target, tamis_io::read_points)?;
-        if let Some(order) = column_order(&source.column_labels, &target.column_labels) {
-            target.values = with_columns(&target.values, &order)?;
-            self.summary.add("", "columns matched to the source's by name");
-        } else if source.column_labels.iter().zip(&target.column_labels).any(|(s, t)| s != t) {
-            self.summary.add("", "columns have other names, and are matched by position");
-        }
-        let costs = Costs::Points([source.values, target.values], self.arguments.metric);
-        Ok((costs, [source.row_labels, target.row_labels]))
+    fn costs(&mut self) -> Result<Costs, Failure> {
+        let table = match (&self.arguments.cost, &self.arguments.edges) {
+            (Some(_), _) => self.read(Role::Cost, |input| input.costs(), |table| &table.description)?,
+            (_, Some(_)) => self.read(Role::Edges, |input| input.edges(), |table| &table.description)?,
+            _ => return self.clouds(),
+        };
+        (self.sides[0].labels, self.sides[1].labels) = (table.row_labels, table.column_labels);
+        Ok(Costs::Matrix(table.values))
     }
 
-    /// The weights in the order of their points. Points with no names take those of the weights.
-    fn weights(
-        &mut self,
-        role: Role,
-        count: usize,
-        labels: &mut Labels,
-    ) -> Result<Option<Vec<f64>>, Failure> {
-        let Some(path) = self.arguments.path(role) else { return Ok(None) };
-        let Table { mut values, row_labels, .. } =
-            self.read(role, |path, options| tamis_io::read_weights(path, options, count))?;
-        let Some(given) = row_labels else { return Ok(Some(values)) };
-        let order = labels.as_ref().map(|wanted| match_labels(wanted, &given)).transpose();
-        match order.map_err(|cause| tamis_io::Error::new(path, cause))?.flatten() {
-            Some(order) => {
-                values = order.into_iter().map(|position| values[position]).collect();
-                self.summary.add("", "matched by label");
+    fn clouds(&mut self) -> Result<Costs, Failure> {
+        let (source, source_names) = self.cloud(Side::Source)?;
+        let (mut target, target_names) = self.cloud(Side::Target)?;
+        if let Some((wanted, given)) = source_names.zip(target_names).filter(|(wanted, given)| wanted != given) {
+            let shared = wanted.iter().filter(|name| given.iter().any(|other| other.to_lowercase() == name.to_lowercase()));
+            match match_columns(&wanted, &given) {
+                Some(order) => {
+                    target = with_columns(&target, &order)?;
+                    self.summary.add("", "columns matched to the source's by name");
+                }
+                None if wanted.len() != given.len() => return Err(Failure::Columns { sources: wanted.len(), targets: given.len() }),
+                None if shared.count() > 0 => self.summary.warn(
+                    "the two files share only some of their columns' names, and are matched by position; name the coordinates in order with --columns".to_owned(),
+                ),
+                None => self.summary.add("", "columns have other names, and are matched by position"),
             }
-            None => {
-                self.summary.add("", "matched by position");
-                if labels.as_deref().is_none_or(are_numbering) && !are_numbering(&given) {
-                    *labels = Some(given);
+        }
+        Ok(Costs::Points([source, target], (self.arguments.metric, self.arguments.length_scale)))
+    }
+
+    /// One side's points, and the names of their coordinates.
+    fn cloud(&mut self, side: Side) -> Result<(DenseMatrix<'static>, Labels), Failure> {
+        let image = side.pick(Role::SourceImage, Role::TargetImage);
+        let Points { table, weights, groups, .. } = match self.arguments.path(image) {
+            Some(_) => self.read(image, |input| input.image(), |points| &points.table.description)?,
+            None => self.read(side.pick(Role::Source, Role::Target), |input| input.points(), |points| &points.table.description)?,
+        };
+        self.sides[side.pick(0, 1)] = Known { labels: table.row_labels, groups, weights };
+        let names = table.column_labels;
+        Ok(match names.as_ref().filter(|_| self.arguments.is_map()).and_then(|names| Some((latitude_first(names)?, names))) {
+            Some((order, names)) => (with_columns(&table.values, &order)?, Some(order.iter().map(|&k| names[k].clone()).collect())),
+            None => (table.values, names),
+        })
+    }
+
+    /// Puts the weights in the order of their points. Points with no names take those of the weights.
+    fn weights(&mut self, side: Side, costs: &mut Costs) -> Result<(), Failure> {
+        let role = side.pick(Role::SourceWeights, Role::TargetWeights);
+        let Some(path) = self.arguments.path(role) else { return Ok(()) };
+        if self.sides[side.pick(0, 1)].weights.is_some() {
+            return Err(Failure::TwoWeights { flag: role.flag() });
+        }
+        // An edge list does not show the points that have no edge.
+        let count = side.pick(costs.shape().0, costs.shape().1);
+        let most = if self.arguments.edges.is_some() { usize::MAX } else { count };
+        let Table { mut values, row_labels, .. } = self.read(role, |input| input.weights(count..=most), |table| &table.description)?;
+        let Known { labels, weights, .. } = &mut self.sides[side.pick(0, 1)];
+        if let Costs::Matrix(Matrix::Sparse { shape, .. }) = costs {
+            *side.pick(&mut shape.0, &mut shape.1) = values.len();
+        }
+        if let Some(labels) = labels.as_mut().filter(|labels| labels.len() < values.len()) {
+            let known = HashSet::<String>::from_iter(labels.iter().cloned());
+            labels.extend(row_labels.iter().flatten().filter(|name| !known.contains(*name)).cloned());
+            if labels.len() != values.len() {
+                let (found, expected) = (format!("{} weights", values.len()), format!("{count}, or more that have the edge list's names among theirs"));
+                return Err(tamis_io::Error::new(path, Cause::Shape { found, expected }).into());
+            }
+        }
+        if let Some(given) = row_labels {
+            // The indices of an edge list name its points, if the weights have the same.
+            let indices = self.arguments.edges.as_ref().map(|_| Vec::from_iter((0..given.len()).map(|k| k.to_string())));
+            let order = labels.as_ref().or(indices.as_ref()).map(|wanted| match_labels(wanted, &given)).transpose();
+            match order.map_err(|cause| tamis_io::Error::new(path, cause))?.flatten() {
+                Some(order) => {
+                    values = order.into_iter().map(|position| values[position]).collect();
+                    self.summary.add("", "matched by label");
+                }
+                None => {
+                    self.summary.add("", "matched by position");
+                    if labels.as_deref().is_none_or(are_numbering) && !are_numbering(&given) {
+                        *labels = Some(given);
+                    }
                 }
             }
         }
-        Ok(Some(values))
+        *weights = Some(values);
+        Ok(())
     }
-}
-
-/// Where the source's columns are in the target, if it has the same names in another order.
-fn column_order(source: &Labels, target: &Labels) -> Option<Vec<usize>> {
-    let (source, target) = (source.as_ref()?, target.as_ref()?);
-    let may_be_shuffled = source != target && source.len() == target.len();
-    may_be_shuffled.then(|| match_labels(source, target).ok()?)?
 }
 
 fn with_columns(points: &DenseMatrix, order: &[usize]) -> tamis::Result<DenseMatrix<'static>> {

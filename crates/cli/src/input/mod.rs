@@ -1,6 +1,9 @@
 //! The flags that name a problem's files, for every subcommand that reads one.
 
+mod advice;
+mod columns;
 mod load;
+mod scoped;
 mod text;
 
 use std::path::{Path, PathBuf};
@@ -13,24 +16,46 @@ pub use load::Inputs;
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
-#[command(group(ArgGroup::new("costs").args(["cost", "source"]).required(true)))]
+#[command(group(ArgGroup::new("costs").args(["cost", "edges", "source", "source_image"]).required(true)))]
+#[command(group(ArgGroup::new("sources").args(["source", "source_image"]).requires("targets")))]
+#[command(group(ArgGroup::new("targets").args(["target", "target_image"]).requires("sources")))]
 pub struct InputArgs {
     /// The cost matrix, one row per source; inf forbids a pair
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "metric"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["targets", "metric", "length_scale"])]
     cost: Option<PathBuf>,
 
+    /// Rows of a source, a target and a cost, by index or by name; other pairs are forbidden
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["targets", "metric", "length_scale"])]
+    edges: Option<PathBuf>,
+
     /// The source points, one per row
-    #[arg(long, value_name = "FILE", requires = "target")]
+    #[arg(long, value_name = "FILE")]
     source: Option<PathBuf>,
 
     /// The target points, one per row
-    #[arg(long, value_name = "FILE", requires = "source")]
+    #[arg(long, value_name = "FILE")]
     target: Option<PathBuf>,
+
+    /// A picture whose pixels are the sources, with their grey levels as weights
+    #[arg(long, value_name = "FILE")]
+    source_image: Option<PathBuf>,
+
+    /// The same for the targets
+    #[arg(long, value_name = "FILE")]
+    target_image: Option<PathBuf>,
 
     /// The cost between two points
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Metric::ALL, Metric::name))]
     metric: Metric,
+
+    /// For wfr: pairs further apart than pi times this are forbidden
+    #[arg(long, value_name = "S", default_value = "1")]
+    length_scale: f64,
+
+    /// Forbid the pairs that cost more
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    max_cost: Option<f64>,
 
     /// One weight per source [default: 1/n each]
     #[arg(long, value_name = "FILE")]
@@ -39,6 +64,9 @@ pub struct InputArgs {
     /// One weight per target [default: 1/m each]
     #[arg(long, value_name = "FILE")]
     target_weights: Option<PathBuf>,
+
+    #[command(flatten)]
+    columns: columns::ColumnArgs,
 
     #[command(flatten)]
     text: text::TextArgs,
@@ -50,9 +78,17 @@ impl InputArgs {
         Role::ALL.into_iter().filter_map(|role| Some((role.flag(), self.path(role)?))).collect()
     }
 
+    /// Whether the points are latitudes and longitudes.
+    pub fn is_map(&self) -> bool {
+        self.metric == Metric::GreatCircle
+    }
+
     fn path(&self, role: Role) -> Option<&Path> {
         match role {
             Role::Cost => self.cost.as_deref(),
+            Role::Edges => self.edges.as_deref(),
+            Role::SourceImage => self.source_image.as_deref(),
+            Role::TargetImage => self.target_image.as_deref(),
             Role::Source => self.source.as_deref(),
             Role::Target => self.target.as_deref(),
             Role::SourceWeights => self.source_weights.as_deref(),
@@ -65,19 +101,29 @@ impl InputArgs {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Cost,
+    Edges,
     Source,
     Target,
+    SourceImage,
+    TargetImage,
     SourceWeights,
     TargetWeights,
 }
 
 impl Role {
-    const ALL: [Self; 5] =
-        [Self::Cost, Self::Source, Self::Target, Self::SourceWeights, Self::TargetWeights];
+    const ALL: [Self; 8] = [Self::Cost, Self::Edges, Self::Source, Self::Target, Self::SourceImage, Self::TargetImage, Self::SourceWeights, Self::TargetWeights];
+
+    fn named(name: &str) -> Result<Self, String> {
+        let unknown = || format!("unknown input `{name}`; the choices are {}", Self::ALL.map(Self::flag).join(", "));
+        Self::ALL.into_iter().find(|role| role.flag() == name).ok_or_else(unknown)
+    }
 
     fn flag(self) -> &'static str {
         match self {
             Self::Cost => "cost",
+            Self::Edges => "edges",
+            Self::SourceImage => "source-image",
+            Self::TargetImage => "target-image",
             Self::Source => "source",
             Self::Target => "target",
             Self::SourceWeights => "source-weights",

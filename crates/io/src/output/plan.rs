@@ -5,24 +5,33 @@ use std::path::Path;
 use tamis_problem::Plan;
 
 use super::{Destination, StagedFile, extension};
+use crate::formats::npz;
 use crate::{Cause, Error, Result};
 
-/// Where a plan goes: Matrix Market for `.mtx`, or `source,target,mass` for `.csv`.
+/// Where a plan goes: Matrix Market for `.mtx`, a SciPy CSR array for `.npz`, or `source,target,mass` for `.csv`.
 #[derive(Clone, Debug)]
 pub struct PlanFile {
     destination: Destination,
-    is_csv: bool,
+    format: Format,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Format {
+    Csv,
+    Market,
+    Npz,
 }
 
 impl PlanFile {
     /// Checks the name and the folder.
     pub fn check(path: &Path) -> Result<Self> {
-        let is_csv = match extension(path).as_str() {
-            "csv" => true,
-            "mtx" => false,
-            _ => return Err(Error::new(path, Cause::Extension { choices: ".mtx or .csv" })),
+        let format = match extension(path).as_str() {
+            "csv" => Format::Csv,
+            "mtx" => Format::Market,
+            "npz" => Format::Npz,
+            _ => return Err(Error::new(path, Cause::Extension { choices: ".mtx, .npz or .csv" })),
         };
-        Ok(Self { destination: Destination::check(path)?, is_csv })
+        Ok(Self { destination: Destination::check(path)?, format })
     }
 
     /// The place that was checked.
@@ -38,9 +47,10 @@ impl PlanFile {
                 return Err(Error::new(self.destination.path(), Cause::Shape { found, expected }));
             }
         }
-        self.destination.stage(|out| match self.is_csv {
-            true => write_csv(out, plan, labels),
-            false => write_market(out, plan),
+        self.destination.stage(|out| match self.format {
+            Format::Csv => write_csv(out, plan, labels),
+            Format::Market => write_market(out, plan),
+            Format::Npz => npz::write(out, plan),
         })
     }
 }
@@ -52,7 +62,7 @@ fn write_market(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
 }
 
 fn write_csv(out: &mut impl Write, plan: &Plan, labels: [Option<&[String]>; 2]) -> io::Result<()> {
-    let mut writer = csv::Writer::from_writer(out);
+    let mut writer = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Never).from_writer(out);
     let extra = labels.iter().zip(["source_label", "target_label"]);
     let extra = extra.filter_map(|(labels, name)| labels.map(|_| name));
     writer.write_record(["source", "target", "mass"].into_iter().chain(extra))?;
@@ -70,8 +80,14 @@ fn write_csv(out: &mut impl Write, plan: &Plan, labels: [Option<&[String]>; 2]) 
     writer.flush()
 }
 
-/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. It may also
+/// split an unquoted cell at any delimiter, and run the rest.
 fn inert(label: &str) -> Cow<'_, str> {
-    let is_formula = label.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula { format!("'{label}").into() } else { label.into() }
+    let is_number = label.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte)) && label.parse::<f64>().is_ok();
+    let is_formula = label.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
+    let label: Cow<str> = if is_formula { format!("'{label}").into() } else { label.into() };
+    match label.contains([',', ';', '\t', '|', '"', '\n', '\r']) {
+        true => format!("\"{}\"", label.replace('"', "\"\"")).into(),
+        false => label,
+    }
 }

@@ -12,7 +12,7 @@ use crate::{Cause, Decimal, limits};
 /// A short label's `String` in its piece and in the whole list, and an allocator's smallest block.
 const BYTES_PER_LABEL: u64 = 80;
 
-const PIECE_BYTES: usize = 1 << 18;
+pub(super) const PIECE_BYTES: usize = 1 << 18;
 
 pub(super) struct Body {
     pub values: Vec<f64>,
@@ -126,7 +126,12 @@ fn check_cells(row: &Row, width: usize, margin: usize, first_line: usize) -> Par
         let ragged = Cause::Ragged { found: row.width(), expected: width, first_line };
         return Err(ragged.at(row.line, row.width().min(width)));
     }
-    match row.cells[..margin].iter().position(|cell| !cell.is_blank()) {
+    check_margin(row, margin, first_line)
+}
+
+/// What is left of the table must be blank, as it is on `first_line`.
+pub(super) fn check_margin(row: &Row, margin: usize, first_line: usize) -> Parsed<()> {
+    match row.cells.iter().take(margin).position(|cell| !cell.is_blank()) {
         Some(cell) => Err(Cause::EmptyCell.at(first_line, cell)),
         None => Ok(()),
     }

@@ -4,8 +4,11 @@
 //! where names are the likelier reading the file is refused, and otherwise it is read as data with
 //! a [`Doubt`].
 
+use std::collections::HashSet;
+
 use super::dialect::usual_width;
 use super::rows::{Cell, Row};
+use crate::columns::names::{Meaning, is_row_kind, meaning};
 use crate::content::Content;
 use crate::error::{Fault, Parsed, excerpt};
 use crate::labels::count_from;
@@ -107,6 +110,17 @@ fn counts<'t>(cells: impl Iterator<Item = &'t str> + Clone) -> bool {
     count_from(0, cells.clone()) || count_from(1, cells)
 }
 
+fn are_distinct<'t>(mut cells: impl Iterator<Item = &'t str>) -> bool {
+    let mut seen = HashSet::new();
+    cells.all(|text| seen.insert(text))
+}
+
+/// `store_1` beside `store_2` names a column of data.
+fn is_like_its_neighbour(header: &Row) -> bool {
+    let start = |k: usize| header.cells.get(k).map(|cell| cell.text.chars().take(3).collect::<String>());
+    start(0) == start(1)
+}
+
 fn are_mostly_fractions<'t>(cells: impl Iterator<Item = &'t str> + Clone) -> bool {
     2 * cells.clone().filter(|text| is_integer(text)).count() < cells.count()
 }
@@ -202,6 +216,9 @@ impl Detector<'_> {
             if names_labels && names.clone().all(is_integer) {
                 return Ok(true);
             }
+            if self.content == Content::Costs && self.is_pivot_header(first, body, is_labelled)? {
+                return Ok(true);
+            }
             if !is_labelled {
                 return if counts(names) {
                     refuse("this row may be a header or data")
@@ -212,6 +229,28 @@ impl Detector<'_> {
             return self.weigh_numbered_row(first, body, 1);
         }
         if has_zero_diagonal(rows) { Ok(false) } else { self.weigh_numbered_row(first, body, 0) }
+    }
+
+    /// A pivot table has a word in its corner, and then its columns' ids in increasing order.
+    fn is_pivot_header(&mut self, first: &Row, body: &[Row], is_labelled: bool) -> Parsed<bool> {
+        let ids: Option<Vec<i64>> = first.texts().skip(1).map(|text| text.parse().ok()).collect();
+        let Some(ids) = ids.filter(|ids| ids.len() > 1 && are_distinct(first.texts())) else { return Ok(false) };
+        let stands_out = are_mostly_fractions(body.iter().flat_map(|row| row.texts().skip(1)));
+        let (is_increasing, corner) = (ids.is_sorted(), first.cells[0].text);
+        if !is_labelled {
+            let question = "this row may be a header or data";
+            return if stands_out || is_increasing || is_row_kind(corner) { Ok(true) } else { Err(ambiguous(Setting::Header, question, first)) };
+        }
+        // `depot 1` above `depot 2` is a label like the others.
+        let stem = |text: &str| text.chars().filter(|c| c.is_alphabetic()).take(3).collect::<String>();
+        let is_like_labels = first_column(body).any(|label| stem(label) == stem(corner));
+        if is_row_kind(corner) && !is_like_labels && (stands_out || is_increasing) || (stands_out && is_increasing && ids.len() > 2 && body.len() > 1) {
+            return Ok(true);
+        }
+        if ids.len() > 2 && !is_like_labels && (stands_out || (is_increasing && ids.len() >= LONG_HEADER_COUNT)) && !counts(first.texts().skip(1)) {
+            self.doubts.push(Setting::Header.doubt(format!("line {} is read as data, but it may hold the columns' ids", first.line)));
+        }
+        Ok(false)
     }
 
     /// pandas names columns 0, 1, 2 when they have no names. `skipped` cells are labels.
@@ -244,7 +283,11 @@ impl Detector<'_> {
             return Ok(has_labels && self.width > 1);
         }
         let names_labels = header.is_some_and(|header| {
+            let (corner, is_whole) = (header.cells[0].text, first_column(body).all(is_integer));
+            let is_pivot = is_row_kind(corner) || (is_word(corner) && header.texts().skip(1).all(is_number));
+            let is_id = meaning(corner) == Some(Meaning::Id);
             header.width() < self.width
+                || (is_whole && if self.content == Content::Costs { is_pivot && are_distinct(first_column(body)) && !is_like_its_neighbour(header) } else { is_id })
                 || LABEL_NAMES.contains(&header.cells[0].text.to_lowercase().as_str())
         });
         if self.width == 1 || names_labels || has_plain_labels(body) {
@@ -253,6 +296,11 @@ impl Detector<'_> {
         if let Content::Weights { count } = self.content {
             let is_pairs = self.width == 2 && (body.len() > 1 || count == 1);
             return Ok(is_pairs && first_column(body).all(|text| is_integer(text) || is_text(text)));
+        }
+        let are_ids = body.len() > 2 && first_column(body).all(is_integer) && are_distinct(first_column(body));
+        let values = body.iter().flat_map(|row| row.texts().skip(1));
+        if self.content == Content::Costs && are_ids && !counts(first_column(body)) && are_mostly_fractions(values) && !has_zero_diagonal(body) {
+            self.doubts.push(Setting::Labels.doubt("the first column is read as data, but it may hold the rows' ids"));
         }
         if body.len() == 1 || !counts(first_column(body)) || has_zero_diagonal(body) {
             return Ok(false);

@@ -3,10 +3,11 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::metric::Norm;
 use super::points::Clouds;
 use super::search::TREE_UP_TO;
 use crate::kernel::{LANES, map_tasks, vectorised};
-use crate::{DenseMatrix, Metric, Order, Side};
+use crate::{DenseMatrix, Order, Side};
 
 /// The matrix has at most this many entries, and at most this many per coordinate of the clouds.
 const MOST_ENTRIES: usize = 1 << 24;
@@ -27,7 +28,7 @@ pub(super) fn matrix_if_small(clouds: &Clouds) -> Option<DenseMatrix<'static>> {
     let mut costs = vec![0.0; entries];
     let tasks = costs.chunks_mut(ROWS_PER_TASK * m).zip((0..).step_by(ROWS_PER_TASK));
     let work = entries as u64 * dimension as u64 / 4;
-    if clouds.metric() == Metric::Cityblock || dimension < PRODUCTS_FROM {
+    if matches!(clouds.metric().norm(), Norm::Sum | Norm::Max) || dimension < PRODUCTS_FROM {
         map_tasks(tasks, work, |(costs, first)| {
             let mut buffer = Vec::new();
             for (row, costs) in (first..).zip(costs.chunks_exact_mut(m)) {

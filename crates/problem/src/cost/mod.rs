@@ -1,7 +1,9 @@
 //! Where costs come from. Solvers read them one line at a time, whatever the source.
 
 mod dense;
+mod gradients;
 mod gram;
+mod metric;
 mod network;
 mod points;
 mod search;
@@ -12,11 +14,11 @@ use std::borrow::Cow;
 
 use sprs::{CsMatI, CsMatViewI, SpIndex};
 
-use crate::{DenseMatrix, Error, Real, Result, Side};
+use crate::{DenseMatrix, Error, Real, Result, Side, Survivors};
 use dense::Dense;
 pub use network::{Edge, Network};
 use points::Clouds;
-pub use points::Metric;
+pub use metric::Metric;
 pub use search::{Blocks, Nearest, Partners, Query, SOURCES_PER_TASK};
 pub use shifted::{Measure, Shifted};
 use sparse::Sparse;
@@ -41,6 +43,8 @@ enum Storage<'a> {
     Sparse(Sparse<'a>),
     Points(Clouds),
     Shifted(Box<Shifted<'a>>),
+    /// The same costs, each this much higher.
+    Raised(Box<Cost<'a>>, f64),
 }
 
 /// What validation learns on its pass over the costs.
@@ -118,13 +122,65 @@ impl<'a> Cost<'a> {
         target: impl Into<DenseMatrix<'t>>,
         metric: Metric,
     ) -> Result<Self> {
+        Self::points_at_scale(source, target, metric, 1.0)
+    }
+
+    /// As [`points`](Self::points), with the length scale of [`Metric::Wfr`]. The others take only 1.
+    pub fn points_at_scale<'s, 't>(
+        source: impl Into<DenseMatrix<'s>>,
+        target: impl Into<DenseMatrix<'t>>,
+        metric: Metric,
+        length_scale: f64,
+    ) -> Result<Self> {
         let (source, target) = (source.into(), target.into());
         let shape = check_shape((source.shape().0, target.shape().0))?;
-        let clouds = Clouds::new(&source, &target, metric)?;
+        let clouds = Clouds::new(&source, &target, metric, length_scale)?;
         let matrix =
             gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
         let storage = matrix.unwrap_or(Storage::Points(clouds));
-        Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: false } })
+        Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: metric.may_forbid() } })
+    }
+
+    /// Forbids the pairs that cost more than `max_cost`. Stored costs are copied, as a sparse matrix.
+    pub fn with_max_cost(self, max_cost: f64) -> Result<Self> {
+        match self.storage {
+            _ if max_cost.is_nan() => {
+                Err(Error::Parameter { argument: "the largest cost", value: max_cost, requirement: "a number" })
+            }
+            _ if max_cost >= self.upper_bound() => Ok(self),
+            Storage::Points(clouds) => {
+                let survey = Survey { may_forbid: true, ..self.survey };
+                Ok(Self { storage: Storage::Points(clouds.with_gate(max_cost)), survey, ..self })
+            }
+            _ => {
+                let kept = Survivors::gather(&self, |_, _, cost| cost <= max_cost)?;
+                let sparse = Sparse(Cow::Owned(kept.into_matrix()));
+                Ok(Self { survey: sparse.survey(), storage: Storage::Sparse(sparse), shape: self.shape })
+            }
+        }
+    }
+
+    /// The same costs, each higher by `amount`.
+    #[doc(hidden)]
+    pub fn raised(&self, amount: f64) -> Cost<'_> {
+        if amount == 0.0 && self.shifted().is_none() {
+            return self.view();
+        }
+        let survey = Survey { lower_bound: self.lower_bound() + amount, ..self.survey };
+        Cost { storage: Storage::Raised(Box::new(self.view()), amount), shape: self.shape, survey }
+    }
+
+    /// No allowed pair costs more than this. It takes a pass over stored costs.
+    #[doc(hidden)]
+    pub fn upper_bound(&self) -> f64 {
+        self.clouds().map_or_else(
+            || {
+                let mut largest = f64::NEG_INFINITY;
+                self.for_each(|_, _, cost| largest = largest.max(cost));
+                largest
+            },
+            Clouds::ceiling,
+        )
     }
 
     /// The same costs, with any matrix borrowed.
@@ -134,6 +190,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => Storage::Sparse(Sparse(Cow::Borrowed(&sparse.0))),
             Storage::Points(clouds) => Storage::Points(clouds.clone()),
             Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.view())),
+            Storage::Raised(cost, amount) => Storage::Raised(Box::new(cost.view()), *amount),
         };
         Cost { storage, shape: self.shape, survey: self.survey }
     }
@@ -163,6 +220,7 @@ impl<'a> Cost<'a> {
         match &self.storage {
             Storage::Sparse(sparse) => sparse.len() as u64,
             Storage::Shifted(shifted) => shifted.cost.entries(),
+            Storage::Raised(cost, _) => cost.entries(),
             _ => self.shape.0 as u64 * self.shape.1 as u64,
         }
     }
@@ -189,6 +247,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => sparse.get(row, column),
             Storage::Points(clouds) => clouds.get(row, column),
             Storage::Shifted(shifted) => shifted.get(row, column),
+            Storage::Raised(cost, amount) => cost.get(row, column) + amount,
         }
     }
 
@@ -197,6 +256,7 @@ impl<'a> Cost<'a> {
         match &self.storage {
             Storage::Dense(dense) => dense.major(),
             Storage::Shifted(shifted) => shifted.cost.major(),
+            Storage::Raised(cost, _) => cost.major(),
             _ => Side::Source,
         }
     }
@@ -212,6 +272,27 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => sparse.line(k),
             Storage::Points(clouds) => Line::Dense(clouds.line(k, buffer)),
             Storage::Shifted(shifted) => shifted.line(k, buffer),
+            Storage::Raised(cost, amount) => cost.changed_line(k, buffer, |_, cost| cost + amount),
+        }
+    }
+
+    /// A line with `change(partner, cost)` in place of each cost.
+    fn changed_line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>, change: impl Fn(usize, f64) -> f64) -> Line<'s> {
+        buffer.clear();
+        match self.line(k, &mut Vec::new()) {
+            Line::Dense(costs) => buffer.extend(costs.iter().enumerate().map(|(j, &cost)| change(j, cost))),
+            Line::Sparse(partners, costs) => buffer.extend(partners.iter().zip(costs).map(|(&j, &cost)| change(j as usize, cost))),
+        }
+        self.partners(k).map_or(Line::Dense(buffer), |partners| Line::Sparse(partners, buffer))
+    }
+
+    /// Those of one line, if the costs are sparse.
+    fn partners(&self, k: usize) -> Option<&[u32]> {
+        match &self.storage {
+            Storage::Sparse(sparse) => Some(&sparse.0.indices()[sparse.0.indptr().outer_inds_sz(k)]),
+            Storage::Shifted(shifted) => shifted.cost.partners(k),
+            Storage::Raised(cost, _) => cost.partners(k),
+            Storage::Dense(_) | Storage::Points(_) => None,
         }
     }
 
@@ -304,7 +385,7 @@ impl<'a> Cost<'a> {
                 let (dense, places) = dense.sorted(self.shape);
                 return Some((Cost { storage: Storage::Dense(dense), ..*self }, places));
             }
-            Storage::Dense(_) | Storage::Sparse(_) | Storage::Shifted(_) => return None,
+            Storage::Dense(_) | Storage::Sparse(_) | Storage::Shifted(_) | Storage::Raised(..) => return None,
         };
         let (clouds, places) = clouds.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
@@ -357,6 +438,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => Storage::Sparse(sparse.select(rows, columns)),
             Storage::Points(clouds) => Storage::Points(clouds.select(rows, columns)),
             Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.select(rows, columns))),
+            Storage::Raised(cost, amount) => Storage::Raised(Box::new(cost.select(rows, columns)), *amount),
         };
         Cost { storage, shape: (rows.len(), columns.len()), survey: self.survey }
     }

@@ -1,7 +1,7 @@
 //! Cityblock distances as the lengths of shortest paths in a sparse graph.
 
 use super::points::Clouds;
-use crate::Side;
+use crate::{Metric, Side};
 use crate::kernel::map_tasks;
 
 /// In edges per site and quadrant: the local ones, and the most on average. Random points have about
@@ -39,7 +39,7 @@ impl Clouds {
     /// A grid if one with at most `most_cells` holds the points, and else, in the plane, a graph on the points alone.
     pub fn network(&self, most_cells: usize, widest: f64) -> Option<Network> {
         let dimension = self.dimension();
-        if !self.metric().is_cityblock(dimension) {
+        if self.metric() != Metric::Cityblock || self.gate < f64::INFINITY {
             return None;
         }
         let all = Side::BOTH.map(|side| self.coordinates(side)).concat();

@@ -1,86 +1,19 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::metric::{gated, specialised};
 use super::search::{Blocks, KdTree, Partners, Query, by_lanes, sort_along_curve};
 use crate::kernel::{LANES, vectorised};
-use crate::{DenseMatrix, Error, Result, Side, named_choices};
+use crate::{DenseMatrix, Error, Metric, Result, Side};
 
 /// Larger coordinates could overflow when squared.
 const MAX_COORDINATE: f64 = 1e150;
 
-/// The cost between two points `x` and `y`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// `||x - y||^2`.
-    #[default]
-    SqEuclidean,
-    /// `||x - y||`.
-    Euclidean,
-    /// `||x - y||_1`.
-    Cityblock,
-    /// `1 - <x,y> / (||x|| ||y||)`.
-    Cosine,
-}
-
-named_choices!(Metric, "metric", {
-    SqEuclidean => "sqeuclidean",
-    Euclidean => "euclidean",
-    Cityblock => "cityblock",
-    Cosine => "cosine",
-});
-
-impl Metric {
-    /// Bit for bit what a line gives.
-    #[inline(always)]
-    pub(super) fn between(self, x: &[f64], y: &[f64]) -> f64 {
-        self.finish(x.iter().zip(y).fold(0.0, |sum, (x, y)| sum + self.term(x - y)))
-    }
-
-    /// The same from one point to a block of them, which is given axis after axis.
-    #[inline(always)]
-    pub(super) fn to_lanes(self, x: &[f64], block: &[[f64; LANES]]) -> [f64; LANES] {
-        let mut sums = [0.0; LANES];
-        for (x, axis) in x.iter().zip(block) {
-            for lane in 0..LANES {
-                sums[lane] += self.term(x - axis[lane]);
-            }
-        }
-        for sum in &mut sums {
-            *sum = self.finish(*sum);
-        }
-        sums
-    }
-
-    /// A distance adds up along a path, so whole regions can tie.
-    pub(super) fn may_tie(self) -> bool {
-        matches!(self, Metric::Euclidean | Metric::Cityblock)
-    }
-
-    /// On a line, the Euclidean distance is the cityblock one.
-    pub(super) fn is_cityblock(self, dimension: usize) -> bool {
-        self == Metric::Cityblock || (self, dimension) == (Metric::Euclidean, 1)
-    }
-
-    #[inline(always)]
-    fn term(self, difference: f64) -> f64 {
-        if self == Metric::Cityblock { difference.abs() } else { difference * difference }
-    }
-
-    /// The cosine distance is half the squared distance of unit vectors, which does not cancel.
-    #[inline(always)]
-    pub(super) fn finish(self, sum: f64) -> f64 {
-        match self {
-            Metric::SqEuclidean | Metric::Cityblock => sum,
-            Metric::Euclidean => sum.sqrt(),
-            Metric::Cosine => 0.5 * sum,
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub(super) struct Clouds {
     metric: Metric,
+    /// Pairs that cost more are forbidden.
+    pub gate: f64,
     dimension: usize,
     /// Point after point.
     source: Vec<f64>,
@@ -95,30 +28,28 @@ pub(super) struct Clouds {
 }
 
 impl Clouds {
-    pub fn new(source: &DenseMatrix, target: &DenseMatrix, metric: Metric) -> Result<Self> {
-        let (dimension, found) = (source.shape().1, target.shape().1);
-        if dimension == 0 {
-            let argument = "the dimension of the source points";
-            return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
-        }
-        if found != dimension {
-            let (argument, reason) = ("the dimension of the target points", "as the source points");
-            return Err(Error::Shape { argument, found, expected: dimension, reason });
-        }
-        let source = coordinates(Side::Source, source, metric)?;
-        let target = coordinates(Side::Target, target, metric)?;
-        Ok(Self::from_coordinates(metric, dimension, source, &target))
+    pub fn new(source: &DenseMatrix, target: &DenseMatrix, metric: Metric, scale: f64) -> Result<Self> {
+        let Embedded { metric, dimension, points: [source, target] } = embed(source, target, metric, scale)?;
+        Ok(Self::from_coordinates((metric, f64::INFINITY), dimension, source, &target))
     }
 
-    fn from_coordinates(
-        metric: Metric,
-        dimension: usize,
-        source: Vec<f64>,
-        target: &[f64],
-    ) -> Self {
+    fn from_coordinates((metric, gate): (Metric, f64), dimension: usize, source: Vec<f64>, target: &[f64]) -> Self {
         let (targets, target) = (target.len() / dimension, by_lanes(dimension, target));
         let (is_sorted, trees, blocks) = Default::default();
-        Self { metric, dimension, source, target, targets, is_sorted, trees, blocks }
+        Self { metric, gate, dimension, source, target, targets, is_sorted, trees, blocks }
+    }
+
+    pub fn with_gate(self, gate: f64) -> Self {
+        Self { gate: gate.min(self.gate), blocks: Arc::default(), ..self }
+    }
+
+    /// No allowed pair costs more than this.
+    pub fn ceiling(&self) -> f64 {
+        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
+        let along = |axis: usize| all[axis..].iter().step_by(self.dimension).copied();
+        let lowest = Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
+        let highest = (0..self.dimension).map(|axis| along(axis).fold(f64::MIN, f64::max));
+        self.metric.between(&lowest, highest).min(self.metric.ceiling()).min(self.gate)
     }
 
     pub fn metric(&self) -> Metric {
@@ -149,7 +80,7 @@ impl Clouds {
 
     pub fn blocks(&self) -> &Blocks {
         self.blocks.get_or_init(|| {
-            Blocks::new(self.metric, self.dimension, &self.source, self.coordinates(Side::Target))
+            Blocks::new((self.metric, self.gate), self.dimension, &self.source, self.coordinates(Side::Target))
         })
     }
 
@@ -185,13 +116,13 @@ impl Clouds {
         };
         let ((source, rows), (target, columns)) =
             rayon::join(|| compact(Side::Source), || compact(Side::Target));
-        let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
+        let clouds = self.with_points(source, &target);
         (Self { is_sorted: true, ..clouds }, [rows, columns])
     }
 
     /// Other points, under the same metric.
     pub fn with_points(&self, source: Vec<f64>, target: &[f64]) -> Self {
-        Self::from_coordinates(self.metric, self.dimension, source, target)
+        Self::from_coordinates((self.metric, self.gate), self.dimension, source, target)
     }
 
     pub fn source_points(&self, rows: Range<usize>) -> &[f64] {
@@ -216,8 +147,7 @@ impl Clouds {
 
     #[inline]
     pub fn get(&self, row: usize, column: usize) -> f64 {
-        let axes = self.source_point(row).iter().zip(self.target_point(column));
-        self.metric.finish(axes.fold(0.0, |sum, (x, y)| sum + self.metric.term(x - y)))
+        gated(self.metric.between(self.source_point(row), self.target_point(column)), self.gate)
     }
 
     pub fn line<'s>(&self, row: usize, buffer: &'s mut Vec<f64>) -> &'s [f64] {
@@ -225,21 +155,18 @@ impl Clouds {
         let (point, out) = (self.source_point(row), buffer.as_chunks_mut().0);
         vectorised(
             #[inline(always)]
-            || match self.metric {
-                // Spelt out so that each arm is compiled for its constant metric.
-                Metric::SqEuclidean => distances(Metric::SqEuclidean, point, &self.target, out),
-                Metric::Euclidean => distances(Metric::Euclidean, point, &self.target, out),
-                Metric::Cityblock => distances(Metric::Cityblock, point, &self.target, out),
-                Metric::Cosine => distances(Metric::Cosine, point, &self.target, out),
-            },
+            || specialised!(self.metric, |metric| distances(metric, point, &self.target, out)),
         );
+        if self.gate < f64::INFINITY {
+            buffer.iter_mut().for_each(|cost| *cost = gated(*cost, self.gate));
+        }
         &buffer[..self.targets]
     }
 
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
         let source = rows.iter().flat_map(|&i| self.source_point(i as usize)).copied().collect();
         let target: Vec<_> = columns.iter().flat_map(|&j| self.target_point(j as usize)).collect();
-        let clouds = Self::from_coordinates(self.metric, self.dimension, source, &target);
+        let clouds = self.with_points(source, &target);
         Self { is_sorted: self.is_sorted, ..clouds }
     }
 }
@@ -251,24 +178,39 @@ fn distances(metric: Metric, point: &[f64], blocks: &[[f64; LANES]], out: &mut [
     }
 }
 
-/// The checked coordinates, point after point; scaled to unit length for the cosine distance.
-fn coordinates(side: Side, cloud: &DenseMatrix, metric: Metric) -> Result<Vec<f64>> {
-    let (count, dimension) = cloud.shape();
-    let mut all = vec![0.0; count * dimension];
-    for (point, out) in all.chunks_exact_mut(dimension).enumerate() {
-        for (axis, x) in out.iter_mut().enumerate() {
-            *x = cloud.get(point, axis);
-            if x.is_nan() || x.abs() > MAX_COORDINATE {
-                return Err(Error::Coordinate { side, point, axis, value: *x });
-            }
-        }
-        if metric == Metric::Cosine {
-            let length = out.iter().fold(0.0, |length: f64, &x| length.hypot(x));
-            if length == 0.0 {
-                return Err(Error::ZeroVector { side, point });
-            }
-            out.iter_mut().for_each(|x| *x /= length);
-        }
+/// Two clouds as the costs are computed from them, point after point.
+pub(super) struct Embedded {
+    pub metric: Metric,
+    pub dimension: usize,
+    pub points: [Vec<f64>; 2],
+}
+
+/// Checks the clouds, neither of which is empty.
+pub(super) fn embed(source: &DenseMatrix, target: &DenseMatrix, metric: Metric, scale: f64) -> Result<Embedded> {
+    let (dimension, found) = (source.shape().1, target.shape().1);
+    if dimension == 0 {
+        let argument = "the dimension of the source points";
+        return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
     }
-    Ok(all)
+    if found != dimension {
+        let (argument, reason) = ("the dimension of the target points", "as the source points");
+        return Err(Error::Shape { argument, found, expected: dimension, reason });
+    }
+    metric.check_scale(scale)?;
+    let origin = Vec::from_iter((0..dimension).map(|axis| source.get(0, axis)));
+    let embed = |side: Side, cloud: &DenseMatrix| -> Result<Vec<f64>> {
+        let (mut all, mut x) = (Vec::with_capacity(cloud.shape().0 * dimension), origin.clone());
+        for point in 0..cloud.shape().0 {
+            for (axis, x) in x.iter_mut().enumerate() {
+                *x = cloud.get(point, axis);
+                if x.is_nan() || x.abs() > MAX_COORDINATE {
+                    return Err(Error::Coordinate { side, point, axis, value: *x });
+                }
+            }
+            metric.embed((side, point), &x, &origin, scale, &mut all)?;
+        }
+        Ok(all)
+    };
+    let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
+    Ok(Embedded { metric: metric.embedded(dimension), dimension: points[0].len() / source.shape().0, points })
 }

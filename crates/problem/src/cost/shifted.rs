@@ -162,17 +162,7 @@ impl<'a> Shifted<'a> {
             let (row, column) = major.first(k, partner);
             cost - self.shift(self.measure.get(row, column))
         };
-        buffer.clear();
-        if let Storage::Sparse(sparse) = &self.cost.storage
-            && let Line::Sparse(partners, costs) = sparse.line(k)
-        {
-            buffer.extend(partners.iter().zip(costs).map(|(&j, &cost)| shifted(j as usize, cost)));
-            return Line::Sparse(partners, buffer);
-        }
-        if let Line::Dense(costs) = self.cost.line(k, &mut Vec::new()) {
-            buffer.extend(costs.iter().enumerate().map(|(j, &cost)| shifted(j, cost)));
-        }
-        Line::Dense(buffer)
+        self.cost.changed_line(k, buffer, shifted)
     }
 
     pub(super) fn view(&self) -> Shifted<'_> {

@@ -6,12 +6,14 @@
 //!
 //! A new penalty implements [`Divergence`] in a file of its own, and joins the two lists below.
 
+mod capacity;
 mod hard;
 mod kl;
 mod l2;
 mod tv;
 
 use crate::named_choices;
+pub(crate) use capacity::Capacity;
 pub(crate) use hard::Hard;
 pub use l2::LinearSupplies;
 

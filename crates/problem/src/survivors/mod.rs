@@ -166,6 +166,10 @@ impl Survivors {
         self.matrix.data()
     }
 
+    pub(crate) fn into_matrix(self) -> CsMatI<f64, u32, usize> {
+        self.matrix
+    }
+
     /// The costs with every other pair forbidden. Nothing is copied.
     pub fn as_cost(&self) -> Cost<'_> {
         Cost::of_rows(&self.matrix)

@@ -10,7 +10,7 @@ from ._path import Curve, Path, regularization_path, regularization_path_sample
 from ._plot import plot_path, plot_plan
 from ._result import NotOptimalWarning, Result
 from ._solve import solve, solve_sample
-from ._sweep import RhoSweep, sweep
+from ._sweep import RhoSweep, sweep, sweep_sample
 
 __all__ = [
     "Curve",
@@ -28,4 +28,5 @@ __all__ = [
     "solve",
     "solve_sample",
     "sweep",
+    "sweep_sample",
 ]

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ._labels import Labels, check_order, column_order, labels_of, latitude_first
+from ._options import number
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uintp]
 Entries = tuple[tuple[int, int], Indices, Indices, Floats]
@@ -21,6 +24,9 @@ class Sets(NamedTuple):
     entries: Entries | None = None
     clouds: tuple[Floats, Floats, str] | None = None
     reference: Floats | None = None
+    length_scale: float = 1.0
+    max_cost: float | None = None
+    labels: tuple[Labels, Labels] = None, None
 
 
 def is_tensor(value: object) -> bool:
@@ -28,16 +34,23 @@ def is_tensor(value: object) -> bool:
     return torch is not None and isinstance(value, torch.Tensor)
 
 
+def _has_mask(value: Any) -> bool:
+    """NumPy drops the masks of the rows in a list."""
+    if isinstance(value, list | tuple):
+        return any(_has_mask(item) for item in value if not isinstance(item, float))
+    return np.ma.is_masked(value)
+
+
 def as_array(value: Any, name: str, dimensions: int) -> Floats:
     """A contiguous float32 or float64 matrix is returned without a copy."""
     if is_tensor(value):
-        if value.device.type != "cpu" or value.is_sparse:
-            raise TypeError(f"{name} must be a dense tensor on the CPU")
-        value = value.detach()
+        if value.is_meta or value.is_sparse:
+            raise TypeError(f"{name} must be a dense tensor that holds its values")
+        value = value.detach().cpu()
         value = value.float() if str(value.dtype) == "torch.bfloat16" else value
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if np.ma.is_masked(value):
+    if _has_mask(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(value)
@@ -77,54 +90,65 @@ def as_cloud(value: Any, name: str) -> Floats:
 
 
 def as_entries(matrix: Any, name: str) -> Entries:
-    """Keeps the stored zeros, which are costs of 0."""
-    listed = _diagonals(matrix) if matrix.format == "dia" else matrix.tocoo()
+    """Keeps the stored zeros, which are costs of 0, unless they may be padding."""
+    listed = matrix.tocoo()
+    if matrix.format in ("dia", "bsr"):
+        listed = listed.copy()
+        listed.eliminate_zeros()
     if listed.ndim != 2:
         raise ValueError(f"{name} must be 2-D, not of shape {listed.shape}")
     rows, columns = listed.row.astype(np.uintp), listed.col.astype(np.uintp)
     return listed.shape, rows, columns, as_array(listed.data, name, 1)
 
 
-def _diagonals(matrix: Any) -> Any:
-    """All that a DIA matrix stores. Its own `tocoo` drops the zeros."""
-    diagonal, column = np.indices(matrix.data.shape)
-    row = column - matrix.offsets[diagonal]
-    inside = (row >= 0) & (row < matrix.shape[0]) & (column < matrix.shape[1])
-    entries = matrix.data[inside], (row[inside], column[inside])
-    return sparse.coo_array(entries, shape=matrix.shape)
-
-
-def labels_of(value: Any, axis: int = 0) -> list[str] | None:
-    """The names along an axis of a pandas object, unless they only count."""
-    names = value.axes[axis] if hasattr(value, "iloc") else None
-    if names is None or type(names).__name__ == "RangeIndex":
-        return None
-    return [str(name) for name in names]
-
-
-def check_order(weights: Any, name: str, points: Any, axis: int = 0) -> None:
-    """Arrays are matched by position, so names in another order are a mistake."""
-    if hasattr(weights, "iloc"):
-        ours, theirs = labels_of(weights), labels_of(points, axis)
-        if ours and theirs and ours != theirs and sorted(ours) == sorted(theirs):
-            raise ValueError(f"{name} names its points in another order; reindex it")
-
-
-def matrix_sets(M: Any, a: Any, b: Any) -> Sets:
+def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
     entries = as_entries(M, "M") if sparse.issparse(M) else None
     matrix = None if entries else as_array(M, "M", 2)
     n, m = M.shape if matrix is None else matrix.shape
-    weights = as_weights(a, "a", n), as_weights(b, "b", m)
-    check_order(a, "a", M, 0)
-    check_order(b, "b", M, 1)
-    return Sets(*weights, matrix=matrix, entries=entries)
+    sets = _weighted(a, b, (n, m), (labels_of(M, 0), labels_of(M, 1)), max_cost)
+    return sets._replace(matrix=matrix, entries=entries)
 
 
-def cloud_sets(X_a: Any, X_b: Any, a: Any, b: Any, metric: str) -> Sets:
+def column_orders(X_a: Any, X_b: Any, metric: str) -> list[list[int] | None]:
+    """The order in which each cloud's columns are taken, where their names give one."""
+    if metric == "greatcircle":
+        return [latitude_first(X_a), latitude_first(X_b)]
+    return [None, column_order(X_a, X_b)]
+
+
+def as_clouds(X_a: Any, X_b: Any, metric: Any) -> tuple[Floats, Floats, str]:
     if not isinstance(metric, str):
         raise TypeError(f"metric must be a name, not {type(metric).__name__}")
-    x, y = as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")
-    weights = as_weights(a, "a", len(x)), as_weights(b, "b", len(y))
-    check_order(a, "a", X_a)
-    check_order(b, "b", X_b)
-    return Sets(*weights, clouds=(x, y, metric.lower()))
+    clouds = as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")
+    orders = column_orders(X_a, X_b, metric.lower())
+    x, y = (
+        cloud if order is None else np.ascontiguousarray(cloud[:, order])
+        for cloud, order in zip(clouds, orders, strict=True)
+    )
+    return x, y, metric.lower()
+
+
+def cloud_sets(
+    X_a: Any,
+    X_b: Any,
+    a: Any,
+    b: Any,
+    metric: str,
+    length_scale: Any = None,
+    max_cost: Any = None,
+) -> Sets:
+    x, y, metric = as_clouds(X_a, X_b, metric)
+    labels = labels_of(X_a), labels_of(X_b)
+    scale = 1.0 if length_scale is None else number(length_scale, "length_scale")
+    sets = _weighted(a, b, (len(x), len(y)), labels, max_cost)
+    return sets._replace(clouds=(x, y, metric), length_scale=scale)
+
+
+def _weighted(
+    a: Any, b: Any, shape: tuple[int, int], labels: tuple[Labels, Labels], gate: Any
+) -> Sets:
+    weights = as_weights(a, "a", shape[0]), as_weights(b, "b", shape[1])
+    check_order(a, "a", labels[0])
+    check_order(b, "b", labels[1])
+    max_cost = None if gate is None else number(gate, "max_cost")
+    return Sets(*weights, max_cost=max_cost, labels=labels)

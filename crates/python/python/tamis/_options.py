@@ -18,6 +18,8 @@ ARGUMENTS = {
     r"(source|target) rho": "unbalanced",
     r"unknown penalty": "unbalanced_type",
     r"unknown regulariser": "reg_type",
+    r"length scale": "length_scale",
+    r"largest cost": "max_cost",
     r"screening rule": "screen",
     r"plan\[": "plan_init",
     r"^reference|reference measure": "c",
@@ -34,6 +36,7 @@ class Objective(NamedTuple):
     reg: float = 0.0
     concave: tuple[float, float | None] | None = None
     has_reference: bool = False
+    mass: float | None = None
 
     @property
     def pulls_to_product(self) -> bool:
@@ -82,8 +85,15 @@ def count(value: Any, name: str, least: int, most: int) -> int | None:
 
 
 def objective(
-    reg: Any, reg_type: Any, unbalanced: Any, unbalanced_type: Any, concave: Any = None
+    reg: Any,
+    reg_type: Any,
+    unbalanced: Any,
+    unbalanced_type: Any,
+    concave: Any = None,
+    mass: Any = None,
 ) -> Objective:
+    if mass is not None and unbalanced is not None:
+        raise ValueError("mass takes the place of unbalanced; give one of them")
     sides: Any = math.inf if unbalanced is None else unbalanced
     is_list = isinstance(sides, list | tuple) or getattr(sides, "ndim", 0) == 1
     rho = [number(side, "unbalanced") for side in (sides if is_list else [sides])]
@@ -102,7 +112,8 @@ def objective(
             )
     penalty, term = text(unbalanced_type, "unbalanced_type"), text(reg_type, "reg_type")
     factor = 0.0 if reg is None else number(reg, "reg")
-    return Objective(penalty, (rho[0], rho[-1]), term, factor, bend)
+    total = None if mass is None else number(mass, "mass")
+    return Objective(penalty, (rho[0], rho[-1]), term, factor, bend, mass=total)
 
 
 def options(

@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _options
 from ._arrays import Floats, Sets, as_array, as_cloud, as_weights, matrix_sets
+from ._labels import check_order, column_order, labels_of, latitude_first
 from ._options import Objective, Options
 from ._result import NotOptimalWarning
 from ._solve import run
@@ -29,6 +30,8 @@ class _Item(NamedTuple):
 class _Job(NamedTuple):
     costs: Sets | None
     metric: str
+    length_scale: float
+    max_cost: float | None
     objective: Objective
     options: Options
 
@@ -45,6 +48,9 @@ def pairwise(
     reg_type: str = "KL",
     unbalanced: Any = None,
     unbalanced_type: str = "KL",
+    mass: float | None = None,
+    length_scale: float = 1.0,
+    max_cost: float | None = None,
     executor: Executor | None = None,
     chunk_size: int = 16,
     **options: Any,
@@ -62,19 +68,24 @@ def pairwise(
     The other arguments are those of `solve`. If the problem is symmetric, half of the
     pairs are solved. One warning counts the pairs that are not optimal.
     """
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type)
+    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, mass=mass)
     costs = None if M is None else matrix_sets(M, None, None)
     job = _Job(
-        costs, _options.text(metric, "metric"), objective, _options.options(**options)
+        costs,
+        _options.text(metric, "metric"),
+        _options.number(length_scale, "length_scale"),
+        None if max_cost is None else _options.number(max_cost, "max_cost"),
+        objective,
+        _options.options(**options),
     )
     size = _options.count(chunk_size, "chunk_size", 1, 2**31) or 1
-    if B is None:
-        A = A if hasattr(A, "shape") else list(A)
-        weights_a = None if weights_a is None else list(weights_a)
-        if weights_b is not None:
-            raise ValueError("weights_b needs B")
-    first = _items(job, 0, A, weights_a)
-    second = _items(job, 1, A, weights_a) if B is None else _items(job, 1, B, weights_b)
+    A = A if hasattr(A, "shape") else list(A)
+    weights_a = None if weights_a is None else list(weights_a)
+    if B is None and weights_b is not None:
+        raise ValueError("weights_b needs B")
+    model = A[0] if isinstance(A, list) and A else None
+    first = _items(job, 0, A, weights_a, model)
+    second = _items(job, 1, *((A, weights_a) if B is None else (B, weights_b)), model)
     is_symmetric = (
         B is None and objective.rho[0] == objective.rho[1] and _is_symmetric(costs)
     )
@@ -123,9 +134,11 @@ def _is_symmetric(costs: Sets | None) -> bool:
 
 
 def _items(
-    job: _Job, side: int, given: Any, weights: Iterable[Any] | None
+    job: _Job, side: int, given: Any, weights: Iterable[Any] | None, model: Any
 ) -> list[_Item]:
+    """The columns of each cloud are put in the order of the `model` cloud's."""
     name = "AB"[side]
+    given = given if hasattr(given, "shape") else list(given)
     if job.costs is None:
         clouds = [as_cloud(cloud, f"{name}[{k}]") for k, cloud in enumerate(given)]
         label = f"weights_{name.lower()}"
@@ -134,6 +147,15 @@ def _items(
             raise ValueError(
                 f"{label} has {len(each)} vectors for {len(clouds)} clouds"
             )
+        for k, frame in enumerate(given):
+            check_order(each[k], f"{label}[{k}]", labels_of(frame))
+            order = (
+                latitude_first(frame)
+                if job.metric == "greatcircle"
+                else column_order(model, frame, f"{name}[{k}]")
+            )
+            if order is not None:
+                clouds[k] = np.ascontiguousarray(clouds[k][:, order])
         return [
             _Item(k, as_weights(each[k], f"{label}[{k}]", len(cloud)), points=cloud)
             for k, cloud in enumerate(clouds)
@@ -145,10 +167,11 @@ def _items(
         and job.objective.reg == 0
         and job.costs.matrix is not None
     )
+    check_order(given, name, job.costs.labels[side], 1)
+    for k, row in enumerate(given if isinstance(given, list) else []):
+        check_order(row, f"{name}[{k}]", job.costs.labels[side])
     items = []
-    for k, row in enumerate(
-        as_array(given if hasattr(given, "shape") else list(given), name, 2)
-    ):
+    for k, row in enumerate(as_array(given, name, 2)):
         histogram = as_weights(row, f"{name}[{k}]", len(job.costs[side]))  # type: ignore[arg-type]
         bins = (
             np.flatnonzero(histogram)
@@ -176,6 +199,7 @@ def _solve_block(
             )
             sets = Sets(x.weights, y.weights, block, job.costs.entries)
         try:
+            sets = sets._replace(length_scale=job.length_scale, max_cost=job.max_cost)
             result = run(sets, job.objective, job.options)
         except ValueError as error:
             raise ValueError(f"A[{x.place}] against B[{y.place}]: {error}") from None

@@ -1,4 +1,4 @@
-"""The exact regularisation path."""
+"""The regularisation path."""
 
 import html
 import math
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _native, _options
-from ._arrays import Floats, Sets, cloud_sets, labels_of, matrix_sets
+from ._arrays import Floats, Sets, cloud_sets, matrix_sets
+from ._labels import Labels, check_order
 from ._options import Objective, number
 from ._result import NotOptimalWarning, Result
 from ._solve import checked
@@ -22,7 +23,10 @@ class PathOptions(NamedTuple):
     rho_max: float
     mass_max: float
     engine: str
-    labels: list[list[str] | None]
+    penalty: str
+    path_tol: float | None
+    time_limit: float | None
+    labels: tuple[Labels, Labels]
 
 
 class Curve(NamedTuple):
@@ -35,7 +39,11 @@ class Curve(NamedTuple):
 
 
 class Path:
-    """The exact L2 plan for every rho. In a notebook it shows its explorer."""
+    """The plan for every rho. In a notebook it shows its explorer."""
+
+    # For paths that an earlier release pickled.
+    _is_map = False
+    _labels: tuple[Labels, Labels] = None, None
 
     def __init__(
         self, native: _native.Path, clouds: tuple[Floats, Floats] | None = None
@@ -58,6 +66,16 @@ class Path:
         return self._native.status()
 
     @property
+    def engine(self) -> str:
+        """What made the path: "forest", "schur" or "sandwich"."""
+        return self._native.engine()
+
+    @property
+    def path_tol(self) -> float:
+        """The most that the gap can be at any rho, relative to the value."""
+        return self._native.tolerance()
+
+    @property
     def breakpoints(self) -> Floats:
         """Each rho at which the plan's pairs change, in increasing order."""
         return self._native.breakpoints()
@@ -71,16 +89,30 @@ class Path:
     def onsets(self) -> tuple[Floats, Floats]:
         """The rho at which each source and each target first has mass, or `inf`.
 
-        Outliers join late, so this ranks them.
+        Outliers join late, so this ranks them. Under KL it is where a point first has
+        half of its weight.
         """
         return self._native.onsets()
 
     def at(self, rho: float) -> Result:
         """The certified solution at `rho`, which may be `inf`."""
         rho = number(rho, "rho")
+        return self._result(self._native.at(rho), rho)
+
+    def at_mass(self, mass: float) -> Result:
+        """The solution that moves this mass, at `rho_for_mass(mass)`.
+
+        On an exact TV path its plan is the optimal partial transport.
+        """
+        fields = self._native.at_mass(number(mass, "mass"))
+        return self._result(fields, self.rho_for_mass(mass) or 0.0)
+
+    def _result(self, fields: dict[str, Any], rho: float) -> Result:
         rhos = rho, math.inf if self._native.is_semi_relaxed() else rho
-        sets = Sets(*self._native.weights())
-        return checked(Result(self._native.at(rho), sets, Objective("l2", rhos)))
+        sets = Sets(*self._native.weights(), labels=self._labels)
+        result = Result(fields, sets, Objective(self._native.penalty(), rhos))
+        # A gap within the tolerance is what was asked for.
+        return result if result.status == "approximate" else checked(result)
 
     def rho_for_mass(self, mass: float) -> float | None:
         """The least rho at which the plan has this total mass, if it ever does."""
@@ -93,13 +125,25 @@ class Path:
         rho, mass = np.array(self._native.history(row, column)).reshape(-1, 2).T
         return rho, mass
 
-    def to_html(self, title: str = "Regularisation path") -> str:
-        """The explorer, as one page that works offline."""
-        return self._native.page(self._clouds, title)
+    def to_html(self, title: str = "Regularisation path", groups: Any = None) -> str:
+        """The explorer, as one page that works offline.
+
+        `groups` is a name for each source and a name for each target. They colour the
+        points, and give a table of the mass between them.
+        """
+        names: list[Labels] = []
+        given = (None, None) if groups is None else groups
+        for side, weights, labels in zip(given, self._native.weights(), self._labels, strict=True):
+            if side is not None and len(side) != len(weights):
+                raise ValueError(f"groups has {len(side)} names for {len(weights)} points")
+            check_order(side, "groups", labels)
+            names.append(None if side is None else [str(name) for name in side])
+        return self._native.page(self._clouds, self._is_map, names, title)
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Writes the file that `Path.load` and `tamis path --from` read."""
-        target = pathlib.Path(file)
+        # A link stays, and what it points to is replaced.
+        target = pathlib.Path(file).resolve()
         staged = target.with_name(f".{target.name}.{os.getpid()}")
         try:
             staged.write_bytes(self._native.to_bytes())
@@ -114,13 +158,23 @@ class Path:
 
 
 def regularization_path(
-    M: Any, a: Any = None, b: Any = None, semi_relaxed: bool = False, **options: Any
+    M: Any,
+    a: Any = None,
+    b: Any = None,
+    semi_relaxed: bool = False,
+    *,
+    max_cost: float | None = None,
+    **options: Any,
 ) -> Path:
-    """Traces the optimal plan under the L2 penalty, for every rho at once.
+    """Traces the optimal plan for every rho at once.
 
     Args:
-        M, a, b: As in `solve`. The names of a DataFrame appear in the explorer.
+        M, a, b, max_cost: As in `solve`. The names of a DataFrame appear in the explorer.
         semi_relaxed: Make the targets' marginal hard.
+        unbalanced_type: The penalty: "L2" by default, "KL" or "TV".
+        path_tol: The relative gap allowed at every rho. It is 1e-3 by default, but 0
+            under L2. At 0 the path is exact, which KL's cannot be.
+        time_limit: Stop after this many seconds, with the path so far.
         rho_min, rho_max: Trace only this range.
         mass_max: Stop once the plan has this much mass.
         engine: "forest", or "schur" for the updates of Chapel et al.
@@ -128,10 +182,7 @@ def regularization_path(
     """
     if np.ndim(b) == 2:
         raise ValueError("b is a matrix; unlike POT's, this function takes M first")
-    sets = matrix_sets(M, a, b)
-    return Path(
-        _trace(sets, semi_relaxed, [labels_of(M, 0), labels_of(M, 1)], **options)
-    )
+    return _trace(matrix_sets(M, a, b, max_cost), semi_relaxed, **options)
 
 
 def regularization_path_sample(
@@ -141,36 +192,49 @@ def regularization_path_sample(
     b: Any = None,
     metric: str = "sqeuclidean",
     semi_relaxed: bool = False,
+    *,
+    length_scale: float | None = None,
+    max_cost: float | None = None,
     **options: Any,
 ) -> Path:
-    """`regularization_path` between two clouds. The explorer draws those in a plane."""
-    sets = cloud_sets(X_a, X_b, a, b, metric)
-    native = _trace(sets, semi_relaxed, [labels_of(X_a), labels_of(X_b)], **options)
-    assert sets.clouds is not None
-    x, y, _ = sets.clouds
-    return Path(native, (x.copy(), y.copy()) if x.shape[1] == 2 else None)
+    """`regularization_path` between two clouds, which the explorer draws."""
+    sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
+    return _trace(sets, semi_relaxed, **options)
 
 
 def _trace(
     sets: Sets,
     semi_relaxed: bool,
-    labels: list[list[str] | None],
     rho_min: float | None = None,
     rho_max: float = math.inf,
     mass_max: float = math.inf,
     engine: str = "forest",
+    unbalanced_type: str = "L2",
+    path_tol: float | None = None,
+    time_limit: float | None = None,
     verbose: bool = False,
-) -> _native.Path:
-    start = None if rho_min is None else number(rho_min, "rho_min")
-    ends = number(rho_max, "rho_max"), number(mass_max, "mass_max")
+) -> Path:
     options = PathOptions(
-        bool(semi_relaxed), start, *ends, _options.text(engine, "engine"), labels
+        semi_relaxed=bool(semi_relaxed),
+        rho_min=None if rho_min is None else number(rho_min, "rho_min"),
+        rho_max=number(rho_max, "rho_max"),
+        mass_max=number(mass_max, "mass_max"),
+        engine=_options.text(engine, "engine"),
+        penalty=_options.text(unbalanced_type, "unbalanced_type"),
+        path_tol=None if path_tol is None else number(path_tol, "path_tol"),
+        time_limit=None if time_limit is None else number(time_limit, "time_limit"),
+        labels=sets.labels,
     )
     with _options.progress_line(verbose, "{} breakpoints, rho {:.3e}".format) as show:
         try:
-            path = _native.trace(sets, options, show)
+            path = Path(_native.trace(sets, options, show))
         except ValueError as error:
             raise _options.renamed(error) from None
-    if path.status() == "stalled":
-        warnings.warn("rounding ended the path early", NotOptimalWarning, stacklevel=3)
+    path._labels = sets.labels
+    if sets.clouds:
+        x, y, metric = sets.clouds
+        path._clouds, path._is_map = (x.copy(), y.copy()), metric == "greatcircle"
+    if path.status in ("stalled", "time_limit"):
+        message = f"the path ends early, with the status {path.status}"
+        warnings.warn(message, NotOptimalWarning, stacklevel=3)
     return path

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import as_cloud
+from ._arrays import as_clouds
+from ._labels import check_order
 from ._path import Path
 from ._result import Result
 from ._sweep import RhoSweep
@@ -45,7 +46,9 @@ def plot_plan(result: Result, X_a: Any = None, X_b: Any = None, ax: Any = None) 
 
     from matplotlib.collections import LineCollection
 
-    x, y = as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")
+    x, y, _ = as_clouds(X_a, X_b, "euclidean")
+    check_order(X_a, "X_a", result._labels[0])
+    check_order(X_b, "X_b", result._labels[1])
     if (x.shape, y.shape) != ((plan.shape[0], 2), (plan.shape[1], 2)):
         raise ValueError("X_a and X_b must be the plan's points, in the plane")
     links: Any = np.stack([x[plan.row], y[plan.col]], axis=1)

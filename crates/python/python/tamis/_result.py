@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import _gradients
-from ._arrays import Floats, Sets, as_cloud
+from . import _gradients, _native
+from ._arrays import Floats, Sets, as_cloud, as_clouds, as_entries, column_orders
+from ._labels import Labels, check_order
 from ._options import Objective
 
 # 8 GB of float64.
@@ -33,8 +34,15 @@ class Result:
         gap: `value - dual_value`, summed from non-negative terms.
         potentials: `u` and `v`, in the units of the cost.
         marginal_a, marginal_b: The mass that each source sends and each target gets.
+        mass_price: At a fixed `mass`, what one more unit would cost. The potentials are
+            then at most 0, and `u_i + v_j + mass_price` is at most the cost.
         iterations, survivors: The steps taken, and the entries stored at the end.
     """
+
+    # For results that an earlier release pickled.
+    mass_price: float | None = None
+    _labels: tuple[Labels, Labels] = None, None
+    _length_scale = 1.0
 
     def __init__(self, fields: dict[str, Any], sets: Sets, objective: Objective):
         self.status: str = fields["status"]
@@ -48,7 +56,9 @@ class Result:
         self.marginal_b: Any = fields["marginals"][1]
         self.iterations: int = fields["iterations"]
         self.survivors: int = fields["survivors"]
+        self.mass_price = fields["mass_price"]
         self._fields, self._objective = fields, objective
+        self._labels, self._length_scale = sets.labels, sets.length_scale
         # The costs are not kept, and the weights may be the caller's own arrays.
         self._weights = sets.a.copy(), sets.b.copy()
         self._dtype: Any = None
@@ -123,6 +133,7 @@ class Result:
         """Each source's mean target, weighted by mass; masked if it sends nothing."""
         sent = self._fields["marginals"][0][:, None]
         points = as_cloud(X_b, "X_b")
+        check_order(X_b, "X_b", self._labels[1])
         images = self.sparse_plan @ points / np.where(sent > 0, sent, 1)
         return np.ma.masked_array(
             images, np.broadcast_to(sent == 0, images.shape).copy()
@@ -145,5 +156,15 @@ class Result:
         self, X_a: Any, X_b: Any, metric: str = "sqeuclidean"
     ) -> tuple[Floats, Floats]:
         """The gradients of the value in the two clouds that gave the costs."""
-        x, y = as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")
-        return _gradients.of_points(self.grad_cost(), x, y, metric.lower())
+        check_order(X_a, "X_a", self._labels[0])
+        check_order(X_b, "X_b", self._labels[1])
+        plan, clouds = as_entries(self.grad_cost(), "plan"), as_clouds(X_a, X_b, metric)
+        if plan[0] != (len(clouds[0]), len(clouds[1])):
+            raise ValueError(f"X_a and X_b do not fit a plan of shape {plan[0]}")
+        gradients = _native.point_gradients(plan, clouds, self._length_scale)
+        orders = column_orders(X_a, X_b, clouds[2])
+        first, second = (
+            flat.reshape(count, -1)[:, slice(None) if order is None else np.argsort(order)]
+            for flat, count, order in zip(gradients, plan[0], orders, strict=True)
+        )
+        return first, second

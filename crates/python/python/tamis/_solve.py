@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ._arrays import (
     is_tensor,
     matrix_sets,
 )
+from ._labels import check_order
 from ._options import Objective, Options
 from ._result import NotOptimalWarning, Result
 
@@ -37,6 +38,8 @@ def solve(
     unbalanced_type: str = "KL",
     method: str | None = None,
     *,
+    mass: float | None = None,
+    max_cost: float | None = None,
     n_threads: int | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
@@ -66,6 +69,9 @@ def solve(
             None or `inf` makes a marginal hard.
         method: "forest", "fista", "mm", "cd", "lbfgsb", "newton", "gem", "gem-ruot",
             "gem-ot", "ipot", "sinkhorn" or "screenkhorn"; by default the fastest.
+        mass: In place of `unbalanced`, partial transport: exactly this mass moves, and
+            no point exceeds its weight.
+        max_cost: Pairs that cost more are forbidden.
         n_threads: One per core by default. The result does not depend on it.
         max_iter, time_limit: Stop early, with the best plan and its true gap.
         tol: The gap that counts as optimal, relative to the value; 1e-9 by default.
@@ -87,16 +93,16 @@ def solve(
     Warns:
         NotOptimalWarning: If the status is not "optimal".
     """
-    sets = matrix_sets(M, a, b)
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave)
+    sets = matrix_sets(M, a, b, max_cost)
+    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave, mass)
     options = _options.options(
         method, n_threads, max_iter, tol, screen, time_limit, gem_schedule, budget
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
-    _check_grad(grad)
-    sets = _with_reference(sets, c)
+    check_grad(grad)
+    sets = with_reference(sets, c)
     result = checked(run(sets, objective, options, start, verbose))
-    _attach(result, grad, a, b, [(M, lambda: result.grad_cost().toarray())])
+    attach(result, grad, a, b, [(M, lambda: result.grad_cost().toarray())])
     return result
 
 
@@ -112,6 +118,9 @@ def solve_sample(
     unbalanced_type: str = "KL",
     method: str | None = None,
     *,
+    mass: float | None = None,
+    max_cost: float | None = None,
+    length_scale: float | None = None,
     concave: tuple[Any, ...] | None = None,
     warm_start: Result | None = None,
     plan_init: Any = None,
@@ -125,23 +134,30 @@ def solve_sample(
 ) -> Result:
     """`solve` on the distances between two clouds, with one point per row.
 
-    `metric` is "sqeuclidean", "euclidean", "cityblock" or "cosine". The matrix is never
-    formed, whatever `lazy` and `batch_size` say. The other arguments are those of
-    `solve`.
+    `metric` is "sqeuclidean", "euclidean", "cityblock", "chebyshev", "cosine",
+    "greatcircle" or "wfr", which takes a `length_scale`. The columns of two data frames
+    are matched by name. The matrix is never formed, whatever `lazy` and `batch_size`
+    say. The other arguments are those of `solve`.
     """
-    sets = cloud_sets(X_a, X_b, a, b, metric)
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave)
+    sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
+    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave, mass)
     start = _start(sets, warm_start, plan_init, potentials_init)
-    _check_grad(grad)
-    sets = _with_reference(sets, c)
+    check_grad(grad)
+    sets = with_reference(sets, c)
     result = checked(
         run(sets, objective, _options.options(method, **options), start, verbose)
     )
     points = cache(lambda: result.grad_points(X_a, X_b, metric))
-    _attach(
+    attach(
         result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])]
     )
     return result
+
+
+def describe(tol: float, iterations: int, gap: float, phase: str) -> str:
+    digits = math.log(max(gap, 1e-300)) / math.log(min(max(tol, 1e-16), 0.5))
+    bar = "=" * round(24 * min(max(digits, 0), 1))
+    return f"[{bar:24}] {phase}: relative gap {gap:.1e}, {iterations} iterations"
 
 
 def run(
@@ -151,15 +167,8 @@ def run(
     start: Start | None = None,
     verbose: bool = False,
 ) -> Result:
-    def describe(iterations: int, gap: float, phase: str) -> str:
-        digits = math.log(max(gap, 1e-300)) / math.log(
-            min(max(options.tol, 1e-16), 0.5)
-        )
-        bar = "=" * round(24 * min(max(digits, 0), 1))
-        return f"[{bar:24}] {phase}: relative gap {gap:.1e}, {iterations} iterations"
-
     objective = objective._replace(has_reference=sets.reference is not None)
-    with _options.progress_line(verbose, describe) as show:
+    with _options.progress_line(verbose, partial(describe, options.tol)) as show:
         try:
             fields = _native.solve(sets, objective, options, start, show)
         except ValueError as error:
@@ -178,7 +187,9 @@ def checked(result: Result) -> Result:
     return result
 
 
-def _with_reference(sets: Sets, c: Any) -> Sets:
+def with_reference(sets: Sets, c: Any) -> Sets:
+    for axis in (0, 1):
+        check_order(c, "c", sets.labels[axis], axis)
     return sets if c is None else sets._replace(reference=as_array(c, "c", 2))
 
 
@@ -202,6 +213,9 @@ def _start(
     if potentials is not None and len(potentials) != 2:
         raise ValueError("potentials_init must be a pair of vectors")
     u, v = (np.zeros(n), np.zeros(m)) if potentials is None else potentials
+    for axis, side in enumerate((u, v)):
+        check_order(side, "potentials_init", sets.labels[axis])
+        check_order(plan, "plan_init", sets.labels[axis], axis)
     if not sparse.issparse(plan):
         plan = sparse.coo_array(
             (n, m) if plan is None else as_array(plan, "plan_init", 2)
@@ -210,12 +224,12 @@ def _start(
     return as_entries(plan, "plan_init"), as_weights(u, name, n), as_weights(v, name, m)
 
 
-def _check_grad(grad: str) -> None:
+def check_grad(grad: str) -> None:
     if grad not in ("autodiff", "envelope", "last_step", "detach"):
         raise ValueError(f"grad is {grad!r}; it must be 'envelope' or 'detach'")
 
 
-def _attach(
+def attach(
     result: Result,
     grad: str,
     a: Any,
@@ -227,6 +241,6 @@ def _attach(
         (b, lambda: result.grad_weights()[1]),
     ]
     if tensors := [pair for pair in costs + weights if is_tensor(pair[0])]:
-        from ._torch import attach
+        from . import _torch
 
-        attach(result, [(x.detach() if grad == "detach" else x, g) for x, g in tensors])
+        _torch.attach(result, [(x.detach() if grad == "detach" else x, g) for x, g in tensors])

@@ -1,15 +1,17 @@
-"""A grid of rho, for the penalties that have no exact path."""
+"""A grid of rho, under any penalty or regulariser."""
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, as_array
+from . import _native, _options
+from ._arrays import Floats, Sets, as_array, cloud_sets, matrix_sets
 from ._path import Curve
 from ._result import Result
-from ._solve import solve
+from ._solve import attach, check_grad, checked, describe, with_reference
 
 
 @dataclass(frozen=True)
@@ -62,20 +64,69 @@ def sweep(
     *,
     rhos: Any,
     semi_relaxed: bool = False,
+    max_cost: float | None = None,
+    grad: str = "envelope",
     **options: Any,
 ) -> RhoSweep:
     """Solves at each of `rhos` in increasing order, each from the result before.
 
     The other arguments are those of `solve`.
     """
+    check_grad(grad)
+    swept = _sweep(matrix_sets(M, a, b, max_cost), rhos, semi_relaxed, **options)
+    for result in swept.results:
+        attach(result, grad, a, b, [(M, partial(_dense_gradient, result))])
+    return swept
+
+
+def sweep_sample(
+    X_a: Any,
+    X_b: Any,
+    a: Any = None,
+    b: Any = None,
+    metric: str = "sqeuclidean",
+    *,
+    rhos: Any,
+    semi_relaxed: bool = False,
+    length_scale: float | None = None,
+    max_cost: float | None = None,
+    **options: Any,
+) -> RhoSweep:
+    """`sweep` on the distances between two clouds, as in `solve_sample`."""
+    sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
+    return _sweep(sets, rhos, semi_relaxed, **options)
+
+
+def _dense_gradient(result: Result) -> Any:
+    return result.grad_cost().toarray()
+
+
+def _sweep(
+    sets: Sets,
+    rhos: Any,
+    semi_relaxed: bool,
+    reg: Any = None,
+    reg_type: str = "KL",
+    unbalanced_type: str = "KL",
+    concave: Any = None,
+    c: Any = None,
+    verbose: bool = False,
+    **options: Any,
+) -> RhoSweep:
     grid = np.unique(as_array(rhos, "rhos", 1))
     if len(grid) == 0:
         raise ValueError("rhos is empty")
-    results: list[Result] = []
-    for rho in grid:
-        sides, earlier = (
-            (rho, math.inf if semi_relaxed else rho),
-            results[-1] if results else None,
-        )
-        results.append(solve(M, a, b, unbalanced=sides, warm_start=earlier, **options))
-    return RhoSweep(grid, results)
+
+    def objective(rho: float) -> _options.Objective:
+        sides = rho, math.inf if semi_relaxed else rho
+        terms = _options.objective(reg, reg_type, sides, unbalanced_type, concave)
+        return terms._replace(has_reference=c is not None)
+
+    sets, settings = with_reference(sets, c), _options.options(**options)
+    with _options.progress_line(verbose, partial(describe, settings.tol)) as show:
+        try:
+            solved = _native.sweep(sets, objective(grid[0]), settings, grid.tolist(), show)
+        except ValueError as error:
+            raise _options.renamed(error) from None
+    pairs = zip(solved, grid, strict=True)
+    return RhoSweep(grid, [checked(Result(f, sets, objective(rho))) for f, rho in pairs])

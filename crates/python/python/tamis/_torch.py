@@ -32,7 +32,7 @@ def attach(result: Result, inputs: list[tuple[Any, Callable[[], Any]]]) -> None:
     dtype = result._dtype = floats[0] if floats else torch.float64
 
     def convert(value: Any) -> Any:
-        return torch.tensor(value, dtype=dtype)
+        return torch.tensor(value, dtype=dtype, device=tensors[0].device)
 
     result.value = convert(result.value)
     if torch.is_grad_enabled():

@@ -25,7 +25,7 @@ pub(crate) fn meet_hard_marginals(
         [side] => fill_one_side(problem, plan, side, guide),
         _ => match along_heaviest_entries(problem, &plan) {
             Some(changes) => apply(plan, changes),
-            None => fill_both_sides(problem, plan),
+            None => fill_both_sides(problem, plan, f64::INFINITY),
         },
     }
 }
@@ -123,24 +123,22 @@ fn apply(plan: Plan, changes: Vec<Entry>) -> Result<Plan> {
     plan.changed(|i, j, mass| if marked.get(i, j) > 0.0 { 0.0 } else { mass }, &new)
 }
 
-/// Scales down the lines that carry too much, and matches the deficits in order.
-fn fill_both_sides(problem: &Problem, mut plan: Plan) -> Result<Plan> {
-    let nothing = Plan::from_entries(plan.shape(), [])?;
+/// Scales down the lines that carry too much, and matches the deficits in order, up to a `total` mass.
+pub(crate) fn fill_both_sides(problem: &Problem, mut plan: Plan, total: f64) -> Result<Plan> {
     for side in Side::BOTH {
-        let (weights, masses) = (problem.marginal(side).weights(), plan.marginal(side));
-        let shrink = |k: usize| (weights[k] / masses[k]).min(1.0);
-        plan = plan.changed(|i, j, mass| mass * shrink(side.pick(i, j)), &nothing)?;
+        plan = plan.within(side, problem.marginal(side).weights())?;
     }
     let [mut rows, mut columns] = Side::BOTH.map(|side| {
         let lines = problem.marginal(side).weights().iter().zip(plan.marginal(side)).enumerate();
         let short = lines.filter(|(_, (w, r))| *w - r > NEGLIGIBLE * *w);
         short.map(|(k, (w, r))| (k, w - r)).collect::<Vec<_>>()
     });
-    let mut added = Vec::new();
+    let (mut added, mut room) = (Vec::new(), total - plan.mass());
     while let (Some((i, supply)), Some((j, demand))) = (rows.last_mut(), columns.last_mut()) {
         let mass = supply.min(*demand);
         if problem.cost().get(*i, *j).is_finite() {
-            added.push((*i, *j, mass));
+            added.push((*i, *j, mass.min(room).max(0.0)));
+            room -= mass;
         }
         (*supply, *demand) = (*supply - mass, *demand - mass);
         rows.pop_if(|line| line.1 == 0.0);

@@ -47,6 +47,7 @@ pub(crate) struct Run<'r> {
     pub phase: Phase,
     pub iterations: u64,
     is_counting: bool,
+    is_quiet: bool,
     /// An observer need ask only once.
     is_cancelled: bool,
     observer: Option<&'r mut dyn Observer>,
@@ -64,6 +65,7 @@ impl<'r> Run<'r> {
             phase: Phase::Iterative,
             iterations: 0,
             is_counting: true,
+            is_quiet: false,
             is_cancelled: false,
             observer,
             started,
@@ -85,6 +87,19 @@ impl<'r> Run<'r> {
         let saved = (self.phase, self.iterations, std::mem::replace(&mut self.is_counting, false));
         let result = work(self);
         (self.phase, self.iterations, self.is_counting) = saved;
+        result
+    }
+
+    /// Does `work` as a run of its own, with this tolerance and what is left of the limits. Its steps
+    /// count, but its figures are not those of this run's problem, and are not reported.
+    pub fn nested<T>(&mut self, tolerance: f64, work: impl FnOnce(&mut Run) -> T) -> T {
+        let max_iterations = if self.settings.max_iterations == u64::MAX { u64::MAX } else { self.iterations_left() };
+        let settings = Settings { tolerance, max_iterations, ..self.settings.clone() };
+        let observer = self.observer.as_mut().map(|observer| &mut **observer as &mut dyn Observer);
+        let mut inner = Run { started: self.started, is_cancelled: self.is_cancelled, is_quiet: true, ..Run::new(&settings, observer) };
+        let result = work(&mut inner);
+        let (phase, iterations, is_cancelled) = (inner.phase, inner.iterations, inner.is_cancelled);
+        (self.phase, self.iterations, self.is_cancelled) = (phase, self.iterations + iterations, is_cancelled);
         result
     }
 
@@ -125,6 +140,7 @@ impl<'r> Run<'r> {
             self.started.elapsed() - self.reported_at >= interval.max(spared)
         };
         self.is_counting
+            && !self.is_quiet
             && self.observer.as_ref().is_some_and(|observer| is_due(observer.report_interval()))
     }
 

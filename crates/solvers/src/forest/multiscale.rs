@@ -58,7 +58,10 @@ fn from_coarser(
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
-    if problem.cost().may_forbid() && !is_mostly_allowed(sample.cost(), &part) {
+    // A gate leaves a sample of clouds its near pairs, and soft sides need no others.
+    let is_soft = Side::BOTH.iter().all(|&side| !problem.marginal(side).is_hard());
+    let is_gated = problem.cost().may_forbid() && !problem.cost().is_stored() && is_soft;
+    if problem.cost().may_forbid() && !is_gated && !is_mostly_allowed(sample.cost(), &part) {
         return None;
     }
     let pricer = pricer_of(sample.cost());
@@ -73,7 +76,15 @@ fn from_coarser(
     let strip = problem.select(&rows, &all_columns);
     let v = c_transform(strip.cost(), Side::Target, &solved.potential[..rows.len()]);
     let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
-    let potential = Some(extend(level, v, floors)).filter(|z| z.iter().all(|z| z.is_finite()))?;
+    let v = v.into_iter().map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z }).collect();
+    let mut potential = extend(level, v, floors);
+    // A point with no partner may as well have the highest potential of the others.
+    for side in Side::BOTH.into_iter().filter(|_| is_gated) {
+        let (own, sign) = (&mut potential[problem.nodes_on(side)], side.pick(1.0, -1.0));
+        let highest = own.iter().map(|z| sign * z).filter(|z| z.is_finite()).fold(0.0, f64::max);
+        own.iter_mut().filter(|z| !z.is_finite()).for_each(|z| *z = sign * highest);
+    }
+    let potential = Some(potential).filter(|z| z.iter().all(|z| z.is_finite()))?;
     let flows = match levels {
         Levels::Lifted => lift(problem, [model, &part], &potential, solved.flows),
         Levels::Proximal | Levels::Interior => Vec::new(),

@@ -1,4 +1,4 @@
-//! The plan and its proof at one rho, rebuilt from the stays.
+//! The plan and its proof at one rho, rebuilt from the stays or mixed from the knots.
 //!
 //! Tracing has shown that the potentials are feasible on all pairs along the whole path. So the gap
 //! here needs only the pairs that the path stores.
@@ -6,10 +6,11 @@
 use std::collections::BTreeMap;
 
 use tamis_duals::{Potentials, c_transform, measure};
+use tamis_problem::kernel::Sum;
 use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side};
 
 use super::formulas::{Line, Nodes};
-use super::{Path, PathEngine, record};
+use super::{Path, PathEngine, Stay, record};
 use crate::driver::meet_hard_marginals;
 use crate::graph::{Arc, Forest};
 use crate::{Method, Settings, Solution, Status};
@@ -41,28 +42,74 @@ impl Piece {
 
 impl Path {
     /// The certified solution at `rho`, which must be above 0 and within the [range](Self::range).
+    /// Its status is `Approximate` where a tolerance has left a gap above 1e-9.
     ///
     /// At infinity it is the limit of the plans, as the solution of balanced transport between its
     /// own marginals. Those are the weights if the totals agree and the allowed pairs permit.
     pub fn at(&self, rho: f64) -> Result<Solution> {
+        self.solution(rho, self.plan_at(rho)?)
+    }
+
+    /// The plan of [`at`](Self::at), without its proof.
+    pub fn plan_at(&self, rho: f64) -> Result<Plan> {
         let (start, end) = self.range();
         if !(rho >= start.max(f64::MIN_POSITIVE) && rho <= end) {
             return Err(Error::OutsidePath { rho, start, end });
         }
-        let index = self.segments.partition_point(|segment| segment.start <= rho) - 1;
-        let piece = self.piece(index);
-        let plan =
-            Plan::from_entries(self.shape(), piece.masses(rho)).map_err(|_| Error::Overflow)?;
+        let index = self.index_at(rho);
+        match &self.knots {
+            Some(knots) => knots.plan(index, self.segments[index], rho),
+            None => Plan::from_entries(self.shape(), self.piece(index).masses(rho)).map_err(|_| Error::Overflow),
+        }
+    }
+
+    /// The solution whose plan has this total mass, at [`rho_for_mass`](Self::rho_for_mass). On an exact
+    /// TV path, that plan is the optimal partial transport.
+    pub fn at_mass(&self, mass: f64) -> Result<Solution> {
+        let Some(rho) = self.rho_for_mass(mass) else {
+            let masses = Vec::from_iter(self.curve().iter().map(|point| point.mass));
+            let [least, most] = [f64::min, f64::max].map(|pick| masses.iter().copied().reduce(pick).unwrap_or(0.0));
+            return Err(Error::MassOutsidePath { mass, least, most });
+        };
+        let (index, rho) = (self.index_at(rho), rho.max(f64::MIN_POSITIVE));
+        let mut plan = self.plan_at(rho)?;
+        if let Some(knots) = self.knots.as_ref().filter(|knots| knots.penalty == Penalty::Tv) {
+            let nothing = Plan::from_entries(self.shape(), [])?;
+            let before = index.checked_sub(1).map_or(&nothing, |index| &knots.plans[index]);
+            if before.mass() <= mass && mass < plan.mass() {
+                plan = before.mixed(&plan, (mass - before.mass()) / (plan.mass() - before.mass()))?;
+            }
+        }
+        self.solution(rho, plan)
+    }
+
+    /// `<C,T>` of the plan at `rho`, which is 0 if the path covers none.
+    pub fn transport_cost_at(&self, rho: f64) -> f64 {
+        self.segments.get(self.index_at(rho)).map_or(0.0, |segment| segment.transport_cost_at(rho))
+    }
+
+    fn index_at(&self, rho: f64) -> usize {
+        self.segments.partition_point(|segment| segment.start <= rho).saturating_sub(1)
+    }
+
+    fn solution(&self, rho: f64, plan: Plan) -> Result<Solution> {
+        let index = self.index_at(rho);
+        let is_needed = |s: &&Stay| self.knots.is_none() || s.covers(index) || s.covers(index.saturating_sub(1));
         let pairs: BTreeMap<_, _> =
-            self.stays.iter().map(|s| ((s.row as usize, s.column as usize), s.cost)).collect();
-        let cost =
-            Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
-        // The last segment's potentials suit the limit too, since its forest is the same.
-        let potentials = self.potentials(
-            &piece,
-            &cost,
-            if rho.is_finite() { rho } else { self.segments[index].start },
-        );
+            self.stays.iter().filter(is_needed).map(|s| ((s.row as usize, s.column as usize), s.cost)).collect();
+        let cost = Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
+        let potentials = match &self.knots {
+            Some(knots) => {
+                let [a, b] = self.weights.each_ref().map(|weights| Sum::of(weights.iter().copied()));
+                let mut potentials = knots.potentials(rho, if (a - b).abs() > 4.0 * f64::EPSILON * a { a - b } else { 0.0 });
+                let bound = if knots.penalty == Penalty::Tv { rho } else { f64::INFINITY };
+                let soft = potentials.u.iter_mut().chain(potentials.v.iter_mut().filter(|_| !self.is_semi_relaxed));
+                soft.for_each(|z| *z = z.clamp(-bound, bound));
+                potentials
+            }
+            // The last segment's potentials suit the limit too, since its forest is the same.
+            None => self.potentials(&self.piece(index), &cost, if rho.is_finite() { rho } else { self.segments[index].start }),
+        };
         let [source, target] = match rho.is_finite() {
             true => self.weights.clone(),
             false => Side::BOTH.map(|side| plan.marginal(side)),
@@ -70,7 +117,7 @@ impl Path {
         let problem = Problem::builder(cost)
             .source_weights(source)
             .target_weights(target)
-            .penalty(Penalty::L2)
+            .penalty(self.penalty())
             .rho_per_side(rho, if self.is_semi_relaxed { f64::INFINITY } else { rho })
             .build()?;
         let plan = meet_hard_marginals(&problem, plan, &potentials)?;
@@ -80,12 +127,14 @@ impl Path {
         }
         let status = if proof.proves(Settings::DEFAULT_TOLERANCE) {
             Status::Optimal
+        } else if self.tolerance() > 0.0 {
+            Status::Approximate
         } else {
             Status::Stalled
         };
         let counts = (index as u64, pairs.len() as u64);
         let method = match self.engine {
-            PathEngine::Forest => Method::Forest,
+            PathEngine::Forest | PathEngine::Sandwich => Method::Forest,
             PathEngine::Schur => Method::Schur,
         };
         Ok(Solution::new(status, method, plan, proof, self.weights.clone(), counts))

@@ -6,14 +6,18 @@
 //!         for each side: list of (weight: f64, onset: f64), list of labels: text (empty if none)
 //!         list of segments (start, end: f64, support: u64, mass, transport cost: 2 f64 each)
 //!         list of stays (row, column, first, end: u32, cost: f64)
-//! body 2: engine: text, body 1
+//! body 2: engine: text, body 1, and for the engine `sandwich`: penalty: text, tolerance: f64,
+//!         list of knots (rho: f64, u and v: one f64 per point),
+//!         list of plans, each a list of (row, column: u32, mass: f64)
 //! a list or a text is its length: u64, and then its items or its UTF-8 bytes
 //! ```
 //!
 //! A released version never changes. A new one gets its own reader beside the old.
 
-use tamis_problem::{Error, Result, Side};
+use tamis_duals::Potentials;
+use tamis_problem::{Error, Penalty, Plan, Result, Side};
 
+use super::knots::Knots;
 use super::{Path, PathEngine, Segment, Stay};
 
 const MAGIC: &[u8; 8] = b"TAMISPTH";
@@ -45,6 +49,19 @@ impl Path {
             out.indices([stay.row, stay.column, stay.first, stay.end]);
             out.floats([stay.cost]);
         });
+        if let Some(knots) = &self.knots {
+            out.text(knots.penalty.name());
+            out.floats([knots.tolerance]);
+            out.list(knots.rhos.iter().zip(&knots.potentials), |out, (rho, Potentials { u, v })| {
+                [rho].into_iter().chain(u).chain(v).for_each(|&value| out.floats([value]));
+            });
+            out.list(knots.plans.iter(), |out, plan| {
+                out.list(Vec::from_iter(plan.entries()).into_iter(), |out, (row, column, mass)| {
+                    out.indices([row as u32, column as u32]);
+                    out.floats([mass]);
+                });
+            });
+        }
         let mut bytes = out.0;
         let length = bytes.len() as u64 + 4;
         bytes[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
@@ -98,7 +115,15 @@ impl Path {
                 && s.cost.is_finite()
                 && s.cost >= self.least_cost
         };
+        let knots_hold = |knots: &Knots| {
+            let numbers = knots.potentials.iter().flat_map(|z| z.u.iter().chain(&z.v));
+            let needed = self.segments.len() + usize::from(knots.penalty != Penalty::Tv);
+            (self.segments.is_empty() || (knots.rhos.len() > 1 && knots.plans.len() == needed))
+                && knots.rhos.is_sorted_by(|a, b| a < b)
+                && numbers.chain(&knots.rhos).chain([&knots.tolerance]).all(|x| x.is_finite())
+        };
         Side::BOTH.into_iter().all(side_holds)
+            && self.knots.iter().all(knots_hold)
             && self.segments.iter().all(segment_holds)
             && self.segments.windows(2).all(|pair| pair[0].end == pair[1].start)
             && self.stays.iter().all(stay_holds)
@@ -136,10 +161,32 @@ struct Reader<'r>(&'r [u8]);
 impl Reader<'_> {
     fn version_2(mut self) -> Result<Path> {
         let engine = self.text()?.parse().map_err(|_| damaged("its engine is unknown"))?;
-        Ok(Path { engine, ..self.version_1()? })
+        let path = self.version_1()?;
+        let knots = (engine == PathEngine::Sandwich).then(|| self.knots(path.shape())).transpose()?;
+        Ok(Path { engine, knots, ..path })
     }
 
-    fn version_1(mut self) -> Result<Path> {
+    fn knots(&mut self, shape: (usize, usize)) -> Result<Knots> {
+        let penalty = self.text()?.parse().map_err(|_| damaged("its penalty is unknown"))?;
+        let tolerance = self.float()?;
+        let knots = self.list(|r| {
+            let mut floats = |count: usize| (0..count).map(|_| r.float()).collect::<Result<Vec<_>>>();
+            Ok((floats(1)?[0], Potentials { u: floats(shape.0)?, v: floats(shape.1)? }))
+        })?;
+        let (rhos, potentials): (Vec<_>, _) = knots.into_iter().unzip();
+        // An empty plan takes far more memory than bytes, so their number must be in proportion.
+        let count = self.count()?;
+        if count > 2 * rhos.len() as u64 {
+            return Err(damaged("it has more plans than its knots allow"));
+        }
+        let plans = (0..count).map(|_| {
+            let entries = self.list(|r| Ok((r.index()? as usize, r.index()? as usize, r.float()?)))?;
+            Plan::from_entries(shape, entries).map_err(|_| damaged("one of its plans is not valid"))
+        });
+        Ok(Knots { penalty, tolerance, rhos, potentials, plans: plans.collect::<Result<_>>()? })
+    }
+
+    fn version_1(&mut self) -> Result<Path> {
         let status = self.text()?.parse().map_err(|_| damaged("its status is unknown"))?;
         let (is_semi_relaxed, least_cost) = (self.index()? != 0, self.float()?);
         let (mut weights, mut onsets, mut labels) =
@@ -178,6 +225,7 @@ impl Reader<'_> {
             labels,
             segments,
             stays,
+            knots: None,
         })
     }
 

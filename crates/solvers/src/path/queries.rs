@@ -1,9 +1,10 @@
-use tamis_problem::{Error, Result, Side};
+use tamis_problem::{Error, Penalty, Result, Side};
 
+use super::knots::Knots;
 use super::{PathEngine, Segment, Stay};
 use crate::Status;
 
-/// The exact plan for every rho in a range. It borrows nothing, and needs the costs no more.
+/// The plan for every rho in a range, exact or within a tolerance. It borrows nothing, and needs the costs no more.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Path {
     pub(super) status: Status,
@@ -16,6 +17,8 @@ pub struct Path {
     pub(super) labels: [Option<Vec<String>>; 2],
     pub(super) segments: Vec<Segment>,
     pub(super) stays: Vec<Stay>,
+    /// Unless it is the exact L2 path.
+    pub(super) knots: Option<Knots>,
 }
 
 /// The totals of the plan at one rho.
@@ -33,7 +36,7 @@ pub struct CurvePoint {
 }
 
 impl Path {
-    /// `Optimal` if the path covers the range that was asked for. Otherwise it is exact as far as
+    /// `Optimal` if the path covers the range that was asked for. Otherwise it holds as far as
     /// it goes, and this says why it ends.
     pub fn status(&self) -> Status {
         self.status
@@ -42,6 +45,16 @@ impl Path {
     /// The engine that made the path. A file of format version 1 does not say, and reads as the default.
     pub fn engine(&self) -> PathEngine {
         self.engine
+    }
+
+    /// The penalty of the sides that are not hard.
+    pub fn penalty(&self) -> Penalty {
+        self.knots.as_ref().map_or(Penalty::L2, |knots| knots.penalty)
+    }
+
+    /// The most that the gap can be at any rho, relative to the value; 0 on an exact path.
+    pub fn tolerance(&self) -> f64 {
+        self.knots.as_ref().map_or(0.0, |knots| knots.tolerance)
     }
 
     /// The numbers of sources and targets.
@@ -84,7 +97,7 @@ impl Path {
     }
 
     /// The totals at the start, at each breakpoint and at the end. Between two of these, mass and
-    /// cost are linear in `1 / rho`.
+    /// cost are linear in `1 / rho`, or constant under TV.
     pub fn curve(&self) -> Vec<CurvePoint> {
         let ends = self.segments.iter().map(|segment| (segment, segment.start));
         let point = |(segment, rho): (&Segment, f64)| CurvePoint {
@@ -97,13 +110,16 @@ impl Path {
     }
 
     /// The least rho at which the plan has this total mass, if it ever does. That is infinity for a
-    /// mass that is only approached.
+    /// mass that is only approached. Under TV the mass jumps, and those between are had at the jump.
     pub fn rho_for_mass(&self, mass: f64) -> Option<f64> {
+        let is_from_nothing = self.penalty() == Penalty::Tv && self.range().0 == 0.0;
+        let mut before = is_from_nothing.then_some(-mass);
         self.segments.iter().find_map(|segment| {
             let [from, to] = [segment.start, segment.end].map(|rho| segment.mass_at(rho) - mass);
+            let is_jumped = before.replace(to).is_some_and(|before| before <= 0.0 && from > 0.0);
             let rounding = 1e-12 * segment.mass[0].abs();
             match () {
-                () if from.abs() <= rounding => Some(segment.start),
+                () if from.abs() <= rounding || is_jumped => Some(segment.start),
                 () if to.abs() <= rounding => Some(segment.end),
                 () if (from < 0.0) == (to < 0.0) || !mass.is_finite() => None,
                 () => Some(
@@ -114,7 +130,8 @@ impl Path {
     }
 
     /// For each point of one side, the rho from which it first has mass, or infinity if it never
-    /// does on this path. Outliers join late, so this ranks them.
+    /// does on this path. Outliers join late, so this ranks them. On a certified path it is known only
+    /// at the breakpoints, and under KL it is where the point first has half of its weight.
     pub fn onsets(&self, side: Side) -> &[f64] {
         &self.onsets[side.pick(0, 1)]
     }
@@ -131,12 +148,16 @@ impl Path {
             self.stays.iter().filter(|s| (s.row as usize, s.column as usize) == (row, column))
         {
             for index in stay.first as usize..self.segments.len().min(stay.end as usize) {
-                let (Segment { start, end, .. }, piece) = (self.segments[index], self.piece(index));
-                let mass = |rho: f64| {
-                    piece.masses(rho).find(|e| (e.0, e.1) == (row, column)).map_or(0.0, |e| e.2)
+                let Segment { start, end, .. } = self.segments[index];
+                let masses = match self.knots.as_ref().map(|knots| knots.plans_of(index)) {
+                    Some(plans) => [0, plans.len() - 1].map(|k| plans[k].get(row, column)),
+                    None => {
+                        let piece = self.piece(index);
+                        [start, end].map(|rho| piece.masses(rho).find(|e| (e.0, e.1) == (row, column)).map_or(0.0, |e| e.2))
+                    }
                 };
-                points.pop_if(|last| last.0 == start);
-                points.extend([(start, mass(start)), (end, mass(end))]);
+                points.pop_if(|last| last.0 == start && (last.1 == masses[0] || self.penalty() != Penalty::Tv));
+                points.extend([(start, masses[0]), (end, masses[1])]);
             }
         }
         Ok(points)

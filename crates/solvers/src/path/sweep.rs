@@ -1,10 +1,10 @@
 use tamis_problem::{Error, Problem, Result, Side};
 
 use super::CurvePoint;
-use crate::{Settings, Solution, Solver};
+use crate::{Observer, Settings, Solution, Solver};
 
 /// Solutions on a grid of rho, each started from the one before. It answers the questions of a
-/// [`Path`](crate::Path) at its grid points, for problems that have no exact path.
+/// [`Path`](crate::Path) at its grid points, under a regulariser too.
 #[derive(Clone, Debug)]
 pub struct RhoSweep {
     rhos: Vec<f64>,
@@ -14,6 +14,11 @@ pub struct RhoSweep {
 impl RhoSweep {
     /// Solves `problem` with each of the increasing `rhos` on its sides that are not hard.
     pub fn new(problem: &Problem, rhos: &[f64], settings: &Settings) -> Result<Self> {
+        Self::observed(problem, rhos, settings, None)
+    }
+
+    /// As [`new`](Self::new), with an observer of each solve.
+    pub fn observed(problem: &Problem, rhos: &[f64], settings: &Settings, mut observer: Option<&mut dyn Observer>) -> Result<Self> {
         if rhos.is_empty() {
             return Err(Error::Missing { argument: "a grid of rho" });
         }
@@ -27,6 +32,7 @@ impl RhoSweep {
                 .map(|side| if problem.marginal(side).is_hard() { f64::INFINITY } else { rho });
             let solver =
                 solutions.last().into_iter().fold(Solver::new(settings), Solver::warm_start);
+            let solver = observer.iter_mut().fold(solver, |solver, observer| solver.observer(&mut **observer));
             let solution = solver.solve(&problem.with_rho(source, target)?)?;
             solutions.push(solution);
         }

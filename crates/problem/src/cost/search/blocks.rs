@@ -7,6 +7,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::Metric;
+use crate::cost::metric::{Norm, gated};
 
 /// In targets: a block is a multiple of this.
 pub(super) const LEAST_WIDTH: usize = 64;
@@ -21,6 +22,7 @@ pub(super) const HUGE: f64 = 1e30;
 #[derive(Debug)]
 pub struct Blocks {
     metric: Metric,
+    gate: f64,
     dimension: usize,
     /// Point after point.
     targets: Vec<f64>,
@@ -58,17 +60,15 @@ pub(super) struct Scratch {
 
 impl Blocks {
     pub(in crate::cost) fn new(
-        metric: Metric,
+        (metric, gate): (Metric, f64),
         dimension: usize,
         sources: &[f64],
         targets: Vec<f64>,
     ) -> Self {
         let offsets = sources.iter().chain(&targets).zip(targets[..dimension].iter().cycle());
         let scale = offsets.fold(1e-150, |most: f64, (x, y)| most.max((x - y).abs())).recip();
-        let units = match metric {
-            Metric::Cityblock | Metric::Euclidean => scale,
-            Metric::SqEuclidean | Metric::Cosine => scale * scale / metric.finish(1.0),
-        };
+        // The bounds are those of the metric's tangent at 0.
+        let units = scale * if metric.norm() == Norm::Squares { scale } else { 1.0 } / metric.slope(0.0);
         let width = (targets.len() / dimension).div_ceil(MOST_BLOCKS).next_multiple_of(LEAST_WIDTH);
         let blocks = targets.chunks(width * dimension).map(|points| {
             let (mut centre, count) = (vec![0.0; dimension], points.len() / dimension);
@@ -84,7 +84,7 @@ impl Blocks {
             Block { centre, coordinates, sizes }
         });
         let blocks = blocks.collect();
-        Self { metric, dimension, targets, width, scale, units, blocks }
+        Self { metric, gate, dimension, targets, width, scale, units, blocks }
     }
 
     /// The number of blocks.
@@ -111,7 +111,8 @@ impl Blocks {
 
     #[inline(always)]
     pub(super) fn cost(&self, x: &[f64], column: usize) -> f64 {
-        self.metric.between(x, &self.targets[column * self.dimension..][..self.dimension])
+        let y = &self.targets[column * self.dimension..][..self.dimension];
+        gated(self.metric.between(x, y.iter().copied()), self.gate)
     }
 
     /// Lower bounds on the scaled costs from each of `sources` to one block, strip after strip.
@@ -132,11 +133,15 @@ impl Blocks {
             *size = rescale(*metric, x, centre, self.scale, scaled);
         }
         let costs = at_least(&mut scratch.products, count * width);
-        if *metric == Metric::Cityblock {
+        if !has_products(*metric) {
             costs.fill(0.0);
             for (x, strip) in own.chunks_exact(*dimension).zip(costs.chunks_exact_mut(*width)) {
                 for (x, axis) in x.iter().zip(coordinates.chunks_exact(*width)) {
-                    strip.iter_mut().zip(axis).for_each(|(sum, y)| *sum += (x - y).abs());
+                    let lanes = strip.iter_mut().zip(axis);
+                    match metric.norm() {
+                        Norm::Max => lanes.for_each(|(most, y)| *most = most.max((x - y).abs())),
+                        _ => lanes.for_each(|(sum, y)| *sum += (x - y).abs()),
+                    }
                 }
             }
         } else {
@@ -151,27 +156,32 @@ impl Blocks {
         }
         // The error of the sums, relative to the two sizes. The constant covers what underflows.
         let rounding = (2 * dimension + 16) as f32 * f32::EPSILON;
-        let share = if *metric == Metric::Cityblock { -rounding } else { 1.0 - rounding };
+        let share = if has_products(*metric) { 1.0 - rounding } else { -rounding };
         for (strip, own_size) in costs.chunks_exact_mut(*width).zip(&*own_sizes) {
             for (cost, size) in strip.iter_mut().zip(sizes) {
                 let least = *cost + share * (own_size + size) - 1e-30;
                 *cost = if least > 0.0 { least } else { 0.0 };
             }
         }
-        if *metric == Metric::Euclidean {
+        if metric.norm() == Norm::Length {
             costs.iter_mut().for_each(|cost| *cost = cost.sqrt());
         }
         costs
     }
 }
 
-/// Writes `(x - centre) scale`, and returns its squared length, or its length under cityblock.
+#[inline(always)]
+fn has_products(metric: Metric) -> bool {
+    matches!(metric.norm(), Norm::Squares | Norm::Length)
+}
+
+/// Writes `(x - centre) scale`, and returns its squared length, or without products its cityblock one.
 #[inline(always)]
 fn rescale(metric: Metric, x: &[f64], centre: &[f64], scale: f64, scaled: &mut [f32]) -> f32 {
     for ((scaled, x), centre) in scaled.iter_mut().zip(x).zip(centre) {
         *scaled = ((x - centre) * scale) as f32;
     }
-    let term = |x: &f32| if metric == Metric::Cityblock { x.abs() } else { x * x };
+    let term = |x: &f32| if has_products(metric) { x * x } else { x.abs() };
     let ((chunks, rest), mut sums) = (scaled.as_chunks::<8>(), [0.0; 8]);
     for chunk in chunks {
         sums.iter_mut().zip(chunk).for_each(|(sum, x)| *sum += term(x));

@@ -5,6 +5,7 @@
 use std::array::from_fn;
 
 use crate::Metric;
+use crate::cost::metric::{Norm, gated};
 use crate::kernel::{greater, lesser};
 
 /// The cells that are bounded at once, which are the children of one cell.
@@ -48,7 +49,7 @@ impl<const D: usize> Cells<D> {
         }
         let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
         let slope = fit(points, potentials, &corner, &size).map(|slope| {
-            let is_unit = metric.is_cityblock(D) && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
+            let is_unit = metric.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
             if is_unit { slope.signum() } else { slope }
         });
         let (mut top, mut flat_top) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
@@ -70,49 +71,61 @@ impl<const D: usize> Cells<D> {
     /// Each cell's least `cost - potential` from `x`, less `margin` times the size of its terms.
     #[inline(always)]
     pub fn least(&self, metric: Metric, x: &[f64; D], margin: f64) -> [f64; FAN] {
-        let mut bounds = [0.0; FAN];
+        let (mut bounds, norm) = ([0.0; FAN], metric.norm());
         for (lane, bound) in bounds.iter_mut().enumerate() {
-            let mut squared = 0.0;
+            let (mut squared, mut longest, mut steepness) = (0.0, 0.0, 0.0);
             for (k, x) in x.iter().enumerate() {
                 let to_centre = 0.5 * self.size[k][lane] - (x - self.corner[k][lane]);
                 squared += to_centre * to_centre;
+                longest = greater(longest, to_centre.abs());
+                steepness += self.slope[k][lane].abs();
             }
             let inverse_length = if squared > 1e-300 { squared.sqrt().recip() } else { 0.0 };
-            let top = self.top[lane];
-            let (mut least, mut magnitude) = (-top, top.abs());
+            let (top, (intercept, factor)) = (self.top[lane], metric.tangent(norm.of_total(squared)));
+            let (mut least, mut magnitude) = (intercept - top, intercept.abs() + top.abs());
+            // Under `Max`: the bounds along the axis of the centre, and along the slope.
+            let (mut by_axis, mut is_chosen) = (least, false);
             for (k, x) in x.iter().enumerate() {
-                let (x, g, size) =
-                    (x - self.corner[k][lane], self.slope[k][lane], self.size[k][lane]);
-                let (term, scale) = along_axis(metric, x, g, size, inverse_length);
-                (least, magnitude) = (least + term, magnitude + scale);
+                let (x, g, size) = (x - self.corner[k][lane], self.slope[k][lane], self.size[k][lane]);
+                let (to_centre, reach) = (0.5 * size - x, x.abs() + size);
+                // A norm is at least its part along any direction whose dual norm is 1.
+                let along = |direction: f64| lesser(0.0, (direction - g) * size) - direction * x;
+                let y = lesser(size, greater(0.0, if norm == Norm::Squares { x + 0.5 / factor * g } else { x }));
+                least += match norm {
+                    Norm::Squares => factor * (y - x) * (y - x) - g * y,
+                    Norm::Sum => lesser(lesser(x.abs(), (size - x).abs() - g * size), (y - x).abs() - g * y),
+                    Norm::Length => along(factor * to_centre * inverse_length),
+                    Norm::Max => along(g / greater(1.0, steepness)),
+                };
+                magnitude += match norm {
+                    Norm::Squares => (greater(1.0, factor) * ((y - x).abs() + f64::EPSILON * reach) + g.abs()) * reach,
+                    _ => factor * reach + g.abs() * size,
+                };
+                let is_longest = to_centre.abs() == longest && !is_chosen;
+                by_axis += along(if is_longest { to_centre.signum() } else { 0.0 });
+                is_chosen |= is_longest;
             }
+            let least = if norm == Norm::Max { greater(least, by_axis) } else { least };
             let least = greater(f64::NEG_INFINITY, least - margin * magnitude);
             *bound = if top == f64::NEG_INFINITY { f64::INFINITY } else { least };
         }
         bounds
     }
-}
 
-/// One axis's part of the least `cost(x, y) - g y` for `y` from 0 to `size`, and its terms' size.
-#[inline(always)]
-fn along_axis(metric: Metric, x: f64, g: f64, size: f64, inverse_length: f64) -> (f64, f64) {
-    let reach = x.abs() + size;
-    match metric {
-        Metric::SqEuclidean | Metric::Cosine => {
-            let factor = metric.finish(1.0);
-            let y = lesser(size, greater(0.0, x + 0.5 / factor * g));
-            let scale = ((y - x).abs() + g.abs() + f64::EPSILON * reach) * reach;
-            (factor * (y - x) * (y - x) - g * y, scale)
-        }
-        Metric::Cityblock => {
-            let y = lesser(size, greater(0.0, x));
-            let at_ends = lesser(x.abs(), (size - x).abs() - g * size);
-            (lesser(at_ends, (y - x).abs() - g * y), reach + g.abs() * size)
-        }
-        // The distance is at least its part along the direction to the cell's centre.
-        Metric::Euclidean => {
-            let direction = (0.5 * size - x) * inverse_length;
-            (lesser(0.0, (direction - g) * size) - direction * x, reach + g.abs() * size)
+    /// Raises the `bounds` to what each cell's nearest corner gives, which is infinity if all of its pairs
+    /// with `x` are forbidden.
+    #[inline(never)]
+    pub fn close_beyond(&self, metric: Metric, x: &[f64; D], gate: f64, bounds: &mut [f64; FAN]) {
+        for (lane, bound) in bounds.iter_mut().enumerate() {
+            let (mut total, mut highest, mut magnitude) = (0.0, self.top[lane], self.top[lane].abs());
+            for (k, x) in x.iter().enumerate() {
+                let (x, size, rise) = (x - self.corner[k][lane], self.size[k][lane], self.slope[k][lane] * self.size[k][lane]);
+                let apart = greater(-x, x - size) - ROUNDING * (x.abs() + size);
+                total = metric.norm().fold(total, greater(0.0, apart));
+                (highest, magnitude) = (highest + greater(0.0, rise), magnitude + rise.abs());
+            }
+            let cost = gated(metric.finish(total * (1.0 - ROUNDING)) * (1.0 - ROUNDING), gate);
+            *bound = greater(*bound, cost - highest - ROUNDING * magnitude);
         }
     }
 }

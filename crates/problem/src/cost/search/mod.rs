@@ -50,7 +50,7 @@ macro_rules! in_tree {
     ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr, $($d:literal)*) => {
         match ($clouds.dimension(), $clouds.tree($side.other()), $clouds.metric()) {
             $(($d, tree, metric) => {
-                let $bounded = pruning::Bounded::<$d>::new(tree, $partners, metric);
+                let $bounded = pruning::Bounded::<$d>::new(tree, $partners, metric, $clouds.gate);
                 $search
             })*
             _ => unreachable!("there is no tree above `TREE_UP_TO`"),
@@ -111,11 +111,12 @@ mod tests {
     #[test]
     fn pruning_never_hides_a_better_pair() {
         let mut rng = SmallRng::seed_from_u64(0);
-        for case in 0..1200 {
-            let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 4]);
-            let (layout, scale) = (case / 24 % 5, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
+        for case in 0..1260 {
+            let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 7]);
+            let dimension = if metric == Metric::GreatCircle { 2 } else { dimension };
+            let (layout, scale) = (case / 42 % 5, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
             let [source, target] = [(); 2].map(|()| {
-                let count = rng.random_range(1..[120, 120, 500][case / 120 % 3]);
+                let count = rng.random_range(1..[120, 120, 500][case / 210 % 3]);
                 let mut values = Vec::new();
                 for _ in 0..count {
                     let (cluster, along) = (f64::from(rng.random_range(1..4)), rng.random::<f64>());
@@ -130,9 +131,15 @@ mod tests {
                             }
                     }));
                 }
+                if metric == Metric::GreatCircle {
+                    values.iter_mut().enumerate().for_each(|(k, x)| *x = *x * 400.0 % [180.0, 360.0][k % 2] - 90.0);
+                }
                 DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
             });
-            let clouds = Clouds::new(&source, &target, metric).unwrap();
+            let clouds = Clouds::new(&source, &target, metric, if metric == Metric::Wfr { 0.4 * scale } else { 1.0 }).unwrap();
+            let gate = if case % 5 == 0 { clouds.get(0, 0) } else { f64::INFINITY };
+            let clouds = clouds.with_gate(gate);
+            let finite = |cost: f64| if cost.is_finite() { cost } else { 0.0 };
             let cost = |side: Side, k: usize, partner: usize| {
                 let (row, column) = side.first(k, partner);
                 clouds.get(row, column)
@@ -142,8 +149,8 @@ mod tests {
                 Vec::from_iter((0..clouds.count(side)).map(|k| match rng.random_range(0..40) {
                     0 => f64::NEG_INFINITY,
                     1 if case % 7 == 0 => 1e250,
-                    2..20 => cost(side, k, 0),
-                    _ => cost(side, k, 0) * rng.random_range(0.9..1.0),
+                    2..20 => finite(cost(side, k, 0)),
+                    _ => finite(cost(side, k, 0)) * rng.random_range(0.9..1.0),
                 }))
             });
             let query = Query { potentials: [&u, &v], counts: [3; 2], below: f64::INFINITY };
@@ -151,7 +158,7 @@ mod tests {
             for side in Side::BOTH {
                 let (partners, zeros) = (side.pick(&v, &u), vec![0.0; clouds.count(side)]);
                 let potentials = side.first(&zeros[..], &partners[..]).into();
-                let tolerance = 0.01 * cost(side, 0, 0);
+                let tolerance = 0.01 * finite(cost(side, 0, 0));
                 let by_tree = (dimension <= TREE_UP_TO).then(|| {
                     let least = [0.0, tolerance].map(|within| clouds.least(side, partners, within));
                     (least, clouds.nearest(side, potentials, f64::INFINITY, 3))
@@ -171,7 +178,7 @@ mod tests {
                     assert!((least - 1.01 * tolerance..=least).contains(&rough[k]), "case {case}");
                     assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
                     for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
-                        let size = best.abs() + cost(side, k, j) + 1e3 * scale;
+                        let size = best.abs() + cost(side, k, j) + 1e3 * if metric == Metric::GreatCircle { 1e2 } else { scale };
                         assert!((slack(j) - best).abs() <= 1e-12 * size, "case {case}");
                     }
                 }

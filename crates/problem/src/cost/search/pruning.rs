@@ -4,6 +4,7 @@
 use super::cells::{Cells, FAN, ROUNDING};
 use super::{KdTree, MOST_PARTNERS, NOBODY};
 use crate::Metric;
+use crate::cost::metric::{gated, specialised};
 use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
 
 /// Enough for the most points that a side may have.
@@ -23,6 +24,7 @@ pub(super) struct Bounded<'b, const D: usize> {
     tree: &'b KdTree,
     potentials: Vec<[f64; LANES]>,
     metric: Metric,
+    gate: f64,
     /// From the leaves up.
     levels: Vec<Vec<Cells<D>>>,
 }
@@ -36,7 +38,7 @@ trait Finding {
 }
 
 impl<'b, const D: usize> Bounded<'b, D> {
-    pub fn new(tree: &'b KdTree, potentials: &[f64], metric: Metric) -> Self {
+    pub fn new(tree: &'b KdTree, potentials: &[f64], metric: Metric, gate: f64) -> Self {
         let points = tree.coordinates.as_chunks::<D>().0;
         let mut potentials = Vec::from_iter(tree.order.iter().map(|&k| potentials[k as usize]));
         let spans = std::iter::successors(Some(LANES), |span| {
@@ -47,7 +49,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
             Vec::from_iter(parents.map(|own| Cells::new(metric, own.0, own.1, span)))
         });
         potentials.resize(points.len().next_multiple_of(LANES), f64::NEG_INFINITY);
-        Self { tree, potentials: potentials.as_chunks().0.to_vec(), metric, levels }
+        Self { tree, potentials: potentials.as_chunks().0.to_vec(), metric, gate, levels }
     }
 
     /// For each point of `own`, in its order: the least `cost - potential`, or up to `tolerance`
@@ -108,13 +110,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
                 || {
                     for at in range {
                         let (x, mut finding) = (&points[at], start(at));
-                        // Spelt out so that each arm is compiled for its constant metric.
-                        match self.metric {
-                            m @ Metric::SqEuclidean => self.descend(m, x, margin, &mut finding),
-                            m @ Metric::Euclidean => self.descend(m, x, margin, &mut finding),
-                            m @ Metric::Cityblock => self.descend(m, x, margin, &mut finding),
-                            m @ Metric::Cosine => self.descend(m, x, margin, &mut finding),
-                        }
+                        specialised!(self.metric, |metric| self.descend(metric, x, margin, &mut finding));
                         found.push(finish(finding));
                     }
                 },
@@ -132,6 +128,9 @@ impl<'b, const D: usize> Bounded<'b, D> {
         loop {
             level -= 1;
             let mut bounds = self.levels[level][opened].least(metric, x, margin);
+            if self.gate < f64::INFINITY || metric.may_forbid() {
+                self.levels[level][opened].close_beyond(metric, x, self.gate, &mut bounds);
+            }
             for (lane, bound) in bounds.iter_mut().enumerate() {
                 *bound = tagged(*bound, FAN as u64 - 1, lane as u64);
             }
@@ -162,7 +161,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
     fn slacks(&self, metric: Metric, x: &[f64; D], leaf: usize) -> [f64; LANES] {
         let mut slacks = metric.to_lanes(x, &self.tree.leaves[leaf * D..][..D]);
         for (slack, z) in slacks.iter_mut().zip(&self.potentials[leaf]) {
-            *slack -= z;
+            *slack = gated(*slack, self.gate) - z;
         }
         slacks
     }

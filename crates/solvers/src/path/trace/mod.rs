@@ -10,7 +10,7 @@ mod state;
 use std::collections::HashMap;
 
 use tamis_duals::c_transform;
-use tamis_problem::{Error, Penalty, Problem, ProblemBuilder, Result, Side};
+use tamis_problem::{Error, Problem, Result, Side};
 
 use super::formulas::Nodes;
 use super::{Path, PathEngine, PathSettings, Segment, Stay};
@@ -26,15 +26,8 @@ const BREAKPOINTS: usize = 4;
 /// The path has stalled after this many tied events per node at one rho.
 const TIES_PER_NODE: usize = 2000;
 
-/// The whole L2 path of the costs and weights in `problem`, whose own penalty and rho are not used.
-pub fn regularization_path(problem: ProblemBuilder, settings: &PathSettings) -> Result<Path> {
-    let mut tracer = PathTracer::new(problem, settings)?;
-    tracer.by_ref().for_each(drop);
-    Ok(tracer.into_path())
-}
-
-/// Yields the [`Segment`]s of the path as it finds them, so that a caller can stop early.
-pub struct PathTracer<'a> {
+/// Yields the [`Segment`]s of the exact L2 path.
+pub(super) struct ExactTracer<'a> {
     problem: Problem<'a>,
     rho_max: f64,
     state: State,
@@ -51,17 +44,9 @@ pub struct PathTracer<'a> {
     latest: HashMap<(u32, u32), usize>,
 }
 
-impl<'a> PathTracer<'a> {
-    /// Validates the problem and finds the start. See [`regularization_path`].
-    pub fn new(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Self> {
-        let target_rho = if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 };
-        let problem = problem.penalty(Penalty::L2).rho_per_side(1.0, target_rho).build()?;
-
-        if !crate::choice::is_plain(&problem) {
-            return Err(Error::Unsupported {
-                what: "the path takes no regulariser and no concave cost",
-            });
-        }
+impl<'a> ExactTracer<'a> {
+    /// The `problem` has the L2 penalty, at a rho of 1.
+    pub fn new(problem: Problem<'a>, settings: &PathSettings) -> Result<Self> {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side).weights());
         let nodes = Nodes::new(source, target, settings.is_semi_relaxed);
         let (rho, arcs) = start(&problem, &nodes, settings)?;
@@ -109,6 +94,7 @@ impl<'a> PathTracer<'a> {
             labels: [None, None],
             segments: self.segments,
             stays: self.stays,
+            knots: None,
         }
     }
 
@@ -198,7 +184,7 @@ impl<'a> PathTracer<'a> {
     }
 }
 
-impl Iterator for PathTracer<'_> {
+impl Iterator for ExactTracer<'_> {
     type Item = Segment;
 
     fn next(&mut self) -> Option<Segment> {

@@ -18,7 +18,7 @@ const MAX_HEADER_BYTES: u64 = 10_000;
 
 /// `length` is that of the whole file.
 pub(crate) fn parse(mut reader: impl Read, length: u64, content: Content) -> Parsed<Table<Matrix>> {
-    let (header, header_bytes) = read_header(&mut reader)?;
+    let (header, header_bytes, is_boolean) = read_header(&mut reader)?;
     let DType::Plain(dtype) = header.dtype() else { return Err(unsupported("a record array")) };
     let shape = matrix_shape(header.shape(), content)?;
     let array = Array { file: NpyFile::with_header(header, reader), shape };
@@ -35,8 +35,8 @@ pub(crate) fn parse(mut reader: impl Read, length: u64, content: Content) -> Par
         (TypeChar::Uint, 8) => ("uint64", array.read(held, |x: u64| x as f64)),
         (TypeChar::Uint, 4) => ("uint32", array.read::<u32, _>(held, f64::from)),
         (TypeChar::Uint, 2) => ("uint16", array.read::<u16, _>(held, f32::from)),
+        (TypeChar::Uint, 1) if is_boolean => ("bool", array.read(held, |x: u8| f32::from(x != 0))),
         (TypeChar::Uint, 1) => ("uint8", array.read::<u8, _>(held, f32::from)),
-        (TypeChar::Bool, 1) => ("bool", array.read::<bool, _>(held, f32::from)),
         _ => return Err(unsupported(&format!("the dtype `{dtype}`"))),
     };
     Ok(Table::unlabelled(Matrix::Dense(matrix?), format!("NumPy {name}")))
@@ -51,8 +51,8 @@ fn damaged(detail: &str) -> Cause {
     Cause::Malformed(format!("the .npy header is damaged: {}", excerpt(detail)))
 }
 
-/// The header, and its length in bytes.
-fn read_header(reader: &mut impl Read) -> Parsed<(NpyHeader, u64)> {
+/// The header, its length in bytes, and whether its bytes are booleans. NumPy takes any but 0 as true.
+fn read_header(reader: &mut impl Read) -> Parsed<(NpyHeader, u64, bool)> {
     let mut bytes = Vec::new();
     let mut extend = |bytes: &mut Vec<u8>, count: u64| -> Parsed<()> {
         let found = reader.by_ref().take(count).read_to_end(bytes)? as u64;
@@ -66,22 +66,25 @@ fn read_header(reader: &mut impl Read) -> Parsed<(NpyHeader, u64)> {
     let text_start = bytes.len();
     extend(&mut bytes, size)?;
     let text = modernised(&String::from_utf8_lossy(&bytes[text_start..]));
+    let (is_boolean, text) = (text.contains("b1'"), text.replace("b1'", "u1'"));
     screen_header(&text)?;
     let length = (text.len() as u32).to_le_bytes();
     let rewritten = [&bytes[..8], &length[..size_bytes as usize], text.as_bytes()].concat();
     let header =
         NpyHeader::from_reader(rewritten.as_slice()).map_err(|e| damaged(&e.to_string()))?;
-    Ok((header, bytes.len() as u64))
+    Ok((header, bytes.len() as u64, is_boolean))
 }
 
-/// Respells what NumPy reads and npyz does not: the extents `2L` of Python 2, and a dtype that
-/// leaves its byte order to the machine.
+/// Respells what NumPy reads and npyz does not: the extents `2L` of Python 2, a dtype that
+/// leaves its byte order to the machine, and one that is a single letter.
 fn modernised(text: &str) -> String {
     let native = if cfg!(target_endian = "big") { '>' } else { '<' };
     let mut text = text.replace("L,", ",").replace("L)", ")");
-    for dtype in ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1"] {
-        for order in ["", "=", "|"] {
-            text = text.replace(&format!("'{order}{dtype}'"), &format!("'{native}{dtype}'"));
+    let dtypes = ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1", "i8", "u8"];
+    for (dtype, letter) in dtypes.into_iter().zip("efdbhiqBHIQ?lL".chars()) {
+        for order in ["", "=", "|", "<", ">"] {
+            let modern = format!("'{}{dtype}'", order.chars().find(|mark| "<>".contains(*mark)).unwrap_or(native));
+            text = text.replace(&format!("'{order}{dtype}'"), &modern).replace(&format!("'{order}{letter}'"), &modern);
         }
     }
     text
@@ -108,6 +111,7 @@ fn matrix_shape(extents: &[u64], content: Content) -> Result<(usize, usize), Cau
     let expected = match (extents, content) {
         (&[rows, columns], _) => return limits::check_shape(rows, columns),
         (_, Content::Costs) => "2 dimensions, sources by targets",
+        (_, Content::Image) => "2 dimensions, of grey levels",
         (&[rows], _) => return limits::check_shape(rows, 1),
         (_, Content::Points) => "one point per row; reshape it to (points, coordinates)",
         (_, Content::Weights { .. }) => "a vector",

@@ -1,0 +1,7 @@
+//! The formats other than delimited text, one to a file.
+
+pub(crate) mod market;
+pub(crate) mod mesh;
+pub(crate) mod npy;
+pub(crate) mod npz;
+pub(crate) mod picture;

@@ -1,0 +1,268 @@
+//! The metrics. All that the rest of tamis knows about one is in this file.
+//!
+//! Each is `outer(norm(embed(x) - embed(y)))`, with a convex, increasing `outer`. The searches bound a
+//! [`Norm`] over a cell, and `outer` by a tangent.
+
+use crate::kernel::{LANES, greater};
+use crate::{Error, Result, Side, named_choices};
+
+/// The Earth's mean radius, in km.
+const RADIUS: f64 = 6371.0088;
+
+/// The cost between two points `x` and `y`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// `||x - y||^2`.
+    #[default]
+    SqEuclidean,
+    /// `||x - y||`.
+    Euclidean,
+    /// `||x - y||_1`.
+    Cityblock,
+    /// `1 - <x,y> / (||x|| ||y||)`.
+    Cosine,
+    /// `max_k |x_k - y_k|`.
+    Chebyshev,
+    /// Between (latitude, longitude) in degrees: km on a sphere of radius 6371.0088.
+    GreatCircle,
+    /// `-2 log cos(d / 2s)` for a Euclidean distance `d < pi s`, and forbidden beyond. The length scale
+    /// `s` is 1 unless [`Cost::points_at_scale`](crate::Cost::points_at_scale) gives another.
+    Wfr,
+}
+
+named_choices!(Metric, "metric", {
+    SqEuclidean => "sqeuclidean",
+    Euclidean => "euclidean",
+    Cityblock => "cityblock",
+    Cosine => "cosine",
+    Chebyshev => "chebyshev",
+    GreatCircle => "greatcircle",
+    Wfr => "wfr",
+});
+
+/// What a metric is a function of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Norm {
+    Squares,
+    Length,
+    Sum,
+    Max,
+}
+
+impl Norm {
+    /// Takes in one more axis.
+    #[inline(always)]
+    pub fn fold(self, total: f64, difference: f64) -> f64 {
+        match self {
+            Norm::Squares | Norm::Length => total + difference * difference,
+            Norm::Sum => total + difference.abs(),
+            Norm::Max => greater(total, difference.abs()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn of_total(self, total: f64) -> f64 {
+        if self == Norm::Length { total.sqrt() } else { total }
+    }
+}
+
+/// Evaluates `$body` with `$constant` as the metric, so that the common ones get code of their own.
+macro_rules! specialised {
+    ($metric:expr, |$constant:ident| $body:expr) => {
+        match $metric {
+            $constant @ $crate::Metric::SqEuclidean => $body,
+            $constant @ $crate::Metric::Euclidean => $body,
+            $constant @ $crate::Metric::Cityblock => $body,
+            $constant => $body,
+        }
+    };
+}
+pub(super) use specialised;
+
+impl Metric {
+    #[inline(always)]
+    pub(super) fn norm(self) -> Norm {
+        match self {
+            Metric::SqEuclidean | Metric::Cosine | Metric::Wfr => Norm::Squares,
+            Metric::Euclidean | Metric::GreatCircle => Norm::Length,
+            Metric::Cityblock => Norm::Sum,
+            Metric::Chebyshev => Norm::Max,
+        }
+    }
+
+    /// The cosine distance is half the squared distance of unit vectors, and `-2 log cos` is
+    /// `log(1 + tan^2)`. Neither form cancels.
+    #[inline(always)]
+    fn outer(self, norm: f64) -> f64 {
+        match self {
+            Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => norm,
+            Metric::Cosine => 0.5 * norm,
+            Metric::GreatCircle => 2.0 * RADIUS * (0.5 * norm).min(1.0).asin(),
+            Metric::Wfr if norm.sqrt() >= std::f64::consts::PI => f64::INFINITY,
+            Metric::Wfr => (0.5 * norm.sqrt()).tan().powi(2).ln_1p(),
+        }
+    }
+
+    /// The slope of `outer`.
+    #[inline(always)]
+    pub(super) fn slope(self, norm: f64) -> f64 {
+        match self {
+            Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => 1.0,
+            Metric::Cosine => 0.5,
+            Metric::GreatCircle => RADIUS / (1.0 - 0.25 * norm * norm).max(f64::EPSILON).sqrt(),
+            Metric::Wfr if norm == 0.0 => 0.25,
+            Metric::Wfr => (0.5 * norm.sqrt()).tan() / (2.0 * norm.sqrt()),
+        }
+    }
+
+    /// The intercept and the slope of a line below `outer`, which touches it at or below `norm`.
+    #[inline(always)]
+    pub(super) fn tangent(self, norm: f64) -> (f64, f64) {
+        // Near its end `outer` is too steep for a tangent to be accurate.
+        let norm = match self {
+            Metric::GreatCircle => norm.min(1.99),
+            Metric::Wfr => norm.min(9.0),
+            _ => return (0.0, self.slope(0.0)),
+        };
+        let slope = self.slope(norm);
+        (self.outer(norm) - slope * norm * (1.0 + 1e-13), slope)
+    }
+
+    /// No allowed pair costs more than this.
+    pub(super) fn ceiling(self) -> f64 {
+        if self == Metric::Wfr { 80.0 } else { f64::INFINITY }
+    }
+
+    /// Whether some pairs are forbidden.
+    pub(super) fn may_forbid(self) -> bool {
+        self.ceiling().is_finite()
+    }
+
+    /// A distance adds up along a path, so whole regions can tie.
+    pub(super) fn may_tie(self) -> bool {
+        self.norm() != Norm::Squares
+    }
+
+    /// The metric that the embedded points of this dimension are under. On a line every norm is the
+    /// cityblock one, and in the plane so is Chebyshev's, after a turn by 45 degrees.
+    pub(super) fn embedded(self, dimension: usize) -> Self {
+        match (self, dimension) {
+            (Metric::Euclidean, 1) | (Metric::Chebyshev, 1 | 2) => Metric::Cityblock,
+            _ => self,
+        }
+    }
+
+    /// Refuses a length scale that this metric cannot take.
+    pub(super) fn check_scale(self, value: f64) -> Result<()> {
+        let requirement = match self {
+            Metric::Wfr if (1e-150..=1e150).contains(&value) => return Ok(()),
+            Metric::Wfr => "from 1e-150 to 1e150",
+            _ if value == 1.0 => return Ok(()),
+            _ => "left out, unless the metric is wfr",
+        };
+        Err(Error::Parameter { argument: "the length scale", value, requirement })
+    }
+
+    /// Appends the embedding of point `point` of `side`, at `x`. `origin` is any one point of the
+    /// problem, from which offsets keep their digits.
+    pub(super) fn embed(self, (side, point): (Side, usize), x: &[f64], origin: &[f64], scale: f64, out: &mut Vec<f64>) -> Result<()> {
+        match (self, x) {
+            (Metric::Cosine, _) => match length(x) {
+                0.0 => return Err(Error::ZeroVector { side, point }),
+                length => out.extend(x.iter().map(|x| x / length)),
+            },
+            (Metric::Chebyshev, [x, y]) => {
+                let (x, y) = (0.5 * (x - origin[0]), 0.5 * (y - origin[1]));
+                out.extend([x + y, x - y]);
+            }
+            (Metric::GreatCircle, &[value, _]) if value.abs() > 90.0 => {
+                return Err(Error::Latitude { side, point, value });
+            }
+            (Metric::GreatCircle, [latitude, longitude]) => {
+                let [(up, level), (east, ahead)] = [latitude, longitude].map(|x| x.to_radians().sin_cos());
+                out.extend([level * ahead, level * east, up]);
+            }
+            (Metric::GreatCircle, _) => {
+                let (argument, reason) = ("the dimension of the points", "a latitude and a longitude");
+                return Err(Error::Shape { argument, found: x.len(), expected: 2, reason });
+            }
+            (Metric::Wfr, _) => out.extend(x.iter().zip(origin).map(|(x, origin)| ((x - origin) / scale).clamp(-1e150, 1e150))),
+            _ => out.extend(x),
+        }
+        Ok(())
+    }
+
+    /// Adds to `out` the gradient in `x`, given the gradient `embedded` in its embedding.
+    pub(super) fn pull_back(self, x: &[f64], scale: f64, embedded: &[f64], out: &mut Vec<f64>) {
+        match (self, x, embedded) {
+            (Metric::Cosine, ..) => {
+                let length = length(x);
+                let along: f64 = x.iter().zip(embedded).map(|(x, g)| x / length * g).sum();
+                out.extend(x.iter().zip(embedded).map(|(x, g)| (g - along * (x / length)) / length));
+            }
+            (Metric::Chebyshev, _, [g, h]) => out.extend([0.5 * (g + h), 0.5 * (g - h)]),
+            (Metric::GreatCircle, [latitude, longitude], [g, h, k]) => {
+                let [(up, level), (east, ahead)] = [latitude, longitude].map(|x| x.to_radians().sin_cos());
+                out.extend([level * k - up * (ahead * g + east * h), level * (ahead * h - east * g)].map(f64::to_radians));
+            }
+            _ => out.extend(embedded.iter().map(|g| g / scale)),
+        }
+    }
+
+    /// The cost, from what [`Norm::fold`] has made of all the axes.
+    #[inline(always)]
+    pub(super) fn finish(self, total: f64) -> f64 {
+        self.outer(self.norm().of_total(total))
+    }
+
+    /// Between two embedded points; bit for bit what a line gives.
+    #[inline(always)]
+    pub(super) fn between(self, x: &[f64], y: impl IntoIterator<Item = f64>) -> f64 {
+        self.finish(x.iter().zip(y).fold(0.0, |total, (x, y)| self.norm().fold(total, x - y)))
+    }
+
+    /// The same from one point to a block of them, which is given axis after axis.
+    #[inline(always)]
+    pub(super) fn to_lanes(self, x: &[f64], block: &[[f64; LANES]]) -> [f64; LANES] {
+        let (mut totals, norm) = ([0.0; LANES], self.norm());
+        for (x, axis) in x.iter().zip(block) {
+            for lane in 0..LANES {
+                totals[lane] = norm.fold(totals[lane], x - axis[lane]);
+            }
+        }
+        for total in &mut totals {
+            *total = self.finish(*total);
+        }
+        totals
+    }
+
+    /// Writes the gradient of the cost in the embedded `x`. At a kink it is one of the subgradients.
+    pub(super) fn gradient(self, x: &[f64], y: &[f64], out: &mut [f64]) {
+        let norm = self.norm();
+        let size = norm.of_total(x.iter().zip(y).fold(0.0, |total, (x, y)| norm.fold(total, x - y)));
+        let ties = x.iter().zip(y).filter(|(x, y)| (*x - *y).abs() == size).count() as f64;
+        for (out, difference) in out.iter_mut().zip(x.iter().zip(y).map(|(x, y)| x - y)) {
+            *out = match norm {
+                _ if difference == 0.0 => 0.0,
+                Norm::Squares => 2.0 * difference,
+                Norm::Length => difference / size.max(difference.abs()),
+                Norm::Sum => difference.signum(),
+                Norm::Max if difference.abs() == size => difference.signum() / ties,
+                Norm::Max => 0.0,
+            };
+        }
+        let slope = self.slope(size);
+        out.iter_mut().for_each(|out| *out *= slope);
+    }
+}
+
+fn length(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |length, &x| length.hypot(x))
+}
+
+/// Forbids a pair that costs more than `gate`.
+#[inline(always)]
+pub(super) fn gated(cost: f64, gate: f64) -> f64 {
+    if cost > gate { f64::INFINITY } else { cost }
+}

@@ -1,0 +1,325 @@
+//! A path with a proven gap at every rho, from exact solves at some of them, its *knots*.
+//!
+//! The value is concave in rho. So between two knots, a mixture of their potentials bounds it from
+//! below, and their plans bound it from above. A new knot goes wherever those bounds are too far apart.
+
+use std::collections::HashMap;
+
+use tamis_problem::kernel::Sum;
+use tamis_problem::{Error, Penalty, Point, Problem, Result, Side};
+
+use super::knots::{Knots, mixed_potentials, plan_share};
+use super::{Path, PathEngine, PathSettings, Segment, Stay};
+use crate::{Observer, Settings, Solution, Solver, Status};
+
+/// By default a path runs between these multiples of a typical cost.
+const DEFAULT_RANGE: [f64; 2] = [1e-4, 100.0];
+
+/// An exact path is within this share of the value.
+const EXACT: f64 = 1e-12;
+
+/// The bounds between two knots are evaluated at this many steps per factor of e, and at no fewer than
+/// the other in all, for a tolerance of 1e-3. Between two steps they are known in closed form.
+const STEPS: (f64, f64) = (24.0, 8.0);
+
+/// Bounds that call for more new knots than this say little of where those belong.
+const MOST_PIECES: f64 = 4.0;
+
+struct Knot {
+    rho: f64,
+    solution: Solution,
+    /// `D(T)`.
+    divergence: f64,
+}
+
+impl Knot {
+    /// The value of this plan at another rho.
+    fn line(&self, rho: f64) -> f64 {
+        self.solution.transport_cost + rho * self.divergence
+    }
+}
+
+pub(super) struct Sandwich<'a> {
+    /// At a rho of 1, unless the penalty is TV.
+    problem: Problem<'a>,
+    tolerance: f64,
+    /// The first and the last knot.
+    range: [f64; 2],
+    /// Whether no plan after the last knot differs from its own.
+    is_endless: bool,
+    /// The knot up to which the path is proven, and the later ones, the nearest last.
+    reached: Option<Knot>,
+    ahead: Vec<Knot>,
+    knots: Knots,
+    segments: Vec<Segment>,
+    /// `D(T)` of the last segment's plan, under TV.
+    divergence: f64,
+    yielded: usize,
+    outcome: Option<Status>,
+}
+
+impl<'a> Sandwich<'a> {
+    pub fn new(problem: Problem<'a>, settings: &PathSettings, tolerance: f64) -> Result<Self> {
+        let (cost, (n, m), is_tv) = (problem.cost(), problem.shape(), problem.penalty() == Penalty::Tv);
+        let is_semi_relaxed = problem.marginal(Side::Target).is_hard();
+        let (mut sum, mut count, mut buffer) = (0.0, 0.0, Vec::new());
+        let lines = cost.points_on(cost.major());
+        for k in (0..lines).step_by(lines.div_ceil(32)) {
+            cost.line(k, &mut buffer).for_each(|_, cost| (sum, count) = (sum + cost.abs(), count + 1.0));
+        }
+        let side = problem.marginal(Side::Source);
+        let mass = if side.divergence().is_homogeneous() { 1.0 } else { side.total() / n as f64 };
+        let unit = Some(sum / count / mass).filter(|unit| unit.is_normal()).unwrap_or(1.0);
+        let below = (-cost.lower_bound()).max(0.0);
+        let (first, last) = match is_tv {
+            // No chain of pairs that could carry more mass costs more than the last.
+            true => {
+                let chain = if cost.may_forbid() { (n.min(m) + 1) as f64 } else { 1.0 };
+                let first = if is_semi_relaxed { 1e-9 * unit } else { 0.5 * below };
+                (first, chain * (cost.upper_bound().max(0.0) + below) + unit)
+            }
+            false => ((DEFAULT_RANGE[0] * unit).max(0.01 * below / mass), DEFAULT_RANGE[1] * unit),
+        };
+        let first = settings.rho_min.unwrap_or(first.min(1e-3 * settings.rho_max).max(if is_tv { first } else { 0.0 }));
+        let last = if settings.rho_max.is_finite() { settings.rho_max } else { last.max(10.0 * first) };
+        if first >= last {
+            let requirement = "above the least rho at which the problem has an optimum";
+            return Err(Error::Parameter { argument: "rho_max", value: last, requirement });
+        }
+        let sandwich = Self {
+            is_endless: is_tv && settings.rho_max.is_infinite() && !cost.may_forbid(),
+            knots: Knots { penalty: problem.penalty(), tolerance, rhos: Vec::new(), potentials: Vec::new(), plans: Vec::new() },
+            problem,
+            tolerance: tolerance.max(EXACT),
+            range: [first, last],
+            reached: None,
+            ahead: Vec::new(),
+            segments: Vec::new(),
+            divergence: f64::NAN,
+            yielded: 0,
+            outcome: None,
+        };
+        sandwich.at(first.max(f64::MIN_POSITIVE))?;
+        Ok(sandwich)
+    }
+
+    fn at(&self, rho: f64) -> Result<Problem<'_>> {
+        let is_hard = self.problem.marginal(Side::Target).is_hard();
+        self.problem.with_rho(rho, if is_hard { f64::INFINITY } else { rho })
+    }
+
+    /// The next segment that no later knot can change.
+    pub fn advance(&mut self, observer: &mut dyn Observer) -> Option<Segment> {
+        while self.outcome.is_none() && self.yielded + 1 >= self.segments.len() {
+            self.outcome = self.step(observer).err();
+        }
+        let segment = self.segments.get(self.yielded).copied();
+        self.yielded += usize::from(segment.is_some());
+        segment
+    }
+
+    /// An error is the status with which the path ends.
+    fn step(&mut self, observer: &mut dyn Observer) -> std::result::Result<(), Status> {
+        let rho = match (&self.reached, self.ahead.last()) {
+            (None, _) => self.range[0],
+            (Some(from), None) if from.rho < self.range[1] => self.range[1],
+            (Some(_), None) => {
+                self.segments.last_mut().filter(|_| self.is_endless).into_iter().for_each(|last| last.end = f64::INFINITY);
+                return Err(Status::Optimal);
+            }
+            (Some(from), Some(to)) => match self.split(from, to) {
+                Some(rho) if from.rho < rho && rho < to.rho => rho,
+                Some(_) if self.tolerance > EXACT => return Err(Status::Stalled),
+                _ => {
+                    let to = self.ahead.pop();
+                    to.into_iter().for_each(|to| self.accept(to));
+                    return Ok(());
+                }
+            },
+        };
+        let knot = self.solve(rho, observer).map_err(|_| Status::Stalled)?;
+        match (knot.solution.status, &self.reached) {
+            (Status::Optimal, None) => self.accept(knot),
+            (Status::Optimal, Some(_)) => self.ahead.push(knot),
+            (status, _) => return Err(status),
+        }
+        Ok(())
+    }
+
+    fn solve(&self, rho: f64, observer: &mut dyn Observer) -> Result<Knot> {
+        let (problem, settings) = (self.at(rho.max(f64::MIN_POSITIVE))?, Settings::default());
+        let distance = |knot: &&Knot| (knot.rho / rho).ln().abs();
+        let near = self.reached.iter().chain(self.ahead.last()).filter(|knot| distance(knot) < 1.0);
+        let start = near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|knot| &knot.solution);
+        let mut solution = match rho {
+            0.0 => Solution::of_nothing(&problem)?,
+            _ => start.into_iter().fold(Solver::new(&settings), Solver::warm_start).observer(observer).solve(&problem)?,
+        };
+        // Under TV, mass can be created for nothing on pairs that cost nothing.
+        if problem.penalty() == Penalty::Tv && problem.cost().lower_bound() >= 0.0 && !problem.marginal(Side::Target).is_hard() {
+            for side in Side::BOTH {
+                solution.plan = solution.plan.within(side, problem.marginal(side).weights())?;
+            }
+        }
+        let divergence = self.divergence_of(Side::BOTH.map(|side| solution.plan.marginal(side)).concat());
+        Ok(Knot { rho, solution, divergence })
+    }
+
+    fn divergence_of(&self, marginals: impl IntoIterator<Item = f64>) -> f64 {
+        Sum::of(marginals.into_iter().enumerate().map(|(node, r)| {
+            let (side, k) = self.problem.node(node);
+            side.divergence().value(Point { rho: 1.0, ..side.point(k) }, r)
+        }))
+    }
+
+    /// Where a knot is needed between these two, if one is.
+    fn split(&self, from: &Knot, to: &Knot) -> Option<f64> {
+        let known = [from, to].iter().map(|knot| knot.solution.gap + knot.solution.rounding_floor).sum::<f64>();
+        if self.problem.penalty() == Penalty::Tv {
+            let rho = crossing(from, to);
+            let share = (rho - from.rho) / (to.rho - from.rho);
+            let chord = (1.0 - share) * from.line(from.rho) + share * to.line(to.rho);
+            return (from.line(rho).min(to.line(rho)) - chord > self.tolerance * chord.abs() + known).then_some(rho);
+        }
+        // The gap grows with the square of the distance.
+        let excess = self.excess(from, to, known);
+        let pieces = Some((1.1 * excess.sqrt()).ceil()).filter(|&pieces| pieces <= MOST_PIECES).unwrap_or(2.0);
+        (excess > 1.0).then(|| from.rho * (to.rho / from.rho).powf(pieces.recip()))
+    }
+
+    /// The most that the gap of the mixed plans and potentials can be, in tolerances.
+    fn excess(&self, from: &Knot, to: &Knot, known: f64) -> f64 {
+        let (width, fineness) = ((to.rho / from.rho).ln(), (1e-3 / self.tolerance).sqrt().max(1.0));
+        let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
+        let ends = [from, to].map(|knot| Side::BOTH.map(|side| knot.solution.marginal(side)).concat());
+        // The rho, transport cost, divergence and dual value at one step.
+        let bounds = Vec::from_iter((0..=steps).map(|step| {
+            let rho = from.rho * (width * f64::from(step) / f64::from(steps)).exp();
+            let share = plan_share([from.rho, to.rho], rho);
+            let mix = |a: f64, b: f64| (1.0 - share) * a + share * b;
+            let divergence = self.divergence_of(ends[0].iter().zip(&ends[1]).map(|(&a, &b)| mix(a, b)));
+            let z = mixed_potentials([from.rho, to.rho], [&from.solution.potentials, &to.solution.potentials], rho);
+            // The dual at rho is rho times that at 1, of the potentials over rho.
+            let duals = z.u.iter().chain(&z.v).enumerate().map(|(node, z)| {
+                let (side, k) = self.problem.node(node);
+                rho * side.dual(k, z / rho)
+            });
+            (rho, mix(from.solution.transport_cost, to.solution.transport_cost), divergence, Sum::of(duals))
+        }));
+        // Between two steps the divergence is below its chord in 1 / rho, and the dual value above its
+        // chord in rho. So the gap is at most A + B / rho + C rho.
+        let worst = bounds.windows(2).map(|pair| {
+            let [(start, cost, divergence, dual), (end, last_cost, last_divergence, last_dual)] = [pair[0], pair[1]];
+            let gap = |rho: f64| {
+                let share = plan_share([start, end], rho);
+                let value = cost + share * (last_cost - cost) + rho * (divergence + share * (last_divergence - divergence));
+                value - dual - (rho - start) / (end - start) * (last_dual - dual)
+            };
+            let b = (cost - last_cost) / (start.recip() - end.recip());
+            let c = (gap(end) - gap(start) + b * (start.recip() - end.recip())) / (end - start);
+            let stationary = (b / c).sqrt().max(start).min(end);
+            // Negative costs may take the value through 0.
+            let scale = match cost < 0.0 {
+                true => dual.abs().min(last_dual.abs()).max(-1e-3 * cost),
+                false => dual.min(last_dual).max(0.0),
+            };
+            (gap(start).max(gap(end)).max(gap(stationary)) - known) / (self.tolerance * scale)
+        });
+        worst.fold(0.0, f64::max)
+    }
+
+    fn accept(&mut self, to: Knot) {
+        match self.reached.take() {
+            Some(from) if self.problem.penalty() == Penalty::Tv => {
+                let rho = crossing(&from, &to);
+                self.hold(&from, from.rho, rho);
+                self.hold(&to, rho, to.rho);
+            }
+            _ if self.problem.penalty() == Penalty::Tv => {}
+            from => {
+                if let Some(from) = from {
+                    let line = |first: f64, last: f64| {
+                        let slope = (first - last) / (from.rho.recip() - to.rho.recip());
+                        [last - slope / to.rho, slope]
+                    };
+                    let [first, last] = [&from.solution, &to.solution];
+                    let new = last.plan.entries().filter(|&(i, j, _)| first.plan.get(i, j) == 0.0).count();
+                    self.segments.push(Segment {
+                        start: from.rho,
+                        end: to.rho,
+                        support: (first.plan.nnz() + new) as u64,
+                        mass: line(first.plan.mass(), last.plan.mass()),
+                        transport_cost: line(first.transport_cost, last.transport_cost),
+                    });
+                }
+                self.knots.plans.push(to.solution.plan.clone());
+            }
+        }
+        self.knots.rhos.push(to.rho);
+        self.knots.potentials.push(to.solution.potentials.clone());
+        self.reached = Some(to);
+    }
+
+    /// Under TV: the plan of `knot` from `start` to `end`, unless the last one is as good.
+    fn hold(&mut self, knot: &Knot, start: f64, end: f64) {
+        let Solution { plan, transport_cost, .. } = &knot.solution;
+        let is_same = (knot.divergence - self.divergence).abs() <= EXACT * plan.mass();
+        match self.segments.last_mut() {
+            Some(last) if is_same || end - start <= EXACT * end => last.end = end,
+            _ if start < end => {
+                let (mass, transport_cost) = ([plan.mass(), 0.0], [*transport_cost, 0.0]);
+                self.segments.push(Segment { start, end, support: plan.nnz() as u64, mass, transport_cost });
+                self.knots.plans.push(plan.clone());
+                self.divergence = knot.divergence;
+            }
+            _ => {}
+        }
+    }
+
+    pub fn into_path(self) -> Path {
+        let Self { problem, knots, segments, .. } = self;
+        let (mut stays, mut latest) = (Vec::<Stay>::new(), HashMap::new());
+        for index in 0..segments.len() as u32 {
+            let end = if index as usize + 1 == segments.len() { Stay::OPEN } else { index + 1 };
+            for (i, j, _) in knots.plans_of(index as usize).iter().flat_map(|plan| plan.entries()) {
+                let at = latest.entry((i, j)).or_insert(usize::MAX);
+                match stays.get_mut(*at).filter(|stay| stay.end >= index) {
+                    Some(stay) => stay.end = end,
+                    None => {
+                        *at = stays.len();
+                        stays.push(Stay { row: i as u32, column: j as u32, cost: problem.cost().get(i, j), first: index, end });
+                    }
+                }
+            }
+        }
+        let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
+        let onsets = Side::BOTH.map(|side| {
+            let (weights, share) = (problem.marginal(side).weights(), if knots.penalty == Penalty::Kl { 0.5 } else { 0.0 });
+            let mut onsets = vec![f64::INFINITY; weights.len()];
+            let starts = segments.iter().map(|segment| segment.start).chain(segments.last().map(|last| last.end));
+            for (plan, rho) in knots.plans.iter().zip(starts) {
+                let points = onsets.iter_mut().zip(plan.marginal(side)).zip(weights);
+                points.filter(|((_, r), w)| *r > share * *w).for_each(|((onset, _), _)| *onset = onset.min(rho));
+            }
+            onsets
+        });
+        Path {
+            status: self.outcome.unwrap_or(Status::Cancelled),
+            engine: PathEngine::Sandwich,
+            is_semi_relaxed: problem.marginal(Side::Target).is_hard(),
+            least_cost: problem.cost().lower_bound(),
+            weights,
+            onsets,
+            labels: [None, None],
+            segments,
+            stays,
+            knots: Some(knots),
+        }
+    }
+}
+
+/// The rho between two knots at which their plans have the same value.
+fn crossing(from: &Knot, to: &Knot) -> f64 {
+    let rho = (to.solution.transport_cost - from.solution.transport_cost) / (from.divergence - to.divergence);
+    rho.max(from.rho).min(to.rho)
+}

@@ -1,0 +1,95 @@
+//! Chooses a path's engine, and holds it to the limits.
+
+use std::time::{Duration, Instant};
+
+use tamis_problem::{Error, Penalty, ProblemBuilder, Result};
+
+use super::sandwich::Sandwich;
+use super::trace::ExactTracer;
+use super::{Path, PathSettings, Segment};
+use crate::{Observer, Status};
+
+/// The whole path of the costs and weights in `problem`, whose own penalty and rho are not used.
+pub fn regularization_path(problem: ProblemBuilder, settings: &PathSettings) -> Result<Path> {
+    let mut tracer = PathTracer::new(problem, settings)?;
+    tracer.by_ref().for_each(drop);
+    Ok(tracer.into_path())
+}
+
+/// Yields the [`Segment`]s of the path as it finds them, so that a caller can stop early.
+pub struct PathTracer<'a> {
+    engine: Engine<'a>,
+    started: Instant,
+    time_limit: Duration,
+    is_late: bool,
+}
+
+enum Engine<'a> {
+    Exact(Box<ExactTracer<'a>>),
+    Certified(Box<Sandwich<'a>>),
+}
+
+impl<'a> PathTracer<'a> {
+    /// Validates the problem and finds the start. See [`regularization_path`].
+    pub fn new(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Self> {
+        let (started, target_rho) = (Instant::now(), if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 });
+        // Under TV a rho of 1 may have no optimum, where the path's own have one.
+        let rho = if settings.penalty == Penalty::Tv { f64::MAX } else { 1.0 };
+        let problem = problem.penalty(settings.penalty).rho_per_side(rho, rho * target_rho).build()?;
+        if !crate::choice::is_plain(&problem) {
+            return Err(Error::Unsupported { what: "the path takes no regulariser and no concave cost" });
+        }
+        let engine = match settings.certified_tolerance() {
+            None => Engine::Exact(Box::new(ExactTracer::new(problem, settings)?)),
+            Some(tolerance) => Engine::Certified(Box::new(Sandwich::new(problem, settings, tolerance)?)),
+        };
+        Ok(Self { engine, started, time_limit: settings.time_limit, is_late: false })
+    }
+
+    /// As [`next`](Iterator::next). It gives nothing once `should_stop`, which it asks many times a
+    /// second even if a segment takes long.
+    pub fn next_unless(&mut self, should_stop: &mut dyn FnMut() -> bool) -> Option<Segment> {
+        let Self { engine, started, time_limit, is_late } = self;
+        let mut limits = Limits(|| {
+            *is_late |= started.elapsed() >= *time_limit;
+            *is_late || should_stop()
+        });
+        match engine {
+            _ if limits.should_stop() => None,
+            Engine::Exact(tracer) => tracer.next(),
+            Engine::Certified(sandwich) => sandwich.advance(&mut limits),
+        }
+    }
+
+    /// The path up to the end of the last segment that was yielded, or a little further. If that is not
+    /// the end that was asked for, its status is `TimeLimit`, `Stalled` or else `Cancelled`.
+    pub fn into_path(self) -> Path {
+        let path = match self.engine {
+            Engine::Exact(tracer) => tracer.into_path(),
+            Engine::Certified(sandwich) => sandwich.into_path(),
+        };
+        let is_late = self.is_late && path.status == Status::Cancelled;
+        Path { status: if is_late { Status::TimeLimit } else { path.status }, ..path }
+    }
+}
+
+impl Iterator for PathTracer<'_> {
+    type Item = Segment;
+
+    fn next(&mut self) -> Option<Segment> {
+        self.next_unless(&mut || false)
+    }
+}
+
+/// An observer that only stops a run.
+struct Limits<F>(F);
+
+impl<F: FnMut() -> bool> Observer for Limits<F> {
+    fn should_stop(&mut self) -> bool {
+        self.0()
+    }
+
+    fn report_interval(&self) -> Duration {
+        Duration::MAX
+    }
+}
