@@ -3,6 +3,7 @@
 
 mod awkward;
 mod by_hand;
+mod certified_path;
 mod cost_sources;
 mod errors;
 mod generate;
@@ -11,7 +12,9 @@ mod interop;
 mod large;
 mod limits;
 mod methods;
+mod metrics;
 mod observer;
+mod partial;
 mod path;
 mod reference;
 mod regularised;

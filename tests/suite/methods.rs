@@ -72,7 +72,10 @@ fn survivors_only_fall_and_end_near_the_support() {
     for (method, divergence) in [(Method::Fista, Divergence::L2), (Method::Mm, Divergence::Kl)] {
         let instance = Draw::new(1, 60, 60).instance().relaxed(divergence, [5.0, 5.0]);
         let (problem, mut counts) = (instance.problem().unwrap(), Counts(Vec::new()));
-        Solver::new(&settings(method, Screen::Auto)).observer(&mut counts).solve(&problem).unwrap();
+        Solver::new(&settings(method, Screen::Cycle))
+            .observer(&mut counts)
+            .solve(&problem)
+            .unwrap();
         assert!(
             counts.0.is_sorted_by(|a, b| a >= b) && counts.0[counts.0.len() - 1] < 360,
             "{:?}",
@@ -137,7 +140,7 @@ fn what_does_not_fit_is_refused_with_the_choices() {
         (refusal(Divergence::Tv, [1.0; 2], Method::Auto, Screen::Gap), "are auto, none"),
         (
             refusal(Divergence::Kl, [1.0; 2], Method::Mm, Screen::Sasvi),
-            "gap-ctp, ellipse, ellipse-ctp, midpoint, cycle",
+            "gap-ctp, ellipse, ellipse-ctp, midpoint, cycle, working-set",
         ),
     ] {
         assert!(message.ends_with(ending), "{message}");

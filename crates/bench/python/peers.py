@@ -186,6 +186,16 @@ def emd(problem: Problem, _cap: float, report: Report) -> Outcome:
     return finished(problem, plan, statistics.median(times))
 
 
+def partial_emd(problem: Problem, _cap: float, report: Report) -> Outcome:
+    """`partial_wasserstein`, for 80% of a mass of 1."""
+    report(Outcome())
+    arrays = problem.a, problem.b, problem.cost
+    solve = ot.partial.partial_wasserstein
+    plan, seconds = timed(solve, *arrays, 0.8, numItermax=UNLIMITED)
+    error = abs(float(np.vdot(plan, problem.cost)) / problem.optimum - 1)
+    return Outcome("finished", seconds, 0, error)
+
+
 def path(problem: Problem, _cap: float, report: Report) -> Outcome:
     """`regularization_path`, as far as the problem's rho."""
     assert problem.rho is not None
@@ -249,6 +259,7 @@ PEERS: dict[str, Callable[[Problem, float, Report], Outcome]] = {
     "lbfgsb": lbfgsb,
     "defaults": defaults,
     "emd": emd,
+    "partial": partial_emd,
     "path": path,
     "lazyemd": lazy_emd,
     "celer": partial(lasso, "celer"),

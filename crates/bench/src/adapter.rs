@@ -1,6 +1,9 @@
 //! Hands an [`Instance`] to tamis, and its answer to the checker.
 
-use tamis::{Cost, DenseMatrix, Metric, Order, Penalty, Problem, Regulariser, Settings, Solution};
+use tamis::{
+    Cost, DenseMatrix, Metric, Order, Penalty, Problem, ProblemBuilder, Regulariser, Settings,
+    Solution,
+};
 
 use crate::check::{self, Audit, Fault};
 use crate::{Distance, Divergence, Instance, Term};
@@ -8,6 +11,15 @@ use crate::{Distance, Divergence, Instance, Term};
 impl Instance {
     /// The validated problem, which borrows the costs.
     pub fn problem(&self) -> tamis::Result<Problem<'_>> {
+        self.problem_on(self.costs()?)
+    }
+
+    /// The same costs, weights and regulariser at a fixed mass.
+    pub fn partial(&self, mass: f64) -> tamis::Result<Problem<'_>> {
+        self.builder(self.costs()?).mass(mass).build()
+    }
+
+    fn costs(&self) -> tamis::Result<Cost<'_>> {
         if let Some(clouds) = &self.clouds {
             let matrix = |points, count| {
                 DenseMatrix::new::<f64>(points, (count, clouds.dimension), Order::RowMajor)
@@ -18,14 +30,15 @@ impl Instance {
                 Distance::SqEuclidean => Metric::SqEuclidean,
                 Distance::Euclidean => Metric::Euclidean,
                 Distance::Cityblock => Metric::Cityblock,
+                Distance::Chebyshev => Metric::Chebyshev,
                 Distance::Cosine => Metric::Cosine,
             };
-            return self.problem_on(Cost::points(source, target, metric)?);
+            return Cost::points(source, target, metric);
         }
         if let Some(entries) = &self.entries {
-            return self.problem_on(Cost::from_entries(self.shape(), entries.iter().copied())?);
+            return Cost::from_entries(self.shape(), entries.iter().copied());
         }
-        self.problem_on(Cost::dense(DenseMatrix::new(&self.cost, self.shape(), Order::RowMajor)?)?)
+        Cost::dense(DenseMatrix::new(&self.cost, self.shape(), Order::RowMajor)?)
     }
 
     /// The same weights and penalty on other costs.
@@ -35,6 +48,10 @@ impl Instance {
             Divergence::L2 => Penalty::L2,
             Divergence::Tv => Penalty::Tv,
         };
+        self.builder(cost).penalty(penalty).rho_per_side(self.rho[0], self.rho[1]).build()
+    }
+
+    fn builder<'a>(&self, cost: Cost<'a>) -> ProblemBuilder<'a> {
         let (regulariser, reg) = match self.term {
             Some((Term::Quadratic, reg)) => (Regulariser::L2, reg),
             Some((Term::Entropy, reg)) => (Regulariser::Entropy, reg),
@@ -44,14 +61,22 @@ impl Instance {
             .regulariser(regulariser, reg)
             .source_weights(&self.a)
             .target_weights(&self.b)
-            .penalty(penalty)
-            .rho_per_side(self.rho[0], self.rho[1])
-            .build()
     }
 
     /// All that a user waits for: validation, the default solver and the certificate.
     pub fn solve(&self) -> tamis::Result<Solution> {
         tamis::solve(&self.problem()?, &Settings::default())
+    }
+
+    /// As [`audit`](Self::audit), for a solution of [`partial`](Self::partial).
+    pub fn audit_partial(&self, mass: f64, solution: &Solution) -> Result<Audit, Fault> {
+        let (plan, z) = (Vec::from_iter(solution.plan.entries()), &solution.potentials);
+        check::audit_partial(
+            self,
+            mass,
+            &plan,
+            (&z.u, &z.v, solution.mass_price.ok_or(Fault::Potentials)?),
+        )
     }
 
     /// Audits the plan and potentials of `solution`, and reads nothing else from it.

@@ -43,15 +43,21 @@ pub enum Distance {
     Euclidean,
     /// `||x - y||_1`.
     Cityblock,
+    /// `max_k |x_k - y_k|`.
+    Chebyshev,
     /// `1 - <x,y>`, for points of unit length.
     Cosine,
 }
 
 impl Distance {
-    /// What one axis adds to the sum.
+    /// The sum over the axes, with one more of them.
     #[inline(always)]
-    pub(crate) fn of_axis(self, x: f64, y: f64) -> f64 {
-        if self == Self::Cityblock { (x - y).abs() } else { (x - y) * (x - y) }
+    pub(crate) fn with_axis(self, sum: f64, x: f64, y: f64) -> f64 {
+        match self {
+            Self::Cityblock => sum + (x - y).abs(),
+            Self::Chebyshev => sum.max((x - y).abs()),
+            _ => sum + (x - y) * (x - y),
+        }
     }
 
     /// The cost, from the sum over the axes.
@@ -60,7 +66,7 @@ impl Distance {
         match self {
             Self::Euclidean => sum.sqrt(),
             Self::Cosine => 0.5 * sum,
-            Self::SqEuclidean | Self::Cityblock => sum,
+            Self::SqEuclidean | Self::Cityblock | Self::Chebyshev => sum,
         }
     }
 }
@@ -175,6 +181,6 @@ impl Instance {
         };
         let axes =
             source[row * dimension..][..*dimension].iter().zip(&target[column * dimension..]);
-        distance.of_sum(axes.map(|(&x, &y)| distance.of_axis(x, y)).sum())
+        distance.of_sum(axes.fold(0.0, |sum, (&x, &y)| distance.with_axis(sum, x, y)))
     }
 }

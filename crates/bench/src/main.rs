@@ -30,6 +30,8 @@ enum Command {
     Scale(commands::scale::Arguments),
     /// Time lines, clusters, depots, cells, images, places and spectra
     Shapes(commands::shapes::Arguments),
+    /// Time partial transport, the other metrics and the certified path
+    Variants(commands::variants::Arguments),
     /// Solve the pairs of DOTmark, and compare with the published optima
     Dotmark(commands::dotmark::Arguments),
     /// Solve seeded problems that are numerically awkward, and check each answer
@@ -47,6 +49,7 @@ fn main() -> anyhow::Result<()> {
         Command::Regularised(arguments) => commands::regularised::run(&arguments),
         Command::Scale(arguments) => commands::scale::run(&arguments),
         Command::Shapes(arguments) => commands::shapes::run(&arguments),
+        Command::Variants(arguments) => commands::variants::run(&arguments),
         Command::Dotmark(arguments) => commands::dotmark::run(&arguments),
         Command::Awkward(arguments) => commands::awkward::run(&arguments),
         Command::Data(arguments) => commands::data::run(&arguments),

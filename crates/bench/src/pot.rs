@@ -30,6 +30,8 @@ pub enum Peer {
     #[value(skip)]
     Path,
     #[value(skip)]
+    Partial,
+    #[value(skip)]
     Celer,
     #[value(skip)]
     Sklearn,

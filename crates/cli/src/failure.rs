@@ -21,7 +21,9 @@ pub enum Failure {
     #[error("--{flag} gives weights to points that have them already, from a column or a picture")]
     TwoWeights { flag: &'static str },
 
-    #[error("the sources have {sources} columns of coordinates and the targets {targets}; name the same ones for both with --columns")]
+    #[error(
+        "the sources have {sources} columns of coordinates and the targets {targets}; name the same ones for both with --columns"
+    )]
     Columns { sources: usize, targets: usize },
 
     #[error("{} would overwrite the file given to --{other}", path.display())]

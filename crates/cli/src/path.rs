@@ -124,14 +124,18 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
         let named = inputs.iter().filter(|(flag, _)| !flag.ends_with("weights"));
         let names: Vec<_> =
             named.map(|(_, file)| file.file_name().unwrap_or_default().to_string_lossy()).collect();
-        let explorer = clouds.iter().fold(Explorer::new(&path), |explorer, [x, y]| explorer.clouds(x, y));
-        let explorer = explorer.groups(Side::Source, groups[0].as_deref()).groups(Side::Target, groups[1].as_deref());
+        let explorer =
+            clouds.iter().fold(Explorer::new(&path), |explorer, [x, y]| explorer.clouds(x, y));
+        let explorer = explorer
+            .groups(Side::Source, groups[0].as_deref())
+            .groups(Side::Target, groups[1].as_deref());
         let page = explorer.as_map(arguments.input.is_map()).page(&names.join(" → "));
         staged.push(file.stage(|out| out.write_all(page.as_bytes()))?);
     }
     let started = Instant::now();
     let solution = arguments.at.map(|rho| path.at(rho));
-    let solution = solution.or_else(|| arguments.at_mass.map(|mass| path.at_mass(mass))).transpose();
+    let solution =
+        solution.or_else(|| arguments.at_mass.map(|mass| path.at_mass(mass))).transpose();
     let rho = arguments.at_mass.and_then(|mass| path.rho_for_mass(mass));
     let elapsed = elapsed + started.elapsed();
     if let (Some(file), Ok(Some(solution))) = (&plan, &solution) {
@@ -159,17 +163,30 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
 }
 
 fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
-    let PathArgs { input, semi_relaxed, rho_min, rho_max, engine, penalty, path_tol, time_limit, .. } = arguments;
+    let PathArgs {
+        input,
+        semi_relaxed,
+        rho_min,
+        rho_max,
+        engine,
+        penalty,
+        path_tol,
+        time_limit,
+        ..
+    } = arguments;
     let builder =
         PathSettings::builder().semi_relaxed(*semi_relaxed).rho_max(*rho_max).engine(*engine);
     let builder = builder.penalty(*penalty).time_limit(time_limit.unwrap_or(Duration::MAX));
     let builder = path_tol.iter().fold(builder, |builder, &tolerance| builder.path_tol(tolerance));
     let settings = rho_min.iter().fold(builder, |builder, &rho| builder.rho_min(rho)).build()?;
     let Inputs { numbers, labels, groups, summary } = input.load()?;
-    let (clouds, started, watch) = (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
+    let (clouds, started, watch) =
+        (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
     let tracer = numbers.into_builder().and_then(|problem| PathTracer::new(problem, &settings));
     let mut tracer = tracer.map_err(|error| input.blame(error))?;
-    for (count, segment) in std::iter::from_fn(|| tracer.next_unless(&mut || watch.is_interrupted())).enumerate() {
+    for (count, segment) in
+        std::iter::from_fn(|| tracer.next_unless(&mut || watch.is_interrupted())).enumerate()
+    {
         watch.say(|| format!("{count} breakpoints, rho {:.3e}", segment.start));
     }
     let mut path = tracer.into_path();

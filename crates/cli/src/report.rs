@@ -66,8 +66,14 @@ pub fn path_json(path: &Path, summary: &Summary, elapsed: Duration) -> String {
         warnings: &'r [String],
     }
     let (status, breakpoints) = (path.status().name(), path.breakpoints().len());
-    serde_json::to_string(&Record { status, breakpoints, seconds: elapsed.as_secs_f64(), engine: path.engine().name(), warnings: &summary.warnings })
-        .expect("names and numbers always serialise")
+    serde_json::to_string(&Record {
+        status,
+        breakpoints,
+        seconds: elapsed.as_secs_f64(),
+        engine: path.engine().name(),
+        warnings: &summary.warnings,
+    })
+    .expect("names and numbers always serialise")
 }
 
 /// Named lines, aligned in two columns.
@@ -95,7 +101,9 @@ impl Summary {
             [source, target] => format!("{source} on the sources and {target} on the targets"),
         };
         match problem.mass() {
-            Some(mass) => self.add("problem", format_args!("{n} x {m}, a mass of {}", rounded(mass))),
+            Some(mass) => {
+                self.add("problem", format_args!("{n} x {m}, a mass of {}", rounded(mass)))
+            }
             None => self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}")),
         }
         if let Some((regulariser, reg)) = problem.regulariser() {
@@ -109,11 +117,19 @@ impl Summary {
         let kind = if path.is_semi_relaxed() { "semi-relaxed" } else { "fully relaxed" };
         self.add(
             "path",
-            format_args!("{n} x {m}, {} penalty, {kind}, rho from {} to {}", path.penalty(), rounded(start), rounded(end)),
+            format_args!(
+                "{n} x {m}, {} penalty, {kind}, rho from {} to {}",
+                path.penalty(),
+                rounded(start),
+                rounded(end)
+            ),
         );
         match path.tolerance() {
             0.0 => self.add("engine", format_args!("{}, exact", path.engine())),
-            tolerance => self.add("engine", format_args!("{}, within {tolerance:e} at every rho", path.engine())),
+            tolerance => self.add(
+                "engine",
+                format_args!("{}, within {tolerance:e} at every rho", path.engine()),
+            ),
         }
     }
 

@@ -138,14 +138,18 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
             )
         })
         .map(|builder| rho.iter().fold(builder, |builder, rho| builder.rho_per_side(rho.0, rho.1)))
-        .and_then(|builder| mass.iter().copied().fold(builder, ProblemBuilder::mass).penalty(*penalty).build())
+        .and_then(|builder| {
+            mass.iter().copied().fold(builder, ProblemBuilder::mass).penalty(*penalty).build()
+        })
         .map_err(|error| input.blame(error))?;
     let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
     let elapsed = started.elapsed();
     let checks = watch.into_checks();
 
     outputs.write(&solution, &checks, &labels)?;
-    if let Some(rho) = solution.rho_to_move_mass(&problem).filter(|_| solution.status == Status::Optimal) {
+    if let Some(rho) =
+        solution.rho_to_move_mass(&problem).filter(|_| solution.status == Status::Optimal)
+    {
         summary.warn(format!("almost no mass moves, as rho is small beside the costs; --rho {rho:.1e} would move much of it, and --mass sets how much"));
     }
     if arguments.json {

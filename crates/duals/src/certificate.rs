@@ -121,7 +121,8 @@ pub fn certify_by(
         };
         // Zero potentials prove at least that no plan is cheaper than the least cost.
         let proof = prove(guess)?;
-        let is_weak = problem.regulariser().is_none() && proof.dual_value < mass * problem.cost().lower_bound();
+        let is_weak = problem.regulariser().is_none()
+            && proof.dual_value < mass * problem.cost().lower_bound();
         return if is_weak { prove(Potentials::zeros(problem.shape())) } else { Ok(proof) };
     }
     let potentials = match (problem.regulariser(), problem.concave()) {
@@ -173,7 +174,10 @@ fn add_up_at_price(
     potentials: Potentials,
     price: f64,
 ) -> Result<Certificate> {
-    let priced = problem.mass().map(|_| Potentials { u: potentials.u.iter().map(|u| u + price).collect(), v: potentials.v.clone() });
+    let priced = problem.mass().map(|_| Potentials {
+        u: potentials.u.iter().map(|u| u + price).collect(),
+        v: potentials.v.clone(),
+    });
     let entries = entry_terms(problem, plan, priced.as_ref().unwrap_or(&potentials));
     let mut terms = Terms { gap: entries.gap, floor: entries.floor, ..Terms::default() };
     for (side, masses) in Side::BOTH.into_iter().zip(&marginals) {

@@ -13,8 +13,10 @@ const ALLOWED_ERROR: f64 = 1e-12;
 /// Whether a plan with these marginals has this `mass`, and stays within the weights.
 pub(crate) fn is_feasible(problem: &Problem, mass: f64, marginals: &[Vec<f64>; 2]) -> bool {
     Side::BOTH.into_iter().zip(marginals).all(|(side, masses)| {
-        let excess = masses.iter().zip(problem.marginal(side).weights()).map(|(r, w)| (r - w).max(0.0));
-        excess.sum::<f64>().max((Sum::of(masses.iter().copied()) - mass).abs()) <= ALLOWED_ERROR * mass
+        let excess =
+            masses.iter().zip(problem.marginal(side).weights()).map(|(r, w)| (r - w).max(0.0));
+        excess.sum::<f64>().max((Sum::of(masses.iter().copied()) - mass).abs())
+            <= ALLOWED_ERROR * mass
     })
 }
 
@@ -26,7 +28,8 @@ pub(crate) fn feasible_dual_point(
     transform: impl Fn(Side, &[f64]) -> Vec<f64>,
 ) -> (Potentials, f64) {
     let [a, b] = Side::BOTH.map(|side| problem.marginal(side).weights());
-    let usable = |(z, w): (&f64, &f64)| if *w > 0.0 { z.clamp(f64::MIN, 0.0) } else { f64::NEG_INFINITY };
+    let usable =
+        |(z, w): (&f64, &f64)| if *w > 0.0 { z.clamp(f64::MIN, 0.0) } else { f64::NEG_INFINITY };
     let mut v = Vec::from_iter(guess.v.iter().zip(b).map(usable));
     let highest = transform(Side::Source, &v);
     // The cheapest sources fill the mass, and the last of them sets its price.
@@ -38,7 +41,8 @@ pub(crate) fn feasible_dual_point(
         filled.value() >= (1.0 - 4.0 * f64::EPSILON) * mass
     });
     let price = last.or(order.last()).map_or(0.0, |&i| highest[i]);
-    let below = |z: f64, size: f64| if z >= 0.0 { 0.0 } else { z - 2.0 * f64::EPSILON * (size.abs() - z) };
+    let below =
+        |z: f64, size: f64| if z >= 0.0 { 0.0 } else { z - 2.0 * f64::EPSILON * (size.abs() - z) };
     let u = Vec::from_iter(highest.iter().map(|z| below(z - price, price)));
     if b.contains(&0.0) {
         let highest = transform(Side::Target, &Vec::from_iter(u.iter().map(|u| u + price)));
@@ -48,9 +52,17 @@ pub(crate) fn feasible_dual_point(
 }
 
 /// Takes the price at which the plan's entries, on average by mass, are those of the potentials.
-pub(crate) fn regularised_dual_point(problem: &Problem, plan: &Plan, mut guess: Potentials) -> (Potentials, f64) {
+pub(crate) fn regularised_dual_point(
+    problem: &Problem,
+    plan: &Plan,
+    mut guess: Potentials,
+) -> (Potentials, f64) {
     let Some((regulariser, reg)) = problem.regulariser() else { return (guess, 0.0) };
-    guess.u.iter_mut().chain(&mut guess.v).for_each(|z| *z = if z.is_finite() { z.min(0.0) } else { 0.0 });
+    guess
+        .u
+        .iter_mut()
+        .chain(&mut guess.v)
+        .for_each(|z| *z = if z.is_finite() { z.min(0.0) } else { 0.0 });
     let [p, q] = Side::BOTH.map(|side| problem.log_reference(side));
     let (total, mut size) = (plan.mass(), 0.0);
     let price = Sum::of(plan.entries().map(|(i, j, mass)| {
@@ -65,10 +77,15 @@ pub(crate) fn regularised_dual_point(problem: &Problem, plan: &Plan, mut guess: 
         false => problem.cost().lower_bound().min(0.0) - 3.0 * depth,
     };
     // A point of no weight only needs a potential that is low enough.
-    for side in Side::BOTH.into_iter().filter(|&side| problem.marginal(side).weights().contains(&0.0)) {
+    for side in
+        Side::BOTH.into_iter().filter(|&side| problem.marginal(side).weights().contains(&0.0))
+    {
         let highest = c_transform(problem.cost(), side, guess.side(side.other()));
-        let points = guess.side_mut(side).iter_mut().zip(problem.marginal(side).weights()).zip(highest);
-        points.filter(|point| *point.0.1 == 0.0).for_each(|((z, _), highest)| *z = ((highest - price).next_down() - depth).min(0.0));
+        let points =
+            guess.side_mut(side).iter_mut().zip(problem.marginal(side).weights()).zip(highest);
+        points
+            .filter(|point| *point.0.1 == 0.0)
+            .for_each(|((z, _), highest)| *z = ((highest - price).next_down() - depth).min(0.0));
     }
     (guess, price)
 }

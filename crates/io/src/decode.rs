@@ -19,7 +19,8 @@ const FOREIGN: [(&[u8], &str, &str); 9] = [
 ];
 
 pub(crate) const CONVERT_WORKBOOK: &str = "convert it: python -c \"import pandas; pandas.read_excel('FILE').to_csv('table.csv', index=False)\"";
-const CONVERT_PARQUET: &str = "convert it: python -c \"import pandas; pandas.read_parquet('FILE').to_csv('table.csv')\"";
+const CONVERT_PARQUET: &str =
+    "convert it: python -c \"import pandas; pandas.read_parquet('FILE').to_csv('table.csv')\"";
 const CONVERT_ANNDATA: &str = "convert it: python -c \"import anndata; a = anndata.read_h5ad('FILE'); a.obs.join(a.obsm.to_df()).to_csv('table.csv')\"";
 const SAVE_AGAIN: &str = "save the table as CSV, .npy or Matrix Market";
 

@@ -64,7 +64,9 @@ pub enum Cause {
     Ragged { found: usize, expected: usize, first_line: usize },
 
     /// The last row or column is named like a spreadsheet's sums, or like a tableau's weights.
-    #[error("`{label}` looks like a sum or a weight of the others, not a point; remove it or rename it")]
+    #[error(
+        "`{label}` looks like a sum or a weight of the others, not a point; remove it or rename it"
+    )]
     Totals { label: String },
 
     /// The header claims more or less than the file holds.
@@ -100,7 +102,9 @@ pub enum Cause {
     Column { name: String, choices: String },
 
     /// No row meets the conditions.
-    #[error("no row meets the conditions, such as {column} being `{value}`; that column holds {seen}")]
+    #[error(
+        "no row meets the conditions, such as {column} being `{value}`; that column holds {seen}"
+    )]
     NoRows { column: String, value: String, seen: String },
 
     /// An archive has several arrays, and none of them was asked for.
@@ -231,10 +235,14 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 /// Names for a message. Of many, it gives the first few and the last.
 pub(crate) fn listed(names: &[String]) -> String {
-    let quoted = |names: &[String]| Vec::from_iter(names.iter().map(|name| format!("`{}`", excerpt(name)))).join(", ");
+    let quoted = |names: &[String]| {
+        Vec::from_iter(names.iter().map(|name| format!("`{}`", excerpt(name)))).join(", ")
+    };
     match names {
         _ if names.iter().all(String::is_empty) => format!("1 to {}", names.len()),
-        [first @ .., last] if names.len() > 12 => format!("{}, … `{}`", quoted(&first[..8]), excerpt(last)),
+        [first @ .., last] if names.len() > 12 => {
+            format!("{}, … `{}`", quoted(&first[..8]), excerpt(last))
+        }
         _ => quoted(names),
     }
 }

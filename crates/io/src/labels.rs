@@ -29,7 +29,8 @@ pub fn match_labels(wanted: &[String], given: &[String]) -> Result<Option<Vec<us
     if wanted == given {
         return Ok(Some((0..given.len()).collect()));
     }
-    let are_disjoint = || HashSet::<&String>::from_iter(wanted).is_disjoint(&given.iter().collect());
+    let are_disjoint =
+        || HashSet::<&String>::from_iter(wanted).is_disjoint(&given.iter().collect());
     match positions(wanted, given) {
         Err(_) if are_numbering(wanted) && are_numbering(given) => Ok(None),
         Err(_) if (are_numbering(wanted) || are_numbering(given)) && are_disjoint() => Ok(None),

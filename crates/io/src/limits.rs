@@ -33,7 +33,8 @@ pub(crate) fn allocate<T>(count: u64) -> Result<Vec<T>, Cause> {
     let bytes = count.saturating_mul(size_of::<T>() as u64);
     let mut values = Vec::new();
     // Linux grants more than it has, and kills the process that then uses it.
-    let fits = (bytes < CHECKED_FROM_BYTES || tamis_problem::available_memory().is_none_or(|free| bytes <= free))
+    let fits = (bytes < CHECKED_FROM_BYTES
+        || tamis_problem::available_memory().is_none_or(|free| bytes <= free))
         && usize::try_from(count).is_ok_and(|count| values.try_reserve_exact(count).is_ok());
     if fits { Ok(values) } else { Err(Cause::OutOfMemory { bytes }) }
 }

@@ -13,7 +13,9 @@ use crate::error::{Parsed, listed};
 use crate::formats::{market, mesh, npy, npz, picture};
 use crate::limits::{self, MAX_BUFFERED_BYTES};
 use crate::table::filled;
-use crate::{Cause, Matrix, Points, Result, Selection, Table, TextOptions, columns, decode, text, unpack};
+use crate::{
+    Cause, Matrix, Points, Result, Selection, Table, TextOptions, columns, decode, text, unpack,
+};
 
 #[cfg(unix)]
 const BLOCK_BYTES: usize = 1 << 20;
@@ -84,8 +86,14 @@ impl<'i> Input<'i> {
             };
             let Table { values, column_labels, description, .. } = &mut points.table;
             limits::check_solvable(values.shape().0 as u64)?;
-            description.details.extend(column_labels.as_deref().map(|names| format!("coordinates {}", listed(names))));
-            description.doubts.extend(columns::suspects(values, column_labels.as_deref(), !self.selection.columns.is_empty()));
+            description.details.extend(
+                column_labels.as_deref().map(|names| format!("coordinates {}", listed(names))),
+            );
+            description.doubts.extend(columns::suspects(
+                values,
+                column_labels.as_deref(),
+                !self.selection.columns.is_empty(),
+            ));
             Ok(points)
         };
         self.located(read())
@@ -98,9 +106,18 @@ impl<'i> Input<'i> {
             let (rows, columns) = table.values.shape();
             limits::check_solvable(rows as u64 * columns as u64)?;
             let pixels = || (0..rows).flat_map(|row| (0..columns).map(move |column| [row, column]));
-            let weights = Some(pixels().map(|[row, column]| table.values.get(row, column)).collect());
-            let values = filled(pixels().flatten().map(|k| k as f64).collect(), (rows * columns, 2), Order::RowMajor);
-            Ok(Points { table: Table { values, row_labels: None, column_labels: None, ..table }, weights, groups: None })
+            let weights =
+                Some(pixels().map(|[row, column]| table.values.get(row, column)).collect());
+            let values = filled(
+                pixels().flatten().map(|k| k as f64).collect(),
+                (rows * columns, 2),
+                Order::RowMajor,
+            );
+            Ok(Points {
+                table: Table { values, row_labels: None, column_labels: None, ..table },
+                weights,
+                groups: None,
+            })
         };
         self.located(read())
     }
@@ -148,7 +165,11 @@ impl<'i> Input<'i> {
         } else if bytes.starts_with(npz::MAGIC) {
             npz::parse(&bytes, self.selection.array.as_deref(), content)?
         } else if picture::has_magic(&bytes) {
-            only_as(Content::Image, "a picture", "give it as an image (--source-image or --target-image)")?;
+            only_as(
+                Content::Image,
+                "a picture",
+                "give it as an image (--source-image or --target-image)",
+            )?;
             picture::parse(&bytes)?
         } else if mesh::is_ply(&bytes) {
             only_as(Content::Points, "a PLY file", "give it as points")?;
@@ -229,7 +250,9 @@ fn densify(matrix: Matrix) -> std::result::Result<DenseMatrix<'static>, Cause> {
         Matrix::Sparse { shape, entries } => (shape, entries),
     };
     if let Some((row, column)) = market::repeated(&entries) {
-        return Err(Cause::Malformed(format!("the entry [{row}, {column}] is given more than once")));
+        return Err(Cause::Malformed(format!(
+            "the entry [{row}, {column}] is given more than once"
+        )));
     }
     let mut values = limits::allocate(shape.0 as u64 * shape.1 as u64)?;
     values.resize(shape.0 * shape.1, 0.0);
@@ -237,7 +260,10 @@ fn densify(matrix: Matrix) -> std::result::Result<DenseMatrix<'static>, Cause> {
     Ok(filled(values, shape, Order::RowMajor))
 }
 
-fn flatten(table: Table<Matrix>, counts: RangeInclusive<usize>) -> std::result::Result<Table<Vec<f64>>, Cause> {
+fn flatten(
+    table: Table<Matrix>,
+    counts: RangeInclusive<usize>,
+) -> std::result::Result<Table<Vec<f64>>, Cause> {
     let Table { values, row_labels, column_labels, description } = table;
     let (rows, columns) = values.shape();
     let count = rows.max(columns);

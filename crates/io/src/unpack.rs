@@ -24,7 +24,11 @@ pub(crate) fn gunzip(bytes: &[u8]) -> Result<Vec<u8>, Cause> {
 }
 
 /// Reads to the end, unless that is past `limit` bytes.
-pub(crate) fn read(mut reader: impl Read, limit: u64, damaged: impl Fn(io::Error) -> Cause) -> Result<Vec<u8>, Cause> {
+pub(crate) fn read(
+    mut reader: impl Read,
+    limit: u64,
+    damaged: impl Fn(io::Error) -> Cause,
+) -> Result<Vec<u8>, Cause> {
     let mut bytes = Vec::new();
     loop {
         let more = (bytes.len() as u64).max(1 << 16).min(limit + 1 - bytes.len() as u64);

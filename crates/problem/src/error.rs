@@ -39,7 +39,9 @@ pub enum Error {
     ZeroVector { side: Side, point: usize },
 
     /// The great-circle distance was asked of a point beyond a pole.
-    #[error("{side} points[{point}] has the latitude {value:?}; it must be within ±90, and come before the longitude")]
+    #[error(
+        "{side} points[{point}] has the latitude {value:?}; it must be within ±90, and come before the longitude"
+    )]
     Latitude { side: Side, point: usize, value: f64 },
 
     /// A weight is negative or not finite.

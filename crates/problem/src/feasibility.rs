@@ -10,7 +10,11 @@ const TOTALS_TOLERANCE: f64 = 1e-6;
 /// A mass above the `most` that the weights allow by rounding alone, in `f32` too, becomes that.
 pub(crate) fn fit_mass(mass: f64, most: f64) -> Result<f64> {
     if !(mass.is_finite() && mass >= 0.0) {
-        return Err(Error::Parameter { argument: "mass", value: mass, requirement: "finite and at least 0" });
+        return Err(Error::Parameter {
+            argument: "mass",
+            value: mass,
+            requirement: "finite and at least 0",
+        });
     }
     match mass <= most * (1.0 + f64::from(f32::EPSILON)) {
         true => Ok(mass.min(most)),

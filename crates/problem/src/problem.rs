@@ -138,7 +138,14 @@ impl<'a> Problem<'a> {
         let builder =
             builder.source_weights(self.source.weights()).target_weights(self.target.weights());
         let rho = self.mass.is_none().then_some((self.source.rho(), self.target.rho()));
-        ProblemBuilder { regulariser: self.regulariser, reference, concave: self.concave, rho, mass: self.mass, ..builder }
+        ProblemBuilder {
+            regulariser: self.regulariser,
+            reference,
+            concave: self.concave,
+            rho,
+            mass: self.mass,
+            ..builder
+        }
     }
 
     /// The kind of problem, in words that can follow a verb.
@@ -285,7 +292,8 @@ impl<'a> ProblemBuilder<'a> {
     /// With two hard marginals the totals may differ by one part in a million, as after rounding
     /// to `f32`. The target weights are then scaled to the source total.
     pub fn build(self) -> Result<Problem<'a>> {
-        let Self { cost, source, target, penalty, rho, regulariser, reference, concave, mass } = self;
+        let Self { cost, source, target, penalty, rho, regulariser, reference, concave, mass } =
+            self;
         if let Some((_, value)) = regulariser.filter(|(_, reg)| !(reg.is_normal() && *reg > 0.0)) {
             return Err(Error::Parameter {
                 argument: "reg",
@@ -298,7 +306,9 @@ impl<'a> ProblemBuilder<'a> {
             (Some(rho), None) => (penalty, rho),
             (None, Some(_)) => (Penalty::Tv, (1.0, 1.0)),
             (None, None) => return Err(Error::Missing { argument: "rho" }),
-            (Some(_), Some(_)) => return Err(Error::Unsupported { what: "give a rho or a mass, not both" }),
+            (Some(_), Some(_)) => {
+                return Err(Error::Unsupported { what: "give a rho or a mass, not both" });
+            }
         };
         let is_relative = matches!(regulariser, Some((Regulariser::Kl, _)))
             && reference.as_ref().is_none_or(Measure::is_product);
@@ -330,7 +340,9 @@ impl<'a> ProblemBuilder<'a> {
             }
             _ => cost,
         };
-        let mass = mass.map(|mass| feasibility::fit_mass(mass, source.total().min(target.total()))).transpose()?;
+        let mass = mass
+            .map(|mass| feasibility::fit_mass(mass, source.total().min(target.total())))
+            .transpose()?;
         let mut problem = Problem { cost, source, target, penalty, regulariser, concave, mass };
         feasibility::check_bounded(&problem)?;
         feasibility::check_reachable(&problem)?;

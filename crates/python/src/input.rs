@@ -109,11 +109,15 @@ impl BorrowedSets<'_> {
         let cost = match (&self.matrix, &self.entries, &self.clouds) {
             (Some(matrix), ..) => Cost::dense(matrix.view()),
             (_, Some(entries), _) => Cost::from_entries(entries.0, entries.iter()),
-            (.., Some((x, y, metric))) => Cost::points_at_scale(x.view(), y.view(), metric.parse()?, self.length_scale),
+            (.., Some((x, y, metric))) => {
+                Cost::points_at_scale(x.view(), y.view(), metric.parse()?, self.length_scale)
+            }
             _ => Err(Error::Missing { argument: "a cost" }),
         };
         let builder =
-            Problem::builder(self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)?).source_weights(self.weights[0]).target_weights(self.weights[1]);
+            Problem::builder(self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)?)
+                .source_weights(self.weights[0])
+                .target_weights(self.weights[1]);
         let reference = self.reference.iter().map(|matrix| Reference::Matrix(matrix.view()));
         Ok(reference.fold(builder, ProblemBuilder::reference))
     }

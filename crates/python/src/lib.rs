@@ -87,7 +87,12 @@ fn sweep<'py>(
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
     let sweep = worker::run(py, options.threads, progress.as_ref(), |watch| {
-        RhoSweep::observed(&objective.apply(sets.builder()?)?.build()?, &rhos, &settings, Some(watch))
+        RhoSweep::observed(
+            &objective.apply(sets.builder()?)?.build()?,
+            &rhos,
+            &settings,
+            Some(watch),
+        )
     })?;
     sweep.iter().map(|(_, solution)| output::solution(py, solution.clone())).collect()
 }

@@ -34,14 +34,25 @@ pub fn trace(
 ) -> PyResult<Path> {
     let sets = sets.borrow()?;
     worker::run(py, None, progress.as_ref(), |watch| {
-        let Options { semi_relaxed, rho_min, rho_max, mass_max, engine, penalty, path_tol, time_limit, labels } = options;
+        let Options {
+            semi_relaxed,
+            rho_min,
+            rho_max,
+            mass_max,
+            engine,
+            penalty,
+            path_tol,
+            time_limit,
+            labels,
+        } = options;
         let settings = PathSettings::builder()
             .semi_relaxed(semi_relaxed)
             .rho_max(rho_max)
             .penalty(penalty.parse()?)
-.time_limit(duration(time_limit)?)
-.engine(engine.parse()?);
-        let settings = path_tol.into_iter().fold(settings, |settings, tolerance| settings.path_tol(tolerance));
+            .time_limit(duration(time_limit)?)
+            .engine(engine.parse()?);
+        let settings =
+            path_tol.into_iter().fold(settings, |settings, tolerance| settings.path_tol(tolerance));
         let settings =
             rho_min.into_iter().fold(settings, |settings, rho| settings.rho_min(rho)).build()?;
         let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
@@ -136,10 +147,20 @@ impl Path {
         py.detach(|| self.0.history(row, column)).map_err(refused)
     }
 
-    fn page(&self, clouds: Option<(Matrix, Matrix)>, is_map: bool, groups: [Option<Vec<String>>; 2], title: &str) -> PyResult<String> {
-        let clouds = clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
-        let explorer = clouds.iter().fold(Explorer::new(&self.0), |explorer, [x, y]| explorer.clouds(x, y));
-        let explorer = explorer.groups(Side::Source, groups[0].as_deref()).groups(Side::Target, groups[1].as_deref());
+    fn page(
+        &self,
+        clouds: Option<(Matrix, Matrix)>,
+        is_map: bool,
+        groups: [Option<Vec<String>>; 2],
+        title: &str,
+    ) -> PyResult<String> {
+        let clouds =
+            clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
+        let explorer =
+            clouds.iter().fold(Explorer::new(&self.0), |explorer, [x, y]| explorer.clouds(x, y));
+        let explorer = explorer
+            .groups(Side::Source, groups[0].as_deref())
+            .groups(Side::Target, groups[1].as_deref());
         Ok(explorer.as_map(is_map).page(title))
     }
 }

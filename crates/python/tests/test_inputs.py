@@ -40,13 +40,19 @@ def test_every_form_gives_the_same_value(costs, a):
     )
 
 
-@pytest.mark.parametrize("form", ["bsr", "coo", "csc", "csr", "dia", "dok", "lil"])
+@pytest.mark.parametrize("form", ["coo", "csc", "csr", "dok", "lil"])
 def test_a_stored_zero_is_a_cost_in_every_sparse_format(form):
-    band = sparse.dia_array(([[0, 0, 9, 9], [9, 3, 4, 9]], [0, 1]), shape=(2, 3))
     listed = sparse.coo_array(([0, 3, 0, 4], ([0, 0, 1, 1], [0, 1, 1, 2])))
-    costs = band if form == "dia" else listed.asformat(form)
+    costs = listed.asformat(form)
     expected = tamis.solve([[0, 3, np.inf], [np.inf, 0, 4]], unbalanced=2).value
     assert tamis.solve(costs, unbalanced=2).value == pytest.approx(expected)
+
+
+def test_the_padding_of_diagonals_and_blocks_is_no_pair():
+    listed = sparse.csr_array([[1.0, 0, 3, 0], [0, 0, 0, 4]])
+    expected = tamis.solve(listed, unbalanced=2).value
+    for padded in (listed.todia(), listed.tobsr(blocksize=(2, 2))):
+        assert tamis.solve(padded, unbalanced=2).value == expected
 
 
 @pytest.mark.parametrize("empty", [[], (), np.array([])])
@@ -119,4 +125,4 @@ def test_bad_clouds_name_their_argument(terms):
     with pytest.raises(ValueError, match="X_b"):
         tamis.solve_sample([0.0, 1.0], [[np.inf]], **terms)
     with pytest.raises(ValueError, match="unknown metric"):
-        tamis.solve_sample([0.0], [1.0], metric="chebyshev", **terms)
+        tamis.solve_sample([0.0], [1.0], metric="hamming", **terms)

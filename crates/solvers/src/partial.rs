@@ -50,11 +50,19 @@ struct Search<'s> {
     stride: f64,
 }
 
-pub(crate) fn solve(problem: &Problem, mass: f64, earlier: Option<Iterate>, run: &mut Run, solve: Solve) -> Result<Outcome> {
+pub(crate) fn solve(
+    problem: &Problem,
+    mass: f64,
+    earlier: Option<Iterate>,
+    run: &mut Run,
+    solve: Solve,
+) -> Result<Outcome> {
     let (shape, raise) = (problem.shape(), raise(problem, mass));
-    let iterate = Iterate { plan: Plan::from_entries(shape, [])?, potentials: Potentials::zeros(shape) };
+    let iterate =
+        Iterate { plan: Plan::from_entries(shape, [])?, potentials: Potentials::zeros(shape) };
     let low = Trial { price: 0.0, mass: 0.0, transport_cost: 0.0, iterate };
-    let mut search = Search { problem, mass, raise, low, high: None, tried: Vec::new(), stride: 1.0 };
+    let mut search =
+        Search { problem, mass, raise, low, high: None, tried: Vec::new(), stride: 1.0 };
     let mut price = search.first_price(earlier.as_ref(), run, solve)?;
     let mut start = earlier.map(|earlier| shifted(&earlier, 0.5 * price));
     loop {
@@ -84,10 +92,15 @@ fn raise(problem: &Problem, mass: f64) -> f64 {
         None | Some((Regulariser::L2, _)) => 0.0,
         Some((_, reg)) => {
             let [p, q] = Side::BOTH.map(|side| problem.log_reference(side));
-            let [all_p, all_q] = [&p, &q].map(|logs| logs.iter().map(|log| log.exp()).sum::<f64>().ln());
-            let lines = [(Side::Source, &p, all_q), (Side::Target, &q, all_p)].into_iter().flat_map(|(side, logs, across)| {
-                logs.iter().zip(problem.marginal(side).weights()).map(move |(log, w)| log + across - w.ln())
-            });
+            let [all_p, all_q] =
+                [&p, &q].map(|logs| logs.iter().map(|log| log.exp()).sum::<f64>().ln());
+            let lines = [(Side::Source, &p, all_q), (Side::Target, &q, all_p)]
+                .into_iter()
+                .flat_map(|(side, logs, across)| {
+                    logs.iter()
+                        .zip(problem.marginal(side).weights())
+                        .map(move |(log, w)| log + across - w.ln())
+                });
             reg * (1.0 + lines.fold(all_p + all_q - mass.ln(), f64::max))
         }
     };
@@ -101,13 +114,27 @@ fn shifted(Iterate { plan, potentials }: &Iterate, amount: f64) -> Iterate {
 }
 
 impl Search<'_> {
-    fn first_price(&mut self, earlier: Option<&Iterate>, run: &mut Run, inner: Solve) -> Result<f64> {
+    fn first_price(
+        &mut self,
+        earlier: Option<&Iterate>,
+        run: &mut Run,
+        inner: Solve,
+    ) -> Result<f64> {
         let (problem, (n, m)) = (self.problem, self.problem.shape());
-        let mut proof = earlier.and_then(|earlier| certify(problem, &earlier.plan, earlier.potentials.clone()).ok());
-        if proof.is_none() && n.min(m) >= SAMPLE_FROM && !problem.cost().may_forbid() && problem.regulariser().is_none() {
+        let mut proof = earlier
+            .and_then(|earlier| certify(problem, &earlier.plan, earlier.potentials.clone()).ok());
+        if proof.is_none()
+            && n.min(m) >= SAMPLE_FROM
+            && !problem.cost().may_forbid()
+            && problem.regulariser().is_none()
+        {
             let points = [n, m].map(|count| {
                 // A different place in each run avoids stripes on grids.
-                Vec::from_iter((0..count / SAMPLE_RATIO).map(|run| (run * SAMPLE_RATIO + (run as f64 * 0.618_034 * SAMPLE_RATIO as f64) as usize % SAMPLE_RATIO) as u32))
+                Vec::from_iter((0..count / SAMPLE_RATIO).map(|run| {
+                    (run * SAMPLE_RATIO
+                        + (run as f64 * 0.618_034 * SAMPLE_RATIO as f64) as usize % SAMPLE_RATIO)
+                        as u32
+                }))
             });
             let sample = problem.select(&points[0], &points[1]);
             let [a, b] = Side::BOTH.map(|side| {
@@ -115,36 +142,66 @@ impl Search<'_> {
                 Vec::from_iter(part.weights().iter().map(|w| w / part.total() * total))
             });
             let sample = sample.to_builder().source_weights(a).target_weights(b).build()?;
-            proof = run.nested(1e-3, |run| solve(&sample, sample.mass().unwrap_or(self.mass), None, run, inner))?.proof;
+            proof = run
+                .nested(1e-3, |run| {
+                    solve(&sample, sample.mass().unwrap_or(self.mass), None, run, inner)
+                })?
+                .proof;
         }
-        if let Some(price) = proof.and_then(|proof| proof.mass_price).map(|price| price + self.raise).filter(|&price| price > 0.0) {
+        if let Some(price) = proof
+            .and_then(|proof| proof.mass_price)
+            .map(|price| price + self.raise)
+            .filter(|&price| price > 0.0)
+        {
             self.stride = 0.1;
             return Ok(price);
         }
         let nearest = c_transform(problem.cost(), Side::Source, &vec![0.0; m]);
-        let mut costs = Vec::from_iter(nearest.into_iter().map(|cost| cost + self.raise).filter(|cost| cost.is_normal()));
+        let mut costs = Vec::from_iter(
+            nearest.into_iter().map(|cost| cost + self.raise).filter(|cost| cost.is_normal()),
+        );
         costs.sort_by(f64::total_cmp);
-        let typical = costs.get(costs.len() / 2).copied().unwrap_or_else(|| problem.cost().upper_bound() + self.raise);
+        let typical = costs
+            .get(costs.len() / 2)
+            .copied()
+            .unwrap_or_else(|| problem.cost().upper_bound() + self.raise);
         Ok(if typical.is_normal() { 2.0 * typical } else { 1.0 })
     }
 
     /// Also gives the limit that cut it short, and the entries that it stored.
-    fn trial(&self, price: f64, start: Option<Iterate>, run: &mut Run, solve: Solve) -> Result<(Trial, (Option<Status>, u64))> {
-        let (problem, [a, b]) = (self.problem, Side::BOTH.map(|side| self.problem.marginal(side).weights()));
-        let builder = Problem::builder(problem.cost().raised(self.raise)).source_weights(a).target_weights(b);
+    fn trial(
+        &self,
+        price: f64,
+        start: Option<Iterate>,
+        run: &mut Run,
+        solve: Solve,
+    ) -> Result<(Trial, (Option<Status>, u64))> {
+        let (problem, [a, b]) =
+            (self.problem, Side::BOTH.map(|side| self.problem.marginal(side).weights()));
+        let builder =
+            Problem::builder(problem.cost().raised(self.raise)).source_weights(a).target_weights(b);
         let builder = match problem.regulariser() {
             // The costs have absorbed the reference.
-            Some((Regulariser::Kl, reg)) if problem.cost().shifted().is_some() => builder.regulariser(Regulariser::Entropy, reg),
+            Some((Regulariser::Kl, reg)) if problem.cost().shifted().is_some() => {
+                builder.regulariser(Regulariser::Entropy, reg)
+            }
             Some((regulariser, reg)) => builder.regulariser(regulariser, reg),
             None => builder,
         };
         let priced = builder.penalty(Penalty::Tv).rho(0.5 * price).build()?;
-        let outcome = run.nested(TRIAL_TOLERANCE * run.settings.tolerance, |run| solve(&priced, start, run))?;
+        let outcome =
+            run.nested(TRIAL_TOLERANCE * run.settings.tolerance, |run| solve(&priced, start, run))?;
         // Mass can be created for nothing on pairs that cost nothing.
         let plan = outcome.iterate.plan.within(Side::Source, a)?.within(Side::Target, b)?;
         let potentials = outcome.proof.map_or(outcome.iterate.potentials, |proof| proof.potentials);
-        let transport_cost = Sum::of(plan.entries().map(|(i, j, mass)| mass * priced.cost().get(i, j)));
-        let trial = Trial { price, mass: plan.mass(), transport_cost, iterate: Iterate { plan, potentials } };
+        let transport_cost =
+            Sum::of(plan.entries().map(|(i, j, mass)| mass * priced.cost().get(i, j)));
+        let trial = Trial {
+            price,
+            mass: plan.mass(),
+            transport_cost,
+            iterate: Iterate { plan, potentials },
+        };
         Ok((trial, (outcome.interruption, outcome.survivors)))
     }
 
@@ -164,12 +221,18 @@ impl Search<'_> {
         let (problem, low) = (self.problem, &self.low);
         let plan = match &self.high {
             Some(high) if high.mass <= (1.0 + SAME_MASS) * self.mass => high.iterate.plan.clone(),
-            Some(high) => low.iterate.plan.mixed(&high.iterate.plan, (self.mass - low.mass) / (high.mass - low.mass))?,
+            Some(high) => low
+                .iterate
+                .plan
+                .mixed(&high.iterate.plan, (self.mass - low.mass) / (high.mass - low.mass))?,
             None => fill_both_sides(problem, low.iterate.plan.clone(), self.mass)?,
         };
         // A point with room to spare has a potential of exactly 0.
-        let lowered = |z: &f64| Some(z - 0.5 * price).filter(|z| *z < -8.0 * f64::EPSILON * price).unwrap_or(0.0);
-        let [u, v] = Side::BOTH.map(|side| latest.potentials.side(side).iter().map(lowered).collect());
+        let lowered = |z: &f64| {
+            Some(z - 0.5 * price).filter(|z| *z < -8.0 * f64::EPSILON * price).unwrap_or(0.0)
+        };
+        let [u, v] =
+            Side::BOTH.map(|side| latest.potentials.side(side).iter().map(lowered).collect());
         let iterate = Iterate { plan, potentials: Potentials { u, v } };
         let proof = certify(problem, &iterate.plan, iterate.potentials.clone())?;
         Ok((iterate, proof))
@@ -179,15 +242,22 @@ impl Search<'_> {
     fn next_price(&self) -> Result<Option<f64>> {
         let (low, count) = (&self.low, self.tried.len());
         // The secant through the last two trials.
-        let secant = self.tried.last_chunk().map(|&[(before, less), (price, mass)]| price + (self.mass - mass) * (price - before) / (mass - less));
+        let secant = self.tried.last_chunk().map(|&[(before, less), (price, mass)]| {
+            price + (self.mass - mass) * (price - before) / (mass - less)
+        });
         let secant = secant.filter(|price| price.is_finite());
         let factor = 1.0 + self.stride * 3f64.powi(count as i32 - 1).min(1e3);
         let Some(high) = &self.high else {
             if self.problem.cost().may_forbid() && low.price > self.saturating_price() {
                 return Err(Error::TooMuchMass { mass: self.mass, most: low.mass });
             }
-            let price = secant.filter(|&price| price > low.price).map_or(f64::INFINITY, |price| 1.2 * price - 0.2 * low.price);
-            return Ok(Some(price.max((1.0 + 0.01 * (factor - 1.0)) * low.price).min(factor * low.price)).filter(|price| price.is_finite() && count < MOST_TRIALS));
+            let price = secant
+                .filter(|&price| price > low.price)
+                .map_or(f64::INFINITY, |price| 1.2 * price - 0.2 * low.price);
+            return Ok(Some(
+                price.max((1.0 + 0.01 * (factor - 1.0)) * low.price).min(factor * low.price),
+            )
+            .filter(|price| price.is_finite() && count < MOST_TRIALS));
         };
         let is_inside = |price: &f64| low.price < *price && *price < high.price;
         // Without a regulariser the mass rises in steps, and the last of them is where two plans tie.
@@ -195,7 +265,8 @@ impl Search<'_> {
             None => (high.transport_cost - low.transport_cost) / (high.mass - low.mass),
             Some(_) => f64::midpoint(low.price, high.price),
         };
-        let errors = self.tried.last_chunk::<3>().map(|last| last.map(|trial| (trial.1 - self.mass).abs()));
+        let errors =
+            self.tried.last_chunk::<3>().map(|last| last.map(|trial| (trial.1 - self.mass).abs()));
         let is_converging = errors.is_none_or(|[first, _, last]| last < 0.5 * first);
         let price = match secant.filter(|price| is_inside(price) && is_converging) {
             None if low.price == 0.0 && count == 1 => high.price / factor,

@@ -139,13 +139,22 @@ impl Solution {
     /// typical source would send much of its own.
     pub fn rho_to_move_mass(&self, problem: &Problem) -> Option<f64> {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
-        if problem.mass().is_some() || self.plan.mass() >= LITTLE_MASS * source.total().min(target.total()) {
+        if problem.mass().is_some()
+            || self.plan.mass() >= LITTLE_MASS * source.total().min(target.total())
+        {
             return None;
         }
-        let partners = Vec::from_iter(target.weights().iter().map(|&w| if w > 0.0 { 0.0 } else { f64::NEG_INFINITY }));
-        let nearest = c_transform(problem.cost(), Side::Source, &partners).into_iter().zip(source.weights());
+        let partners = Vec::from_iter(
+            target.weights().iter().map(|&w| if w > 0.0 { 0.0 } else { f64::NEG_INFINITY }),
+        );
+        let nearest =
+            c_transform(problem.cost(), Side::Source, &partners).into_iter().zip(source.weights());
         let unit = |w: f64| if source.divergence().is_homogeneous() { 1.0 } else { w };
-        let mut rhos = Vec::from_iter(nearest.map(|(cost, &w)| if w > 0.0 { cost / unit(w) } else { 0.0 }).filter(|rho| rho.is_normal()));
+        let mut rhos = Vec::from_iter(
+            nearest
+                .map(|(cost, &w)| if w > 0.0 { cost / unit(w) } else { 0.0 })
+                .filter(|rho| rho.is_normal()),
+        );
         rhos.sort_by(f64::total_cmp);
         rhos.get(rhos.len() / 2).copied().filter(|&rho| rho > source.rho().min(target.rho()))
     }

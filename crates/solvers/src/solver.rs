@@ -63,7 +63,9 @@ impl<'r> Solver<'r> {
         let mut run = Run::new(settings, observer);
         let Outcome { iterate, interruption, survivors, proof, screenkhorn } =
             solve_on_support(problem, start, |problem, start| {
-                let solve = |problem: &Problem, start, run: &mut Run| dispatch::solve(problem, method, shrinking, start, run);
+                let solve = |problem: &Problem, start, run: &mut Run| {
+                    dispatch::solve(problem, method, shrinking, start, run)
+                };
                 match problem.mass() {
                     Some(mass) => partial::solve(problem, mass, start, &mut run, &solve),
                     None => solve(problem, start, &mut run),

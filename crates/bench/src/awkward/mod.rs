@@ -37,6 +37,8 @@ pub struct Awkward {
     pub weights: [Weights; 2],
     /// The phase that the solver is made to take, which it might not at this size.
     pub first_phase: Option<Phase>,
+    /// The mass that must move, in place of the penalty.
+    pub mass: Option<f64>,
     /// The problem.
     pub instance: Instance,
 }
@@ -82,7 +84,14 @@ impl Awkward {
         let forced =
             if forced.is_none() && rng.random_ratio(1, 3) { Some(Phase::Network) } else { forced };
         let first_phase = forced.filter(|_| shape.0.max(shape.1) <= LARGEST);
-        Self { seed, costs, weights, first_phase, instance: instance.relaxed(divergence, rho) }
+        Self {
+            seed,
+            costs,
+            weights,
+            first_phase,
+            mass: None,
+            instance: instance.relaxed(divergence, rho),
+        }
     }
 
     /// The same problem with a regulariser, at 1e-4 to 1 of one of its costs.
@@ -96,6 +105,15 @@ impl Awkward {
         self
     }
 
+    /// Partial transport of some or all of the mass. The allowed pairs can always carry the lighter side.
+    #[must_use]
+    pub fn partial(self) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(self.seed.rotate_left(32) ^ 2);
+        let most = self.instance.a.iter().sum::<f64>().min(self.instance.b.iter().sum());
+        let share = [1.0 - 1e-13, rng.random(), rng.random(), log_uniform(rng, 1e-4, 1.0)];
+        Self { mass: Some(pick(rng, &share) * most), first_phase: None, ..self }
+    }
+
     /// Solves with the default method, and has the checker prove the answer. An error says what
     /// went wrong.
     pub fn prove(&self, time_limit: Duration) -> Result<Audit, String> {
@@ -103,24 +121,34 @@ impl Awkward {
         if let Some(phase) = self.first_phase {
             settings = settings.first_phase(phase);
         }
-        let solve = || tamis::solve(&self.instance.problem()?, &settings.build()?);
+        let problem = || {
+            self.mass.map_or_else(|| self.instance.problem(), |mass| self.instance.partial(mass))
+        };
+        let solve = || tamis::solve(&problem()?, &settings.build()?);
         let solution = solve().map_err(|error| format!("refused: {error}"))?;
         if solution.status != Status::Optimal {
             let (gap, steps) = (solution.relative_gap(), solution.iterations);
             return Err(format!("{} at a gap of {gap:.1e} after {steps} steps", solution.status));
         }
-        let audit = self.instance.audit(&solution).map_err(|fault| format!("unsound: {fault}"))?;
+        let audit = self.mass.map_or_else(
+            || self.instance.audit(&solution),
+            |mass| self.instance.audit_partial(mass, &solution),
+        );
+        let audit = audit.map_err(|fault| format!("unsound: {fault}"))?;
         if audit.is_optimal() { Ok(audit) } else { Err(format!("unproven: {audit:?}")) }
     }
 }
 
 impl fmt::Display for Awkward {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seed, costs, weights, first_phase, instance } = self;
+        let Self { seed, costs, weights, first_phase, mass, instance } = self;
         let ((n, m), [source, target]) = (instance.shape(), instance.rho);
         let penalty = instance.divergence.name();
         write!(f, "seed {seed}: {n} x {m}, {costs:?}, {weights:?}, ")?;
-        write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")?;
+        match mass {
+            Some(mass) => write!(f, "a mass of {mass:.1e}")?,
+            None => write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")?,
+        }
         instance.term.map_or(Ok(()), |(term, reg)| write!(f, ", {term:?} at {reg:.1e}"))?;
         first_phase.map_or(Ok(()), |phase| write!(f, ", from {phase}"))
     }

@@ -32,7 +32,7 @@ pub(super) fn check(
                         costs.fill(0.0);
                         for (x, axis) in source[row * dimension..].iter().zip(&axes) {
                             for (cost, y) in costs.iter_mut().zip(axis) {
-                                *cost += distance.of_axis(*x, *y);
+                                *cost = distance.with_axis(*cost, *x, *y);
                             }
                         }
                         costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));

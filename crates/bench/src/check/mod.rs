@@ -9,10 +9,13 @@
 //! make it slightly negative.
 
 mod clouds;
+mod partial;
 mod point;
 mod term;
 #[cfg(test)]
 mod tests;
+
+pub use partial::audit_partial;
 
 use crate::{Divergence, Instance};
 
@@ -140,7 +143,7 @@ fn primal(instance: &Instance, plan: &[(usize, usize, f64)]) -> Result<(f64, f64
     Ok((transport_cost, value.get()))
 }
 
-fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
+fn check_feasible(instance: &Instance, u: &[f64], v: &[f64]) -> Result<(), Fault> {
     if (u.len(), v.len()) != instance.shape() || !u.iter().chain(v).all(|z| z.is_finite()) {
         return Err(Fault::Potentials);
     }
@@ -157,6 +160,11 @@ fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
         dense.map(|(at, &cost)| (at / v.len(), at % v.len(), cost)).try_for_each(check)?;
         instance.entries.iter().flatten().copied().try_for_each(check)?;
     }
+    Ok(())
+}
+
+fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
+    check_feasible(instance, u, v)?;
     let mut value = Total::default();
     value.add(term::dual(instance, u, v));
     for ((potentials, weights), rho) in

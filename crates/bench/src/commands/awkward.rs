@@ -30,13 +30,17 @@ pub struct Arguments {
     #[arg(long, value_name = "TYPES", value_delimiter = ',')]
     reg_types: Vec<Regulariser>,
 
+    /// Fix the mass, in place of the penalty
+    #[arg(long)]
+    partial: bool,
+
     /// List every problem with its exact figures, to compare two builds bit for bit
     #[arg(long)]
     list: bool,
 }
 
 pub fn run(
-    &Arguments { count, from, step, time_limit, ref reg_types, list }: &Arguments,
+    &Arguments { count, from, step, time_limit, ref reg_types, partial, list }: &Arguments,
 ) -> Result<()> {
     let problem_of = |seed: u64| match reg_types.get(seed as usize % reg_types.len().max(1)) {
         None => Awkward::new(seed),
@@ -44,6 +48,8 @@ pub fn run(
         Some(Regulariser::Kl) => Awkward::new(seed).regularised(Term::Kl),
         Some(_) => Awkward::new(seed).regularised(Term::Entropy),
     };
+    let problem_of =
+        |seed: u64| if partial { problem_of(seed).partial() } else { problem_of(seed) };
     let solve = |seed: u64| {
         let (problem, started) = (problem_of(seed), Instant::now());
         let outcome = problem.prove(Duration::from_secs(time_limit));

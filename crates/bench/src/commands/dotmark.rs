@@ -61,6 +61,7 @@ pub fn run(Arguments { sides, metrics, every, data, out }: &Arguments) -> Result
         ensure!(pictures.len() == COUNT * COUNT, "dotmark.npz has {} pictures", pictures.len());
         let distance = match metric.as_str() {
             "cityblock" => Distance::Cityblock,
+            "chebyshev" => Distance::Chebyshev,
             "euclidean" => Distance::Euclidean,
             _ => Distance::SqEuclidean,
         };

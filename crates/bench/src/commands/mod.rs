@@ -11,3 +11,4 @@ pub mod screening;
 mod selection;
 pub mod shapes;
 pub mod time;
+pub mod variants;

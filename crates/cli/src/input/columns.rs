@@ -38,7 +38,11 @@ impl ColumnArgs {
     pub(super) fn selection(&self, role: Role) -> Selection {
         let mut selection = Selection::default();
         let columns = value_for(role, &self.columns);
-        selection.columns = columns.iter().flat_map(|list| list.split(',')).map(|name| name.trim().to_owned()).collect();
+        selection.columns = columns
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(|name| name.trim().to_owned())
+            .collect();
         selection.weight_column = value_for(role, &self.weight_column);
         selection.label_column = value_for(role, &self.label_column);
         selection.group_column = value_for(role, &self.group_column);
@@ -56,12 +60,17 @@ impl ColumnArgs {
     /// A flag that was given, and that none of the `inputs` can use.
     pub(super) fn unused(&self, inputs: &[Role]) -> Option<&'static str> {
         fn is_unused<T>(given: &[Scoped<T>], users: &[Role], inputs: &[Role]) -> bool {
-            let uses = |scoped: &Scoped<T>, role: &Role| users.contains(role) && scoped.role.is_none_or(|scope| scope == *role);
+            let uses = |scoped: &Scoped<T>, role: &Role| {
+                users.contains(role) && scoped.role.is_none_or(|scope| scope == *role)
+            };
             given.iter().any(|scoped| !inputs.iter().any(|role| uses(scoped, role)))
         }
         let points = &[Role::Source, Role::Target];
         let flags = [
-            ("columns", is_unused(&self.columns, &[Role::Source, Role::Target, Role::Edges], inputs)),
+            (
+                "columns",
+                is_unused(&self.columns, &[Role::Source, Role::Target, Role::Edges], inputs),
+            ),
             ("weight-column", is_unused(&self.weight_column, points, inputs)),
             ("label-column", is_unused(&self.label_column, points, inputs)),
             ("group-column", is_unused(&self.group_column, points, inputs)),
@@ -73,8 +82,11 @@ impl ColumnArgs {
 
 /// A column may itself be named like an input, as in `source=blood`.
 fn condition(text: &str) -> Result<Scoped<(String, String)>, String> {
-    let scoped = text.split_once('=').and_then(|(name, rest)| Role::named(name).ok().zip(rest.split_once('=')));
-    let (role, test) = scoped.map_or((None, text.split_once('=')), |(role, test)| (Some(role), Some(test)));
+    let scoped = text
+        .split_once('=')
+        .and_then(|(name, rest)| Role::named(name).ok().zip(rest.split_once('=')));
+    let (role, test) =
+        scoped.map_or((None, text.split_once('=')), |(role, test)| (Some(role), Some(test)));
     let (name, value) = test.ok_or("expected NAME=VALUE, as in day=0 or source=day=0")?;
     Ok(Scoped { role, value: (name.trim().to_owned(), value.trim().to_owned()) })
 }

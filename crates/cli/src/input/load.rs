@@ -4,7 +4,10 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder, Side};
-use tamis_io::{Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, latitude_first, match_columns, match_labels};
+use tamis_io::{
+    Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, latitude_first,
+    match_columns, match_labels,
+};
 
 use super::{InputArgs, Role, advice};
 use crate::Failure;
@@ -53,9 +56,12 @@ impl Numbers {
     pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
         let cost = match self.costs {
             Costs::Matrix(matrix) => matrix.into_cost()?,
-            Costs::Points([source, target], (metric, scale)) => Cost::points_at_scale(source, target, metric, scale)?,
+            Costs::Points([source, target], (metric, scale)) => {
+                Cost::points_at_scale(source, target, metric, scale)?
+            }
         };
-        let mut builder = Problem::builder(self.max_cost.into_iter().try_fold(cost, Cost::with_max_cost)?);
+        let mut builder =
+            Problem::builder(self.max_cost.into_iter().try_fold(cost, Cost::with_max_cost)?);
         let [source, target] = self.weights;
         if let Some(weights) = source {
             builder = builder.source_weights(weights);
@@ -73,15 +79,18 @@ impl InputArgs {
         if let Some(flag) = self.columns.unused(&given) {
             return Err(Failure::UnusedFlag { flag });
         }
-        let mut loader = Loader { arguments: self, summary: Summary::default(), sides: Default::default() };
+        let mut loader =
+            Loader { arguments: self, summary: Summary::default(), sides: Default::default() };
         let mut costs = loader.costs()?;
         for side in Side::BOTH {
             loader.weights(side, &mut costs)?;
         }
         let Loader { summary, sides: [sources, targets], .. } = loader;
         let repeats_indices = |labels: &Vec<String>| labels[0] == "0" && are_numbering(labels);
-        let labels = [sources.labels, targets.labels].map(|labels| labels.filter(|l| !repeats_indices(l)));
-        let numbers = Numbers { costs, max_cost: self.max_cost, weights: [sources.weights, targets.weights] };
+        let labels =
+            [sources.labels, targets.labels].map(|labels| labels.filter(|l| !repeats_indices(l)));
+        let numbers =
+            Numbers { costs, max_cost: self.max_cost, weights: [sources.weights, targets.weights] };
         Ok(Inputs { numbers, labels, groups: [sources.groups, targets.groups], summary })
     }
 
@@ -117,11 +126,17 @@ impl InputArgs {
 
     /// Names the file that an error of validation comes from.
     pub fn blame(&self, error: Error) -> Failure {
-        let points = |side: Side| side.pick([Role::Source, Role::SourceImage], [Role::Target, Role::TargetImage]);
+        let points = |side: Side| {
+            side.pick([Role::Source, Role::SourceImage], [Role::Target, Role::TargetImage])
+        };
         let roles = match error {
             Error::Cost { .. } | Error::DuplicateEntry { .. } => vec![Role::Cost, Role::Edges],
-            Error::Coordinate { side, .. } | Error::ZeroVector { side, .. } | Error::Latitude { side, .. } => points(side).to_vec(),
-            Error::Weight { side, .. } => [&[side.pick(Role::SourceWeights, Role::TargetWeights)], &points(side)[..]].concat(),
+            Error::Coordinate { side, .. }
+            | Error::ZeroVector { side, .. }
+            | Error::Latitude { side, .. } => points(side).to_vec(),
+            Error::Weight { side, .. } => {
+                [&[side.pick(Role::SourceWeights, Role::TargetWeights)], &points(side)[..]].concat()
+            }
             _ => Vec::new(),
         };
         match roles.into_iter().find_map(|role| self.path(role)) {
@@ -154,21 +169,33 @@ impl Loader<'_> {
     ) -> Result<T, Failure> {
         let arguments = self.arguments;
         let path = arguments.path(role).ok_or(Error::Missing { argument: role.flag() })?;
-        let input = Input::new(path, &arguments.text.options(role)).select(arguments.columns.selection(role));
+        let input = Input::new(path, &arguments.text.options(role))
+            .select(arguments.columns.selection(role));
         let found = reader(&input).map_err(|error| advice::explain(error, role))?;
         let description = describe(&found);
-        for doubt in description.doubts().iter().filter(|doubt| !(doubt.setting == Some(Setting::Metric) && arguments.is_map())) {
-            let advice = doubt.setting.map_or(String::new(), |setting| format!("; {}", advice::settle(setting, role)));
+        for doubt in description
+            .doubts()
+            .iter()
+            .filter(|doubt| !(doubt.setting == Some(Setting::Metric) && arguments.is_map()))
+        {
+            let advice = doubt
+                .setting
+                .map_or(String::new(), |setting| format!("; {}", advice::settle(setting, role)));
             self.summary.warn(format!("{}: {doubt}{advice}", path.display()));
         }
-        self.summary.add(&role.flag().replace('-', " "), format_args!("{}: {description}", path.display()));
+        self.summary
+            .add(&role.flag().replace('-', " "), format_args!("{}: {description}", path.display()));
         Ok(found)
     }
 
     fn costs(&mut self) -> Result<Costs, Failure> {
         let table = match (&self.arguments.cost, &self.arguments.edges) {
-            (Some(_), _) => self.read(Role::Cost, |input| input.costs(), |table| &table.description)?,
-            (_, Some(_)) => self.read(Role::Edges, |input| input.edges(), |table| &table.description)?,
+            (Some(_), _) => {
+                self.read(Role::Cost, |input| input.costs(), |table| &table.description)?
+            }
+            (_, Some(_)) => {
+                self.read(Role::Edges, |input| input.edges(), |table| &table.description)?
+            }
             _ => return self.clouds(),
         };
         (self.sides[0].labels, self.sides[1].labels) = (table.row_labels, table.column_labels);
@@ -178,8 +205,12 @@ impl Loader<'_> {
     fn clouds(&mut self) -> Result<Costs, Failure> {
         let (source, source_names) = self.cloud(Side::Source)?;
         let (mut target, target_names) = self.cloud(Side::Target)?;
-        if let Some((wanted, given)) = source_names.zip(target_names).filter(|(wanted, given)| wanted != given) {
-            let shared = wanted.iter().filter(|name| given.iter().any(|other| other.to_lowercase() == name.to_lowercase()));
+        if let Some((wanted, given)) =
+            source_names.zip(target_names).filter(|(wanted, given)| wanted != given)
+        {
+            let shared = wanted.iter().filter(|name| {
+                given.iter().any(|other| other.to_lowercase() == name.to_lowercase())
+            });
             match match_columns(&wanted, &given) {
                 Some(order) => {
                     target = with_columns(&target, &order)?;
@@ -199,15 +230,30 @@ impl Loader<'_> {
     fn cloud(&mut self, side: Side) -> Result<(DenseMatrix<'static>, Labels), Failure> {
         let image = side.pick(Role::SourceImage, Role::TargetImage);
         let Points { table, weights, groups, .. } = match self.arguments.path(image) {
-            Some(_) => self.read(image, |input| input.image(), |points| &points.table.description)?,
-            None => self.read(side.pick(Role::Source, Role::Target), |input| input.points(), |points| &points.table.description)?,
+            Some(_) => {
+                self.read(image, |input| input.image(), |points| &points.table.description)?
+            }
+            None => self.read(
+                side.pick(Role::Source, Role::Target),
+                |input| input.points(),
+                |points| &points.table.description,
+            )?,
         };
         self.sides[side.pick(0, 1)] = Known { labels: table.row_labels, groups, weights };
         let names = table.column_labels;
-        Ok(match names.as_ref().filter(|_| self.arguments.is_map()).and_then(|names| Some((latitude_first(names)?, names))) {
-            Some((order, names)) => (with_columns(&table.values, &order)?, Some(order.iter().map(|&k| names[k].clone()).collect())),
-            None => (table.values, names),
-        })
+        Ok(
+            match names
+                .as_ref()
+                .filter(|_| self.arguments.is_map())
+                .and_then(|names| Some((latitude_first(names)?, names)))
+            {
+                Some((order, names)) => (
+                    with_columns(&table.values, &order)?,
+                    Some(order.iter().map(|&k| names[k].clone()).collect()),
+                ),
+                None => (table.values, names),
+            },
+        )
     }
 
     /// Puts the weights in the order of their points. Points with no names take those of the weights.
@@ -220,23 +266,36 @@ impl Loader<'_> {
         // An edge list does not show the points that have no edge.
         let count = side.pick(costs.shape().0, costs.shape().1);
         let most = if self.arguments.edges.is_some() { usize::MAX } else { count };
-        let Table { mut values, row_labels, .. } = self.read(role, |input| input.weights(count..=most), |table| &table.description)?;
+        let Table { mut values, row_labels, .. } =
+            self.read(role, |input| input.weights(count..=most), |table| &table.description)?;
         let Known { labels, weights, .. } = &mut self.sides[side.pick(0, 1)];
         if let Costs::Matrix(Matrix::Sparse { shape, .. }) = costs {
             *side.pick(&mut shape.0, &mut shape.1) = values.len();
         }
         if let Some(labels) = labels.as_mut().filter(|labels| labels.len() < values.len()) {
             let known = HashSet::<String>::from_iter(labels.iter().cloned());
-            labels.extend(row_labels.iter().flatten().filter(|name| !known.contains(*name)).cloned());
+            labels
+                .extend(row_labels.iter().flatten().filter(|name| !known.contains(*name)).cloned());
             if labels.len() != values.len() {
-                let (found, expected) = (format!("{} weights", values.len()), format!("{count}, or more that have the edge list's names among theirs"));
+                let (found, expected) = (
+                    format!("{} weights", values.len()),
+                    format!("{count}, or more that have the edge list's names among theirs"),
+                );
                 return Err(tamis_io::Error::new(path, Cause::Shape { found, expected }).into());
             }
         }
         if let Some(given) = row_labels {
             // The indices of an edge list name its points, if the weights have the same.
-            let indices = self.arguments.edges.as_ref().map(|_| Vec::from_iter((0..given.len()).map(|k| k.to_string())));
-            let order = labels.as_ref().or(indices.as_ref()).map(|wanted| match_labels(wanted, &given)).transpose();
+            let indices = self
+                .arguments
+                .edges
+                .as_ref()
+                .map(|_| Vec::from_iter((0..given.len()).map(|k| k.to_string())));
+            let order = labels
+                .as_ref()
+                .or(indices.as_ref())
+                .map(|wanted| match_labels(wanted, &given))
+                .transpose();
             match order.map_err(|cause| tamis_io::Error::new(path, cause))?.flatten() {
                 Some(order) => {
                     values = order.into_iter().map(|position| values[position]).collect();

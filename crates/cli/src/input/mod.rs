@@ -111,10 +111,24 @@ enum Role {
 }
 
 impl Role {
-    const ALL: [Self; 8] = [Self::Cost, Self::Edges, Self::Source, Self::Target, Self::SourceImage, Self::TargetImage, Self::SourceWeights, Self::TargetWeights];
+    const ALL: [Self; 8] = [
+        Self::Cost,
+        Self::Edges,
+        Self::Source,
+        Self::Target,
+        Self::SourceImage,
+        Self::TargetImage,
+        Self::SourceWeights,
+        Self::TargetWeights,
+    ];
 
     fn named(name: &str) -> Result<Self, String> {
-        let unknown = || format!("unknown input `{name}`; the choices are {}", Self::ALL.map(Self::flag).join(", "));
+        let unknown = || {
+            format!(
+                "unknown input `{name}`; the choices are {}",
+                Self::ALL.map(Self::flag).join(", ")
+            )
+        };
         Self::ALL.into_iter().find(|role| role.flag() == name).ok_or_else(unknown)
     }
 

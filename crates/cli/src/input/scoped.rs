@@ -18,7 +18,9 @@ impl<T: FromStr<Err: Display>> FromStr for Scoped<T> {
 
     fn from_str(text: &str) -> Result<Self, String> {
         Ok(match text.split_once('=') {
-            Some((name, value)) => Self { role: Some(Role::named(name)?), value: values::parse(value)? },
+            Some((name, value)) => {
+                Self { role: Some(Role::named(name)?), value: values::parse(value)? }
+            }
             None => Self { role: None, value: values::parse(text)? },
         })
     }

@@ -6,6 +6,7 @@ mod path;
 mod refusals;
 mod solving;
 mod stopping;
+mod tables;
 
 use std::fs;
 use std::process::{Command, Output};

@@ -39,7 +39,7 @@ fn mistakes_are_refused_with_their_cause() {
     let folder = clouds(10);
     folder.run(&format!("path {CLOUDS} --rho-max 2 --out p.tamis"), 0);
     let saved = fs::read(folder.0.path().join("p.tamis")).unwrap();
-    let altered = |at: usize| [&saved[..at], &[saved[at] ^ 2], &saved[at + 1..]].concat();
+    let altered = |at: usize| [&saved[..at], &[saved[at] ^ 1], &saved[at + 1..]].concat();
     for (name, bytes) in
         [("short", saved[..99].to_vec()), ("flipped", altered(99)), ("newer", altered(8))]
     {

@@ -35,7 +35,10 @@ pub struct Selection {
 impl Selection {
     fn is_empty(&self) -> bool {
         let named = [&self.weight_column, &self.label_column, &self.group_column];
-        self.columns.is_empty() && self.conditions.is_empty() && self.ignored.is_empty() && named.iter().all(|name| name.is_none())
+        self.columns.is_empty()
+            && self.conditions.is_empty()
+            && self.ignored.is_empty()
+            && named.iter().all(|name| name.is_none())
     }
 }
 
@@ -74,9 +77,18 @@ pub(crate) struct Roles {
 impl Roles {
     /// `labels` says whether the first column holds labels, if that is certain. `Some(false)` also takes
     /// the columns that are named like ids as numbers.
-    pub fn new(names: &[String], kinds: &[Kind], labels: Option<bool>, selection: &Selection) -> Result<Self, Cause> {
-        let place = |name: &Option<String>| name.as_deref().map(|name| find(names, name)).transpose();
-        let tests = selection.conditions.iter().map(|(name, value)| Ok((find(names, name)?, value.clone())));
+    pub fn new(
+        names: &[String],
+        kinds: &[Kind],
+        labels: Option<bool>,
+        selection: &Selection,
+    ) -> Result<Self, Cause> {
+        let place =
+            |name: &Option<String>| name.as_deref().map(|name| find(names, name)).transpose();
+        let tests = selection
+            .conditions
+            .iter()
+            .map(|(name, value)| Ok((find(names, name)?, value.clone())));
         let mut roles = Self {
             weight: place(&selection.weight_column)?,
             label: place(&selection.label_column)?,
@@ -88,22 +100,43 @@ impl Roles {
             roles.coordinates.extend(expand(names, item)?);
         }
         let ignored = selection.ignored.iter().filter_map(|name| find(names, name).ok());
-        let used = Vec::from_iter(roles.tests.iter().map(|test| test.0).chain(roles.weight).chain(roles.label).chain(roles.group).chain(ignored).chain(roles.coordinates.iter().copied()));
-        let is_id = |&k: &usize| kinds[k] != Kind::Numbers && labels != Some(false) && meaning(&names[k]) == Some(Meaning::Id);
+        let used = Vec::from_iter(
+            roles
+                .tests
+                .iter()
+                .map(|test| test.0)
+                .chain(roles.weight)
+                .chain(roles.label)
+                .chain(roles.group)
+                .chain(ignored)
+                .chain(roles.coordinates.iter().copied()),
+        );
+        let is_id = |&k: &usize| {
+            kinds[k] != Kind::Numbers
+                && labels != Some(false)
+                && meaning(&names[k]) == Some(Meaning::Id)
+        };
         let is_first_labels = |&k: &usize| k == 0 && labels == Some(true);
         let free = || (0..names.len()).filter(|k| !used.contains(k));
         // A nameless column of integers is an index that some program added.
         let is_index = |k: &usize| names[*k].is_empty() && kinds[*k] == Kind::Integers;
         let first = free().find(is_first_labels);
         let label = roles.label.or(first.filter(|k| !is_index(k))).or(free().find(is_id)).or(first);
-        let (others, numeric): (Vec<_>, Vec<_>) =
-            free().filter(|&k| Some(k) != label).partition(|k| kinds[*k] == Kind::Text || is_id(k) || is_first_labels(k));
-        let group = roles.group.or(others.iter().copied().find(|&k| kinds[k] == Kind::Text && !is_id(&k) && !is_first_labels(&k)));
+        let (others, numeric): (Vec<_>, Vec<_>) = free()
+            .filter(|&k| Some(k) != label)
+            .partition(|k| kinds[*k] == Kind::Text || is_id(k) || is_first_labels(k));
+        let group = roles.group.or(others
+            .iter()
+            .copied()
+            .find(|&k| kinds[k] == Kind::Text && !is_id(&k) && !is_first_labels(&k)));
         if selection.columns.is_empty() {
             (roles.coordinates, roles.left_out) = (numeric, others);
         }
         if roles.coordinates.is_empty() {
-            return Err(Cause::Shape { found: format!("the columns {}", listed(names)), expected: "one of coordinates".to_owned() });
+            return Err(Cause::Shape {
+                found: format!("the columns {}", listed(names)),
+                expected: "one of coordinates".to_owned(),
+            });
         }
         Ok(Self { label, group, ..roles })
     }
@@ -118,25 +151,43 @@ impl Roles {
 
     /// For the summary.
     pub fn details(&self, names: &[String]) -> Vec<String> {
-        let named = |places: &[usize]| listed(&Vec::from_iter(places.iter().map(|&k| if names[k].is_empty() { format!("column {}", k + 1) } else { names[k].clone() })));
-        let tests = self.tests.iter().map(|(k, value)| format!("rows where {} is `{}`", named(&[*k]), excerpt(value)));
+        let named = |places: &[usize]| {
+            listed(&Vec::from_iter(places.iter().map(|&k| {
+                if names[k].is_empty() { format!("column {}", k + 1) } else { names[k].clone() }
+            })))
+        };
+        let tests = self
+            .tests
+            .iter()
+            .map(|(k, value)| format!("rows where {} is `{}`", named(&[*k]), excerpt(value)));
         let parts = [
             self.label.filter(|&k| k > 0).map(|k| format!("labels from {}", named(&[k]))),
             self.weight.map(|k| format!("weights from {}", named(&[k]))),
-            (!self.left_out.is_empty()).then(|| format!("left out as text or ids: {}", named(&self.left_out))),
+            (!self.left_out.is_empty())
+                .then(|| format!("left out as text or ids: {}", named(&self.left_out))),
         ];
         tests.chain(parts.into_iter().flatten()).collect()
     }
 }
 
 pub(crate) fn find(names: &[String], name: &str) -> Result<usize, Cause> {
-    let only = |matches: &dyn Fn(&String) -> bool| match Vec::from_iter((0..names.len()).filter(|&k| matches(&names[k])))[..] {
+    let only = |matches: &dyn Fn(&String) -> bool| match Vec::from_iter(
+        (0..names.len()).filter(|&k| matches(&names[k])),
+    )[..]
+    {
         [] => None,
         [k] => Some(Ok(k)),
         _ => Some(Err(Cause::DuplicateLabel { label: excerpt(name) })),
     };
-    let by_place = || name.parse().ok().filter(|place| (1..=names.len()).contains(place)).map(|place: usize| Ok(place - 1));
-    let found = only(&|known| known == name).or_else(|| only(&|known| key(known) == key(name))).or_else(by_place);
+    let by_place = || {
+        name.parse()
+            .ok()
+            .filter(|place| (1..=names.len()).contains(place))
+            .map(|place: usize| Ok(place - 1))
+    };
+    let found = only(&|known| known == name)
+        .or_else(|| only(&|known| key(known) == key(name)))
+        .or_else(by_place);
     found.unwrap_or_else(|| Err(Cause::Column { name: excerpt(name), choices: listed(names) }))
 }
 
@@ -148,23 +199,38 @@ fn expand(names: &[String], item: &str) -> Result<Vec<usize>, Cause> {
     let (start, end) = (find(names, first)?, find(names, last)?);
     let numbered = |name: &str| {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-        name[stem.len()..].parse::<u64>().ok().map(|number| (key(stem), number)).filter(|_| !stem.is_empty())
+        name[stem.len()..]
+            .parse::<u64>()
+            .ok()
+            .map(|number| (key(stem), number))
+            .filter(|_| !stem.is_empty())
     };
     let mut places = match (numbered(first), numbered(last)) {
         (Some((stem, from)), Some((other, to))) if stem == other => {
-            let number = |k: usize| numbered(&names[k]).filter(|own| own.0 == stem).map(|own| own.1);
-            let mut places = Vec::from_iter((0..names.len()).filter(|&k| number(k).is_some_and(|own| (from..=to).contains(&own))));
+            let number =
+                |k: usize| numbered(&names[k]).filter(|own| own.0 == stem).map(|own| own.1);
+            let mut places = Vec::from_iter(
+                (0..names.len())
+                    .filter(|&k| number(k).is_some_and(|own| (from..=to).contains(&own))),
+            );
             places.sort_by_key(|&k| number(k));
             places
         }
         _ => (start..=end).collect(),
     };
     places.dedup();
-    if places.is_empty() { Err(Cause::Malformed(format!("the range `{}` runs backwards", excerpt(item)))) } else { Ok(places) }
+    if places.is_empty() {
+        Err(Cause::Malformed(format!("the range `{}` runs backwards", excerpt(item))))
+    } else {
+        Ok(places)
+    }
 }
 
 /// Applies a selection to a table that holds numbers alone.
-pub(crate) fn select(table: Table<DenseMatrix<'static>>, selection: &Selection) -> Result<Points, Cause> {
+pub(crate) fn select(
+    table: Table<DenseMatrix<'static>>,
+    selection: &Selection,
+) -> Result<Points, Cause> {
     if selection.is_empty() {
         return Ok(Points { table, weights: None, groups: None });
     }
@@ -172,10 +238,16 @@ pub(crate) fn select(table: Table<DenseMatrix<'static>>, selection: &Selection) 
     let (count, width) = values.shape();
     let names = column_labels.clone().unwrap_or_else(|| vec![String::new(); width]);
     let roles = Roles::new(&names, &vec![Kind::Numbers; width], Some(false), selection)?;
-    let passes = |&row: &usize| roles.tests.iter().all(|(k, value)| value.parse() == Ok(values.get(row, *k)));
+    let passes = |&row: &usize| {
+        roles.tests.iter().all(|(k, value)| value.parse() == Ok(values.get(row, *k)))
+    };
     let rows = Vec::from_iter((0..count).filter(passes));
     if let Some((k, value)) = roles.tests.first().filter(|_| rows.is_empty()) {
-        return Err(Cause::NoRows { column: format!("column {}", k + 1), value: excerpt(value), seen: format!("`{}`", values.get(0, *k)) });
+        return Err(Cause::NoRows {
+            column: format!("column {}", k + 1),
+            value: excerpt(value),
+            seen: format!("`{}`", values.get(0, *k)),
+        });
     }
     let column = |k: usize| Vec::from_iter(rows.iter().map(|&row| values.get(row, k)));
     let texts = |k: usize| column(k).iter().map(f64::to_string).collect();
@@ -183,9 +255,14 @@ pub(crate) fn select(table: Table<DenseMatrix<'static>>, selection: &Selection) 
     description.shape = (rows.len(), roles.coordinates.len());
     description.details.extend(roles.details(&names));
     let table = Table {
-        values: filled(coordinates.map(|(row, k)| values.get(row, k)).collect(), description.shape, Order::RowMajor),
+        values: filled(
+            coordinates.map(|(row, k)| values.get(row, k)).collect(),
+            description.shape,
+            Order::RowMajor,
+        ),
         row_labels: roles.label.map(texts),
-        column_labels: column_labels.map(|_| roles.coordinates.iter().map(|&k| names[k].clone()).collect()),
+        column_labels: column_labels
+            .map(|_| roles.coordinates.iter().map(|&k| names[k].clone()).collect()),
         description,
     };
     Ok(Points { table, weights: roles.weight.map(column), groups: roles.group.map(texts) })
@@ -195,7 +272,8 @@ pub(crate) fn select(table: Table<DenseMatrix<'static>>, selection: &Selection) 
 pub fn match_columns(wanted: &[String], given: &[String]) -> Option<Vec<usize>> {
     let folded = |names: &[String]| Vec::from_iter(names.iter().map(|name| key(name)));
     let by = |wanted: &[String], given: &[String]| crate::labels::positions(wanted, given).ok();
-    (wanted.len() == given.len()).then(|| by(wanted, given).or_else(|| by(&folded(wanted), &folded(given))))?
+    (wanted.len() == given.len())
+        .then(|| by(wanted, given).or_else(|| by(&folded(wanted), &folded(given))))?
 }
 
 /// The places of the latitude and the longitude, if these two columns are named so.

@@ -15,17 +15,35 @@ pub(crate) enum Meaning {
 
 /// Any word of a name may be one of these.
 const WORDS: [(Meaning, &str); 6] = [
-    (Meaning::Id, "id ids uid uuid guid barcode identifier identifiant identificador identificativo kennung cellid objectid rowid geoid fid oid gid ид идентификатор 编号 編號"),
-    (Meaning::Weight, "weight weights wt mass count counts freq frequency population pop abundance intensity amount quantity qty supply demand capacity prob probability ncount poids masse effectif quantite gewicht anzahl menge haufigkeit einwohner peso pesos masa massa cantidad conteo recuento poblacion quantidade contagem quantita aantal waga вес масса количество 权重 数量 重み"),
-    (Meaning::Cluster, "cluster clusters class type celltype group category batch sample samples leiden louvain condition donor replicate groupe classe categorie gruppe klasse typ kategorie grupo clase tipo categoria gruppo кластер класс группа тип 类别"),
-    (Meaning::Time, "day days time timepoint week month year hour hours date stage dpi jour temps semaine mois annee heure tag zeit zeitpunkt woche monat jahr dia tiempo semana ano fecha tempo giorno anno dag день время год 天 时间 日"),
+    (
+        Meaning::Id,
+        "id ids uid uuid guid barcode identifier identifiant identificador identificativo kennung cellid objectid rowid geoid fid oid gid ид идентификатор 编号 編號",
+    ),
+    (
+        Meaning::Weight,
+        "weight weights wt mass count counts freq frequency population pop abundance intensity amount quantity qty supply demand capacity prob probability ncount poids masse effectif quantite gewicht anzahl menge haufigkeit einwohner peso pesos masa massa cantidad conteo recuento poblacion quantidade contagem quantita aantal waga вес масса количество 权重 数量 重み",
+    ),
+    (
+        Meaning::Cluster,
+        "cluster clusters class type celltype group category batch sample samples leiden louvain condition donor replicate groupe classe categorie gruppe klasse typ kategorie grupo clase tipo categoria gruppo кластер класс группа тип 类别",
+    ),
+    (
+        Meaning::Time,
+        "day days time timepoint week month year hour hours date stage dpi jour temps semaine mois annee heure tag zeit zeitpunkt woche monat jahr dia tiempo semana ano fecha tempo giorno anno dag день время год 天 时间 日",
+    ),
     (Meaning::Latitude, "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度"),
-    (Meaning::Longitude, "lon lng long longitude longitud longitudine lange laenge langengrad долгота 经度 経度"),
+    (
+        Meaning::Longitude,
+        "lon lng long longitude longitud longitudine lange laenge langengrad долгота 经度 経度",
+    ),
 ];
 
 /// These count only as the whole name.
 const NAMES: [(Meaning, &str); 2] = [
-    (Meaning::Id, "index idx label name nom nombre nome key no nr nummer numero row unnamed0 номер имя"),
+    (
+        Meaning::Id,
+        "index idx label name nom nombre nome key no nr nummer numero row unnamed0 номер имя",
+    ),
     (Meaning::Weight, "w n size"),
 ];
 
@@ -65,7 +83,9 @@ fn is_in(list: &str, word: &str) -> bool {
 pub(crate) fn meaning(name: &str) -> Option<Meaning> {
     let words = words(name);
     let whole = NAMES.iter().find(|(_, list)| is_in(list, &words.concat()));
-    whole.or_else(|| WORDS.iter().find(|(_, list)| words.iter().any(|word| is_in(list, word)))).map(|found| found.0)
+    whole
+        .or_else(|| WORDS.iter().find(|(_, list)| words.iter().any(|word| is_in(list, word))))
+        .map(|found| found.0)
 }
 
 /// The form in which the columns of two files are compared.
@@ -81,7 +101,10 @@ pub(crate) fn is_row_kind(name: &str) -> bool {
 }
 
 pub(crate) fn are_ends(first: &str, second: &str) -> bool {
-    [first, second].iter().zip(ENDS).all(|(name, list)| words(name).iter().any(|word| is_in(list, word)))
+    [first, second]
+        .iter()
+        .zip(ENDS)
+        .all(|(name, list)| words(name).iter().any(|word| is_in(list, word)))
 }
 
 pub(crate) fn is_total(name: &str) -> bool {

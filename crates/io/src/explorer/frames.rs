@@ -30,8 +30,14 @@ impl Frames {
         let drawn = shown.each_ref().map(Vec::len);
         let mut places: HashMap<usize, usize> = shown[1].iter().copied().zip(0..).collect();
         let mut frames = Vec::new();
-        for (rho, plan, cost) in rhos(path).into_iter().filter_map(|rho| Some((rho, path.plan_at(rho).ok()?, path.transport_cost_at(rho)))) {
-            let links = shown[0].iter().enumerate().flat_map(|(place, &i)| plan.row(i).map(move |(j, mass)| (place, j, mass)));
+        for (rho, plan, cost) in rhos(path)
+            .into_iter()
+            .filter_map(|rho| Some((rho, path.plan_at(rho).ok()?, path.transport_cost_at(rho))))
+        {
+            let links = shown[0]
+                .iter()
+                .enumerate()
+                .flat_map(|(place, &i)| plan.row(i).map(move |(j, mass)| (place, j, mass)));
             let mut links = Vec::from_iter(links);
             let is_thinned = links.len() > MOST_LINKS;
             links.sort_by(|a, b| b.2.total_cmp(&a.2));
@@ -45,11 +51,16 @@ impl Frames {
             });
             let marginals = Side::BOTH.map(|side| plan.marginal(side));
             // In thousandths of the heaviest weight.
-            let heaviest = Side::BOTH.iter().flat_map(|&side| path.weights(side)).fold(f64::MIN_POSITIVE, |most, &w| most.max(w));
+            let heaviest = Side::BOTH
+                .iter()
+                .flat_map(|&side| path.weights(side))
+                .fold(f64::MIN_POSITIVE, |most, &w| most.max(w));
             let thousandths = |mass: f64, unit: f64| (1000.0 * mass / unit).round() as u32;
             let shares = Side::BOTH.map(|side| {
                 let (s, weights) = (side.pick(0, 1), path.weights(side));
-                Vec::from_iter(shown[s][..drawn[s]].iter().map(|&k| if weights[k] > 0.0 { thousandths(marginals[s][k], weights[k]) } else { 0 }))
+                Vec::from_iter(shown[s][..drawn[s]].iter().map(|&k| {
+                    if weights[k] > 0.0 { thousandths(marginals[s][k], weights[k]) } else { 0 }
+                }))
             });
             let short = Side::BOTH.map(|side| {
                 let points = marginals[side.pick(0, 1)].iter().zip(path.weights(side));
@@ -78,7 +89,8 @@ fn rhos(path: &Path) -> Vec<f64> {
     let lowest = (0.5 * first).max(start);
     let highest = breakpoints.last().map_or(first, |last| 4.0 * last).min(end);
     let rho = |k: usize| lowest * (highest / lowest).powf(k as f64 / (MOST_FRAMES - 1) as f64);
-    let mut rhos = Vec::from_iter((0..MOST_FRAMES).map(|k| rounded(rho(k)).max(lowest).min(highest)));
+    let mut rhos =
+        Vec::from_iter((0..MOST_FRAMES).map(|k| rounded(rho(k)).max(lowest).min(highest)));
     rhos.dedup();
     rhos
 }
@@ -87,7 +99,10 @@ fn rhos(path: &Path) -> Vec<f64> {
 fn between(path: &Path, plan: &Plan, Groups { names, of }: &Groups) -> Vec<Vec<f64>> {
     let mut table = vec![vec![0.0; names.len() + 1]; names.len()];
     plan.entries().for_each(|(i, j, mass)| table[of[0][i]][of[1][j]] += mass);
-    of[0].iter().zip(path.weights(Side::Source)).for_each(|(&group, w)| table[group][names.len()] += w);
+    of[0]
+        .iter()
+        .zip(path.weights(Side::Source))
+        .for_each(|(&group, w)| table[group][names.len()] += w);
     table.iter_mut().flatten().for_each(|mass| *mass = rounded(*mass));
     table
 }
@@ -96,6 +111,9 @@ fn between(path: &Path, plan: &Plan, Groups { names, of }: &Groups) -> Vec<Vec<f
 pub(super) fn sample(count: usize, most: usize) -> Vec<usize> {
     let runs = count.min(most);
     let start = |run: usize| run * count / runs;
-    let pick = |run: usize| start(run) + ((run as f64 * 0.618_034).fract() * (start(run + 1) - start(run)) as f64) as usize;
+    let pick = |run: usize| {
+        start(run)
+            + ((run as f64 * 0.618_034).fract() * (start(run + 1) - start(run)) as f64) as usize
+    };
     (0..runs).map(pick).collect()
 }

@@ -12,7 +12,8 @@ use frames::Frames;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
-const SCRIPTS: [&str; 3] = [include_str!("path.js"), include_str!("draw.js"), include_str!("page.js")];
+const SCRIPTS: [&str; 3] =
+    [include_str!("path.js"), include_str!("draw.js"), include_str!("page.js")];
 
 /// The curves are drawn through about this many breakpoints, and all those near the ends.
 const CURVE_POINTS: usize = 2000;
@@ -63,7 +64,8 @@ impl<'e> Explorer<'e> {
 
     /// Colours one side's points by a name each, and adds a table of the mass between the groups.
     pub fn groups(mut self, side: Side, names: Option<&'e [String]>) -> Self {
-        self.groups[side.pick(0, 1)] = names.filter(|names| names.len() == self.path.weights(side).len());
+        self.groups[side.pick(0, 1)] =
+            names.filter(|names| names.len() == self.path.weights(side).len());
         self
     }
 
@@ -72,12 +74,18 @@ impl<'e> Explorer<'e> {
         let (path, groups) = (self.path, self.grouped());
         let is_whole = path.engine() != PathEngine::Sandwich && path.stays().len() <= MOST_STAYS;
         let frames = (!is_whole).then(|| Frames::of(path, groups.as_ref()));
-        let fits = |[x, y]: &[&DenseMatrix; 2]| (x.shape().0, y.shape().0) == path.shape() && x.shape().1 == y.shape().1;
-        let plane = self.clouds.filter(fits).and_then(|clouds| projection::plane(clouds, self.is_map));
+        let fits = |[x, y]: &[&DenseMatrix; 2]| {
+            (x.shape().0, y.shape().0) == path.shape() && x.shape().1 == y.shape().1
+        };
+        let plane =
+            self.clouds.filter(fits).and_then(|clouds| projection::plane(clouds, self.is_map));
         let side = |side: Side| {
             let (s, count) = (side.pick(0, 1), path.weights(side).len());
-            let shown = frames.as_ref().map_or_else(|| (0..count).collect(), |frames| frames.shown[s].clone());
-            let each = |value: &dyn Fn(usize) -> Value| Value::from_iter(shown.iter().map(|&k| value(k)));
+            let shown = frames
+                .as_ref()
+                .map_or_else(|| (0..count).collect(), |frames| frames.shown[s].clone());
+            let each =
+                |value: &dyn Fn(usize) -> Value| Value::from_iter(shown.iter().map(|&k| value(k)));
             let number = |x: f64| if is_whole { json!(x) } else { json!(rounded(x)) };
             json!({
                 "count": count,
@@ -92,7 +100,8 @@ impl<'e> Explorer<'e> {
         };
         let curve = path.curve();
         let is_drawn = |k: usize| {
-            k.is_multiple_of(curve.len().div_ceil(CURVE_POINTS)) || k.min(curve.len() - k) < CURVE_POINTS / 10
+            k.is_multiple_of(curve.len().div_ceil(CURVE_POINTS))
+                || k.min(curve.len() - k) < CURVE_POINTS / 10
         };
         let drawn = curve.iter().enumerate().filter(|(k, _)| is_drawn(*k));
         let stays = path.stays().iter().map(|s| json!([s.row, s.column, s.cost, s.first, s.end]));
@@ -115,18 +124,24 @@ impl<'e> Explorer<'e> {
         });
         // With no `<` in it, no label can end its script element.
         let data = data.to_string().replace('<', "\\u003c");
-        PAGE.replacen("/* style */", STYLE, 1).replacen("/* scripts */", &SCRIPTS.concat(), 1).replacen("/* data */", &data, 1)
+        PAGE.replacen("/* style */", STYLE, 1)
+            .replacen("/* scripts */", &SCRIPTS.concat(), 1)
+            .replacen("/* data */", &data, 1)
     }
 
     /// Labels that are few and repeat serve as groups. A side with none is one group.
     fn grouped(&self) -> Option<Groups> {
         let given = Side::BOTH.map(|side| {
-            let repeats = |labels: &&[String]| BTreeSet::from_iter(*labels).len() <= MOST_GROUPS.min(labels.len() / 2);
+            let repeats = |labels: &&[String]| {
+                BTreeSet::from_iter(*labels).len() <= MOST_GROUPS.min(labels.len() / 2)
+            };
             self.groups[side.pick(0, 1)].or_else(|| self.path.labels(side).filter(repeats))
         });
         given.iter().flatten().next()?;
         let all = Side::BOTH.map(|side| {
-            let name = |k: usize| given[side.pick(0, 1)].map_or(side.pick("sources", "targets"), |names| &names[k]);
+            let name = |k: usize| {
+                given[side.pick(0, 1)].map_or(side.pick("sources", "targets"), |names| &names[k])
+            };
             Vec::from_iter((0..self.path.weights(side).len()).map(name))
         });
         let mut sorted = all.concat();
@@ -134,9 +149,12 @@ impl<'e> Explorer<'e> {
         let mut runs = Vec::from_iter(sorted.chunk_by(|a, b| a == b));
         runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
         let has_rest = runs.len() > MOST_GROUPS;
-        let mut names = Vec::from_iter(runs.iter().take(MOST_GROUPS - usize::from(has_rest)).map(|run| run[0].to_owned()));
+        let mut names = Vec::from_iter(
+            runs.iter().take(MOST_GROUPS - usize::from(has_rest)).map(|run| run[0].to_owned()),
+        );
         names.sort_by_key(|name| (name.parse::<i64>().ok(), name.clone()));
-        let place = |name: &str| names.iter().position(|known| known == name).unwrap_or(names.len());
+        let place =
+            |name: &str| names.iter().position(|known| known == name).unwrap_or(names.len());
         let of = all.map(|side| side.into_iter().map(place).collect());
         names.extend(has_rest.then(|| "all others".to_owned()));
         Some(Groups { names, of })

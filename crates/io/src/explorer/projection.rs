@@ -29,30 +29,56 @@ pub(super) fn plane(clouds: [&DenseMatrix; 2], is_map: bool) -> Option<Plane> {
         }
     };
     let places = clouds.map(|cloud| {
-        let place = |k: usize| axes.each_ref().map(|axis| axis.iter().enumerate().map(|(d, a)| a * cloud.get(k, d)).sum::<f64>());
+        let place = |k: usize| {
+            axes.each_ref()
+                .map(|axis| axis.iter().enumerate().map(|(d, a)| a * cloud.get(k, d)).sum::<f64>())
+        };
         Vec::from_iter((0..cloud.shape().0).map(place))
     });
     let all = || places.iter().flatten();
     let lowest = [0, 1].map(|axis| all().map(|place| place[axis]).fold(f64::MAX, f64::min));
-    let width = all().map(|place| (place[0] - lowest[0]).max(place[1] - lowest[1])).fold(f64::MIN_POSITIVE, f64::max);
-    let scaled = |place: &[f64; 2]| [0, 1].map(|axis| ((place[axis] - lowest[axis]) / width * RESOLUTION).round() as i32);
-    Some(Plane { points: places.each_ref().map(|side| side.iter().map(scaled).collect()), components })
+    let width = all()
+        .map(|place| (place[0] - lowest[0]).max(place[1] - lowest[1]))
+        .fold(f64::MIN_POSITIVE, f64::max);
+    let scaled = |place: &[f64; 2]| {
+        [0, 1].map(|axis| ((place[axis] - lowest[axis]) / width * RESOLUTION).round() as i32)
+    };
+    Some(Plane {
+        points: places.each_ref().map(|side| side.iter().map(scaled).collect()),
+        components,
+    })
 }
 
 /// The first two of both clouds together, and their share of the variance.
 fn principal_axes(clouds: [&DenseMatrix; 2]) -> ([Vec<f64>; 2], f64) {
     let dimension = clouds[0].shape().1;
-    let rows = clouds.iter().flat_map(|cloud| sample(cloud.shape().0, SAMPLE).into_iter().map(move |k| (cloud, k)));
-    let mut points = Vec::from_iter(rows.map(|(cloud, k)| Vec::from_iter((0..dimension).map(|d| cloud.get(k, d)))));
-    let mean = Vec::from_iter((0..dimension).map(|d| points.iter().map(|x| x[d]).sum::<f64>() / points.len() as f64));
-    let size = points.iter().flat_map(|x| x.iter().zip(&mean)).fold(f64::MIN_POSITIVE, |most, (x, mean)| most.max((x - mean).abs()));
-    points.iter_mut().flat_map(|x| x.iter_mut().zip(&mean)).for_each(|(x, mean)| *x = (*x - mean) / size);
+    let rows = clouds
+        .iter()
+        .flat_map(|cloud| sample(cloud.shape().0, SAMPLE).into_iter().map(move |k| (cloud, k)));
+    let mut points = Vec::from_iter(
+        rows.map(|(cloud, k)| Vec::from_iter((0..dimension).map(|d| cloud.get(k, d)))),
+    );
+    let mean = Vec::from_iter(
+        (0..dimension).map(|d| points.iter().map(|x| x[d]).sum::<f64>() / points.len() as f64),
+    );
+    let size = points
+        .iter()
+        .flat_map(|x| x.iter().zip(&mean))
+        .fold(f64::MIN_POSITIVE, |most, (x, mean)| most.max((x - mean).abs()));
+    points
+        .iter_mut()
+        .flat_map(|x| x.iter_mut().zip(&mean))
+        .for_each(|(x, mean)| *x = (*x - mean) / size);
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let variance = |points: &[Vec<f64>]| points.iter().map(|x| dot(x, x)).sum::<f64>();
     let total = variance(&points).max(f64::MIN_POSITIVE);
     let axes = [(); 2].map(|()| {
         // The furthest point is a start that has some of the first component.
-        let mut axis = points.iter().max_by(|a, b| dot(a, a).total_cmp(&dot(b, b))).cloned().unwrap_or_default();
+        let mut axis = points
+            .iter()
+            .max_by(|a, b| dot(a, a).total_cmp(&dot(b, b)))
+            .cloned()
+            .unwrap_or_default();
         for _ in 0..STEPS {
             let mut image = vec![0.0; dimension];
             for (x, along) in points.iter().map(|x| (x, dot(x, &axis))) {

@@ -144,23 +144,34 @@ fn parse_entries<'t>(
     }
     let Some(pair) = repeated(&entries) else { return Ok(entries) };
     let is_listed = |&(_, line): &(usize, &str)| {
-        let listed = fields(line).and_then(|[row, column, _]| parse_index(row, shape.0).ok().zip(parse_index(column, shape.1).ok()));
+        let listed = fields(line).and_then(|[row, column, _]| {
+            parse_index(row, shape.0).ok().zip(parse_index(column, shape.1).ok())
+        });
         listed == Some(pair) || (symmetry != Symmetry::General && listed == Some((pair.1, pair.0)))
     };
     let mut numbers = lines.filter(is_listed).map(|line| line.0);
     let (first, second) = (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0));
-    let message = format!("the entry {} {} is given more than once, first on line {first}", pair.0 + 1, pair.1 + 1);
+    let message = format!(
+        "the entry {} {} is given more than once, first on line {first}",
+        pair.0 + 1,
+        pair.1 + 1
+    );
     Err(Cause::Malformed(message).on_line(second))
 }
 
 /// A pair that occurs twice. Most files are in an order that shows at once that none does.
 pub(crate) fn repeated(entries: &[(usize, usize, f64)]) -> Option<(usize, usize)> {
-    if entries.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1)) || entries.is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0)) {
+    if entries.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1))
+        || entries.is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0))
+    {
         return None;
     }
-    let mut keys = Vec::from_iter(entries.iter().map(|&(row, column, _)| (row as u64) << 32 | column as u64));
+    let mut keys =
+        Vec::from_iter(entries.iter().map(|&(row, column, _)| (row as u64) << 32 | column as u64));
     keys.par_sort_unstable();
-    keys.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| ((pair[0] >> 32) as usize, pair[0] as u32 as usize))
+    keys.windows(2)
+        .find(|pair| pair[0] == pair[1])
+        .map(|pair| ((pair[0] >> 32) as usize, pair[0] as u32 as usize))
 }
 
 fn parse_index(word: &str, extent: usize) -> Result<usize, Cause> {

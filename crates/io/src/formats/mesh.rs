@@ -23,7 +23,8 @@ pub(crate) fn is_ply(bytes: &[u8]) -> bool {
 pub(crate) fn is_obj(text: &str) -> bool {
     let lines = text.lines().take(1000).filter(|line| !line.starts_with('#'));
     let mut keywords = lines.filter_map(|line| line.split_ascii_whitespace().next());
-    keywords.clone().take(8).all(|word| OBJ_KEYWORDS.contains(&word)) && keywords.by_ref().filter(|&word| word == "v").nth(1).is_some()
+    keywords.clone().take(8).all(|word| OBJ_KEYWORDS.contains(&word))
+        && keywords.by_ref().filter(|&word| word == "v").nth(1).is_some()
 }
 
 struct Vertex([f64; 3]);
@@ -34,7 +35,9 @@ impl PropertyAccess for Vertex {
     }
 
     fn set_property(&mut self, name: &str, property: Property) -> PropertyAccessResult {
-        let Some(axis) = AXES.iter().position(|&axis| axis == name) else { return PropertyAccessResult::Ignored };
+        let Some(axis) = AXES.iter().position(|&axis| axis == name) else {
+            return PropertyAccessResult::Ignored;
+        };
         self.0[axis] = match property {
             Property::Char(x) => x.into(),
             Property::UChar(x) => x.into(),
@@ -51,12 +54,19 @@ impl PropertyAccess for Vertex {
 }
 
 pub(crate) fn parse_ply(bytes: &[u8]) -> Parsed<Table<Matrix>> {
-    let damaged = |error: &dyn std::fmt::Display| Cause::Malformed(format!("the PLY file is damaged: {}", crate::error::excerpt(&error.to_string())));
+    let damaged = |error: &dyn std::fmt::Display| {
+        Cause::Malformed(format!(
+            "the PLY file is damaged: {}",
+            crate::error::excerpt(&error.to_string())
+        ))
+    };
     let (parser, mut reader) = (Parser::<Vertex>::new(), Reader::new(bytes));
     let header = parser.read_header(&mut reader).map_err(|error| damaged(&error))?;
     let vertex = header.elements.values().next().filter(|element| element.name == "vertex");
     // A list's length is read from the file, and trusted.
-    let is_scalar = |property: &ply_rs_bw::ply::PropertyDef| matches!(property.data_type, PropertyType::Scalar(_));
+    let is_scalar = |property: &ply_rs_bw::ply::PropertyDef| {
+        matches!(property.data_type, PropertyType::Scalar(_))
+    };
     let Some(vertex) = vertex.filter(|vertex| vertex.properties.values().all(is_scalar)) else {
         let what = "a PLY file that does not start with vertices of plain numbers".to_owned();
         return Err(Cause::Unsupported { what, advice: "save its vertices alone" }.into());
@@ -66,11 +76,22 @@ pub(crate) fn parse_ply(bytes: &[u8]) -> Parsed<Table<Matrix>> {
         return Err(damaged(&"its vertices have no x and y").into());
     }
     if vertex.count > bytes.len() / dimension {
-        return Err(Cause::Length { declared: vertex.count as u64, found: (bytes.len() / dimension) as u64, unit: "vertices at most" }.into());
+        return Err(Cause::Length {
+            declared: vertex.count as u64,
+            found: (bytes.len() / dimension) as u64,
+            unit: "vertices at most",
+        }
+        .into());
     }
     limits::check_solvable(vertex.count as u64)?;
-    let vertices = parser.read_payload_for_element(&mut reader, vertex, &header).map_err(|error| damaged(&error))?;
-    table(vertices.iter().flat_map(|vertex| &vertex.0[..dimension]).copied().collect(), dimension, "PLY")
+    let vertices = parser
+        .read_payload_for_element(&mut reader, vertex, &header)
+        .map_err(|error| damaged(&error))?;
+    table(
+        vertices.iter().flat_map(|vertex| &vertex.0[..dimension]).copied().collect(),
+        dimension,
+        "PLY",
+    )
 }
 
 /// Readers of whole meshes leave out the vertices that no face uses, which is all of a point cloud.
@@ -82,7 +103,11 @@ pub(crate) fn parse_obj(text: &str) -> Parsed<Table<Matrix>> {
         if words.next() == Some("v") {
             for cell in 1..=3 {
                 let word = words.next().unwrap_or("");
-                values.push(Content::Points.check(word, parse_strict(word)).map_err(|cause| cause.at(number, cell))?);
+                values.push(
+                    Content::Points
+                        .check(word, parse_strict(word))
+                        .map_err(|cause| cause.at(number, cell))?,
+                );
             }
         }
     }
@@ -91,6 +116,12 @@ pub(crate) fn parse_obj(text: &str) -> Parsed<Table<Matrix>> {
 
 fn table(values: Vec<f64>, dimension: usize, format: &str) -> Parsed<Table<Matrix>> {
     let shape = limits::check_shape((values.len() / dimension) as u64, dimension as u64)?;
-    let table = Table::unlabelled(Matrix::Dense(filled(values, shape, Order::RowMajor)), format!("{format} vertices"));
-    Ok(Table { column_labels: Some(AXES[..dimension].iter().map(|&axis| axis.to_owned()).collect()), ..table })
+    let table = Table::unlabelled(
+        Matrix::Dense(filled(values, shape, Order::RowMajor)),
+        format!("{format} vertices"),
+    );
+    Ok(Table {
+        column_labels: Some(AXES[..dimension].iter().map(|&axis| axis.to_owned()).collect()),
+        ..table
+    })
 }

@@ -80,11 +80,17 @@ fn read_header(reader: &mut impl Read) -> Parsed<(NpyHeader, u64, bool)> {
 fn modernised(text: &str) -> String {
     let native = if cfg!(target_endian = "big") { '>' } else { '<' };
     let mut text = text.replace("L,", ",").replace("L)", ")");
-    let dtypes = ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1", "i8", "u8"];
+    let dtypes =
+        ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1", "i8", "u8"];
     for (dtype, letter) in dtypes.into_iter().zip("efdbhiqBHIQ?lL".chars()) {
         for order in ["", "=", "|", "<", ">"] {
-            let modern = format!("'{}{dtype}'", order.chars().find(|mark| "<>".contains(*mark)).unwrap_or(native));
-            text = text.replace(&format!("'{order}{dtype}'"), &modern).replace(&format!("'{order}{letter}'"), &modern);
+            let modern = format!(
+                "'{}{dtype}'",
+                order.chars().find(|mark| "<>".contains(*mark)).unwrap_or(native)
+            );
+            text = text
+                .replace(&format!("'{order}{dtype}'"), &modern)
+                .replace(&format!("'{order}{letter}'"), &modern);
         }
     }
     text

@@ -27,7 +27,8 @@ pub(crate) fn parse(bytes: &[u8], array: Option<&str>, content: Content) -> Pars
     let has = |name: &str| names.iter().any(|known| known == name);
     let name = match (array, &names[..]) {
         (_, []) => {
-            let what = "a zip archive with no NumPy array, such as an .xlsx or .ods workbook,".to_owned();
+            let what =
+                "a zip archive with no NumPy array, such as an .xlsx or .ods workbook,".to_owned();
             return Err(Cause::Unsupported { what, advice: CONVERT_WORKBOOK }.into());
         }
         (None, _) if has("format") && has("shape") && has("data") => return archive.sparse(),
@@ -47,12 +48,17 @@ fn damaged(error: impl std::fmt::Display) -> Cause {
 
 impl Archive<'_> {
     fn names(&mut self) -> Vec<String> {
-        let members = (0..self.zip.len()).filter_map(|k| Some(String::from_utf8_lossy(self.zip.by_index_raw(k).ok()?.name_raw()).into_owned()));
+        let members = (0..self.zip.len()).filter_map(|k| {
+            Some(String::from_utf8_lossy(self.zip.by_index_raw(k).ok()?.name_raw()).into_owned())
+        });
         members.filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())).collect()
     }
 
     fn member(&mut self, name: &str) -> Parsed<Vec<u8>> {
-        let member = self.zip.by_name(&format!("{name}.npy")).map_err(|error| damaged(format!("`{}`: {error}", excerpt(name))))?;
+        let member = self
+            .zip
+            .by_name(&format!("{name}.npy"))
+            .map_err(|error| damaged(format!("`{}`: {error}", excerpt(name))))?;
         limits::check(unpack::SIZE, member.size(), self.room)?;
         let bytes = unpack::read(member, self.room, damaged)?;
         self.room -= bytes.len() as u64;
@@ -61,7 +67,9 @@ impl Archive<'_> {
 
     fn numbers(&mut self, name: &str) -> Parsed<Vec<f64>> {
         let bytes = self.member(name)?;
-        let Matrix::Dense(array) = npy::parse(bytes.as_slice(), bytes.len() as u64, Content::Points)?.values else {
+        let Matrix::Dense(array) =
+            npy::parse(bytes.as_slice(), bytes.len() as u64, Content::Points)?.values
+        else {
             return Err(damaged("an array is sparse").into());
         };
         let (rows, columns) = array.shape();
@@ -80,9 +88,23 @@ impl Archive<'_> {
     fn sparse(mut self) -> Parsed<Table<Matrix>> {
         // Its last bytes are three letters, of one byte each or of four.
         let format = self.member("format")?;
-        let format = String::from_iter(format.iter().rev().filter(|&&byte| byte != 0).take(3).map(|&byte| char::from(byte)).collect::<Vec<_>>().into_iter().rev());
+        let format = String::from_iter(
+            format
+                .iter()
+                .rev()
+                .filter(|&&byte| byte != 0)
+                .take(3)
+                .map(|&byte| char::from(byte))
+                .collect::<Vec<_>>()
+                .into_iter()
+                .rev(),
+        );
         let [rows, columns] = self.indices("shape", usize::MAX)?[..] else {
-            return Err(Cause::Shape { found: "a sparse array that is not a matrix".to_owned(), expected: "2 dimensions".to_owned() }.into());
+            return Err(Cause::Shape {
+                found: "a sparse array that is not a matrix".to_owned(),
+                expected: "2 dimensions".to_owned(),
+            }
+            .into());
         };
         let shape = limits::check_shape(rows as u64, columns as u64)?;
         limits::check_solvable((rows + columns) as u64)?;
@@ -100,7 +122,12 @@ impl Archive<'_> {
         if [rows.len(), columns.len()] != [values.len(); 2] {
             return Err(damaged("its arrays differ in length").into());
         }
-        let entries = Vec::from_iter(rows.into_iter().zip(columns).zip(values).map(|((row, column), value)| (row, column, value)));
+        let entries = Vec::from_iter(
+            rows.into_iter()
+                .zip(columns)
+                .zip(values)
+                .map(|((row, column), value)| (row, column, value)),
+        );
         let details = format!("SciPy {format} with {} entries", entries.len());
         Ok(Table::unlabelled(Matrix::Sparse { shape, entries }, details))
     }
@@ -111,26 +138,41 @@ impl Archive<'_> {
         if starts.len() != count + 1 || !starts.is_sorted() {
             return Err(damaged("`indptr` does not fit the shape").into());
         }
-        Ok(starts.windows(2).enumerate().flat_map(|(line, ends)| std::iter::repeat_n(line, ends[1] - ends[0])).collect())
+        Ok(starts
+            .windows(2)
+            .enumerate()
+            .flat_map(|(line, ends)| std::iter::repeat_n(line, ends[1] - ends[0]))
+            .collect())
     }
 }
 
 /// As `scipy.sparse.save_npz` writes a CSR array, without compression.
 pub(crate) fn write(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
     let (matrix, mut zip) = (plan.as_sprs(), ZipWriter::new_stream(out));
-    let options = zip::write::SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
-    let integers = |values: &[usize]| Vec::from_iter(values.iter().flat_map(|&k| (k as i64).to_le_bytes()));
+    let options = zip::write::SimpleFileOptions::default()
+        .compression_method(CompressionMethod::Stored)
+        .large_file(true);
+    let integers =
+        |values: &[usize]| Vec::from_iter(values.iter().flat_map(|&k| (k as i64).to_le_bytes()));
     let members = [
         ("format", "|S3", None, b"csr".to_vec()),
         ("_is_array", "|b1", None, vec![1]),
         ("shape", "<i8", Some(2), integers(&<[usize; 2]>::from(plan.shape()))),
         ("indptr", "<i8", Some(plan.shape().0 + 1), integers(matrix.indptr().raw_storage())),
         ("indices", "<i8", Some(plan.nnz()), integers(matrix.indices())),
-        ("data", "<f8", Some(plan.nnz()), matrix.data().iter().flat_map(|mass| mass.to_le_bytes()).collect()),
+        (
+            "data",
+            "<f8",
+            Some(plan.nnz()),
+            matrix.data().iter().flat_map(|mass| mass.to_le_bytes()).collect(),
+        ),
     ];
     for (name, dtype, length, bytes) in members {
         let shape = length.map_or(String::new(), |length| format!("{length},"));
-        let header = format!("{:117}\n", format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({shape}), }}"));
+        let header = format!(
+            "{:117}\n",
+            format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({shape}), }}")
+        );
         zip.start_file(format!("{name}.npy"), options)?;
         zip.write_all(&[npy::MAGIC, &[1, 0, 118, 0], header.as_bytes()].concat())?;
         zip.write_all(&bytes)?;

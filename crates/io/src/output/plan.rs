@@ -83,7 +83,8 @@ fn write_csv(out: &mut impl Write, plan: &Plan, labels: [Option<&[String]>; 2]) 
 /// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. It may also
 /// split an unquoted cell at any delimiter, and run the rest.
 fn inert(label: &str) -> Cow<'_, str> {
-    let is_number = label.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte)) && label.parse::<f64>().is_ok();
+    let is_number = label.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte))
+        && label.parse::<f64>().is_ok();
     let is_formula = label.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
     let label: Cow<str> = if is_formula { format!("'{label}").into() } else { label.into() };
     match label.contains([',', ';', '\t', '|', '"', '\n', '\r']) {

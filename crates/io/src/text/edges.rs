@@ -26,7 +26,12 @@ pub(super) fn is_likely(sample: &[Row]) -> bool {
     let has_fractions = 2 * column(2).filter(|text| is_integer(text)).count() < body.len();
     are_ends(first.cells[0].text, first.cells[1].text)
         || (column(1).all(is_text) && column(2).all(is_number))
-        || (are_indices && are_pairs && has_fractions && body.len() >= 4 && repeats(0) && repeats(1))
+        || (are_indices
+            && are_pairs
+            && has_fractions
+            && body.len() >= 4
+            && repeats(0)
+            && repeats(1))
 }
 
 /// One side's points, in the order in which they appear.
@@ -49,14 +54,23 @@ impl Names {
 }
 
 /// Whole numbers are indices if one of them is 0. Otherwise they are names, and are put in order.
-pub(crate) fn parse(decoded: &Decoded, options: &TextOptions, selection: &Selection) -> Parsed<Table<Matrix>> {
+pub(crate) fn parse(
+    decoded: &Decoded,
+    options: &TextOptions,
+    selection: &Selection,
+) -> Parsed<Table<Matrix>> {
     let (delimiter, mut rows) = dialect::open(&decoded.text, options);
     let (mut row, mut first) = (Row::default(), Row::default());
     if !rows.clone().read(&mut first)? {
         return Err(Cause::Empty.into());
     }
     let has_header = options.header.unwrap_or_else(|| first.texts().last().is_some_and(is_text));
-    let header = Vec::from_iter(first.cells.iter().map(|cell| if has_header { cell.unescaped().into_owned() } else { String::new() }));
+    let header = Vec::from_iter(
+        first
+            .cells
+            .iter()
+            .map(|cell| if has_header { cell.unescaped().into_owned() } else { String::new() }),
+    );
     // pandas and R put an index with no name in front.
     let places = match (&selection.columns[..], &header[..]) {
         ([], [_, _, _]) => vec![0, 1, 2],
@@ -64,7 +78,10 @@ pub(crate) fn parse(decoded: &Decoded, options: &TextOptions, selection: &Select
         (named, _) => named.iter().map(|name| find(&header, name)).collect::<Result<_, _>>()?,
     };
     let [mut source, mut target, cost] = places[..] else {
-        return Err(Cause::EdgeColumns { found: if places.is_empty() { header.len() } else { places.len() } }.into());
+        return Err(Cause::EdgeColumns {
+            found: if places.is_empty() { header.len() } else { places.len() },
+        }
+        .into());
     };
     if selection.columns.is_empty() && are_ends(&header[target], &header[source]) {
         (source, target) = (target, source);
@@ -72,49 +89,76 @@ pub(crate) fn parse(decoded: &Decoded, options: &TextOptions, selection: &Select
     if has_header {
         rows.read(&mut row)?;
     }
-    let decimal = options.decimal.map_or_else(|| dialect::decimal_mark(rows.clone(), cost, delimiter), Ok)?;
+    let decimal =
+        options.decimal.map_or_else(|| dialect::decimal_mark(rows.clone(), cost, delimiter), Ok)?;
     limits::check_memory(16 * decoded.text.len() as u64)?;
     let (mut sides, mut entries, mut lines) = (<[Names; 2]>::default(), Vec::new(), HashMap::new());
     while rows.read(&mut row)? {
         if row.width() != header.len() {
-            let ragged = Cause::Ragged { found: row.width(), expected: header.len(), first_line: first.line };
+            let ragged = Cause::Ragged {
+                found: row.width(),
+                expected: header.len(),
+                first_line: first.line,
+            };
             return Err(ragged.at(row.line, row.width().min(header.len())));
         }
         if let Some(k) = [source, target].into_iter().find(|&k| row.cells[k].text.is_empty()) {
             return Err(Cause::EmptyCell.at(row.line, k));
         }
         // NumPy's savetxt writes indices as floats.
-        let [from, to] = [source, target].map(|k| match crate::number::parse(row.cells[k].text, decimal) {
-            Some(x) if x.fract() == 0.0 && (0.0..1e15).contains(&x) && row.cells[k].text.contains(['.', ',']) => x.to_string().into(),
-            _ => row.cells[k].unescaped(),
-        });
+        let [from, to] =
+            [source, target].map(|k| match crate::number::parse(row.cells[k].text, decimal) {
+                Some(x)
+                    if x.fract() == 0.0
+                        && (0.0..1e15).contains(&x)
+                        && row.cells[k].text.contains(['.', ',']) =>
+                {
+                    x.to_string().into()
+                }
+                _ => row.cells[k].unescaped(),
+            });
         let pair = (sides[0].place(&from), sides[1].place(&to));
         if let Some(earlier) = lines.insert(pair, row.line) {
-            let message = format!("the pair `{}`, `{}` is already on line {earlier}", excerpt(&from), excerpt(&to));
+            let message = format!(
+                "the pair `{}`, `{}` is already on line {earlier}",
+                excerpt(&from),
+                excerpt(&to)
+            );
             return Err(Cause::Malformed(message).on_line(row.line));
         }
-        let value = Content::Costs.parse(row.cells[cost].text, decimal).map_err(|cause| cause.at(row.line, cost))?;
+        let value = Content::Costs
+            .parse(row.cells[cost].text, decimal)
+            .map_err(|cause| cause.at(row.line, cost))?;
         entries.push((pair.0, pair.1, value));
     }
 
     let names = sides.map(Names::in_order);
-    let number = |name: &String| name.parse::<usize>().ok().filter(|number| number.to_string() == *name);
-    let numbers = names.each_ref().map(|names| names.iter().map(number).collect::<Option<Vec<_>>>());
+    let number =
+        |name: &String| name.parse::<usize>().ok().filter(|number| number.to_string() == *name);
+    let numbers =
+        names.each_ref().map(|names| names.iter().map(number).collect::<Option<Vec<_>>>());
     let are_indices = numbers.iter().flatten().any(|numbers| numbers.contains(&0));
     let [(rows, row_labels), (columns, column_labels)] = [0, 1].map(|side| match &numbers[side] {
         Some(numbers) if are_indices => (numbers.clone(), None),
         Some(numbers) => {
             let mut sorted = numbers.clone();
             sorted.sort_unstable();
-            let places = numbers.iter().map(|number| sorted.partition_point(|other| other < number));
+            let places =
+                numbers.iter().map(|number| sorted.partition_point(|other| other < number));
             (places.collect(), Some(sorted.iter().map(usize::to_string).collect()))
         }
         None => ((0..names[side].len()).collect(), Some(names[side].clone())),
     });
-    let [n, m] = [&rows, &columns].map(|places| places.iter().max().map_or(0, |&last| (last as u64).saturating_add(1)));
+    let [n, m] = [&rows, &columns]
+        .map(|places| places.iter().max().map_or(0, |&last| (last as u64).saturating_add(1)));
     let shape = limits::check_shape(n, m)?;
     limits::check_solvable(n + m)?;
     entries.iter_mut().for_each(|entry| *entry = (rows[entry.0], columns[entry.1], entry.2));
-    let details = format!("{} edges by {}", entries.len(), if are_indices { "index from 0" } else { "name" });
-    Ok(Table { row_labels, column_labels, ..Table::unlabelled(Matrix::Sparse { shape, entries }, details) })
+    let details =
+        format!("{} edges by {}", entries.len(), if are_indices { "index from 0" } else { "name" });
+    Ok(Table {
+        row_labels,
+        column_labels,
+        ..Table::unlabelled(Matrix::Sparse { shape, entries }, details)
+    })
 }

@@ -117,7 +117,8 @@ fn are_distinct<'t>(mut cells: impl Iterator<Item = &'t str>) -> bool {
 
 /// `store_1` beside `store_2` names a column of data.
 fn is_like_its_neighbour(header: &Row) -> bool {
-    let start = |k: usize| header.cells.get(k).map(|cell| cell.text.chars().take(3).collect::<String>());
+    let start =
+        |k: usize| header.cells.get(k).map(|cell| cell.text.chars().take(3).collect::<String>());
     start(0) == start(1)
 }
 
@@ -234,21 +235,37 @@ impl Detector<'_> {
     /// A pivot table has a word in its corner, and then its columns' ids in increasing order.
     fn is_pivot_header(&mut self, first: &Row, body: &[Row], is_labelled: bool) -> Parsed<bool> {
         let ids: Option<Vec<i64>> = first.texts().skip(1).map(|text| text.parse().ok()).collect();
-        let Some(ids) = ids.filter(|ids| ids.len() > 1 && are_distinct(first.texts())) else { return Ok(false) };
+        let Some(ids) = ids.filter(|ids| ids.len() > 1 && are_distinct(first.texts())) else {
+            return Ok(false);
+        };
         let stands_out = are_mostly_fractions(body.iter().flat_map(|row| row.texts().skip(1)));
         let (is_increasing, corner) = (ids.is_sorted(), first.cells[0].text);
         if !is_labelled {
             let question = "this row may be a header or data";
-            return if stands_out || is_increasing || is_row_kind(corner) { Ok(true) } else { Err(ambiguous(Setting::Header, question, first)) };
+            return if stands_out || is_increasing || is_row_kind(corner) {
+                Ok(true)
+            } else {
+                Err(ambiguous(Setting::Header, question, first))
+            };
         }
         // `depot 1` above `depot 2` is a label like the others.
-        let stem = |text: &str| text.chars().filter(|c| c.is_alphabetic()).take(3).collect::<String>();
+        let stem =
+            |text: &str| text.chars().filter(|c| c.is_alphabetic()).take(3).collect::<String>();
         let is_like_labels = first_column(body).any(|label| stem(label) == stem(corner));
-        if is_row_kind(corner) && !is_like_labels && (stands_out || is_increasing) || (stands_out && is_increasing && ids.len() > 2 && body.len() > 1) {
+        if is_row_kind(corner) && !is_like_labels && (stands_out || is_increasing)
+            || (stands_out && is_increasing && ids.len() > 2 && body.len() > 1)
+        {
             return Ok(true);
         }
-        if ids.len() > 2 && !is_like_labels && (stands_out || (is_increasing && ids.len() >= LONG_HEADER_COUNT)) && !counts(first.texts().skip(1)) {
-            self.doubts.push(Setting::Header.doubt(format!("line {} is read as data, but it may hold the columns' ids", first.line)));
+        if ids.len() > 2
+            && !is_like_labels
+            && (stands_out || (is_increasing && ids.len() >= LONG_HEADER_COUNT))
+            && !counts(first.texts().skip(1))
+        {
+            self.doubts.push(Setting::Header.doubt(format!(
+                "line {} is read as data, but it may hold the columns' ids",
+                first.line
+            )));
         }
         Ok(false)
     }
@@ -284,10 +301,18 @@ impl Detector<'_> {
         }
         let names_labels = header.is_some_and(|header| {
             let (corner, is_whole) = (header.cells[0].text, first_column(body).all(is_integer));
-            let is_pivot = is_row_kind(corner) || (is_word(corner) && header.texts().skip(1).all(is_number));
+            let is_pivot =
+                is_row_kind(corner) || (is_word(corner) && header.texts().skip(1).all(is_number));
             let is_id = meaning(corner) == Some(Meaning::Id);
             header.width() < self.width
-                || (is_whole && if self.content == Content::Costs { is_pivot && are_distinct(first_column(body)) && !is_like_its_neighbour(header) } else { is_id })
+                || (is_whole
+                    && if self.content == Content::Costs {
+                        is_pivot
+                            && are_distinct(first_column(body))
+                            && !is_like_its_neighbour(header)
+                    } else {
+                        is_id
+                    })
                 || LABEL_NAMES.contains(&header.cells[0].text.to_lowercase().as_str())
         });
         if self.width == 1 || names_labels || has_plain_labels(body) {
@@ -297,10 +322,20 @@ impl Detector<'_> {
             let is_pairs = self.width == 2 && (body.len() > 1 || count == 1);
             return Ok(is_pairs && first_column(body).all(|text| is_integer(text) || is_text(text)));
         }
-        let are_ids = body.len() > 2 && first_column(body).all(is_integer) && are_distinct(first_column(body));
+        let are_ids = body.len() > 2
+            && first_column(body).all(is_integer)
+            && are_distinct(first_column(body));
         let values = body.iter().flat_map(|row| row.texts().skip(1));
-        if self.content == Content::Costs && are_ids && !counts(first_column(body)) && are_mostly_fractions(values) && !has_zero_diagonal(body) {
-            self.doubts.push(Setting::Labels.doubt("the first column is read as data, but it may hold the rows' ids"));
+        if self.content == Content::Costs
+            && are_ids
+            && !counts(first_column(body))
+            && are_mostly_fractions(values)
+            && !has_zero_diagonal(body)
+        {
+            self.doubts.push(
+                Setting::Labels
+                    .doubt("the first column is read as data, but it may hold the rows' ids"),
+            );
         }
         if body.len() == 1 || !counts(first_column(body)) || has_zero_diagonal(body) {
             return Ok(false);

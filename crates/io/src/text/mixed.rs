@@ -27,8 +27,13 @@ pub(super) struct Mixed {
 /// A column is text if most of its cells are. In any other, a word is an error.
 pub(super) fn kinds(sample: &[Row], margin: usize, width: usize) -> Vec<Kind> {
     let kind = |k: usize| {
-        let cells = sample.iter().filter_map(|row| row.cells.get(margin + k)).map(|cell| cell.text).filter(|text| !is_missing(text));
-        let (count, numbers) = (cells.clone().count(), cells.clone().filter(|text| is_number(text)).count());
+        let cells = sample
+            .iter()
+            .filter_map(|row| row.cells.get(margin + k))
+            .map(|cell| cell.text)
+            .filter(|text| !is_missing(text));
+        let (count, numbers) =
+            (cells.clone().count(), cells.clone().filter(|text| is_number(text)).count());
         let is_whole = |text: &str| is_integer(text.strip_suffix(".0").unwrap_or(text));
         match () {
             () if 2 * numbers < count => Kind::Text,
@@ -39,9 +44,17 @@ pub(super) fn kinds(sample: &[Row], margin: usize, width: usize) -> Vec<Kind> {
     (0..width).map(kind).collect()
 }
 
-pub(super) fn read(rows: Rows, layout: &Layout, names: &[String], roles: &Roles, decimal: Decimal) -> Parsed<Mixed> {
+pub(super) fn read(
+    rows: Rows,
+    layout: &Layout,
+    names: &[String],
+    roles: &Roles,
+    decimal: Decimal,
+) -> Parsed<Mixed> {
     // Two bytes of text can become a number, or a string.
-    limits::check_memory(if roles.label.or(roles.group).is_some() { 12 } else { 8 } * rows.rest.len() as u64)?;
+    limits::check_memory(
+        if roles.label.or(roles.group).is_some() { 12 } else { 8 } * rows.rest.len() as u64,
+    )?;
     let mut first = Row::default();
     rows.clone().read(&mut first)?;
     let read = |piece: Rows| fill(piece, (layout.margin, names.len(), first.line), roles, decimal);
@@ -56,9 +69,12 @@ pub(super) fn read(rows: Rows, layout: &Layout, names: &[String], roles: &Roles,
         piece.seen.iter().for_each(|value| all.see(value));
     }
     match roles.tests.first() {
-        Some((k, value)) if all.values.is_empty() => {
-            Err(Cause::NoRows { column: format!("`{}`", excerpt(&names[*k])), value: excerpt(value), seen: listed(&all.seen) }.into())
+        Some((k, value)) if all.values.is_empty() => Err(Cause::NoRows {
+            column: format!("`{}`", excerpt(&names[*k])),
+            value: excerpt(value),
+            seen: listed(&all.seen),
         }
+        .into()),
         _ => Ok(all),
     }
 }
@@ -71,7 +87,12 @@ impl Mixed {
     }
 }
 
-fn fill(mut rows: Rows, (margin, width, first_line): (usize, usize, usize), roles: &Roles, decimal: Decimal) -> Parsed<Mixed> {
+fn fill(
+    mut rows: Rows,
+    (margin, width, first_line): (usize, usize, usize),
+    roles: &Roles,
+    decimal: Decimal,
+) -> Parsed<Mixed> {
     let (mut row, mut mixed) = (Row::default(), Mixed::default());
     while rows.read(&mut row)? {
         if !(row.width()..=row.width() + row.padding).contains(&(margin + width)) {
@@ -81,18 +102,23 @@ fn fill(mut rows: Rows, (margin, width, first_line): (usize, usize, usize), role
         check_margin(&row, margin, first_line)?;
         let text = |k: usize| row.cells.get(margin + k).map_or("".into(), |cell| cell.unescaped());
         let passes = |(k, value): &(usize, String)| {
-            let wanted = number::parse(value, Decimal::Point).or_else(|| number::parse(value, decimal));
+            let wanted =
+                number::parse(value, Decimal::Point).or_else(|| number::parse(value, decimal));
             text(*k) == *value || (wanted.is_some() && number::parse(&text(*k), decimal) == wanted)
         };
         if !roles.tests.iter().all(passes) {
             mixed.see(&text(roles.tests[0].0));
             continue;
         }
-        let value = |k: usize, content: Content| content.parse(&text(k), decimal).map_err(|cause| cause.at(row.line, margin + k));
+        let value = |k: usize, content: Content| {
+            content.parse(&text(k), decimal).map_err(|cause| cause.at(row.line, margin + k))
+        };
         for &k in &roles.coordinates {
             mixed.values.push(value(k, Content::Points)?);
         }
-        mixed.weights.extend(roles.weight.map(|k| value(k, Content::Weights { count: 1 })).transpose()?);
+        mixed
+            .weights
+            .extend(roles.weight.map(|k| value(k, Content::Weights { count: 1 })).transpose()?);
         mixed.labels.extend(roles.label.map(|k| text(k).into_owned()));
         mixed.groups.extend(roles.group.map(|k| text(k).into_owned()));
     }

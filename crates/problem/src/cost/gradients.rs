@@ -16,17 +16,25 @@ impl Plan {
     ) -> Result<[Vec<f64>; 2]> {
         let (source, target) = (source.into(), target.into());
         for side in Side::BOTH {
-            let (found, expected) = side.pick((source.shape().0, self.shape().0), (target.shape().0, self.shape().1));
+            let (found, expected) =
+                side.pick((source.shape().0, self.shape().0), (target.shape().0, self.shape().1));
             if found != expected {
-                let argument = side.pick("the number of source points", "the number of target points");
+                let argument =
+                    side.pick("the number of source points", "the number of target points");
                 return Err(Error::Shape { argument, found, expected, reason: "as in the plan" });
             }
         }
         super::check_shape(self.shape())?;
-        let Embedded { metric: inner, dimension, points: [x, y] } = embed(&source, &target, metric, length_scale)?;
-        let (mut sums, mut slope) = ([vec![0.0; x.len()], vec![0.0; y.len()]], vec![0.0; dimension]);
+        let Embedded { metric: inner, dimension, points: [x, y] } =
+            embed(&source, &target, metric, length_scale)?;
+        let (mut sums, mut slope) =
+            ([vec![0.0; x.len()], vec![0.0; y.len()]], vec![0.0; dimension]);
         for (i, j, mass) in self.entries() {
-            inner.gradient(&x[i * dimension..][..dimension], &y[j * dimension..][..dimension], &mut slope);
+            inner.gradient(
+                &x[i * dimension..][..dimension],
+                &y[j * dimension..][..dimension],
+                &mut slope,
+            );
             for (axis, slope) in slope.iter().enumerate() {
                 sums[0][i * dimension + axis] += mass * slope;
                 sums[1][j * dimension + axis] -= mass * slope;

@@ -166,7 +166,14 @@ impl Metric {
 
     /// Appends the embedding of point `point` of `side`, at `x`. `origin` is any one point of the
     /// problem, from which offsets keep their digits.
-    pub(super) fn embed(self, (side, point): (Side, usize), x: &[f64], origin: &[f64], scale: f64, out: &mut Vec<f64>) -> Result<()> {
+    pub(super) fn embed(
+        self,
+        (side, point): (Side, usize),
+        x: &[f64],
+        origin: &[f64],
+        scale: f64,
+        out: &mut Vec<f64>,
+    ) -> Result<()> {
         match (self, x) {
             (Metric::Cosine, _) => match length(x) {
                 0.0 => return Err(Error::ZeroVector { side, point }),
@@ -180,14 +187,18 @@ impl Metric {
                 return Err(Error::Latitude { side, point, value });
             }
             (Metric::GreatCircle, [latitude, longitude]) => {
-                let [(up, level), (east, ahead)] = [latitude, longitude].map(|x| x.to_radians().sin_cos());
+                let [(up, level), (east, ahead)] =
+                    [latitude, longitude].map(|x| x.to_radians().sin_cos());
                 out.extend([level * ahead, level * east, up]);
             }
             (Metric::GreatCircle, _) => {
-                let (argument, reason) = ("the dimension of the points", "a latitude and a longitude");
+                let (argument, reason) =
+                    ("the dimension of the points", "a latitude and a longitude");
                 return Err(Error::Shape { argument, found: x.len(), expected: 2, reason });
             }
-            (Metric::Wfr, _) => out.extend(x.iter().zip(origin).map(|(x, origin)| ((x - origin) / scale).clamp(-1e150, 1e150))),
+            (Metric::Wfr, _) => out.extend(
+                x.iter().zip(origin).map(|(x, origin)| ((x - origin) / scale).clamp(-1e150, 1e150)),
+            ),
             _ => out.extend(x),
         }
         Ok(())
@@ -199,12 +210,18 @@ impl Metric {
             (Metric::Cosine, ..) => {
                 let length = length(x);
                 let along: f64 = x.iter().zip(embedded).map(|(x, g)| x / length * g).sum();
-                out.extend(x.iter().zip(embedded).map(|(x, g)| (g - along * (x / length)) / length));
+                out.extend(
+                    x.iter().zip(embedded).map(|(x, g)| (g - along * (x / length)) / length),
+                );
             }
             (Metric::Chebyshev, _, [g, h]) => out.extend([0.5 * (g + h), 0.5 * (g - h)]),
             (Metric::GreatCircle, [latitude, longitude], [g, h, k]) => {
-                let [(up, level), (east, ahead)] = [latitude, longitude].map(|x| x.to_radians().sin_cos());
-                out.extend([level * k - up * (ahead * g + east * h), level * (ahead * h - east * g)].map(f64::to_radians));
+                let [(up, level), (east, ahead)] =
+                    [latitude, longitude].map(|x| x.to_radians().sin_cos());
+                out.extend(
+                    [level * k - up * (ahead * g + east * h), level * (ahead * h - east * g)]
+                        .map(f64::to_radians),
+                );
             }
             _ => out.extend(embedded.iter().map(|g| g / scale)),
         }
@@ -240,7 +257,8 @@ impl Metric {
     /// Writes the gradient of the cost in the embedded `x`. At a kink it is one of the subgradients.
     pub(super) fn gradient(self, x: &[f64], y: &[f64], out: &mut [f64]) {
         let norm = self.norm();
-        let size = norm.of_total(x.iter().zip(y).fold(0.0, |total, (x, y)| norm.fold(total, x - y)));
+        let size =
+            norm.of_total(x.iter().zip(y).fold(0.0, |total, (x, y)| norm.fold(total, x - y)));
         let ties = x.iter().zip(y).filter(|(x, y)| (*x - *y).abs() == size).count() as f64;
         for (out, difference) in out.iter_mut().zip(x.iter().zip(y).map(|(x, y)| x - y)) {
             *out = match norm {

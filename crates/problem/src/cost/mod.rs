@@ -16,9 +16,9 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 
 use crate::{DenseMatrix, Error, Real, Result, Side, Survivors};
 use dense::Dense;
+pub use metric::Metric;
 pub use network::{Edge, Network};
 use points::Clouds;
-pub use metric::Metric;
 pub use search::{Blocks, Nearest, Partners, Query, SOURCES_PER_TASK};
 pub use shifted::{Measure, Shifted};
 use sparse::Sparse;
@@ -138,15 +138,21 @@ impl<'a> Cost<'a> {
         let matrix =
             gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
         let storage = matrix.unwrap_or(Storage::Points(clouds));
-        Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid: metric.may_forbid() } })
+        Ok(Self {
+            storage,
+            shape,
+            survey: Survey { lower_bound: 0.0, may_forbid: metric.may_forbid() },
+        })
     }
 
     /// Forbids the pairs that cost more than `max_cost`. Stored costs are copied, as a sparse matrix.
     pub fn with_max_cost(self, max_cost: f64) -> Result<Self> {
         match self.storage {
-            _ if max_cost.is_nan() => {
-                Err(Error::Parameter { argument: "the largest cost", value: max_cost, requirement: "a number" })
-            }
+            _ if max_cost.is_nan() => Err(Error::Parameter {
+                argument: "the largest cost",
+                value: max_cost,
+                requirement: "a number",
+            }),
             _ if max_cost >= self.upper_bound() => Ok(self),
             Storage::Points(clouds) => {
                 let survey = Survey { may_forbid: true, ..self.survey };
@@ -155,7 +161,11 @@ impl<'a> Cost<'a> {
             _ => {
                 let kept = Survivors::gather(&self, |_, _, cost| cost <= max_cost)?;
                 let sparse = Sparse(Cow::Owned(kept.into_matrix()));
-                Ok(Self { survey: sparse.survey(), storage: Storage::Sparse(sparse), shape: self.shape })
+                Ok(Self {
+                    survey: sparse.survey(),
+                    storage: Storage::Sparse(sparse),
+                    shape: self.shape,
+                })
             }
         }
     }
@@ -277,11 +287,19 @@ impl<'a> Cost<'a> {
     }
 
     /// A line with `change(partner, cost)` in place of each cost.
-    fn changed_line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>, change: impl Fn(usize, f64) -> f64) -> Line<'s> {
+    fn changed_line<'s>(
+        &'s self,
+        k: usize,
+        buffer: &'s mut Vec<f64>,
+        change: impl Fn(usize, f64) -> f64,
+    ) -> Line<'s> {
         buffer.clear();
         match self.line(k, &mut Vec::new()) {
-            Line::Dense(costs) => buffer.extend(costs.iter().enumerate().map(|(j, &cost)| change(j, cost))),
-            Line::Sparse(partners, costs) => buffer.extend(partners.iter().zip(costs).map(|(&j, &cost)| change(j as usize, cost))),
+            Line::Dense(costs) => {
+                buffer.extend(costs.iter().enumerate().map(|(j, &cost)| change(j, cost)))
+            }
+            Line::Sparse(partners, costs) => buffer
+                .extend(partners.iter().zip(costs).map(|(&j, &cost)| change(j as usize, cost))),
         }
         self.partners(k).map_or(Line::Dense(buffer), |partners| Line::Sparse(partners, buffer))
     }
@@ -289,7 +307,9 @@ impl<'a> Cost<'a> {
     /// Those of one line, if the costs are sparse.
     fn partners(&self, k: usize) -> Option<&[u32]> {
         match &self.storage {
-            Storage::Sparse(sparse) => Some(&sparse.0.indices()[sparse.0.indptr().outer_inds_sz(k)]),
+            Storage::Sparse(sparse) => {
+                Some(&sparse.0.indices()[sparse.0.indptr().outer_inds_sz(k)])
+            }
             Storage::Shifted(shifted) => shifted.cost.partners(k),
             Storage::Raised(cost, _) => cost.partners(k),
             Storage::Dense(_) | Storage::Points(_) => None,
@@ -385,7 +405,9 @@ impl<'a> Cost<'a> {
                 let (dense, places) = dense.sorted(self.shape);
                 return Some((Cost { storage: Storage::Dense(dense), ..*self }, places));
             }
-            Storage::Dense(_) | Storage::Sparse(_) | Storage::Shifted(_) | Storage::Raised(..) => return None,
+            Storage::Dense(_) | Storage::Sparse(_) | Storage::Shifted(_) | Storage::Raised(..) => {
+                return None;
+            }
         };
         let (clouds, places) = clouds.compacted(kind);
         let shape = Side::BOTH.map(|side| clouds.count(side)).into();
@@ -438,7 +460,9 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => Storage::Sparse(sparse.select(rows, columns)),
             Storage::Points(clouds) => Storage::Points(clouds.select(rows, columns)),
             Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.select(rows, columns))),
-            Storage::Raised(cost, amount) => Storage::Raised(Box::new(cost.select(rows, columns)), *amount),
+            Storage::Raised(cost, amount) => {
+                Storage::Raised(Box::new(cost.select(rows, columns)), *amount)
+            }
         };
         Cost { storage, shape: (rows.len(), columns.len()), survey: self.survey }
     }

@@ -1,8 +1,8 @@
 //! Cityblock distances as the lengths of shortest paths in a sparse graph.
 
 use super::points::Clouds;
-use crate::{Metric, Side};
 use crate::kernel::map_tasks;
+use crate::{Metric, Side};
 
 /// In edges per site and quadrant: the local ones, and the most on average. Random points have about
 /// `ln n`, but two parallel diagonals would have `n`.

@@ -28,12 +28,23 @@ pub(super) struct Clouds {
 }
 
 impl Clouds {
-    pub fn new(source: &DenseMatrix, target: &DenseMatrix, metric: Metric, scale: f64) -> Result<Self> {
-        let Embedded { metric, dimension, points: [source, target] } = embed(source, target, metric, scale)?;
+    pub fn new(
+        source: &DenseMatrix,
+        target: &DenseMatrix,
+        metric: Metric,
+        scale: f64,
+    ) -> Result<Self> {
+        let Embedded { metric, dimension, points: [source, target] } =
+            embed(source, target, metric, scale)?;
         Ok(Self::from_coordinates((metric, f64::INFINITY), dimension, source, &target))
     }
 
-    fn from_coordinates((metric, gate): (Metric, f64), dimension: usize, source: Vec<f64>, target: &[f64]) -> Self {
+    fn from_coordinates(
+        (metric, gate): (Metric, f64),
+        dimension: usize,
+        source: Vec<f64>,
+        target: &[f64],
+    ) -> Self {
         let (targets, target) = (target.len() / dimension, by_lanes(dimension, target));
         let (is_sorted, trees, blocks) = Default::default();
         Self { metric, gate, dimension, source, target, targets, is_sorted, trees, blocks }
@@ -47,7 +58,8 @@ impl Clouds {
     pub fn ceiling(&self) -> f64 {
         let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
         let along = |axis: usize| all[axis..].iter().step_by(self.dimension).copied();
-        let lowest = Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
+        let lowest =
+            Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
         let highest = (0..self.dimension).map(|axis| along(axis).fold(f64::MIN, f64::max));
         self.metric.between(&lowest, highest).min(self.metric.ceiling()).min(self.gate)
     }
@@ -80,7 +92,12 @@ impl Clouds {
 
     pub fn blocks(&self) -> &Blocks {
         self.blocks.get_or_init(|| {
-            Blocks::new((self.metric, self.gate), self.dimension, &self.source, self.coordinates(Side::Target))
+            Blocks::new(
+                (self.metric, self.gate),
+                self.dimension,
+                &self.source,
+                self.coordinates(Side::Target),
+            )
         })
     }
 
@@ -186,7 +203,12 @@ pub(super) struct Embedded {
 }
 
 /// Checks the clouds, neither of which is empty.
-pub(super) fn embed(source: &DenseMatrix, target: &DenseMatrix, metric: Metric, scale: f64) -> Result<Embedded> {
+pub(super) fn embed(
+    source: &DenseMatrix,
+    target: &DenseMatrix,
+    metric: Metric,
+    scale: f64,
+) -> Result<Embedded> {
     let (dimension, found) = (source.shape().1, target.shape().1);
     if dimension == 0 {
         let argument = "the dimension of the source points";
@@ -212,5 +234,9 @@ pub(super) fn embed(source: &DenseMatrix, target: &DenseMatrix, metric: Metric, 
         Ok(all)
     };
     let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
-    Ok(Embedded { metric: metric.embedded(dimension), dimension: points[0].len() / source.shape().0, points })
+    Ok(Embedded {
+        metric: metric.embedded(dimension),
+        dimension: points[0].len() / source.shape().0,
+        points,
+    })
 }

@@ -93,13 +93,23 @@ impl<'r> Run<'r> {
     /// Does `work` as a run of its own, with this tolerance and what is left of the limits. Its steps
     /// count, but its figures are not those of this run's problem, and are not reported.
     pub fn nested<T>(&mut self, tolerance: f64, work: impl FnOnce(&mut Run) -> T) -> T {
-        let max_iterations = if self.settings.max_iterations == u64::MAX { u64::MAX } else { self.iterations_left() };
+        let max_iterations = if self.settings.max_iterations == u64::MAX {
+            u64::MAX
+        } else {
+            self.iterations_left()
+        };
         let settings = Settings { tolerance, max_iterations, ..self.settings.clone() };
         let observer = self.observer.as_mut().map(|observer| &mut **observer as &mut dyn Observer);
-        let mut inner = Run { started: self.started, is_cancelled: self.is_cancelled, is_quiet: true, ..Run::new(&settings, observer) };
+        let mut inner = Run {
+            started: self.started,
+            is_cancelled: self.is_cancelled,
+            is_quiet: true,
+            ..Run::new(&settings, observer)
+        };
         let result = work(&mut inner);
         let (phase, iterations, is_cancelled) = (inner.phase, inner.iterations, inner.is_cancelled);
-        (self.phase, self.iterations, self.is_cancelled) = (phase, self.iterations + iterations, is_cancelled);
+        (self.phase, self.iterations, self.is_cancelled) =
+            (phase, self.iterations + iterations, is_cancelled);
         result
     }
 

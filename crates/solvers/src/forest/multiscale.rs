@@ -76,7 +76,10 @@ fn from_coarser(
     let strip = problem.select(&rows, &all_columns);
     let v = c_transform(strip.cost(), Side::Target, &solved.potential[..rows.len()]);
     let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
-    let v = v.into_iter().map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z }).collect();
+    let v = v
+        .into_iter()
+        .map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
+        .collect();
     let mut potential = extend(level, v, floors);
     // A point with no partner may as well have the highest potential of the others.
     for side in Side::BOTH.into_iter().filter(|_| is_gated) {

@@ -59,7 +59,8 @@ impl Path {
         let index = self.index_at(rho);
         match &self.knots {
             Some(knots) => knots.plan(index, self.segments[index], rho),
-            None => Plan::from_entries(self.shape(), self.piece(index).masses(rho)).map_err(|_| Error::Overflow),
+            None => Plan::from_entries(self.shape(), self.piece(index).masses(rho))
+                .map_err(|_| Error::Overflow),
         }
     }
 
@@ -68,7 +69,8 @@ impl Path {
     pub fn at_mass(&self, mass: f64) -> Result<Solution> {
         let Some(rho) = self.rho_for_mass(mass) else {
             let masses = Vec::from_iter(self.curve().iter().map(|point| point.mass));
-            let [least, most] = [f64::min, f64::max].map(|pick| masses.iter().copied().reduce(pick).unwrap_or(0.0));
+            let [least, most] =
+                [f64::min, f64::max].map(|pick| masses.iter().copied().reduce(pick).unwrap_or(0.0));
             return Err(Error::MassOutsidePath { mass, least, most });
         };
         let (index, rho) = (self.index_at(rho), rho.max(f64::MIN_POSITIVE));
@@ -77,7 +79,8 @@ impl Path {
             let nothing = Plan::from_entries(self.shape(), [])?;
             let before = index.checked_sub(1).map_or(&nothing, |index| &knots.plans[index]);
             if before.mass() <= mass && mass < plan.mass() {
-                plan = before.mixed(&plan, (mass - before.mass()) / (plan.mass() - before.mass()))?;
+                plan =
+                    before.mixed(&plan, (mass - before.mass()) / (plan.mass() - before.mass()))?;
             }
         }
         self.solution(rho, plan)
@@ -94,21 +97,39 @@ impl Path {
 
     fn solution(&self, rho: f64, plan: Plan) -> Result<Solution> {
         let index = self.index_at(rho);
-        let is_needed = |s: &&Stay| self.knots.is_none() || s.covers(index) || s.covers(index.saturating_sub(1));
-        let pairs: BTreeMap<_, _> =
-            self.stays.iter().filter(is_needed).map(|s| ((s.row as usize, s.column as usize), s.cost)).collect();
-        let cost = Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
+        let is_needed = |s: &&Stay| {
+            self.knots.is_none() || s.covers(index) || s.covers(index.saturating_sub(1))
+        };
+        let pairs: BTreeMap<_, _> = self
+            .stays
+            .iter()
+            .filter(is_needed)
+            .map(|s| ((s.row as usize, s.column as usize), s.cost))
+            .collect();
+        let cost =
+            Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
         let potentials = match &self.knots {
             Some(knots) => {
-                let [a, b] = self.weights.each_ref().map(|weights| Sum::of(weights.iter().copied()));
-                let mut potentials = knots.potentials(rho, if (a - b).abs() > 4.0 * f64::EPSILON * a { a - b } else { 0.0 });
+                let [a, b] =
+                    self.weights.each_ref().map(|weights| Sum::of(weights.iter().copied()));
+                let mut potentials = knots.potentials(
+                    rho,
+                    if (a - b).abs() > 4.0 * f64::EPSILON * a { a - b } else { 0.0 },
+                );
                 let bound = if knots.penalty == Penalty::Tv { rho } else { f64::INFINITY };
-                let soft = potentials.u.iter_mut().chain(potentials.v.iter_mut().filter(|_| !self.is_semi_relaxed));
+                let soft = potentials
+                    .u
+                    .iter_mut()
+                    .chain(potentials.v.iter_mut().filter(|_| !self.is_semi_relaxed));
                 soft.for_each(|z| *z = z.clamp(-bound, bound));
                 potentials
             }
             // The last segment's potentials suit the limit too, since its forest is the same.
-            None => self.potentials(&self.piece(index), &cost, if rho.is_finite() { rho } else { self.segments[index].start }),
+            None => self.potentials(
+                &self.piece(index),
+                &cost,
+                if rho.is_finite() { rho } else { self.segments[index].start },
+            ),
         };
         let [source, target] = match rho.is_finite() {
             true => self.weights.clone(),

@@ -52,9 +52,12 @@ impl Path {
         if let Some(knots) = &self.knots {
             out.text(knots.penalty.name());
             out.floats([knots.tolerance]);
-            out.list(knots.rhos.iter().zip(&knots.potentials), |out, (rho, Potentials { u, v })| {
-                [rho].into_iter().chain(u).chain(v).for_each(|&value| out.floats([value]));
-            });
+            out.list(
+                knots.rhos.iter().zip(&knots.potentials),
+                |out, (rho, Potentials { u, v })| {
+                    [rho].into_iter().chain(u).chain(v).for_each(|&value| out.floats([value]));
+                },
+            );
             out.list(knots.plans.iter(), |out, plan| {
                 out.list(Vec::from_iter(plan.entries()).into_iter(), |out, (row, column, mass)| {
                     out.indices([row as u32, column as u32]);
@@ -162,7 +165,8 @@ impl Reader<'_> {
     fn version_2(mut self) -> Result<Path> {
         let engine = self.text()?.parse().map_err(|_| damaged("its engine is unknown"))?;
         let path = self.version_1()?;
-        let knots = (engine == PathEngine::Sandwich).then(|| self.knots(path.shape())).transpose()?;
+        let knots =
+            (engine == PathEngine::Sandwich).then(|| self.knots(path.shape())).transpose()?;
         Ok(Path { engine, knots, ..path })
     }
 
@@ -170,7 +174,8 @@ impl Reader<'_> {
         let penalty = self.text()?.parse().map_err(|_| damaged("its penalty is unknown"))?;
         let tolerance = self.float()?;
         let knots = self.list(|r| {
-            let mut floats = |count: usize| (0..count).map(|_| r.float()).collect::<Result<Vec<_>>>();
+            let mut floats =
+                |count: usize| (0..count).map(|_| r.float()).collect::<Result<Vec<_>>>();
             Ok((floats(1)?[0], Potentials { u: floats(shape.0)?, v: floats(shape.1)? }))
         })?;
         let (rhos, potentials): (Vec<_>, _) = knots.into_iter().unzip();
@@ -180,7 +185,8 @@ impl Reader<'_> {
             return Err(damaged("it has more plans than its knots allow"));
         }
         let plans = (0..count).map(|_| {
-            let entries = self.list(|r| Ok((r.index()? as usize, r.index()? as usize, r.float()?)))?;
+            let entries =
+                self.list(|r| Ok((r.index()? as usize, r.index()? as usize, r.float()?)))?;
             Plan::from_entries(shape, entries).map_err(|_| damaged("one of its plans is not valid"))
         });
         Ok(Knots { penalty, tolerance, rhos, potentials, plans: plans.collect::<Result<_>>()? })

@@ -49,11 +49,18 @@ pub(super) fn plan_share([start, end]: [f64; 2], rho: f64) -> f64 {
 }
 
 /// Linear in rho, so still feasible, and their dual value is concave.
-pub(super) fn mixed_potentials([start, end]: [f64; 2], [first, last]: [&Potentials; 2], rho: f64) -> Potentials {
+pub(super) fn mixed_potentials(
+    [start, end]: [f64; 2],
+    [first, last]: [&Potentials; 2],
+    rho: f64,
+) -> Potentials {
     let share = ((rho - start) / (end - start)).clamp(0.0, 1.0);
     let mix = |(a, b): (&f64, &f64)| {
         let (a, b) = ((1.0 - share) * a, share * b);
         a + b - 2.0 * f64::EPSILON * (a.abs() + b.abs())
     };
-    Potentials { u: first.u.iter().zip(&last.u).map(mix).collect(), v: first.v.iter().zip(&last.v).map(mix).collect() }
+    Potentials {
+        u: first.u.iter().zip(&last.u).map(mix).collect(),
+        v: first.v.iter().zip(&last.v).map(mix).collect(),
+    }
 }

@@ -153,10 +153,17 @@ impl Path {
                     Some(plans) => [0, plans.len() - 1].map(|k| plans[k].get(row, column)),
                     None => {
                         let piece = self.piece(index);
-                        [start, end].map(|rho| piece.masses(rho).find(|e| (e.0, e.1) == (row, column)).map_or(0.0, |e| e.2))
+                        [start, end].map(|rho| {
+                            piece
+                                .masses(rho)
+                                .find(|e| (e.0, e.1) == (row, column))
+                                .map_or(0.0, |e| e.2)
+                        })
                     }
                 };
-                points.pop_if(|last| last.0 == start && (last.1 == masses[0] || self.penalty() != Penalty::Tv));
+                points.pop_if(|last| {
+                    last.0 == start && (last.1 == masses[0] || self.penalty() != Penalty::Tv)
+                });
                 points.extend([(start, masses[0]), (end, masses[1])]);
             }
         }

@@ -60,12 +60,14 @@ pub(super) struct Sandwich<'a> {
 
 impl<'a> Sandwich<'a> {
     pub fn new(problem: Problem<'a>, settings: &PathSettings, tolerance: f64) -> Result<Self> {
-        let (cost, (n, m), is_tv) = (problem.cost(), problem.shape(), problem.penalty() == Penalty::Tv);
+        let (cost, (n, m), is_tv) =
+            (problem.cost(), problem.shape(), problem.penalty() == Penalty::Tv);
         let is_semi_relaxed = problem.marginal(Side::Target).is_hard();
         let (mut sum, mut count, mut buffer) = (0.0, 0.0, Vec::new());
         let lines = cost.points_on(cost.major());
         for k in (0..lines).step_by(lines.div_ceil(32)) {
-            cost.line(k, &mut buffer).for_each(|_, cost| (sum, count) = (sum + cost.abs(), count + 1.0));
+            cost.line(k, &mut buffer)
+                .for_each(|_, cost| (sum, count) = (sum + cost.abs(), count + 1.0));
         }
         let side = problem.marginal(Side::Source);
         let mass = if side.divergence().is_homogeneous() { 1.0 } else { side.total() / n as f64 };
@@ -80,15 +82,26 @@ impl<'a> Sandwich<'a> {
             }
             false => ((DEFAULT_RANGE[0] * unit).max(0.01 * below / mass), DEFAULT_RANGE[1] * unit),
         };
-        let first = settings.rho_min.unwrap_or(first.min(1e-3 * settings.rho_max).max(if is_tv { first } else { 0.0 }));
-        let last = if settings.rho_max.is_finite() { settings.rho_max } else { last.max(10.0 * first) };
+        let first = settings.rho_min.unwrap_or(first.min(1e-3 * settings.rho_max).max(if is_tv {
+            first
+        } else {
+            0.0
+        }));
+        let last =
+            if settings.rho_max.is_finite() { settings.rho_max } else { last.max(10.0 * first) };
         if first >= last {
             let requirement = "above the least rho at which the problem has an optimum";
             return Err(Error::Parameter { argument: "rho_max", value: last, requirement });
         }
         let sandwich = Self {
             is_endless: is_tv && settings.rho_max.is_infinite() && !cost.may_forbid(),
-            knots: Knots { penalty: problem.penalty(), tolerance, rhos: Vec::new(), potentials: Vec::new(), plans: Vec::new() },
+            knots: Knots {
+                penalty: problem.penalty(),
+                tolerance,
+                rhos: Vec::new(),
+                potentials: Vec::new(),
+                plans: Vec::new(),
+            },
             problem,
             tolerance: tolerance.max(EXACT),
             range: [first, last],
@@ -124,7 +137,11 @@ impl<'a> Sandwich<'a> {
             (None, _) => self.range[0],
             (Some(from), None) if from.rho < self.range[1] => self.range[1],
             (Some(_), None) => {
-                self.segments.last_mut().filter(|_| self.is_endless).into_iter().for_each(|last| last.end = f64::INFINITY);
+                self.segments
+                    .last_mut()
+                    .filter(|_| self.is_endless)
+                    .into_iter()
+                    .for_each(|last| last.end = f64::INFINITY);
                 return Err(Status::Optimal);
             }
             (Some(from), Some(to)) => match self.split(from, to) {
@@ -150,18 +167,27 @@ impl<'a> Sandwich<'a> {
         let (problem, settings) = (self.at(rho.max(f64::MIN_POSITIVE))?, Settings::default());
         let distance = |knot: &&Knot| (knot.rho / rho).ln().abs();
         let near = self.reached.iter().chain(self.ahead.last()).filter(|knot| distance(knot) < 1.0);
-        let start = near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|knot| &knot.solution);
+        let start =
+            near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|knot| &knot.solution);
         let mut solution = match rho {
             0.0 => Solution::of_nothing(&problem)?,
-            _ => start.into_iter().fold(Solver::new(&settings), Solver::warm_start).observer(observer).solve(&problem)?,
+            _ => start
+                .into_iter()
+                .fold(Solver::new(&settings), Solver::warm_start)
+                .observer(observer)
+                .solve(&problem)?,
         };
         // Under TV, mass can be created for nothing on pairs that cost nothing.
-        if problem.penalty() == Penalty::Tv && problem.cost().lower_bound() >= 0.0 && !problem.marginal(Side::Target).is_hard() {
+        if problem.penalty() == Penalty::Tv
+            && problem.cost().lower_bound() >= 0.0
+            && !problem.marginal(Side::Target).is_hard()
+        {
             for side in Side::BOTH {
                 solution.plan = solution.plan.within(side, problem.marginal(side).weights())?;
             }
         }
-        let divergence = self.divergence_of(Side::BOTH.map(|side| solution.plan.marginal(side)).concat());
+        let divergence =
+            self.divergence_of(Side::BOTH.map(|side| solution.plan.marginal(side)).concat());
         Ok(Knot { rho, solution, divergence })
     }
 
@@ -174,16 +200,23 @@ impl<'a> Sandwich<'a> {
 
     /// Where a knot is needed between these two, if one is.
     fn split(&self, from: &Knot, to: &Knot) -> Option<f64> {
-        let known = [from, to].iter().map(|knot| knot.solution.gap + knot.solution.rounding_floor).sum::<f64>();
+        let known = [from, to]
+            .iter()
+            .map(|knot| knot.solution.gap + knot.solution.rounding_floor)
+            .sum::<f64>();
         if self.problem.penalty() == Penalty::Tv {
             let rho = crossing(from, to);
             let share = (rho - from.rho) / (to.rho - from.rho);
             let chord = (1.0 - share) * from.line(from.rho) + share * to.line(to.rho);
-            return (from.line(rho).min(to.line(rho)) - chord > self.tolerance * chord.abs() + known).then_some(rho);
+            return (from.line(rho).min(to.line(rho)) - chord
+                > self.tolerance * chord.abs() + known)
+                .then_some(rho);
         }
         // The gap grows with the square of the distance.
         let excess = self.excess(from, to, known);
-        let pieces = Some((1.1 * excess.sqrt()).ceil()).filter(|&pieces| pieces <= MOST_PIECES).unwrap_or(2.0);
+        let pieces = Some((1.1 * excess.sqrt()).ceil())
+            .filter(|&pieces| pieces <= MOST_PIECES)
+            .unwrap_or(2.0);
         (excess > 1.0).then(|| from.rho * (to.rho / from.rho).powf(pieces.recip()))
     }
 
@@ -191,28 +224,42 @@ impl<'a> Sandwich<'a> {
     fn excess(&self, from: &Knot, to: &Knot, known: f64) -> f64 {
         let (width, fineness) = ((to.rho / from.rho).ln(), (1e-3 / self.tolerance).sqrt().max(1.0));
         let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
-        let ends = [from, to].map(|knot| Side::BOTH.map(|side| knot.solution.marginal(side)).concat());
+        let ends =
+            [from, to].map(|knot| Side::BOTH.map(|side| knot.solution.marginal(side)).concat());
         // The rho, transport cost, divergence and dual value at one step.
         let bounds = Vec::from_iter((0..=steps).map(|step| {
             let rho = from.rho * (width * f64::from(step) / f64::from(steps)).exp();
             let share = plan_share([from.rho, to.rho], rho);
             let mix = |a: f64, b: f64| (1.0 - share) * a + share * b;
-            let divergence = self.divergence_of(ends[0].iter().zip(&ends[1]).map(|(&a, &b)| mix(a, b)));
-            let z = mixed_potentials([from.rho, to.rho], [&from.solution.potentials, &to.solution.potentials], rho);
+            let divergence =
+                self.divergence_of(ends[0].iter().zip(&ends[1]).map(|(&a, &b)| mix(a, b)));
+            let z = mixed_potentials(
+                [from.rho, to.rho],
+                [&from.solution.potentials, &to.solution.potentials],
+                rho,
+            );
             // The dual at rho is rho times that at 1, of the potentials over rho.
             let duals = z.u.iter().chain(&z.v).enumerate().map(|(node, z)| {
                 let (side, k) = self.problem.node(node);
                 rho * side.dual(k, z / rho)
             });
-            (rho, mix(from.solution.transport_cost, to.solution.transport_cost), divergence, Sum::of(duals))
+            (
+                rho,
+                mix(from.solution.transport_cost, to.solution.transport_cost),
+                divergence,
+                Sum::of(duals),
+            )
         }));
         // Between two steps the divergence is below its chord in 1 / rho, and the dual value above its
         // chord in rho. So the gap is at most A + B / rho + C rho.
         let worst = bounds.windows(2).map(|pair| {
-            let [(start, cost, divergence, dual), (end, last_cost, last_divergence, last_dual)] = [pair[0], pair[1]];
+            let [(start, cost, divergence, dual), (end, last_cost, last_divergence, last_dual)] =
+                [pair[0], pair[1]];
             let gap = |rho: f64| {
                 let share = plan_share([start, end], rho);
-                let value = cost + share * (last_cost - cost) + rho * (divergence + share * (last_divergence - divergence));
+                let value = cost
+                    + share * (last_cost - cost)
+                    + rho * (divergence + share * (last_divergence - divergence));
                 value - dual - (rho - start) / (end - start) * (last_dual - dual)
             };
             let b = (cost - last_cost) / (start.recip() - end.recip());
@@ -243,7 +290,11 @@ impl<'a> Sandwich<'a> {
                         [last - slope / to.rho, slope]
                     };
                     let [first, last] = [&from.solution, &to.solution];
-                    let new = last.plan.entries().filter(|&(i, j, _)| first.plan.get(i, j) == 0.0).count();
+                    let new = last
+                        .plan
+                        .entries()
+                        .filter(|&(i, j, _)| first.plan.get(i, j) == 0.0)
+                        .count();
                     self.segments.push(Segment {
                         start: from.rho,
                         end: to.rho,
@@ -268,7 +319,13 @@ impl<'a> Sandwich<'a> {
             Some(last) if is_same || end - start <= EXACT * end => last.end = end,
             _ if start < end => {
                 let (mass, transport_cost) = ([plan.mass(), 0.0], [*transport_cost, 0.0]);
-                self.segments.push(Segment { start, end, support: plan.nnz() as u64, mass, transport_cost });
+                self.segments.push(Segment {
+                    start,
+                    end,
+                    support: plan.nnz() as u64,
+                    mass,
+                    transport_cost,
+                });
                 self.knots.plans.push(plan.clone());
                 self.divergence = knot.divergence;
             }
@@ -287,19 +344,33 @@ impl<'a> Sandwich<'a> {
                     Some(stay) => stay.end = end,
                     None => {
                         *at = stays.len();
-                        stays.push(Stay { row: i as u32, column: j as u32, cost: problem.cost().get(i, j), first: index, end });
+                        stays.push(Stay {
+                            row: i as u32,
+                            column: j as u32,
+                            cost: problem.cost().get(i, j),
+                            first: index,
+                            end,
+                        });
                     }
                 }
             }
         }
         let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
         let onsets = Side::BOTH.map(|side| {
-            let (weights, share) = (problem.marginal(side).weights(), if knots.penalty == Penalty::Kl { 0.5 } else { 0.0 });
+            let (weights, share) = (
+                problem.marginal(side).weights(),
+                if knots.penalty == Penalty::Kl { 0.5 } else { 0.0 },
+            );
             let mut onsets = vec![f64::INFINITY; weights.len()];
-            let starts = segments.iter().map(|segment| segment.start).chain(segments.last().map(|last| last.end));
+            let starts = segments
+                .iter()
+                .map(|segment| segment.start)
+                .chain(segments.last().map(|last| last.end));
             for (plan, rho) in knots.plans.iter().zip(starts) {
                 let points = onsets.iter_mut().zip(plan.marginal(side)).zip(weights);
-                points.filter(|((_, r), w)| *r > share * *w).for_each(|((onset, _), _)| *onset = onset.min(rho));
+                points
+                    .filter(|((_, r), w)| *r > share * *w)
+                    .for_each(|((onset, _), _)| *onset = onset.min(rho));
             }
             onsets
         });
@@ -320,6 +391,7 @@ impl<'a> Sandwich<'a> {
 
 /// The rho between two knots at which their plans have the same value.
 fn crossing(from: &Knot, to: &Knot) -> f64 {
-    let rho = (to.solution.transport_cost - from.solution.transport_cost) / (from.divergence - to.divergence);
+    let rho = (to.solution.transport_cost - from.solution.transport_cost)
+        / (from.divergence - to.divergence);
     rho.max(from.rho).min(to.rho)
 }

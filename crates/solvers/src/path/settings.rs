@@ -34,7 +34,9 @@ impl PathSettings {
 
     /// There is none for the exact L2 path.
     pub(super) fn certified_tolerance(&self) -> Option<f64> {
-        let is_exact = self.penalty == Penalty::L2 && self.engine != PathEngine::Sandwich && self.tolerance.unwrap_or(0.0) == 0.0;
+        let is_exact = self.penalty == Penalty::L2
+            && self.engine != PathEngine::Sandwich
+            && self.tolerance.unwrap_or(0.0) == 0.0;
         (!is_exact).then(|| self.tolerance.unwrap_or(Self::DEFAULT_TOLERANCE))
     }
 
@@ -131,7 +133,9 @@ impl PathSettingsBuilder {
             if !(least..=1.0).contains(&value) {
                 return Err(Error::Parameter { argument: "path_tol", value, requirement });
             } else if self.0.engine == PathEngine::Schur {
-                return Err(Error::Unsupported { what: "the engine `schur` traces only the exact l2 path" });
+                return Err(Error::Unsupported {
+                    what: "the engine `schur` traces only the exact l2 path",
+                });
             }
         }
         Ok(self.0)

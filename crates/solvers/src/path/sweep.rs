@@ -18,7 +18,12 @@ impl RhoSweep {
     }
 
     /// As [`new`](Self::new), with an observer of each solve.
-    pub fn observed(problem: &Problem, rhos: &[f64], settings: &Settings, mut observer: Option<&mut dyn Observer>) -> Result<Self> {
+    pub fn observed(
+        problem: &Problem,
+        rhos: &[f64],
+        settings: &Settings,
+        mut observer: Option<&mut dyn Observer>,
+    ) -> Result<Self> {
         if rhos.is_empty() {
             return Err(Error::Missing { argument: "a grid of rho" });
         }
@@ -32,7 +37,9 @@ impl RhoSweep {
                 .map(|side| if problem.marginal(side).is_hard() { f64::INFINITY } else { rho });
             let solver =
                 solutions.last().into_iter().fold(Solver::new(settings), Solver::warm_start);
-            let solver = observer.iter_mut().fold(solver, |solver, observer| solver.observer(&mut **observer));
+            let solver = observer
+                .iter_mut()
+                .fold(solver, |solver, observer| solver.observer(&mut **observer));
             let solution = solver.solve(&problem.with_rho(source, target)?)?;
             solutions.push(solution);
         }

@@ -32,16 +32,22 @@ enum Engine<'a> {
 impl<'a> PathTracer<'a> {
     /// Validates the problem and finds the start. See [`regularization_path`].
     pub fn new(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Self> {
-        let (started, target_rho) = (Instant::now(), if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 });
+        let (started, target_rho) =
+            (Instant::now(), if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 });
         // Under TV a rho of 1 may have no optimum, where the path's own have one.
         let rho = if settings.penalty == Penalty::Tv { f64::MAX } else { 1.0 };
-        let problem = problem.penalty(settings.penalty).rho_per_side(rho, rho * target_rho).build()?;
+        let problem =
+            problem.penalty(settings.penalty).rho_per_side(rho, rho * target_rho).build()?;
         if !crate::choice::is_plain(&problem) {
-            return Err(Error::Unsupported { what: "the path takes no regulariser and no concave cost" });
+            return Err(Error::Unsupported {
+                what: "the path takes no regulariser and no concave cost",
+            });
         }
         let engine = match settings.certified_tolerance() {
             None => Engine::Exact(Box::new(ExactTracer::new(problem, settings)?)),
-            Some(tolerance) => Engine::Certified(Box::new(Sandwich::new(problem, settings, tolerance)?)),
+            Some(tolerance) => {
+                Engine::Certified(Box::new(Sandwich::new(problem, settings, tolerance)?))
+            }
         };
         Ok(Self { engine, started, time_limit: settings.time_limit, is_late: false })
     }

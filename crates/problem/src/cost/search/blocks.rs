@@ -68,7 +68,8 @@ impl Blocks {
         let offsets = sources.iter().chain(&targets).zip(targets[..dimension].iter().cycle());
         let scale = offsets.fold(1e-150, |most: f64, (x, y)| most.max((x - y).abs())).recip();
         // The bounds are those of the metric's tangent at 0.
-        let units = scale * if metric.norm() == Norm::Squares { scale } else { 1.0 } / metric.slope(0.0);
+        let units =
+            scale * if metric.norm() == Norm::Squares { scale } else { 1.0 } / metric.slope(0.0);
         let width = (targets.len() / dimension).div_ceil(MOST_BLOCKS).next_multiple_of(LEAST_WIDTH);
         let blocks = targets.chunks(width * dimension).map(|points| {
             let (mut centre, count) = (vec![0.0; dimension], points.len() / dimension);

@@ -49,7 +49,8 @@ impl<const D: usize> Cells<D> {
         }
         let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
         let slope = fit(points, potentials, &corner, &size).map(|slope| {
-            let is_unit = metric.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
+            let is_unit =
+                metric.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
             if is_unit { slope.signum() } else { slope }
         });
         let (mut top, mut flat_top) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
@@ -81,24 +82,34 @@ impl<const D: usize> Cells<D> {
                 steepness += self.slope[k][lane].abs();
             }
             let inverse_length = if squared > 1e-300 { squared.sqrt().recip() } else { 0.0 };
-            let (top, (intercept, factor)) = (self.top[lane], metric.tangent(norm.of_total(squared)));
+            let (top, (intercept, factor)) =
+                (self.top[lane], metric.tangent(norm.of_total(squared)));
             let (mut least, mut magnitude) = (intercept - top, intercept.abs() + top.abs());
             // Under `Max`: the bounds along the axis of the centre, and along the slope.
             let (mut by_axis, mut is_chosen) = (least, false);
             for (k, x) in x.iter().enumerate() {
-                let (x, g, size) = (x - self.corner[k][lane], self.slope[k][lane], self.size[k][lane]);
+                let (x, g, size) =
+                    (x - self.corner[k][lane], self.slope[k][lane], self.size[k][lane]);
                 let (to_centre, reach) = (0.5 * size - x, x.abs() + size);
                 // A norm is at least its part along any direction whose dual norm is 1.
                 let along = |direction: f64| lesser(0.0, (direction - g) * size) - direction * x;
-                let y = lesser(size, greater(0.0, if norm == Norm::Squares { x + 0.5 / factor * g } else { x }));
+                let y = lesser(
+                    size,
+                    greater(0.0, if norm == Norm::Squares { x + 0.5 / factor * g } else { x }),
+                );
                 least += match norm {
                     Norm::Squares => factor * (y - x) * (y - x) - g * y,
-                    Norm::Sum => lesser(lesser(x.abs(), (size - x).abs() - g * size), (y - x).abs() - g * y),
+                    Norm::Sum => {
+                        lesser(lesser(x.abs(), (size - x).abs() - g * size), (y - x).abs() - g * y)
+                    }
                     Norm::Length => along(factor * to_centre * inverse_length),
                     Norm::Max => along(g / greater(1.0, steepness)),
                 };
                 magnitude += match norm {
-                    Norm::Squares => (greater(1.0, factor) * ((y - x).abs() + f64::EPSILON * reach) + g.abs()) * reach,
+                    Norm::Squares => {
+                        (greater(1.0, factor) * ((y - x).abs() + f64::EPSILON * reach) + g.abs())
+                            * reach
+                    }
                     _ => factor * reach + g.abs() * size,
                 };
                 let is_longest = to_centre.abs() == longest && !is_chosen;
@@ -117,9 +128,14 @@ impl<const D: usize> Cells<D> {
     #[inline(never)]
     pub fn close_beyond(&self, metric: Metric, x: &[f64; D], gate: f64, bounds: &mut [f64; FAN]) {
         for (lane, bound) in bounds.iter_mut().enumerate() {
-            let (mut total, mut highest, mut magnitude) = (0.0, self.top[lane], self.top[lane].abs());
+            let (mut total, mut highest, mut magnitude) =
+                (0.0, self.top[lane], self.top[lane].abs());
             for (k, x) in x.iter().enumerate() {
-                let (x, size, rise) = (x - self.corner[k][lane], self.size[k][lane], self.slope[k][lane] * self.size[k][lane]);
+                let (x, size, rise) = (
+                    x - self.corner[k][lane],
+                    self.size[k][lane],
+                    self.slope[k][lane] * self.size[k][lane],
+                );
                 let apart = greater(-x, x - size) - ROUNDING * (x.abs() + size);
                 total = metric.norm().fold(total, greater(0.0, apart));
                 (highest, magnitude) = (highest + greater(0.0, rise), magnitude + rise.abs());

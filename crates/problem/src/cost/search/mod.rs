@@ -132,11 +132,20 @@ mod tests {
                     }));
                 }
                 if metric == Metric::GreatCircle {
-                    values.iter_mut().enumerate().for_each(|(k, x)| *x = *x * 400.0 % [180.0, 360.0][k % 2] - 90.0);
+                    values
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(k, x)| *x = *x * 400.0 % [180.0, 360.0][k % 2] - 90.0);
                 }
                 DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
             });
-            let clouds = Clouds::new(&source, &target, metric, if metric == Metric::Wfr { 0.4 * scale } else { 1.0 }).unwrap();
+            let clouds = Clouds::new(
+                &source,
+                &target,
+                metric,
+                if metric == Metric::Wfr { 0.4 * scale } else { 1.0 },
+            )
+            .unwrap();
             let gate = if case % 5 == 0 { clouds.get(0, 0) } else { f64::INFINITY };
             let clouds = clouds.with_gate(gate);
             let finite = |cost: f64| if cost.is_finite() { cost } else { 0.0 };
@@ -178,7 +187,9 @@ mod tests {
                     assert!((least - 1.01 * tolerance..=least).contains(&rough[k]), "case {case}");
                     assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
                     for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
-                        let size = best.abs() + cost(side, k, j) + 1e3 * if metric == Metric::GreatCircle { 1e2 } else { scale };
+                        let size = best.abs()
+                            + cost(side, k, j)
+                            + 1e3 * if metric == Metric::GreatCircle { 1e2 } else { scale };
                         assert!((slack(j) - best).abs() <= 1e-12 * size, "case {case}");
                     }
                 }

@@ -110,7 +110,12 @@ impl<'b, const D: usize> Bounded<'b, D> {
                 || {
                     for at in range {
                         let (x, mut finding) = (&points[at], start(at));
-                        specialised!(self.metric, |metric| self.descend(metric, x, margin, &mut finding));
+                        specialised!(self.metric, |metric| self.descend(
+                            metric,
+                            x,
+                            margin,
+                            &mut finding
+                        ));
                         found.push(finish(finding));
                     }
                 },

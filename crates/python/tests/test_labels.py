@@ -1,0 +1,54 @@
+"""Labelled inputs are never matched by position against their names."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import tamis
+
+RNG = np.random.default_rng(0)
+X, Y = (pd.DataFrame(RNG.random((n, 2)), columns=["x", "y"]) for n in (6, 5))
+WEIGHTS = pd.Series(RNG.random(6))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_columns_are_matched_by_name(frame):
+    source, turned = frame(X.to_dict("list")), frame({"Y": Y.y.values, "X": Y.x.values})
+    right, result = tamis.solve_sample(X.values, Y.values), tamis.solve_sample(source, turned)
+    assert result.value == right.value
+    assert tamis.pairwise([source, turned])[0, 1] == right.value
+    expected = right.grad_points(X.values, Y.values)[1][:, ::-1]
+    assert np.array_equal(result.grad_points(source, turned)[1], expected)
+    with pytest.raises(ValueError, match="other places"):
+        tamis.solve_sample(source, frame({"y": Y.y.values, "z": Y.x.values}))
+
+
+def test_rows_in_another_order_are_refused():
+    shuffled, names = WEIGHTS.sort_values(), list("uvwxyz")
+    costs = pd.DataFrame(RNG.random((6, 6)), names, names)
+    histograms = pd.DataFrame(RNG.random((2, 6)), columns=names[::-1])
+    for call in (
+        lambda: tamis.solve_sample(X, Y, shuffled, unbalanced=1),
+        lambda: tamis.solve_sample(X.values, Y, shuffled, unbalanced=1),
+        lambda: tamis.solve_sample(X.iloc[::-1], Y, WEIGHTS, unbalanced=1),
+        lambda: tamis.regularization_path_sample(X, Y, shuffled),
+        lambda: tamis.pairwise([X], weights_a=[shuffled], unbalanced=1),
+        lambda: tamis.pairwise(histograms, M=costs, unbalanced=1),
+        lambda: tamis.solve_sample(X, Y).barycentric_map(Y.iloc[::-1]),
+        lambda: tamis.solve(costs, reg=1, c=costs.iloc[::-1]),
+    ):
+        with pytest.raises(ValueError, match="another order"):
+            call()
+
+
+def test_masks_in_a_list_of_rows_are_not_lost():
+    with pytest.raises(ValueError, match="masked"):
+        tamis.solve(list(np.ma.masked_equal([[1.0, 0.0], [2.0, 3.0]], 0)))
+
+
+def test_saving_a_path_keeps_a_link(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "real")
+    tamis.regularization_path_sample(X, Y).save(tmp_path / "link")
+    assert (tmp_path / "link").is_symlink()
+    assert tamis.Path.load(tmp_path / "real").status == "optimal"
