@@ -27,15 +27,20 @@
 //! - `ndarray`: array views in, and arrays out.
 
 pub use tamis_duals::Potentials;
+pub use tamis_gromov::{
+    Barycenter, BarycenterProblem, Descent, DescentObserver, DescentStatus, GromovProblem,
+    GromovSolution, Space,
+};
 pub use tamis_problem::{
     Concave, Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real,
     Reference, Regulariser, Result, Side,
 };
 pub use tamis_rules::Screen;
 pub use tamis_solvers::{
-    CurvePoint, GemSchedule, Method, Observer, Path, PathEngine, PathSettings, PathSettingsBuilder,
-    PathTracer, Phase, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
-    Solution, Solver, Status, Stay, regularization_path, solve,
+    Batch, CurvePoint, GemSchedule, Gradients, Method, Observer, Path, PathEngine, PathSettings,
+    PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep, ScreenkhornReport,
+    Segment, Settings, SettingsBuilder, Solution, Solver, Status, Stay, regularization_path, solve,
+    solve_batch,
 };
 
 #[cfg(doctest)]

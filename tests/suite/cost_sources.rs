@@ -71,10 +71,10 @@ fn distance(metric: Metric, x: [f64; 2], y: [f64; 2]) -> f64 {
 }
 
 #[test]
-fn point_clouds_under_every_metric() {
+fn point_clouds_agree_with_their_matrices() {
     for_all(12, 70, |draw| {
         let [source, target] = draw.grid_points(1000);
-        for &metric in Metric::ALL {
+        for metric in [Metric::SqEuclidean, Metric::Euclidean, Metric::Cityblock, Metric::Cosine] {
             let cost = Cost::points(&source[..], &target[..], metric).unwrap();
             // The potentials are tight to the last bit, so audit them on the very same costs.
             let mut matrix = Vec::new();

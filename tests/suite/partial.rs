@@ -73,7 +73,7 @@ fn too_much_mass_is_refused_with_the_most_that_can_move() {
     let instance = Draw::new(0, 7, 9).instance();
     let rounded = solve(&instance, most(&instance) * (1.0 + 1e-15), &Settings::default()).unwrap();
     assert_eq!(rounded.status, Status::Optimal);
-    let both = Problem::builder(instance.problem().unwrap().cost().view())
+    let both = Problem::builder(instance.partial(0.0).unwrap().cost().view())
         .rho(1.0)
         .mass(0.1)
         .regulariser(Regulariser::L2, 0.0)

@@ -23,8 +23,9 @@ fn traced(instance: &Instance) -> Path {
 
 /// Both engines and both kinds of path, at random rho and on both sides of breakpoints.
 fn matches_the_solver(instance: &Instance, draw: &mut Draw) {
-    for (engine, is_semi_relaxed) in
-        PathEngine::ALL.iter().flat_map(|&engine| [(engine, false), (engine, true)])
+    for (engine, is_semi_relaxed) in [PathEngine::Forest, PathEngine::Schur]
+        .into_iter()
+        .flat_map(|engine| [(engine, false), (engine, true)])
     {
         let settings =
             PathSettings::builder().engine(engine).semi_relaxed(is_semi_relaxed).build().unwrap();

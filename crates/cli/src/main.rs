@@ -3,6 +3,7 @@
 mod console;
 mod demo;
 mod failure;
+mod gromov;
 mod input;
 mod outputs;
 mod path;
@@ -38,14 +39,16 @@ enum Command {
     Solve(Box<solve::SolveArgs>),
     /// Trace the plan for every rho, or query a saved one
     Path(Box<path::PathArgs>),
+    /// Match two sets by the distances within each (Gromov-Wasserstein)
+    Gromov(Box<gromov::GromovArgs>),
     /// Solve a built-in problem with outliers; needs no files
     Demo,
 }
 
 fn main() -> ExitCode {
     match run(Arguments::parse().command) {
-        Ok(Status::Optimal | Status::Approximate) => ExitCode::SUCCESS,
-        Ok(_) => ExitCode::from(EXIT_STOPPED_EARLY),
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(EXIT_STOPPED_EARLY),
         Err(failure) => {
             console::complain("error", failure);
             ExitCode::from(EXIT_REFUSED)
@@ -53,14 +56,17 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(command: Command) -> Result<Status, Failure> {
+/// Whether the command ran to its end.
+fn run(command: Command) -> Result<bool, Failure> {
     watch::handle_interrupts();
     // Left to start by itself, the pool panics where it cannot. To rayon, 0 means its default.
     let threads = if let Command::Solve(arguments) = &command { arguments.threads } else { None };
     rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global()?;
+    let is_solved = |status| matches!(status, Status::Optimal | Status::Approximate);
     match command {
-        Command::Solve(arguments) => solve::run(&arguments),
-        Command::Path(arguments) => path::run(&arguments),
-        Command::Demo => demo::run(),
+        Command::Solve(arguments) => solve::run(&arguments).map(is_solved),
+        Command::Path(arguments) => path::run(&arguments).map(is_solved),
+        Command::Gromov(arguments) => gromov::run(&arguments),
+        Command::Demo => demo::run().map(is_solved),
     }
 }

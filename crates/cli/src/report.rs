@@ -80,7 +80,7 @@ pub fn path_json(path: &Path, summary: &Summary, elapsed: Duration) -> String {
 #[derive(Default)]
 pub struct Summary {
     lines: Vec<String>,
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Summary {
@@ -194,7 +194,7 @@ impl fmt::Display for Summary {
 }
 
 /// At most ten significant digits, which is what the default tolerance proves.
-fn rounded(value: f64) -> String {
+pub fn rounded(value: f64) -> String {
     let rounded = format!("{value:.9e}").parse().unwrap_or(value);
     format!("{rounded:?}").trim_end_matches(".0").to_owned()
 }

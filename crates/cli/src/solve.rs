@@ -123,7 +123,9 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let outputs = Outputs::check(plan.as_deref(), potentials.as_deref(), trace.as_deref(), &files)?;
     let Inputs { numbers, labels, mut summary, .. } = input.load()?;
     let reference = match matrix {
-        Some(path) => Some(Reference::Matrix(input.load_reference(path, &labels, &mut summary)?)),
+        Some(path) => {
+            Some(Reference::Matrix(input.load_matrix("reference", path, &labels, &mut summary)?))
+        }
         None => arguments.reference.as_ref().map(|_| Reference::Weights),
     };
 

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tamis::{Observer, Progress};
+use tamis::{DescentObserver, Observer, Progress};
 
 use crate::{EXIT_STOPPED_EARLY, console};
 
@@ -104,5 +104,15 @@ impl Observer for Watch {
         self.bar.set_position((share.clamp(0.0, 1.0) * BAR_STEPS as f64) as u64);
         let Progress { phase, iterations, .. } = progress;
         self.bar.set_message(format!("{phase}: relative gap {gap:.1e}, {iterations} iterations"));
+    }
+}
+
+impl DescentObserver for Watch {
+    fn should_stop(&self) -> bool {
+        self.is_interrupted()
+    }
+
+    fn report(&self, step: u64, value: f64) {
+        self.say(|| format!("step {step}: value {value:.6e}"));
     }
 }

@@ -86,6 +86,11 @@ impl<'a> Problem<'a> {
         total(&self.source) * total(&self.target)
     }
 
+    /// Whether a regulariser pulls the plan towards `a b^T`.
+    pub fn pulls_to_weights(&self) -> bool {
+        self.source.needs_weight || self.cost.shifted().is_some_and(|q| q.measure.is_product())
+    }
+
     /// The regulariser's value at the empty plan, which is a constant in every value.
     #[doc(hidden)]
     pub fn constant(&self) -> f64 {

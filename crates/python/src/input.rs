@@ -34,7 +34,7 @@ impl Matrix<'_> {
     }
 }
 
-type Indices<'py> = PyReadonlyArray1<'py, usize>;
+pub type Indices<'py> = PyReadonlyArray1<'py, usize>;
 
 /// The shape, and each entry's row, column and value.
 #[derive(FromPyObject)]
@@ -105,7 +105,7 @@ impl BorrowedSets<'_> {
         self.weights.map(<[f64]>::len).into()
     }
 
-    pub fn builder(&self) -> tamis::Result<ProblemBuilder<'_>> {
+    pub fn cost(&self) -> tamis::Result<Cost<'_>> {
         let cost = match (&self.matrix, &self.entries, &self.clouds) {
             (Some(matrix), ..) => Cost::dense(matrix.view()),
             (_, Some(entries), _) => Cost::from_entries(entries.0, entries.iter()),
@@ -114,10 +114,13 @@ impl BorrowedSets<'_> {
             }
             _ => Err(Error::Missing { argument: "a cost" }),
         };
-        let builder =
-            Problem::builder(self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)?)
-                .source_weights(self.weights[0])
-                .target_weights(self.weights[1]);
+        self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)
+    }
+
+    pub fn builder(&self) -> tamis::Result<ProblemBuilder<'_>> {
+        let builder = Problem::builder(self.cost()?)
+            .source_weights(self.weights[0])
+            .target_weights(self.weights[1]);
         let reference = self.reference.iter().map(|matrix| Reference::Matrix(matrix.view()));
         Ok(reference.fold(builder, ProblemBuilder::reference))
     }

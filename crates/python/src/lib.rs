@@ -1,33 +1,49 @@
 //! `tamis._native`: converts arrays, calls the library and converts back. The package `tamis`
 //! gives it its public face.
 
+mod batch;
+mod descent;
 mod input;
 mod output;
 mod path;
+mod plan;
 mod worker;
 
 use std::time::Instant;
 
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Error, Observer, Potentials, RhoSweep, Solver};
+use tamis::{Error, Observer, Plan, Potentials, RhoSweep, Solver};
 
-use input::{Entries, Matrix, Objective, Options, Sets};
+use input::{Entries, Objective, Options, Sets};
 
 pyo3::import_exception!(tamis._errors, TooLargeError);
 
 /// Every error of the library is about the caller's input.
-fn refused(error: tamis::Error) -> PyErr {
+fn refused(error: Error) -> PyErr {
+    refused_at("", error)
+}
+
+/// The message starts with the `place` of the problem among many.
+fn refused_at(place: &str, error: Error) -> PyErr {
     match error {
-        Error::Memory { .. } | Error::TooLarge { .. } => TooLargeError::new_err(error.to_string()),
-        _ => PyValueError::new_err(error.to_string()),
+        Error::Memory { .. } | Error::TooLarge { .. } => {
+            TooLargeError::new_err(format!("{place}{error}"))
+        }
+        _ => PyValueError::new_err(format!("{place}{error}")),
     }
 }
 
 #[derive(FromPyObject)]
 struct Start<'py>(Entries<'py>, PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, f64>);
+
+impl Start<'_> {
+    fn parts(&self) -> PyResult<(Plan, Potentials)> {
+        Ok((self.0.plan()?, Potentials { u: self.1.to_vec()?, v: self.2.to_vec()? }))
+    }
+}
 
 /// The forest method does such a problem on one thread, in a fraction of a second. Waking the pool
 /// would add a tenth to its time.
@@ -48,10 +64,7 @@ fn solve<'py>(
     progress: Option<Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
-    let start = start.map(|Start(entries, u, v)| -> PyResult<_> {
-        Ok((entries.plan()?, Potentials { u: u.to_vec()?, v: v.to_vec()? }))
-    });
-    let start = start.transpose()?;
+    let start = start.as_ref().map(Start::parts).transpose()?;
     let work = |observer: Option<&mut dyn Observer>| {
         let started = Instant::now();
         let problem = objective.apply(sets.builder()?)?.build()?;
@@ -97,25 +110,24 @@ fn sweep<'py>(
     sweep.iter().map(|(_, solution)| output::solution(py, solution.clone())).collect()
 }
 
-/// The gradients of a plan's cost in the two clouds, point after point.
-#[pyfunction]
-fn point_gradients<'py>(
-    py: Python<'py>,
-    plan: Entries<'py>,
-    clouds: (Matrix<'py>, Matrix<'py>, String),
-    length_scale: f64,
-) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
-    let (plan, x, y) = (plan.plan()?, clouds.0.view()?, clouds.1.view()?);
-    let gradients = py.detach(|| plan.point_gradients(x, y, clouds.2.parse()?, length_scale));
-    Ok(gradients.map_err(refused)?.map(|values| PyArray1::from_vec(py, values)))
-}
-
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)?;
-    module.add_function(wrap_pyfunction!(point_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::solve_batch, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::pairwise, module)?)?;
+    module.add_function(wrap_pyfunction!(descent::gromov, module)?)?;
+    module.add_function(wrap_pyfunction!(descent::distance_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(descent::barycenter, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::dense, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::carry, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::sample, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::transitions, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::point_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::weight_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::plan_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::cost_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
     module.add_class::<path::Path>()
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use tamis::{Observer, Progress};
+use tamis::{DescentObserver, Observer, Progress};
 
 use crate::refused;
 
@@ -28,6 +28,10 @@ pub struct Watch<'w> {
 }
 
 impl Watch<'_> {
+    pub fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Ordering::Relaxed)
+    }
+
     pub fn show(&self, steps: u64, figure: f64, phase: &'static str) {
         if self.is_shown {
             self.sender.send((steps, figure, phase)).ok();
@@ -37,7 +41,7 @@ impl Watch<'_> {
 
 impl Observer for Watch<'_> {
     fn should_stop(&mut self) -> bool {
-        self.is_cancelled.load(Ordering::Relaxed)
+        self.is_cancelled()
     }
 
     fn report_interval(&self) -> Duration {
@@ -46,6 +50,16 @@ impl Observer for Watch<'_> {
 
     fn report(&mut self, progress: &Progress) {
         self.show(progress.iterations, progress.relative_gap(), progress.phase.name());
+    }
+}
+
+impl DescentObserver for Watch<'_> {
+    fn should_stop(&self) -> bool {
+        self.is_cancelled()
+    }
+
+    fn report(&self, step: u64, value: f64) {
+        self.show(step, value, "descent");
     }
 }
 

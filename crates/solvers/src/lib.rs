@@ -2,8 +2,10 @@
 //! `tamis-duals`, which alone decides whether the answer is called optimal.
 
 // The public face.
+mod batch;
 mod choice;
 mod dispatch;
+mod gradients;
 mod observer;
 mod partial;
 mod settings;
@@ -25,7 +27,9 @@ mod path;
 mod quadratic;
 mod screened;
 
+pub use batch::{Batch, solve_batch};
 pub use entropic::ScreenkhornReport;
+pub use gradients::{Gradients, PlanGradients};
 pub use observer::{Observer, Phase, Progress};
 pub use path::{
     CurvePoint, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,

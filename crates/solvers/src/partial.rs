@@ -79,6 +79,15 @@ pub(crate) fn solve(
         match next {
             Some(next) => (start, price) = (Some(latest), next),
             None => {
+                // The price at which the two plans tie may be that of the earlier one.
+                let ends = [&search.low].into_iter().chain(&search.high).filter(|_| !is_proven);
+                let (mut iterate, mut proof) = (iterate, proof);
+                for end in ends {
+                    let other = search.best(&end.iterate, end.price)?;
+                    if other.1.gap < proof.gap {
+                        (iterate, proof) = other;
+                    }
+                }
                 let outcome = Outcome::new(iterate, interruption.filter(|_| !is_proven), outcome.1);
                 return Ok(Outcome { proof: Some(proof), ..outcome });
             }

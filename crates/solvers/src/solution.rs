@@ -169,6 +169,26 @@ impl Solution {
         self.plan.pull_back(target_values)
     }
 
+    /// See [`Plan::push`].
+    pub fn push<'a>(&self, source_values: impl Into<DenseMatrix<'a>>) -> Result<Vec<f64>> {
+        self.plan.push(source_values)
+    }
+
+    /// See [`Plan::pull`].
+    pub fn pull<'a>(&self, target_values: impl Into<DenseMatrix<'a>>) -> Result<Vec<f64>> {
+        self.plan.pull(target_values)
+    }
+
+    /// See [`Plan::sample`].
+    pub fn sample(&self, uniforms: impl IntoIterator<Item = f64>) -> Result<Vec<(usize, usize)>> {
+        self.plan.sample(uniforms)
+    }
+
+    /// See [`Plan::transitions`].
+    pub fn transitions(&self, source_groups: &[usize], target_groups: &[usize]) -> Result<Plan> {
+        self.plan.transitions(source_groups, target_groups)
+    }
+
     /// See [`Plan::barycentric_map`].
     pub fn barycentric_map<'a>(
         &self,

@@ -29,7 +29,7 @@ pub struct Arguments {
     sides: Vec<usize>,
 
     /// The costs. No optima are published for squared distances
-    #[arg(long, value_delimiter = ',', default_value = "sqeuclidean,cityblock", value_parser = ["sqeuclidean", "euclidean", "cityblock"])]
+    #[arg(long, value_delimiter = ',', default_value = "sqeuclidean,cityblock", value_parser = ["sqeuclidean", "euclidean", "cityblock", "chebyshev"])]
     metrics: Vec<String>,
 
     /// Run one pair in this many of the 450

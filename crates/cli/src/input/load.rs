@@ -26,10 +26,21 @@ pub struct Inputs {
     pub summary: Summary,
 }
 
+/// How the files of `--source` and `--target` relate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pairing {
+    /// Points with the same coordinates.
+    SameSpace,
+    /// Points, each set with coordinates of its own.
+    OwnSpaces,
+    /// The distances within each set.
+    Distances,
+}
+
 pub struct Numbers {
     costs: Costs,
     max_cost: Option<f64>,
-    weights: [Option<Vec<f64>>; 2],
+    pub weights: [Option<Vec<f64>>; 2],
 }
 
 enum Costs {
@@ -75,12 +86,20 @@ impl Numbers {
 
 impl InputArgs {
     pub fn load(&self) -> Result<Inputs, Failure> {
+        self.load_as(Pairing::SameSpace)
+    }
+
+    pub fn load_as(&self, pairing: Pairing) -> Result<Inputs, Failure> {
         let given = Vec::from_iter(Role::ALL.into_iter().filter(|&role| self.path(role).is_some()));
         if let Some(flag) = self.columns.unused(&given) {
             return Err(Failure::UnusedFlag { flag });
         }
-        let mut loader =
-            Loader { arguments: self, summary: Summary::default(), sides: Default::default() };
+        let mut loader = Loader {
+            arguments: self,
+            pairing,
+            summary: Summary::default(),
+            sides: Default::default(),
+        };
         let mut costs = loader.costs()?;
         for side in Side::BOTH {
             loader.weights(side, &mut costs)?;
@@ -94,16 +113,17 @@ impl InputArgs {
         Ok(Inputs { numbers, labels, groups: [sources.groups, targets.groups], summary })
     }
 
-    /// Reads a reference measure as the costs are read, in the order of the points' `labels`.
-    pub fn load_reference(
+    /// Reads the matrix of a `flag` as the costs are read, in the order of the points' `labels`.
+    pub fn load_matrix(
         &self,
+        flag: &str,
         path: &Path,
         labels: &[Labels; 2],
         summary: &mut Summary,
     ) -> Result<DenseMatrix<'static>, Failure> {
         let table = tamis_io::read_costs(path, &self.text.options(Role::Cost))
             .map_err(|error| advice::explain(error, Role::Cost))?;
-        summary.add("reference", format_args!("{}: {}", path.display(), table.description));
+        summary.add(flag, format_args!("{}: {}", path.display(), table.description));
         let (n, m) = table.values.shape();
         let order =
             |wanted: &Labels, given: &Labels, count: usize| -> Result<Vec<usize>, Failure> {
@@ -117,7 +137,10 @@ impl InputArgs {
         let (rows, columns) =
             (order(&labels[0], &table.row_labels, n)?, order(&labels[1], &table.column_labels, m)?);
         let Matrix::Dense(matrix) = &table.values else {
-            return Err(Error::Unsupported { what: "--reference takes a dense matrix" }.into());
+            return Err(Error::Unsupported {
+                what: "--reference and --linear take a dense matrix",
+            }
+            .into());
         };
         let values =
             rows.iter().flat_map(|&row| columns.iter().map(move |&column| matrix.get(row, column)));
@@ -148,6 +171,7 @@ impl InputArgs {
 
 struct Loader<'a> {
     arguments: &'a InputArgs,
+    pairing: Pairing,
     summary: Summary,
     sides: [Known; 2],
 }
@@ -205,8 +229,9 @@ impl Loader<'_> {
     fn clouds(&mut self) -> Result<Costs, Failure> {
         let (source, source_names) = self.cloud(Side::Source)?;
         let (mut target, target_names) = self.cloud(Side::Target)?;
-        if let Some((wanted, given)) =
-            source_names.zip(target_names).filter(|(wanted, given)| wanted != given)
+        if let Some((wanted, given)) = source_names
+            .zip(target_names)
+            .filter(|(wanted, given)| wanted != given && self.pairing == Pairing::SameSpace)
         {
             let shared = wanted.iter().filter(|name| {
                 given.iter().any(|other| other.to_lowercase() == name.to_lowercase())
@@ -228,6 +253,9 @@ impl Loader<'_> {
 
     /// One side's points, and the names of their coordinates.
     fn cloud(&mut self, side: Side) -> Result<(DenseMatrix<'static>, Labels), Failure> {
+        if self.pairing == Pairing::Distances {
+            return Ok((self.distances(side)?, None));
+        }
         let image = side.pick(Role::SourceImage, Role::TargetImage);
         let Points { table, weights, groups, .. } = match self.arguments.path(image) {
             Some(_) => {
@@ -254,6 +282,25 @@ impl Loader<'_> {
                 None => (table.values, names),
             },
         )
+    }
+
+    /// The distances within one side, with the columns in the order of the rows.
+    fn distances(&mut self, side: Side) -> Result<DenseMatrix<'static>, Failure> {
+        let role = side.pick(Role::Source, Role::Target);
+        let Table { values, row_labels, column_labels, .. } =
+            self.read(role, |input| input.costs(), |table| &table.description)?;
+        let Matrix::Dense(matrix) = values else {
+            return Err(Error::Unsupported { what: "--distances takes dense matrices" }.into());
+        };
+        let order = row_labels
+            .as_ref()
+            .zip(column_labels.as_ref())
+            .and_then(|(rows, columns)| match_columns(rows, columns));
+        self.sides[side.pick(0, 1)].labels = row_labels.or(column_labels);
+        Ok(match order {
+            Some(order) => with_columns(&matrix, &order)?,
+            None => matrix,
+        })
     }
 
     /// Puts the weights in the order of their points. Points with no names take those of the weights.

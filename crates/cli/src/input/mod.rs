@@ -12,7 +12,7 @@ use clap::{ArgGroup, Args};
 use tamis::Metric;
 
 use crate::values::one_of;
-pub use load::Inputs;
+pub use load::{Inputs, Pairing};
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
@@ -81,6 +81,12 @@ impl InputArgs {
     /// Whether the points are latitudes and longitudes.
     pub fn is_map(&self) -> bool {
         self.metric == Metric::GreatCircle
+    }
+
+    /// Whether there are two sets, and no flag about the costs between them.
+    pub fn is_two_plain_sets(&self) -> bool {
+        let has_costs = self.cost.is_some() || self.edges.is_some() || self.max_cost.is_some();
+        !has_costs && self.metric == Metric::SqEuclidean && self.length_scale == 1.0
     }
 
     fn path(&self, role: Role) -> Option<&Path> {

@@ -33,7 +33,7 @@ fn coordinates_are_matched_by_name() {
 
 #[test]
 fn the_summary_says_when_the_names_of_coordinates_differ() {
-    let folder = Folder::with(&[("s.csv", "x,y\n3,7\n"), ("t.csv", "y,z\n7,5\n")]);
+    let folder = Folder::with(&[("s.csv", "x,y\n3,7\n"), ("t.csv", "u,v\n7,5\n")]);
     let (summary, _) = folder.run("solve --source s.csv --target t.csv --rho inf", 0);
     assert!(summary.contains("other names, and are matched by position"), "{summary}");
 }

@@ -1,5 +1,6 @@
 //! The `tamis` binary, run as a user runs it.
 
+mod gromov;
 mod inputs;
 mod manual;
 mod path;

@@ -32,7 +32,7 @@ fn bad_input_is_refused_and_nothing_is_written() {
         ("--source c.csv --target zero.csv --metric cosine --rho 1", "zero.csv: target points[0]"),
         ("--cost c.csv --source-weights w.csv --rho inf", "infeasible"),
         ("--cost c.csv --source-weights named.csv --rho 1", "labelled `b`"),
-        ("--cost c.csv --rho 1 --plan p.txt", ".mtx or .csv"),
+        ("--cost c.csv --rho 1 --plan p.txt", ".mtx, .npz or .csv"),
         ("--cost absent.csv --rho 1 --plan nowhere/p.csv", "the folder does not exist"),
         ("--cost c.csv --rho 1 --plan ./c.csv", "overwrite the file given to --cost"),
         ("--cost c.csv --rho 1 --plan ./old.csv", "overwrite the file given to --plan"),

@@ -7,7 +7,7 @@ fn json_has_the_fixed_keys() {
     let record = Folder::with(&[("c.csv", "2\n")]).solve("--cost c.csv --rho 1", 0);
     let keys: Vec<_> = record.as_object().unwrap().keys().map(String::as_str).collect();
     let expected = "dual_value gap iterations mass method nnz relative_gap seconds status \
-                    survivors transport_cost value";
+                    survivors transport_cost value warnings";
     assert_eq!(keys.join(" "), expected);
     assert_eq!([&record["status"], &record["method"]], ["optimal", "forest"]);
     // One pair under KL carries exp(-c / (2 rho)).
@@ -28,7 +28,9 @@ fn penalty_rho_and_weights_reach_the_solver() {
         ("--rho 1,inf", 5.0),
     ] {
         let files = "--cost c.csv --source-weights a.csv --target-weights b.csv";
-        assert_close(&folder.solve(&format!("{files} {flags}"), 0)["mass"], mass);
+        let (json, warnings) = folder.run(&format!("solve --json {files} {flags}"), 0);
+        assert_close(&serde_json::from_str::<serde_json::Value>(&json).unwrap()["mass"], mass);
+        assert_eq!(warnings.contains("almost no mass moves"), mass == 0.0);
     }
 }
 

@@ -67,7 +67,14 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
 fn fit(sample: &[Row]) -> (usize, usize) {
     let width = usual_width(sample);
     let mut fit = (0, 0);
-    for row in sample.iter().filter(|row| Some(row.width()) == width) {
+    // In `u;p;0,5` the comma is a decimal mark, not the end of a label.
+    let cuts_a_number = |row: &Row| {
+        let label = &row.cells[0];
+        row.width() == 2
+            && !label.is_quoted
+            && label.text.split([';', '\t']).skip(2).last().is_some_and(is_number)
+    };
+    for row in sample.iter().filter(|row| Some(row.width()) == width && !cuts_a_number(row)) {
         let numbers = row.texts().filter(|text| is_number(text)).count();
         if row.texts().skip(1).all(|text| is_number(text) || is_missing(text)) {
             fit.0 += numbers;

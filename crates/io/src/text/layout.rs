@@ -242,7 +242,7 @@ impl Detector<'_> {
         let (is_increasing, corner) = (ids.is_sorted(), first.cells[0].text);
         if !is_labelled {
             let question = "this row may be a header or data";
-            return if stands_out || is_increasing || is_row_kind(corner) {
+            return if stands_out || is_row_kind(corner) {
                 Ok(true)
             } else {
                 Err(ambiguous(Setting::Header, question, first))

@@ -24,7 +24,7 @@ fn errors_give_the_line_the_column_and_the_cause() {
         ("0,5;6\n7.5;8\n", "line 2, column 1: `7.5`"),
         ("5,6\n7,\x1b[2J\n", "`\u{fffd}[2J`"),
         ("a,1.5\nb,2.5\nTotal,4\n", "`Total` looks like a sum"),
-        ("source,target,cost\n5,7,0.5\n", "Matrix Market"),
+        ("source,target,cost\n5,7,0.5\n", "a source, a target and a cost"),
         ("PK\x03\x04rest", ".xlsx"),
     ] {
         assert_refused(text, expected);
@@ -35,7 +35,7 @@ fn errors_give_the_line_the_column_and_the_cause() {
 fn a_broken_first_row_is_not_taken_for_a_header() {
     for (text, expected) in [
         ("5,oops,7\n8,9,4\n", "line 1, column 2"),
-        ("oops,6,7\n8,9,4\n", "line 1, column 1"),
+        ("oops,6,7\n8,9,4\n", "line 1: this row may be a header"),
         ("NA,NA\n8,9\n", "line 1, column 1"),
         ("#N/A,6\n8,9\n", "line 1, column 1"),
         (",6,7\n8,9,4\n", "line 1: the first cell is empty"),

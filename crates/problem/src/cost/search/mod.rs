@@ -184,7 +184,11 @@ mod tests {
                     let Some(([exact, rough], nearest)) = &by_tree else { continue };
                     let least = best.first().copied().unwrap_or(f64::INFINITY);
                     assert_eq!(exact[k], least, "case {case}");
-                    assert!((least - 1.01 * tolerance..=least).contains(&rough[k]), "case {case}");
+                    assert!(
+                        (least - 1.01 * tolerance..=least).contains(&rough[k]),
+                        "case {case}: {:e} for {least:e}, within {tolerance:e}",
+                        rough[k]
+                    );
                     assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
                     for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
                         let size = best.abs()

@@ -57,6 +57,8 @@ impl<'b, const D: usize> Bounded<'b, D> {
     pub fn least(&self, own: &KdTree, tolerance: f64) -> Vec<f64> {
         let start = |_| Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
         self.search(own, ROUNDING, start, |least| match least.found < CEILING {
+            // A tag has raised a bound of 0, which has no margin.
+            true if least.passed_over.is_subnormal() => lesser(least.found, 0.0),
             true => lesser(least.found, least.passed_over),
             false => f64::INFINITY,
         })

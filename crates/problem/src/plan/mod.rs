@@ -1,7 +1,9 @@
+mod uses;
+
 use sprs::{CsMat, CsMatI, SpIndex};
 
 use crate::kernel::Sum;
-use crate::{DenseMatrix, Error, Result, Side};
+use crate::{Error, Result, Side};
 
 /// A transport plan: the mass sent from each source to each target. Only positive entries are
 /// stored.
@@ -150,52 +152,6 @@ impl Plan {
         let (masses, nothing) = (self.marginal(side), Self(CsMat::zero(self.shape())));
         let shrink = |k: usize| (weights[k] / masses[k]).min(1.0);
         self.changed(|i, j, mass| mass * shrink(side.pick(i, j)), &nothing)
-    }
-
-    /// `T^T x`: carries one value per source to the targets, weighted by mass.
-    pub fn push_forward(&self, values: &[f64]) -> Result<Vec<f64>> {
-        self.carry(Side::Source, values)
-    }
-
-    /// `T y`: carries one value per target back to the sources, weighted by mass.
-    pub fn pull_back(&self, values: &[f64]) -> Result<Vec<f64>> {
-        self.carry(Side::Target, values)
-    }
-
-    /// Where each source goes: the mean of its targets' points (one per row), weighted by mass.
-    /// A source that sends nothing has no image.
-    pub fn barycentric_map<'a>(
-        &self,
-        target_points: impl Into<DenseMatrix<'a>>,
-    ) -> Result<Vec<Option<Vec<f64>>>> {
-        let points = target_points.into();
-        self.check_length("target points", Side::Target, points.shape().0)?;
-        let images = self.0.outer_iterator().map(|row| {
-            let sent: f64 = row.data().iter().sum();
-            let mean = |axis| row.iter().map(|(j, mass)| mass / sent * points.get(j, axis)).sum();
-            (sent > 0.0).then(|| (0..points.shape().1).map(mean).collect())
-        });
-        Ok(images.collect())
-    }
-
-    fn carry(&self, from: Side, values: &[f64]) -> Result<Vec<f64>> {
-        self.check_length("values", from, values.len())?;
-        let mut carried = vec![0.0; from.pick(self.0.cols(), self.0.rows())];
-        for (row, column, mass) in self.entries() {
-            let (origin, destination) = from.first(row, column);
-            carried[destination] += mass * values[origin];
-        }
-        Ok(carried)
-    }
-
-    fn check_length(&self, argument: &'static str, side: Side, found: usize) -> Result<()> {
-        let expected = side.pick(self.0.rows(), self.0.cols());
-        let reason = side.pick("one per source", "one per target");
-        if found == expected {
-            Ok(())
-        } else {
-            Err(Error::Shape { argument, found, expected, reason })
-        }
     }
 }
 

@@ -1,0 +1,149 @@
+//! Gromov-Wasserstein and barycentres.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use tamis::{BarycenterProblem, Descent, GromovProblem, Space};
+
+use crate::input::{Entries, Matrix, Sets, duration};
+use crate::{output, refused, worker};
+
+type Vector<'py> = PyReadonlyArray1<'py, f64>;
+
+#[derive(FromPyObject)]
+pub struct Limits {
+    tol: f64,
+    max_iter: Option<u64>,
+    time_limit: Option<f64>,
+    restarts: u32,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+impl Limits {
+    fn descent<'r>(&self) -> tamis::Result<Descent<'r>> {
+        let descent = Descent::default().tol(self.tol).restarts(self.restarts).seed(self.seed);
+        Ok(self
+            .max_iter
+            .into_iter()
+            .fold(descent, Descent::max_iter)
+            .time_limit(duration(self.time_limit)?))
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Spaces<'py> {
+    within: (Matrix<'py>, Matrix<'py>),
+    are_points: bool,
+    weights: (Vector<'py>, Vector<'py>),
+    features: Option<(Matrix<'py>, Matrix<'py>)>,
+    alpha: Option<f64>,
+    rho: (f64, f64),
+    mass: Option<f64>,
+}
+
+impl Spaces<'_> {
+    fn problem(&self) -> PyResult<GromovProblem<'_>> {
+        let space = if self.are_points { Space::Points } else { Space::Distances };
+        let mut problem =
+            GromovProblem::new(space(self.within.0.view()?), space(self.within.1.view()?))
+                .source_weights(self.weights.0.as_slice()?)
+                .target_weights(self.weights.1.as_slice()?)
+                .rho_per_side(self.rho.0, self.rho.1);
+        if let Some((x, y)) = &self.features {
+            problem = problem.features(x.view()?, y.view()?).map_err(refused)?;
+        }
+        problem = self.alpha.into_iter().fold(problem, GromovProblem::alpha);
+        Ok(self.mass.into_iter().fold(problem, GromovProblem::mass))
+    }
+}
+
+#[pyfunction]
+pub fn gromov<'py>(
+    py: Python<'py>,
+    spaces: Spaces<'py>,
+    linear: Option<Sets<'py>>,
+    start: Option<Entries<'py>>,
+    limits: Limits,
+    progress: Option<Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (linear, start) = (
+        linear.as_ref().map(Sets::borrow).transpose()?,
+        start.as_ref().map(Entries::plan).transpose()?,
+    );
+    let linear = linear.as_ref().map(|sets| sets.cost()).transpose().map_err(refused)?;
+    let problem = linear.into_iter().fold(spaces.problem()?, GromovProblem::linear);
+    let problem = start.iter().fold(problem, GromovProblem::start_from);
+    let found = worker::run(py, limits.threads, progress.as_ref(), |watch| {
+        limits.descent()?.observer(&*watch).gromov(&problem)
+    })?;
+
+    let fields = PyDict::new(py);
+    fields.set_item("status", found.status.name())?;
+    fields.set_item("value", found.value)?;
+    fields.set_item("value_quad", found.value_quad)?;
+    fields.set_item("value_linear", found.value_linear)?;
+    fields.set_item("gap", found.gap)?;
+    fields.set_item("last_decrease", found.last_decrease)?;
+    fields.set_item("iterations", found.iterations)?;
+    fields.set_item(
+        "potentials",
+        (PyArray1::from_vec(py, found.potentials.u), PyArray1::from_vec(py, found.potentials.v)),
+    )?;
+    fields.set_item("csr", output::csr(py, found.plan))?;
+    Ok(fields)
+}
+
+#[pyfunction]
+pub fn distance_gradients<'py>(
+    py: Python<'py>,
+    spaces: Spaces<'py>,
+    plan: Entries<'py>,
+) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
+    let gradients = spaces.problem()?.distance_gradients(&plan.plan()?).map_err(refused)?;
+    Ok(gradients.map(|values| PyArray1::from_vec(py, values)))
+}
+
+#[derive(FromPyObject)]
+pub struct Clouds<'py> {
+    /// The points, weights and share of each.
+    clouds: Vec<(Matrix<'py>, Vector<'py>, f64)>,
+    weights: Vector<'py>,
+    start: Option<Matrix<'py>>,
+    penalty: String,
+    rho: (f64, f64),
+}
+
+#[pyfunction]
+pub fn barycenter<'py>(
+    py: Python<'py>,
+    given: Clouds<'py>,
+    limits: Limits,
+    progress: Option<Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (weights, penalty) = (given.weights.as_slice()?, given.penalty.parse().map_err(refused)?);
+    let mut problem = BarycenterProblem::new(weights.len()).weights(weights).unbalanced(
+        penalty,
+        given.rho.0,
+        given.rho.1,
+    );
+    for (points, weights, share) in &given.clouds {
+        problem = problem.cloud(points.view()?, weights.as_slice()?, *share);
+    }
+    if let Some(start) = &given.start {
+        problem = problem.start_from(start.view()?);
+    }
+    let found = worker::run(py, limits.threads, progress.as_ref(), |watch| {
+        limits.descent()?.observer(&*watch).barycenter(&problem)
+    })?;
+
+    let fields = PyDict::new(py);
+    fields.set_item("status", found.status.name())?;
+    fields.set_item("points", PyArray1::from_vec(py, found.points))?;
+    fields.set_item("value", found.value)?;
+    fields.set_item("last_decrease", found.last_decrease)?;
+    fields.set_item("displacements", found.displacements)?;
+    let solutions = found.solutions.into_iter().map(|solution| output::solution(py, solution));
+    fields.set_item("solutions", solutions.collect::<PyResult<Vec<_>>>()?)?;
+    Ok(fields)
+}

@@ -1,0 +1,140 @@
+//! What is done with a plan: carrying values, drawing pairs, and gradients.
+
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use tamis::{Cost, Gradients, Metric, Problem, Side};
+
+use crate::input::{Entries, Indices, Matrix, Objective, Sets};
+use crate::output::{Csr, csr};
+use crate::{Start, refused};
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+type Vector<'py> = PyReadonlyArray1<'py, f64>;
+
+/// Writes the CSR arrays of a solution into a matrix of zeros.
+#[pyfunction]
+pub fn dense<'py>(
+    csr: (Vector<'py>, PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>),
+    zeros: Bound<'py, PyArray2<f64>>,
+) -> PyResult<()> {
+    let (masses, columns, starts) = (csr.0.as_slice()?, csr.1.as_slice()?, csr.2.as_slice()?);
+    let mut matrix = zeros.try_readwrite()?;
+    for (row, ends) in starts.windows(2).enumerate() {
+        let places = ends[0] as usize..ends[1] as usize;
+        for (&column, &mass) in columns.iter().zip(masses).take(places.end).skip(places.start) {
+            *matrix
+                .get_mut([row, column as usize])
+                .ok_or_else(|| PyValueError::new_err("the plan's arrays were changed"))? = mass;
+        }
+    }
+    Ok(())
+}
+
+/// Writes the costs into a matrix of their shape.
+#[pyfunction]
+pub fn cost_matrix<'py>(
+    py: Python<'py>,
+    sets: Sets<'py>,
+    matrix: Bound<'py, PyArray2<f64>>,
+) -> PyResult<()> {
+    let (sets, mut matrix) = (sets.borrow()?, matrix.try_readwrite()?);
+    let (values, width) = (matrix.as_slice_mut()?, sets.shape().1);
+    py.detach(|| {
+        sets.cost()
+            .map(|cost| cost.for_each(|row, column, cost| values[row * width + column] = cost))
+    })
+    .map_err(refused)
+}
+
+#[pyfunction]
+pub fn carry<'py>(
+    py: Python<'py>,
+    plan: Entries<'py>,
+    values: Matrix<'py>,
+    is_push: bool,
+) -> PyResult<Floats<'py>> {
+    let (plan, values) = (plan.plan()?, values.view()?);
+    let carried = py.detach(|| if is_push { plan.push(values) } else { plan.pull(values) });
+    Ok(PyArray1::from_vec(py, carried.map_err(refused)?))
+}
+
+/// A source and a target for each of the uniform numbers, pair after pair.
+#[pyfunction]
+pub fn sample<'py>(
+    py: Python<'py>,
+    plan: Entries<'py>,
+    uniforms: Vector<'py>,
+) -> PyResult<Bound<'py, PyArray1<i64>>> {
+    let pairs = plan.plan()?.sample(uniforms.to_vec()?).map_err(refused)?;
+    Ok(PyArray1::from_iter(
+        py,
+        pairs.into_iter().flat_map(|(row, column)| [row as i64, column as i64]),
+    ))
+}
+
+#[pyfunction]
+pub fn transitions<'py>(
+    py: Python<'py>,
+    plan: Entries<'py>,
+    sources: Indices<'py>,
+    targets: Indices<'py>,
+) -> PyResult<Csr<'py>> {
+    Ok(csr(
+        py,
+        plan.plan()?.transitions(sources.as_slice()?, targets.as_slice()?).map_err(refused)?,
+    ))
+}
+
+/// The gradients of a plan's cost in the two clouds, point after point.
+#[pyfunction]
+pub fn point_gradients<'py>(
+    py: Python<'py>,
+    plan: Entries<'py>,
+    clouds: (Matrix<'py>, Matrix<'py>, String),
+    length_scale: f64,
+) -> PyResult<[Floats<'py>; 2]> {
+    let (plan, x, y) = (plan.plan()?, clouds.0.view()?, clouds.1.view()?);
+    let gradients = py.detach(|| plan.point_gradients(x, y, clouds.2.parse()?, length_scale));
+    Ok(gradients.map_err(refused)?.map(|values| PyArray1::from_vec(py, values)))
+}
+
+/// A solution without its costs, which its gradients do not need.
+#[derive(FromPyObject)]
+pub struct Solved<'py>(Start<'py>, (Vector<'py>, Vector<'py>), Objective);
+
+impl Solved<'_> {
+    fn differentiate<T>(&self, take: impl FnOnce(Gradients) -> tamis::Result<T>) -> PyResult<T> {
+        let ((plan, potentials), a, b) =
+            (self.0.parts()?, self.1.0.as_slice()?, self.1.1.as_slice()?);
+        let zeros = [a, b].map(|weights| vec![[0.0]; weights.len()]);
+        let taken = || {
+            let builder =
+                Problem::builder(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?);
+            let problem = self.2.apply(builder.source_weights(a).target_weights(b))?.build()?;
+            take(Gradients::new(&problem, &plan, &potentials)?)
+        };
+        taken().map_err(refused)
+    }
+}
+
+#[pyfunction]
+pub fn weight_gradients<'py>(py: Python<'py>, solved: Solved<'py>) -> PyResult<[Floats<'py>; 2]> {
+    let both = solved.differentiate(|gradients| {
+        Ok([gradients.of_weights(Side::Source)?, gradients.of_weights(Side::Target)?])
+    })?;
+    Ok(both.map(|values| PyArray1::from_vec(py, values)))
+}
+
+/// In the costs of the plan's pairs, and in the two sides' weights.
+#[pyfunction]
+pub fn plan_gradients<'py>(
+    py: Python<'py>,
+    solved: Solved<'py>,
+    outer: Matrix<'py>,
+) -> PyResult<[Floats<'py>; 3]> {
+    let outer = outer.view()?;
+    let found = solved.differentiate(|gradients| gradients.through_plan(outer))?;
+    let [a, b] = found.weights;
+    Ok([found.costs, a, b].map(|values| PyArray1::from_vec(py, values)))
+}
