@@ -74,7 +74,10 @@ def test_pictures_are_histograms(name, mode):
     np.save("w.npy", grey.ravel())
     np.save("x.npy", np.argwhere(np.ones((5, 7))))
     np.save("y.npy", 4 * POINTS[:, :2])
-    same("--source x.npy --source-weights w.npy --target y.npy", f"--source-image {name} --target y.npy")
+    same(
+        "--source x.npy --source-weights w.npy --target y.npy",
+        f"--source-image {name} --target y.npy",
+    )
 
 
 def test_booleans_stored_as_255():

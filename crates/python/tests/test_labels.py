@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-
 import tamis
 
 RNG = np.random.default_rng(0)
@@ -15,7 +14,10 @@ WEIGHTS = pd.Series(RNG.random(6))
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_columns_are_matched_by_name(frame):
     source, turned = frame(X.to_dict("list")), frame({"Y": Y.y.values, "X": Y.x.values})
-    right, result = tamis.solve_sample(X.values, Y.values), tamis.solve_sample(source, turned)
+    right, result = (
+        tamis.solve_sample(X.values, Y.values),
+        tamis.solve_sample(source, turned),
+    )
     assert result.value == right.value
     assert tamis.pairwise([source, turned])[0, 1] == right.value
     expected = right.grad_points(X.values, Y.values)[1][:, ::-1]

@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import ot
 import pytest
-
 import tamis
 
 
@@ -64,5 +63,7 @@ try:
 except MemoryError as error:
     print(error)
 """
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, check=True
+    )
     assert b"would fit" in run.stdout

@@ -3,10 +3,9 @@
 import numpy as np
 import ot
 import pytest
+import tamis
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
-
-import tamis
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.random((30, 3)), RNG.random((25, 3))

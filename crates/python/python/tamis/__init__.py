@@ -1,9 +1,13 @@
 """Exact, sparse unbalanced optimal transport, with a proof of optimality.
 
-`solve` and `solve_sample` take the arguments of POT's functions of the same names.
+`solve` and `solve_sample` take the arguments of POT's functions of the same names, and
+`tamis.pot` has its classic calls.
 """
 
+from ._barycenter import Barycenter, barycenter_sample
+from ._batch import solve_batch
 from ._errors import TooLargeError
+from ._gromov import GromovResult, solve_gromov, solve_gromov_sample
 from ._native import __version__
 from ._pairwise import pairwise
 from ._path import Curve, Path, regularization_path, regularization_path_sample
@@ -13,19 +17,25 @@ from ._solve import solve, solve_sample
 from ._sweep import RhoSweep, sweep, sweep_sample
 
 __all__ = [
+    "Barycenter",
     "Curve",
+    "GromovResult",
     "NotOptimalWarning",
     "Path",
     "Result",
     "RhoSweep",
     "TooLargeError",
     "__version__",
+    "barycenter_sample",
     "pairwise",
     "plot_path",
     "plot_plan",
     "regularization_path",
     "regularization_path_sample",
     "solve",
+    "solve_batch",
+    "solve_gromov",
+    "solve_gromov_sample",
     "solve_sample",
     "sweep",
     "sweep_sample",

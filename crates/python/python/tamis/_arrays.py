@@ -14,6 +14,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.uintp]
 Entries = tuple[tuple[int, int], Indices, Indices, Floats]
 
+FLOAT = np.dtype(np.float64)
+
 
 class Sets(NamedTuple):
     """The weights, the costs in exactly one of three forms, and any reference measure."""
@@ -41,8 +43,21 @@ def _has_mask(value: Any) -> bool:
     return np.ma.is_masked(value)
 
 
+def _is_ready(value: Any, dimensions: int) -> bool:
+    """Whether this is a plain array, which needs no conversion and has no labels."""
+    return (
+        type(value) is np.ndarray
+        and value.dtype is FLOAT
+        and value.ndim == dimensions
+        and value.flags.forc
+        and value.flags.aligned
+    )
+
+
 def as_array(value: Any, name: str, dimensions: int) -> Floats:
     """A contiguous float32 or float64 matrix is returned without a copy."""
+    if _is_ready(value, dimensions):
+        return value  # type: ignore[no-any-return]
     if is_tensor(value):
         if value.is_meta or value.is_sparse:
             raise TypeError(f"{name} must be a dense tensor that holds its values")
@@ -71,10 +86,11 @@ def as_array(value: Any, name: str, dimensions: int) -> Floats:
 
 
 def as_weights(value: Any, name: str, count: int) -> Floats:
-    weights = as_array([] if value is None else value, name, 1)
+    weights = None if value is None else as_array(value, name, 1)
     # No weights at all means uniform ones in POT.
-    if len(weights) == 0:
-        return np.full(count, 1 / max(count, 1))
+    if weights is None or len(weights) == 0:
+        weights = np.empty(count)
+        weights.fill(1 / max(count, 1))
     if len(weights) != count:
         raise ValueError(f"{name} has {len(weights)} weights for {count} points")
     return weights
@@ -102,6 +118,11 @@ def as_entries(matrix: Any, name: str) -> Entries:
 
 
 def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
+    has_no_labels = (a is None or type(a) is np.ndarray) and (
+        b is None or type(b) is np.ndarray
+    )
+    if has_no_labels and max_cost is None and _is_ready(M, 2):
+        return Sets(as_weights(a, "a", len(M)), as_weights(b, "b", M.shape[1]), M)
     entries = as_entries(M, "M") if sparse.issparse(M) else None
     matrix = None if entries else as_array(M, "M", 2)
     n, m = M.shape if matrix is None else matrix.shape

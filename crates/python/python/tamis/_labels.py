@@ -24,9 +24,9 @@ def _counts(names: list[str]) -> bool:
 
 def labels_of(value: Any, axis: int = 0) -> Labels:
     """The names along an axis, unless they only count."""
-    if type(names := _axis(value, axis)).__name__ == "RangeIndex":
-        if (names.start, names.step) == (0, 1):
-            return None
+    names = _axis(value, axis)
+    if type(names).__name__ == "RangeIndex" and (names.start, names.step) == (0, 1):
+        return None
     labels = names_of(value, axis)
     return None if labels is None or _counts(labels) else labels
 
@@ -58,7 +58,9 @@ def column_order(X_a: Any, X_b: Any, name: str = "X_b") -> list[int] | None:
     if sorted(wanted) == sorted(given) and len(set(given)) == len(given):
         return [given.index(column) for column in wanted]
     if any(ours != theirs and ours in given for ours, theirs in zip(wanted, given)):
-        raise ValueError(f"{name} has some of the other cloud's columns in other places")
+        raise ValueError(
+            f"{name} has some of the other cloud's columns in other places"
+        )
     return None
 
 

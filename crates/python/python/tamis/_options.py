@@ -6,7 +6,12 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import lru_cache, wraps
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+UNCHANGING = {type(None), int, float, str}
 
 # The library speaks of rho, sources and targets. Its messages gain the Python names.
 ARGUMENTS = {
@@ -56,10 +61,22 @@ class Options(NamedTuple):
     threads: int | None
 
 
+def remembered(convert: Callable[..., T]) -> Callable[..., T]:
+    """Spares a loop of tiny problems the cost of converting the same arguments each time."""
+    cached = lru_cache(maxsize=64, typed=True)(convert)
+
+    @wraps(convert)
+    def call(*given: Any, **named: Any) -> T:
+        is_plain = not named and UNCHANGING.issuperset(map(type, given))
+        return cached(*given) if is_plain else convert(*given, **named)
+
+    return call
+
+
 def number(value: Any, name: str) -> float:
     try:
         if not isinstance(value, str):
-            return float(value)
+            return float(value.detach() if hasattr(value, "detach") else value)
     except (TypeError, ValueError):
         pass
     raise TypeError(f"{name} must be a number, not {value!r}")
@@ -84,6 +101,7 @@ def count(value: Any, name: str, least: int, most: int) -> int | None:
     return whole
 
 
+@remembered
 def objective(
     reg: Any,
     reg_type: Any,
@@ -116,6 +134,7 @@ def objective(
     return Objective(penalty, (rho[0], rho[-1]), term, factor, bend, mass=total)
 
 
+@remembered
 def options(
     method: Any = None,
     n_threads: Any = None,

@@ -1,29 +1,24 @@
 """The matrix of values between many histograms or clouds."""
 
-import itertools
-import os
 import warnings
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _options
+from . import _native, _options
 from ._arrays import Floats, Sets, as_array, as_cloud, as_weights, matrix_sets
 from ._labels import check_order, column_order, labels_of, latitude_first
 from ._options import Objective, Options
 from ._result import NotOptimalWarning
-from ._solve import run
 
 
 class _Item(NamedTuple):
-    """A histogram or a cloud, without the points that can carry no mass."""
+    """A histogram or a cloud, and its place in its list."""
 
     place: int
     weights: Floats
-    bins: Any = None
     points: Floats | None = None
 
 
@@ -34,6 +29,7 @@ class _Job(NamedTuple):
     max_cost: float | None
     objective: Objective
     options: Options
+    is_symmetric: bool
 
 
 def pairwise(
@@ -61,15 +57,17 @@ def pairwise(
         A, B: With `M`, histograms on its rows and on its columns. Without, clouds.
         weights_a, weights_b: For clouds, one vector of weights for each.
         executor: Any `concurrent.futures` executor, such as a Dask client's
-            `get_executor()`. By default, one local thread per core.
-        chunk_size: A task takes up to this many of `A` against as many of `B`. `M` and
+            `get_executor()`. By default, the local threads share the pairs.
+        chunk_size: An executor's task takes up to this many of `A` against as many of `B`. `M` and
             those items are sent once for the task.
 
     The other arguments are those of `solve`. If the problem is symmetric, half of the
     pairs are solved. One warning counts the pairs that are not optimal.
     """
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, mass=mass)
-    costs = None if M is None else matrix_sets(M, None, None)
+    objective = _options.objective(
+        reg, reg_type, unbalanced, unbalanced_type, mass=mass
+    )
+    costs = None if M is None else matrix_sets(M, None, None, max_cost)
     job = _Job(
         costs,
         _options.text(metric, "metric"),
@@ -77,6 +75,7 @@ def pairwise(
         None if max_cost is None else _options.number(max_cost, "max_cost"),
         objective,
         _options.options(**options),
+        B is None and objective.rho[0] == objective.rho[1] and _is_symmetric(costs),
     )
     size = _options.count(chunk_size, "chunk_size", 1, 2**31) or 1
     A = A if hasattr(A, "shape") else list(A)
@@ -86,45 +85,29 @@ def pairwise(
     model = A[0] if isinstance(A, list) and A else None
     first = _items(job, 0, A, weights_a, model)
     second = _items(job, 1, *((A, weights_a) if B is None else (B, weights_b)), model)
-    is_symmetric = (
-        B is None and objective.rho[0] == objective.rho[1] and _is_symmetric(costs)
-    )
-
-    values, unproven = np.zeros((len(first), len(second))), 0
-    pool = ThreadPoolExecutor(_cores()) if executor is None else nullcontext(executor)
-    with pool as running:
-        tasks: list[Future[list[tuple[int, int, float, bool]]]] = [
-            running.submit(
-                _solve_block,
-                job,
-                first[i : i + size],
-                second[j : j + size],
-                is_symmetric,
+    if executor is None:
+        values, unproven = _solve_block(job, first, second)
+    else:
+        values, unproven = np.zeros((len(first), len(second))), 0
+        tasks = {
+            (i, j): executor.submit(
+                _solve_block, job, first[i : i + size], second[j : j + size]
             )
             for i in range(0, len(first), size)
-            for j in range(i if is_symmetric else 0, len(second), size)
-        ]
+            for j in range(i if job.is_symmetric else 0, len(second), size)
+        }
         try:
-            for i, j, value, is_optimal in (
-                row for task in tasks for row in task.result()
-            ):
-                values[i, j], unproven = value, unproven + (not is_optimal)
+            for (i, j), task in tasks.items():
+                values[i : i + size, j : j + size], count = task.result()
+                unproven += count
         finally:
-            for task in tasks:
+            for task in tasks.values():
                 task.cancel()
     if unproven:
         warnings.warn(
             f"{unproven} of the values are not optimal", NotOptimalWarning, stacklevel=2
         )
-    return values + np.triu(values, 1).T if is_symmetric else values
-
-
-def _cores() -> int:
-    return (
-        len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count() or 1
-    )
+    return values + np.triu(values, 1).T if job.is_symmetric else values
 
 
 def _is_symmetric(costs: Sets | None) -> bool:
@@ -162,46 +145,17 @@ def _items(
         ]
     if weights is not None:
         raise ValueError("weights_a and weights_b are for clouds, which take no M")
-    drops_zeros = (
-        job.objective.penalty == "kl"
-        and job.objective.reg == 0
-        and job.costs.matrix is not None
-    )
     check_order(given, name, job.costs.labels[side], 1)
     for k, row in enumerate(given if isinstance(given, list) else []):
         check_order(row, f"{name}[{k}]", job.costs.labels[side])
-    items = []
-    for k, row in enumerate(as_array(given, name, 2)):
-        histogram = as_weights(row, f"{name}[{k}]", len(job.costs[side]))  # type: ignore[arg-type]
-        bins = (
-            np.flatnonzero(histogram)
-            if drops_zeros and histogram.any()
-            else slice(None)
-        )
-        items.append(_Item(k, histogram[bins], bins))
-    return items
+    count = len(job.costs.b if side else job.costs.a)
+    rows = enumerate(as_array(given, name, 2))
+    return [_Item(k, as_weights(row, f"{name}[{k}]", count)) for k, row in rows]
 
 
 def _solve_block(
-    job: _Job, first: list[_Item], second: list[_Item], is_symmetric: bool
-) -> list[tuple[int, int, float, bool]]:
-    """Each pair's indices, its value, and whether that is optimal."""
-    solved = []
-    for x, y in itertools.product(first, second):
-        if is_symmetric and y.place < x.place:
-            continue
-        if job.costs is None:
-            sets = Sets(x.weights, y.weights, clouds=(x.points, y.points, job.metric))  # type: ignore[arg-type]
-        else:
-            matrix = job.costs.matrix
-            block = (
-                None if matrix is None else as_array(matrix[x.bins][:, y.bins], "M", 2)
-            )
-            sets = Sets(x.weights, y.weights, block, job.costs.entries)
-        try:
-            sets = sets._replace(length_scale=job.length_scale, max_cost=job.max_cost)
-            result = run(sets, job.objective, job.options)
-        except ValueError as error:
-            raise ValueError(f"A[{x.place}] against B[{y.place}]: {error}") from None
-        solved.append((x.place, y.place, result.value, result.status == "optimal"))
-    return solved
+    job: _Job, first: list[_Item], second: list[_Item]
+) -> tuple[Floats, int]:
+    """The values, and how many are not optimal."""
+    values, unproven = _native.pairwise(job, first, second)
+    return values.reshape(len(first), len(second)), unproven

@@ -133,9 +133,13 @@ class Path:
         """
         names: list[Labels] = []
         given = (None, None) if groups is None else groups
-        for side, weights, labels in zip(given, self._native.weights(), self._labels, strict=True):
+        for side, weights, labels in zip(
+            given, self._native.weights(), self._labels, strict=True
+        ):
             if side is not None and len(side) != len(weights):
-                raise ValueError(f"groups has {len(side)} names for {len(weights)} points")
+                raise ValueError(
+                    f"groups has {len(side)} names for {len(weights)} points"
+                )
             check_order(side, "groups", labels)
             names.append(None if side is None else [str(name) for name in side])
         return self._native.page(self._clouds, self._is_map, names, title)

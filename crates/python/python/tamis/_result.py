@@ -1,25 +1,23 @@
 """What a solver returns."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from . import _gradients, _native
-from ._arrays import Floats, Sets, as_cloud, as_clouds, as_entries, column_orders
-from ._labels import Labels, check_order
+from . import _native
+from ._arrays import Entries, Floats, Sets, as_clouds, column_orders
+from ._labels import check_order
 from ._options import Objective
+from ._plan import HasPlan
 
-# 8 GB of float64.
-MOST_DENSE_ENTRIES = 10**9
+Solved = tuple[tuple[Entries, Floats, Floats], tuple[Floats, Floats], Objective]
 
 
 class NotOptimalWarning(UserWarning):
     """A run ended without a proof that its plan is optimal."""
 
 
-class Result:
+class Result(HasPlan):
     """A plan, and the proof of how good it is.
 
     If an input was a torch tensor, `value`, `value_linear`, `plan`, `potentials` and
@@ -41,7 +39,6 @@ class Result:
 
     # For results that an earlier release pickled.
     mass_price: float | None = None
-    _labels: tuple[Labels, Labels] = None, None
     _length_scale = 1.0
 
     def __init__(self, fields: dict[str, Any], sets: Sets, objective: Objective):
@@ -61,19 +58,12 @@ class Result:
         self._labels, self._length_scale = sets.labels, sets.length_scale
         # The costs are not kept, and the weights may be the caller's own arrays.
         self._weights = sets.a.copy(), sets.b.copy()
-        self._dtype: Any = None
 
     def __repr__(self) -> str:
         value, (n, m) = self._fields["value"], map(len, self._weights)
         return (
             f"Result({self.status}, {n} x {m}, value={value:.10g}, gap={self.gap:.1e})"
         )
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {
-            k: v for k, v in vars(self).items() if k not in ("plan", "sparse_plan")
-        }
-        return state | {"value": self.value.detach()} if self._dtype else state
 
     @property
     def relative_gap(self) -> float:
@@ -113,35 +103,25 @@ class Result:
         first, second = (float(np.abs(side).sum()) for side in self.unmatched)
         return first, second
 
-    @cached_property
-    def sparse_plan(self) -> Any:
-        """The plan as a SciPy CSR array."""
-        shape = len(self._weights[0]), len(self._weights[1])
-        return sparse.csr_array(self._fields["csr"], shape=shape)
+    def _check_exact(self) -> None:
+        if self._objective.concave or self.method == "screenkhorn":
+            raise ValueError("an approximate method gives no gradient")
 
-    @cached_property
-    def plan(self) -> Any:
-        """The dense plan, built on first use. It is refused above 10^9 entries."""
-        n, m = self.sparse_plan.shape
-        if n * m > MOST_DENSE_ENTRIES:
-            size = f"{n} x {m} would take {8e-9 * n * m:.0f} GB"
-            raise ValueError(f"a dense plan of {size}; use sparse_plan")
-        dense = self.sparse_plan.toarray()
-        return self.value.new_tensor(dense) if self._dtype else dense
+    def _solved(self) -> Solved:
+        """What the gradients need. A reference measure acts on them as part of the costs."""
+        self._check_exact()
+        objective, (u, v) = self._objective, self._fields["potentials"]
+        if objective.has_reference and objective.regulariser == "kl":
+            objective = objective._replace(regulariser="entropy")
+        return (self._entries(), u, v), self._weights, objective
 
-    def barycentric_map(self, X_b: Any) -> Floats:
-        """Each source's mean target, weighted by mass; masked if it sends nothing."""
-        sent = self._fields["marginals"][0][:, None]
-        points = as_cloud(X_b, "X_b")
-        check_order(X_b, "X_b", self._labels[1])
-        images = self.sparse_plan @ points / np.where(sent > 0, sent, 1)
-        return np.ma.masked_array(
-            images, np.broadcast_to(sent == 0, images.shape).copy()
-        )
+    def _cost_gradient(self) -> Floats:
+        self._check_exact()
+        return self._dense()
 
     def grad_cost(self) -> Any:
         """The gradient of the value in `M`, which is the sparse plan."""
-        _gradients.check(self._objective, self.method)
+        self._check_exact()
         return self.sparse_plan
 
     def grad_weights(self) -> tuple[Floats, Floats]:
@@ -149,8 +129,8 @@ class Result:
 
         With two hard marginals, only changes that keep the totals equal are meaningful.
         """
-        plan = self.grad_cost()
-        return _gradients.of_weights(self._objective, self._weights, plan, self._fields)
+        first, second = _native.weight_gradients(self._solved())
+        return first, second
 
     def grad_points(
         self, X_a: Any, X_b: Any, metric: str = "sqeuclidean"
@@ -158,13 +138,16 @@ class Result:
         """The gradients of the value in the two clouds that gave the costs."""
         check_order(X_a, "X_a", self._labels[0])
         check_order(X_b, "X_b", self._labels[1])
-        plan, clouds = as_entries(self.grad_cost(), "plan"), as_clouds(X_a, X_b, metric)
+        self._check_exact()
+        plan, clouds = self._entries(), as_clouds(X_a, X_b, metric)
         if plan[0] != (len(clouds[0]), len(clouds[1])):
             raise ValueError(f"X_a and X_b do not fit a plan of shape {plan[0]}")
         gradients = _native.point_gradients(plan, clouds, self._length_scale)
         orders = column_orders(X_a, X_b, clouds[2])
         first, second = (
-            flat.reshape(count, -1)[:, slice(None) if order is None else np.argsort(order)]
+            flat.reshape(count, -1)[
+                :, slice(None) if order is None else np.argsort(order)
+            ]
             for flat, count, order in zip(gradients, plan[0], orders, strict=True)
         )
         return first, second

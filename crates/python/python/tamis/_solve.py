@@ -1,6 +1,7 @@
 """`solve` and `solve_sample`."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
@@ -94,7 +95,9 @@ def solve(
         NotOptimalWarning: If the status is not "optimal".
     """
     sets = matrix_sets(M, a, b, max_cost)
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave, mass)
+    objective = _options.objective(
+        reg, reg_type, unbalanced, unbalanced_type, concave, mass
+    )
     options = _options.options(
         method, n_threads, max_iter, tol, screen, time_limit, gem_schedule, budget
     )
@@ -102,7 +105,7 @@ def solve(
     check_grad(grad)
     sets = with_reference(sets, c)
     result = checked(run(sets, objective, options, start, verbose))
-    attach(result, grad, a, b, [(M, lambda: result.grad_cost().toarray())])
+    attach(result, grad, a, b, [(M, result._cost_gradient)])
     return result
 
 
@@ -140,7 +143,9 @@ def solve_sample(
     say. The other arguments are those of `solve`.
     """
     sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
-    objective = _options.objective(reg, reg_type, unbalanced, unbalanced_type, concave, mass)
+    objective = _options.objective(
+        reg, reg_type, unbalanced, unbalanced_type, concave, mass
+    )
     start = _start(sets, warm_start, plan_init, potentials_init)
     check_grad(grad)
     sets = with_reference(sets, c)
@@ -148,9 +153,7 @@ def solve_sample(
         run(sets, objective, _options.options(method, **options), start, verbose)
     )
     points = cache(lambda: result.grad_points(X_a, X_b, metric))
-    attach(
-        result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])]
-    )
+    attach(result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])])
     return result
 
 
@@ -167,12 +170,16 @@ def run(
     start: Start | None = None,
     verbose: bool = False,
 ) -> Result:
-    objective = objective._replace(has_reference=sets.reference is not None)
-    with _options.progress_line(verbose, partial(describe, options.tol)) as show:
-        try:
-            fields = _native.solve(sets, objective, options, start, show)
-        except ValueError as error:
-            raise _options.renamed(error) from None
+    if sets.reference is not None:
+        objective = objective._replace(has_reference=True)
+    try:
+        if verbose:
+            with _options.progress_line(True, partial(describe, options.tol)) as show:
+                fields = _native.solve(sets, objective, options, start, show)
+        else:
+            fields = _native.solve(sets, objective, options, start, None)
+    except ValueError as error:
+        raise _options.renamed(error) from None
     return Result(fields, sets, objective)
 
 
@@ -188,14 +195,16 @@ def checked(result: Result) -> Result:
 
 
 def with_reference(sets: Sets, c: Any) -> Sets:
+    if c is None:
+        return sets
     for axis in (0, 1):
         check_order(c, "c", sets.labels[axis], axis)
-    return sets if c is None else sets._replace(reference=as_array(c, "c", 2))
+    return sets._replace(reference=as_array(c, "c", 2))
 
 
 def start_from(result: Result) -> Start:
     u, v = result._fields["potentials"]
-    return as_entries(result.sparse_plan, "warm_start"), u, v
+    return result._entries(), u, v
 
 
 def _start(
@@ -236,6 +245,8 @@ def attach(
     b: Any,
     costs: list[tuple[Any, Callable[[], Any]]],
 ) -> None:
+    if "torch" not in sys.modules:
+        return
     weights = [
         (a, lambda: result.grad_weights()[0]),
         (b, lambda: result.grad_weights()[1]),
@@ -243,4 +254,7 @@ def attach(
     if tensors := [pair for pair in costs + weights if is_tensor(pair[0])]:
         from . import _torch
 
-        _torch.attach(result, [(x.detach() if grad == "detach" else x, g) for x, g in tensors])
+        inputs = [(x.detach() if grad == "detach" else x, g) for x, g in tensors]
+        _torch.attach(
+            result, inputs, ("value_linear", "potentials", "marginal_a", "marginal_b")
+        )

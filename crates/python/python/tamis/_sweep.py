@@ -75,7 +75,7 @@ def sweep(
     check_grad(grad)
     swept = _sweep(matrix_sets(M, a, b, max_cost), rhos, semi_relaxed, **options)
     for result in swept.results:
-        attach(result, grad, a, b, [(M, partial(_dense_gradient, result))])
+        attach(result, grad, a, b, [(M, result._cost_gradient)])
     return swept
 
 
@@ -95,10 +95,6 @@ def sweep_sample(
     """`sweep` on the distances between two clouds, as in `solve_sample`."""
     sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
     return _sweep(sets, rhos, semi_relaxed, **options)
-
-
-def _dense_gradient(result: Result) -> Any:
-    return result.grad_cost().toarray()
 
 
 def _sweep(
@@ -125,8 +121,12 @@ def _sweep(
     sets, settings = with_reference(sets, c), _options.options(**options)
     with _options.progress_line(verbose, partial(describe, settings.tol)) as show:
         try:
-            solved = _native.sweep(sets, objective(grid[0]), settings, grid.tolist(), show)
+            solved = _native.sweep(
+                sets, objective(grid[0]), settings, grid.tolist(), show
+            )
         except ValueError as error:
             raise _options.renamed(error) from None
     pairs = zip(solved, grid, strict=True)
-    return RhoSweep(grid, [checked(Result(f, sets, objective(rho))) for f, rho in pairs])
+    return RhoSweep(
+        grid, [checked(Result(f, sets, objective(rho))) for f, rho in pairs]
+    )

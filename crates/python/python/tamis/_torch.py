@@ -1,42 +1,81 @@
-"""Puts a result on torch's graph. It is imported only when an input is a tensor."""
+"""Puts results on torch's graph. It is imported only when an input is a tensor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from torch.autograd.function import once_differentiable
 
-from ._result import Result
+# From the gradient in an output and the place of an input, the gradient in that input.
+Chain = Callable[[Any, int], Any]
 
 
-class _Value(torch.autograd.Function):
+class _Output(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, value: Any, gradients: Any, *inputs: Any) -> Any:
-        pairs = zip(gradients, inputs, ctx.needs_input_grad[2:], strict=True)
-        ctx.gradients = [
-            given.new_tensor(gradient()).reshape(given.shape) if is_needed else None
-            for gradient, given, is_needed in pairs
-        ]
-        return value.clone()
+    def forward(ctx: Any, value: Any, chain: Chain, *inputs: Any) -> Any:
+        ctx.chain = chain
+        ctx.forms = [x.detach() if torch.is_tensor(x) else None for x in inputs]
+        return value
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, incoming: Any) -> Any:
-        return None, None, *(None if g is None else incoming * g for g in ctx.gradients)
+        outer = incoming.detach().cpu().double().numpy()
+        needed = zip(ctx.forms, ctx.needs_input_grad[2:], strict=True)
+        return (
+            None,
+            None,
+            *(
+                form.new_tensor(ctx.chain(outer, k)).reshape(form.shape)
+                if is_needed
+                else None
+                for k, (form, is_needed) in enumerate(needed)
+            ),
+        )
 
 
-def attach(result: Result, inputs: list[tuple[Any, Callable[[], Any]]]) -> None:
-    """`inputs` pairs each tensor with what gives the gradient in it."""
-    tensors, gradients = zip(*inputs, strict=True)
-    floats = [tensor.dtype for tensor in tensors if tensor.is_floating_point()]
-    dtype = result._dtype = floats[0] if floats else torch.float64
+def tensor(
+    value: Any, inputs: Sequence[Any], chain: Chain | None = None, like: Any = None
+) -> Any:
+    """`value` in the type of `like`, or else of the first tensor of floats among `inputs`."""
+    tensors = [x for x in (like, *inputs) if torch.is_tensor(x)]
+    dtype = next((x.dtype for x in tensors if x.is_floating_point()), torch.float64)
+    converted = torch.tensor(value, dtype=dtype, device=tensors[0].device)
+    if chain and torch.is_grad_enabled() and any(x.requires_grad for x in tensors):
+        return _Output.apply(converted.detach(), chain, *inputs)
+    return converted
 
-    def convert(value: Any) -> Any:
-        return torch.tensor(value, dtype=dtype, device=tensors[0].device)
 
-    result.value = convert(result.value)
-    if torch.is_grad_enabled():
-        result.value = _Value.apply(result.value, gradients, *tensors)
-    result.value_linear = convert(result.value_linear)
-    result.potentials = convert(result.potentials[0]), convert(result.potentials[1])
-    result.marginal_a, result.marginal_b = map(convert, result.marginals)
+def scalar(
+    value: float, inputs: Sequence[tuple[Any, Callable[[], Any]]], like: Any = None
+) -> Any:
+    """`inputs` pairs each argument with what gives the gradient in it.
+
+    Those are found at once, since an argument may be changed in place before `backward`.
+    """
+    is_tracked = torch.is_grad_enabled()
+    gradients = [
+        gradient() if is_tracked and getattr(given, "requires_grad", False) else None
+        for given, gradient in inputs
+    ]
+    return tensor(
+        value,
+        [given for given, _ in inputs],
+        lambda outer, k: outer * gradients[k],
+        like,
+    )
+
+
+def attach(
+    result: Any, inputs: Sequence[tuple[Any, Callable[[], Any]]], names: Sequence[str]
+) -> None:
+    """Gives `result.value` its gradients, and makes tensors of the other named attributes."""
+    result.value = scalar(result.value, inputs)
+    result._dtype, convert = result.value.dtype, result.value.new_tensor
+    for name in names:
+        part = getattr(result, name)
+        setattr(
+            result,
+            name,
+            tuple(map(convert, part)) if isinstance(part, tuple) else convert(part),
+        )

@@ -1,0 +1,170 @@
+"""What the adapters share: checking options, solving, and giving results POT's array types."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from .. import _native, _options
+from .._arrays import Sets, as_array, is_tensor, matrix_sets
+from .._result import Result
+from .._solve import checked, run, with_reference
+
+# These steer POT's iterations, and do not change what they converge to.
+STEERING = {
+    "numItermax",
+    "stopThr",
+    "verbose",
+    "warn",
+    "numThreads",
+    "tau",
+    "print_period",
+    "warmstart",
+    "numInnerItermax",
+    "epsilon0",
+    "center_dual",
+}
+
+
+def lacks(**options: Any) -> None:
+    """Refuses the first of these options that is true."""
+    for name, is_asked in options.items():
+        if is_asked:
+            raise NotImplementedError(f"tamis.pot does not offer this {name}")
+
+
+def check_extras(extras: dict[str, Any]) -> None:
+    lacks(**{f"option: {name}": name not in STEERING for name in extras})
+
+
+def choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise NotImplementedError(
+            f"{name} is {value!r}; tamis.pot offers {', '.join(choices)}"
+        )
+    return value.lower()
+
+
+def converted(value: Any, like: Any) -> Any:
+    """A float or an array of float64, in the array type and precision of `like`."""
+    if is_tensor(like):
+        from .. import _torch
+
+        return _torch.tensor(value, [like])
+    dtype = (
+        like.dtype
+        if isinstance(like, np.ndarray) and like.dtype.kind == "f"
+        else np.float64
+    )
+    return (
+        value.astype(dtype, copy=False)
+        if isinstance(value, np.ndarray)
+        else np.dtype(dtype).type(value)
+    )
+
+
+def with_gradients(
+    value: float, like: Any, inputs: list[tuple[Any, Callable[[], Any]]]
+) -> Any:
+    if not is_tensor(like):
+        return converted(value, like)
+    from .. import _torch
+
+    return _torch.scalar(value, inputs, like)
+
+
+def columns_of(b: Any) -> list[Any] | None:
+    """POT takes several histograms as the columns of `b`."""
+    if isinstance(b, list | tuple):
+        b = np.asarray(b)
+    return [b[:, k] for k in range(b.shape[1])] if getattr(b, "ndim", 1) == 2 else None
+
+
+def stacked(values: list[Any]) -> Any:
+    if not is_tensor(values[0]):
+        return np.stack(values)
+    import torch
+
+    return torch.stack(values)
+
+
+def balanced(sets: Sets, check: bool = True) -> Sets:
+    """Scales `b` to the total of `a`, as POT does."""
+    first, second = sets.a.sum(), sets.b.sum()
+    if check and abs(first - second) >= 1.5e-6:
+        raise UnequalTotalsError(
+            f"a and b vector must have the same sum, not {first} and {second}"
+        )
+    return (
+        sets
+        if first == second or second == 0
+        else sets._replace(b=sets.b * (first / second))
+    )
+
+
+class UnequalTotalsError(AssertionError, ValueError):
+    """POT raises the first of these, and tamis the second."""
+
+
+def certified(sets: Sets, *terms: Any) -> Result:
+    """`terms` are `reg`, `reg_type`, `unbalanced`, `unbalanced_type`, `concave` and `mass`."""
+    return checked(run(sets, _options.objective(*terms), _options.options()))
+
+
+class Solved:
+    """A problem whose plan POT would differentiate through its iterations."""
+
+    def __init__(self, a: Any, b: Any, M: Any, terms: tuple[Any, ...], c: Any = None):
+        tracked = (x for x in (c, *terms) if getattr(x, "requires_grad", False))
+        lacks(gradient=any(True for _ in tracked))
+        sets = with_reference(matrix_sets(M, a, b), c)
+        self.result, self.inputs, self.like = certified(sets, *terms), (M, a, b), M
+
+    def _tracked(self, value: Any, outer: Callable[[Any], Any], direct: bool) -> Any:
+        """`outer` gives the gradient in the plan. A `direct` value also has `<M,T>` as a term."""
+        if not is_tensor(self.like):
+            return converted(value, self.like)
+        from .. import _torch
+
+        def chain(incoming: Any, k: int) -> Any:
+            gradient = _native.plan_gradients(
+                self.result._solved(), as_array(outer(incoming), "the gradient", 2)
+            )[k]
+            if k > 0:
+                return gradient
+            return self.result._dense(gradient) + (
+                incoming * self.result._dense() if direct else 0
+            )
+
+        return _torch.tensor(value, self.inputs, chain)
+
+    def plan(self) -> Any:
+        return self._tracked(self.result._dense(), lambda incoming: incoming, False)
+
+    def cost(self) -> Any:
+        """`<M,T>`."""
+        costs = as_array(self.like, "M", 2).copy() if is_tensor(self.like) else None
+        return self._tracked(
+            self.result.value_linear, lambda incoming: incoming * costs, True
+        )
+
+    def total(self, shift: float = 0.0) -> Any:
+        """The whole objective."""
+        result, (M, a, b) = self.result, self.inputs
+        inputs = [
+            (M, result._dense),
+            (a, lambda: result.grad_weights()[0]),
+            (b, lambda: result.grad_weights()[1]),
+        ]
+        return with_gradients(result.value + shift, self.like, inputs)
+
+    def log_scalings(self) -> list[Any]:
+        """The entropic plan is the reference times `exp(-M / reg)`, scaled by their exponentials."""
+        return [
+            converted(z / self.result._objective.reg, self.like)
+            for z in self.result.potentials
+        ]
+
+    def errors(self) -> list[Any]:
+        """In place of POT's history of steps: the one figure that tamis proves."""
+        return [converted(self.result.relative_gap, self.like)]
