@@ -112,7 +112,7 @@ def test_a_contiguous_cost_is_not_copied(rng, dtype, order):
         ({"plan_init": -M}, ValueError, "plan_init"),
         ({"warm_start": M}, TypeError, "warm_start"),
         ({"concave": 3}, ValueError, "concave"),
-        ({"c": M}, ValueError, "c: only"),
+        ({"c": -M, "reg": 1}, ValueError, "c: reference"),
     ],
 )
 def test_bad_input_names_its_argument(arguments, error, words):

@@ -30,7 +30,7 @@ CALLS = [
         (
             f"unbalanced.sinkhorn_{name}",
             "a b M",
-            {"reg": 0.2, "reg_m": (1.0, 2.0)} | LONG,
+            {"reg": 0.2, "reg_m": 2.0} | LONG,
         )
         for name in [
             "unbalanced",
@@ -151,7 +151,7 @@ def test_the_order_and_defaults_of_arguments(name):
         ("emd2", "a b M", {}),
         ("sinkhorn", "a b M", {"reg": 0.2} | LONG),
         ("sinkhorn2", "a b M", {"reg": 0.2} | LONG),
-        ("sinkhorn_unbalanced", "a b M", {"reg": 0.2, "reg_m": 1.0} | LONG),
+        ("sinkhorn_unbalanced", "a b M", {"reg": 0.2, "reg_m": (1.0, 2.0)} | LONG),
         ("unbalanced.mm_unbalanced", "a b M", {"reg_m": 0.5} | LONG),
         (
             "unbalanced.mm_unbalanced2",

@@ -25,7 +25,7 @@ fn errors_give_the_line_the_column_and_the_cause() {
         ("5,6\n7,\x1b[2J\n", "`\u{fffd}[2J`"),
         ("a,1.5\nb,2.5\nTotal,4\n", "`Total` looks like a sum"),
         ("source,target,cost\n5,7,0.5\n", "a source, a target and a cost"),
-        ("PK\x03\x04rest", ".xlsx"),
+        ("PK\x03\x04rest", "damaged"),
     ] {
         assert_refused(text, expected);
     }

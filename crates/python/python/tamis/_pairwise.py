@@ -157,5 +157,14 @@ def _solve_block(
     job: _Job, first: list[_Item], second: list[_Item]
 ) -> tuple[Floats, int]:
     """The values, and how many are not optimal."""
-    values, unproven = _native.pairwise(job, first, second)
+    values, unproven = _native.pairwise(*_aligned((job, first, second)))
     return values.reshape(len(first), len(second)), unproven
+
+
+def _aligned(value: Any) -> Any:
+    """An array that came over a network may lie at any address, where Rust cannot read it."""
+    if isinstance(value, np.ndarray):
+        return value if value.flags.aligned and value.flags.forc else value.copy()
+    if hasattr(value, "_make"):
+        return value._make(map(_aligned, value))
+    return type(value)(map(_aligned, value)) if type(value) in (list, tuple) else value
