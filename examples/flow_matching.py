@@ -8,7 +8,7 @@ import numpy as np
 import tamis
 import torch
 
-BATCH, STEPS, RADIUS = 128, 600, 2.0
+BATCH, STEPS, RADIUS = 128, 400, 2.0
 
 
 def targets(count: int) -> torch.Tensor:

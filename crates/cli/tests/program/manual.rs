@@ -10,6 +10,10 @@ fn the_commands_of_the_manual_run() {
     let (a, b) = (cloud(30, 0.0), cloud(20, 1.0));
     let folder = Folder::with(&[("a.csv", &a), ("b.csv", &b), ("c.csv", "0.5,4\n1,0.25\n")]);
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    fs::create_dir(folder.0.path().join("samples")).unwrap();
+    for sample in ["samples/before.csv", "samples/after.csv"] {
+        fs::copy(root.join(sample), folder.0.path().join(sample)).unwrap();
+    }
     let pages = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let mut count = 0;
     for page in pages.filter(|page| page.is_file()).chain([root.join("README.md")]) {
