@@ -21,15 +21,28 @@ DAYS = {
 
 def table(day: str, rng: np.random.Generator) -> pd.DataFrame:
     kinds = [kind for kind, (_, _, count) in DAYS[day].items() for _ in range(count)]
-    points = np.array([DAYS[day][kind][:2] for kind in kinds]) + rng.normal(0, 0.3, (len(kinds), 2))
+    points = np.array([DAYS[day][kind][:2] for kind in kinds]) + rng.normal(
+        0, 0.3, (len(kinds), 2)
+    )
     cells = [f"{day[0]}{k}" for k in range(len(kinds))]
-    return pd.DataFrame({"cell": cells, "type": kinds, "x": points[:, 0], "y": points[:, 1]}).round(3)
+    return pd.DataFrame(
+        {"cell": cells, "type": kinds, "x": points[:, 0], "y": points[:, 1]}
+    ).round(3)
 
 
-def draw(axes: Axes, x: np.ndarray, y: np.ndarray, title: str, result: tamis.Result) -> None:
+def draw(
+    axes: Axes, x: np.ndarray, y: np.ndarray, title: str, result: tamis.Result
+) -> None:
     plan = result.sparse_plan.tocoo()
     links = np.stack([x[plan.row], y[plan.col]], axis=1)
-    axes.add_collection(LineCollection(list(links), colors="0.3", linewidths=0.5, alpha=np.minimum(len(x) * plan.data, 1)))
+    axes.add_collection(
+        LineCollection(
+            list(links),
+            colors="0.3",
+            linewidths=0.5,
+            alpha=np.minimum(len(x) * plan.data, 1),
+        )
+    )
     axes.scatter(*x.T, s=7, color="#1f6fb2", label="before", zorder=2)
     axes.scatter(*y.T, s=7, color="#e07b1a", label="after", zorder=2)
     axes.set(title=f"{title}\n{plan.sum():.0%} of the mass moves", aspect="equal")
@@ -43,7 +56,10 @@ def main() -> None:
         cells.to_csv(HERE / f"{day}.csv", index=False)
     x, y = (cells[["x", "y"]].to_numpy() for cells in tables.values())
     pictures: dict[str, dict[str, dict]] = {
-        "matching": {"Balanced: all must match": {}, "Unbalanced: some may stay": {"unbalanced": 1}},
+        "matching": {
+            "Balanced: all must match": {},
+            "Unbalanced: some may stay": {"unbalanced": 1},
+        },
         "penalties": {
             "KL, rho 1": {"unbalanced": 1},
             "L2, rho 200": {"unbalanced": 200, "unbalanced_type": "L2"},

@@ -43,21 +43,34 @@ def problem(n: int, dimension: int = 10, seed: int = 0) -> tuple[Any, Any, Any]:
 
 
 def report(case: str, ours: float, theirs: float, note: str = "") -> None:
-    print(f"{case}: {1e3 * ours:.3g} ms against {1e3 * theirs:.3g}, {theirs / ours:.2f}x{note}", flush=True)
+    print(
+        f"{case}: {1e3 * ours:.3g} ms against {1e3 * theirs:.3g}, {theirs / ours:.2f}x{note}",
+        flush=True,
+    )
 
 
 def overhead() -> None:
     a, b, M = problem(4)
-    prepared = _arrays.matrix_sets(M, a, b), _options.objective(None, "KL", 1, "KL"), _options.options()
-    inner = statistics.median(_native.solve(*prepared, None, None)["seconds"] for _ in range(3000))
+    prepared = (
+        _arrays.matrix_sets(M, a, b),
+        _options.objective(None, "KL", 1, "KL"),
+        _options.options(),
+    )
+    inner = statistics.median(
+        _native.solve(*prepared, None, None)["seconds"] for _ in range(3000)
+    )
     whole, _ = timed(lambda: tamis.solve(M, a, b, unbalanced=1))
-    print(f"4 x 4: {1e6 * whole:.0f} µs, of which {1e6 * (whole - inner):.0f} are outside the solver")
+    print(
+        f"4 x 4: {1e6 * whole:.0f} µs, of which {1e6 * (whole - inner):.0f} are outside the solver"
+    )
 
 
 def emd() -> None:
     for n, dimension in [(n, d) for n in (4, 16, 64, 256, 1000, 4000) for d in (2, 10)]:
         a, b, M = problem(n, dimension)
-        (ours, plan), (theirs, other) = (timed(partial(module.emd, a, b, M, 10**9)) for module in (tamis.pot, ot))
+        (ours, plan), (theirs, other) = (
+            timed(partial(module.emd, a, b, M, 10**9)) for module in (tamis.pot, ot)
+        )
         assert abs(np.vdot(plan - other, M)) < 1e-10
         report(f"emd, {n} points in {dimension}-D", ours, theirs)
 
@@ -67,7 +80,9 @@ def batch() -> None:
     costs = np.stack([problem(24, seed=seed)[2] for seed in range(3000)])
     ours, results = timed(lambda: tamis.solve_batch(costs, a, b))
     theirs, plans = timed(lambda: [ot.emd(a, b, M) for M in costs])
-    assert np.allclose([result.value for result in results], (plans * costs).sum(axis=(1, 2)))
+    assert np.allclose(
+        [result.value for result in results], (plans * costs).sum(axis=(1, 2))
+    )
     report("3000 of 24 x 24", ours, theirs)
 
 
@@ -78,8 +93,12 @@ def pairwise() -> None:
     points = [rng.random((size, 2)) for size in rng.integers(20, 61, 120)]
     weights = [rng.dirichlet(np.ones(len(cloud))) for cloud in points]
     peer = wasserstein.PairwiseEMD(norm=True, verbose=0)
-    theirs, _ = timed(lambda: peer([np.column_stack(pair) for pair in zip(weights, points)]))
-    ours, values = timed(lambda: tamis.pairwise(points, weights_a=weights, metric="euclidean"))
+    theirs, _ = timed(
+        lambda: peer([np.column_stack(pair) for pair in zip(weights, points)])
+    )
+    ours, values = timed(
+        lambda: tamis.pairwise(points, weights_a=weights, metric="euclidean")
+    )
     assert np.allclose(values, peer.emds())
     report("120 clouds of 20 to 60 points", ours, theirs)
 
@@ -92,12 +111,20 @@ def sinkhorn() -> None:
         ours, plan = timed(partial(tamis.pot.sinkhorn_unbalanced, a, b, M, reg, 1))
         assert np.abs(plan - exact).sum() <= 1e-6
         best = np.inf
-        for method in ("sinkhorn_translation_invariant", "sinkhorn", "sinkhorn_stabilized"):
+        for method in (
+            "sinkhorn_translation_invariant",
+            "sinkhorn",
+            "sinkhorn_stabilized",
+        ):
             for threshold in 10.0 ** -np.arange(4, 13):
-                call = partial(ot.sinkhorn_unbalanced, a, b, M, reg, 1, method, stopThr=threshold)
+                call = partial(
+                    ot.sinkhorn_unbalanced, a, b, M, reg, 1, method, stopThr=threshold
+                )
                 # A variant that is slower than the best is dropped after a short trial.
                 step, _ = timed(partial(call, numItermax=20), 1e-9)
-                seconds, other = timed(partial(call, numItermax=int(min(1e5, 60 * best / step + 20))), 0.05)
+                seconds, other = timed(
+                    partial(call, numItermax=int(min(1e5, 60 * best / step + 20))), 0.05
+                )
                 if np.abs(other - exact).sum() <= 1e-6:
                     best = min(best, seconds)
                 if seconds >= best:
@@ -128,7 +155,10 @@ def gromov_value(Ca: Any, Cb: Any, plan: Any, form: str) -> float:
 
 def race_gromov(Ca: Any, Cb: Any, form: str) -> tuple[float, float, float]:
     """The two times, and our value over POT's."""
-    runs = [timed(partial(module.solve_gromov, Ca, Cb, **FORMS[form]), 0.1) for module in (tamis, ot)]
+    runs = [
+        timed(partial(module.solve_gromov, Ca, Cb, **FORMS[form]), 0.1)
+        for module in (tamis, ot)
+    ]
     ours, theirs = (gromov_value(Ca, Cb, result.plan, form) for _, result in runs)
     return runs[0][0], runs[1][0], ours / theirs
 
@@ -137,43 +167,79 @@ def gromov() -> None:
     for n in (200, 1000):
         for form in list(FORMS)[: 3 if n <= 300 else 2]:
             ours, theirs, ratio = race_gromov(*distances(*clouds(n, 3)), form)
-            report(f"gromov, {form}, {n} points", ours, theirs, f", at {ratio:.4f} of its value")
+            report(
+                f"gromov, {form}, {n} points",
+                ours,
+                theirs,
+                f", at {ratio:.4f} of its value",
+            )
 
 
 def gromov_pairs() -> Iterator[tuple[Any, Any]]:
     digits, rng = np.load(f"{DATA}/mnist-images.npy"), np.random.default_rng(0)
     for seed in range(10):
         yield clouds(40 + 2 * seed, 2 + seed % 3, seed)
-        inks = [np.argwhere(digit.reshape(28, 28) > 128).astype(float) for digit in rng.choice(digits, 2)]
+        inks = [
+            np.argwhere(digit.reshape(28, 28) > 128).astype(float)
+            for digit in rng.choice(digits, 2)
+        ]
         yield rng.permutation(inks[0])[:50], rng.permutation(inks[1])[:50]
 
 
 def gromov_values() -> None:
     for form in FORMS:
         ratios = [race_gromov(*distances(*pair), form)[2] for pair in gromov_pairs()]
-        print(f"{form}: our value over POT's is {np.median(ratios):.4f} in the median, from {min(ratios):.3f} to {max(ratios):.3f}", flush=True)
+        print(
+            f"{form}: our value over POT's is {np.median(ratios):.4f} in the median, from {min(ratios):.3f} to {max(ratios):.3f}",
+            flush=True,
+        )
 
 
 def gromov_large() -> None:
     rng = np.random.default_rng(0)
     x, y = (rng.random((50_000, 3)) ** 1.5 * [3, 2, 1] for _ in range(2))
-    seconds, result = timed(lambda: tamis.solve_gromov_sample(x, y[:, ::-1], time_limit=150))
+    seconds, result = timed(
+        lambda: tamis.solve_gromov_sample(x, y[:, ::-1], time_limit=150)
+    )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{result} after {result.iterations} steps, gap {result.gap}: {seconds:.0f} s, {peak:.0f} MB for the whole process")
+    print(
+        f"{result} after {result.iterations} steps, gap {result.gap}: {seconds:.0f} s, {peak:.0f} MB for the whole process"
+    )
 
 
 def barycenter() -> None:
     for n in (200, 1000):
         sets = [clouds(n, 2, seed)[1] * [1, 1 + seed] for seed in range(4)]
         start, weights = clouds(n, 2, 9)[0], [ot.unif(n)] * 4
-        runs = [timed(partial(module.lp.free_support_barycenter, sets, weights, start)) for module in (tamis.pot, ot)]
-        ours, theirs = (sum(ot.emd2([], [], ot.dist(X, x), numItermax=10**9) for x in sets) for _, X in runs)
-        report(f"barycentre of 4 x {n} points", runs[0][0], runs[1][0], f", at {ours / theirs:.4f} of its value")
+        runs = [
+            timed(partial(module.lp.free_support_barycenter, sets, weights, start))
+            for module in (tamis.pot, ot)
+        ]
+        ours, theirs = (
+            sum(ot.emd2([], [], ot.dist(X, x), numItermax=10**9) for x in sets)
+            for _, X in runs
+        )
+        report(
+            f"barycentre of 4 x {n} points",
+            runs[0][0],
+            runs[1][0],
+            f", at {ours / theirs:.4f} of its value",
+        )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = [overhead, emd, batch, pairwise, sinkhorn, gromov, gromov_values, gromov_large, barycenter]
+    parts = [
+        overhead,
+        emd,
+        batch,
+        pairwise,
+        sinkhorn,
+        gromov,
+        gromov_values,
+        gromov_large,
+        barycenter,
+    ]
     named = {part.__name__.replace("_", "-"): part for part in parts}
     for name in sys.argv[1:] or named:
         named[name]()

@@ -31,11 +31,18 @@ def write_formula(writer: Any, node: Any) -> None:
 
 def write_extra_pages(app: Any, error: Exception | None) -> None:
     site, samples = Path(app.outdir), Path(app.srcdir) / "samples"
-    before, after = (pandas.read_csv(samples / name, index_col="cell") for name in ("before.csv", "after.csv"))
-    path = tamis.regularization_path_sample(before[["x", "y"]], after[["x", "y"]], unbalanced_type="KL")
+    before, after = (
+        pandas.read_csv(samples / name, index_col="cell")
+        for name in ("before.csv", "after.csv")
+    )
+    path = tamis.regularization_path_sample(
+        before[["x", "y"]], after[["x", "y"]], unbalanced_type="KL"
+    )
     page = path.to_html("The tutorial's cells", groups=(before["type"], after["type"]))
     (site / "explorer.html").write_text(page, encoding="utf-8")
-    (site / "index.html").write_text('<meta http-equiv="refresh" content="0; url=README.html">')
+    (site / "index.html").write_text(
+        '<meta http-equiv="refresh" content="0; url=README.html">'
+    )
 
 
 def setup(app: Any) -> None:

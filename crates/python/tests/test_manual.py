@@ -18,4 +18,7 @@ def test_a_snippet_runs_and_gets_no_warning(code, monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
     exec(code, names)  # noqa: S102
-    assert getattr(names.get("result"), "status", "optimal") in ("optimal", "stationary")
+    assert getattr(names.get("result"), "status", "optimal") in (
+        "optimal",
+        "stationary",
+    )

@@ -115,6 +115,7 @@ fn pivot_tables_tableaux_and_edge_lists() {
         ("numbered.csv", &format!("Werk,7,3,12\n{}", body(["101", "205", "310"]))),
         ("tableau.csv", ",A,B,Supply\nU,1,2,30\nV,3,4,20\nDemand,25,25,\n"),
         ("margins.csv", "from,A,B,All\nU,1,2,3\nV,3,4,7\nAll,4,6,10\n"),
+        ("titled.csv", "Routes in 2026\n\nfrom,to,cost\nu,p,0.5\nu,q,4\nv,q,0.25\n"),
         ("edges.csv", "from,to,cost\n0,0,0.5\n0,1,4\n1,1,0.25\n"),
         ("names.csv", "Quelle;Ziel;km\nu;p;0,5\nu;q;4\nv;q;0,25\n"),
         ("dense.csv", "0.5,4\ninf,0.25\n"),
@@ -132,8 +133,8 @@ fn pivot_tables_tableaux_and_edge_lists() {
         assert!(message.contains(cause), "{message}");
     }
     assert_eq!(
-        [value("--edges edges.csv"), value("--edges names.csv")],
-        [value("--cost dense.csv"); 2]
+        [value("--edges edges.csv"), value("--edges names.csv"), value("--edges titled.csv")],
+        [value("--cost dense.csv"); 3]
     );
     assert_close(
         &value("--edges names.csv --source-weights three.csv").into(),

@@ -3,7 +3,7 @@
 use super::rows::{Row, Rows};
 use crate::decode::contains;
 use crate::error::{Parsed, excerpt};
-use crate::number::{self, is_missing, is_number};
+use crate::number::{self, is_number};
 use crate::{Cause, Decimal, Delimiter, Setting, TextOptions};
 
 /// Detection looks at this many rows, or at as few as [`FEWEST_ROWS`] if they are very long.
@@ -63,7 +63,7 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
 }
 
 /// How well a delimiter splits the rows: how many cells it turns into numbers,
-/// counted first over the rows that hold nothing else but a label.
+/// counted first over the rows that hold nothing else but a label and words.
 fn fit(sample: &[Row]) -> (usize, usize) {
     let width = usual_width(sample);
     let mut fit = (0, 0);
@@ -76,7 +76,7 @@ fn fit(sample: &[Row]) -> (usize, usize) {
     };
     for row in sample.iter().filter(|row| Some(row.width()) == width && !cuts_a_number(row)) {
         let numbers = row.texts().filter(|text| is_number(text)).count();
-        if row.texts().skip(1).all(|text| is_number(text) || is_missing(text)) {
+        if row.texts().skip(1).all(|text| is_number(text) || !text.contains(char::is_numeric)) {
             fit.0 += numbers;
         }
         fit.1 += numbers;

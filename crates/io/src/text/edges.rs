@@ -61,6 +61,11 @@ pub(crate) fn parse(
 ) -> Parsed<Table<Matrix>> {
     let (delimiter, mut rows) = dialect::open(&decoded.text, options);
     let (mut row, mut first) = (Row::default(), Row::default());
+    let sample = dialect::sample(rows.clone()).0;
+    let is_title = |row: &Row| row.width() < 3 && !row.texts().any(is_number);
+    for _ in 0..sample.iter().position(|row| !is_title(row)).unwrap_or(0) {
+        rows.read(&mut row)?;
+    }
     if !rows.clone().read(&mut first)? {
         return Err(Cause::Empty.into());
     }

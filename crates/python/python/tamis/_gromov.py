@@ -188,7 +188,7 @@ def solve_gromov_sample(
     result = GromovResult(
         descend(_prepared(spaces, labels, M, plan_init), **options), spaces, labels
     )
-    clouds = [
+    clouds: list[tuple[Any, Callable[[], Any]]] = [
         (cloud, partial(_no_gradient, "a cloud"))
         for cloud in (X_a, X_b, *(features or ()))
     ]

@@ -109,7 +109,9 @@ def _lbfgsb(
         "nit": result.iterations,
     }
     report |= {"success": result.status == "optimal", "message": result.status}
-    return _answer(solved, cost, {"res": OptimizeResult(report)}, shift)
+    record = OptimizeResult()
+    record.update(report)
+    return _answer(solved, cost, {"res": record}, shift)
 
 
 def sinkhorn_unbalanced(
