@@ -49,6 +49,8 @@ def test_a_huge_dense_plan_is_refused(rng):
 
 
 def test_another_thread_runs_and_can_interrupt(rng):
+    # A shell starts its background jobs with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         tamis.solve(
