@@ -1,7 +1,7 @@
 //! Quadratic and entropic terms, concave costs, and Screenkhorn.
 
 use tamis::{
-    Concave, Cost, DenseMatrix, Error, GemSchedule, Method, Order, Reference, Regulariser,
+    Concave, Cost, DenseMatrix, Error, GemSchedule, Method, Order, Plan, Reference, Regulariser,
     Settings, Side, Solution, Solver, Status,
 };
 use tamis_bench::{Divergence, Instance, Term};
@@ -341,4 +341,26 @@ fn a_bad_reg_is_refused() {
             .regularised(Term::Kl, reg);
         assert!(matches!(instance.solve(), Err(Error::Parameter { argument: "reg", .. })));
     }
+}
+
+/// A dense plan is measured by whole rows, with a series that holds only near the optimum.
+#[test]
+fn the_figures_of_a_dense_entropic_plan_are_true_at_any_distance() {
+    for_all(6, 150, |draw| {
+        let instance =
+            draw.instance().relaxed(Divergence::Kl, [1.0; 2]).regularised(Term::Kl, 0.03);
+        let (problem, mut solution) = (instance.problem().unwrap(), optimal(&instance));
+        let (exact, potentials) = (solution.plan.clone(), solution.potentials.clone());
+        for error in [1e-7, 9e-4, 0.5] {
+            let factors = draw.uniform(exact.nnz(), 1.0 - error..1.0 + error);
+            let entries = exact.entries().zip(factors).map(|((i, j, t), x)| (i, j, t * x));
+            let kept = entries.filter(|&(i, j, _)| (i + j) % 7 != 1);
+            solution.plan = Plan::from_entries(exact.shape(), kept).unwrap();
+            let proof = tamis_duals::certify(&problem, &solution.plan, potentials.clone()).unwrap();
+            let audit = instance.audit(&solution).unwrap();
+            for (ours, theirs) in [(proof.value, audit.value), (proof.gap, audit.gap)] {
+                assert!((ours - theirs).abs() <= 1e-12 * (1.0 + audit.value), "{ours}, {theirs}");
+            }
+        }
+    });
 }

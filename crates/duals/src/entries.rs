@@ -7,10 +7,13 @@
 //!
 //! Under a regulariser any potentials are feasible, and the pairs outside the plan count too.
 
-use tamis_problem::kernel::{Sum, exp, greater, lesser, map_tasks, split_work};
+use std::array::from_fn;
+
+use tamis_problem::kernel::{EXP_WORK, Sum, greater, lesser, map_tasks, split_work};
 use tamis_problem::{Plan, Problem, Regulariser, Shifted, Side};
 
 use crate::Potentials;
+use crate::entropic::{self, Scalings};
 use crate::transform::sums_over_partners;
 
 /// The relative rounding error that the floor allows in a sum of potentials, and in a long sum.
@@ -62,27 +65,14 @@ pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potential
             terms
         }
         (Some((_, reg)), _) => {
-            let [p, q] = Side::BOTH.map(|side| problem.log_reference(side));
-            let absorb = |z: &[f64], logs: &[f64]| -> Vec<f64> {
-                z.iter().zip(logs).map(|(z, log)| z + reg * log).collect()
+            let scalings = Scalings::new(problem, potentials, reg);
+            let term = |i, j, cost, mass| scalings.term(i, j, cost, mass);
+            let (mut terms, all) = match entropic::is_dense(problem, plan) {
+                true => dense_terms(problem, plan, potentials, &scalings),
+                false => (over_plan(problem, plan, potentials, term), scalings.total(problem)),
             };
-            let (f, g, rate) = (absorb(u, &p), absorb(v, &q), reg.recip());
-            let mut terms = over_plan(problem, plan, potentials, |i, j, cost, mass| {
-                let (log_mass, log_wanted) = (mass.ln(), (g[j] - cost + f[i]) * rate);
-                let d = log_mass - log_wanted;
-                let share = match d.abs() < 1e-3 {
-                    true => d * d * (0.5 - d * (1.0 / 6.0 - d * (1.0 / 24.0 - d * (1.0 / 120.0)))),
-                    false => d - 1.0 + exp(log_wanted) / mass,
-                };
-                let value = cost + reg * (log_mass - p[i] - q[j] - 1.0);
-                [mass * value, reg * mass * share, reg * mass * (share + 1.0 - d)]
-            });
             terms.floor += SUM_NOISE * (terms.value - terms.transport_cost).abs();
-            let wanted =
-                Sum::of(sums_over_partners(problem.cost(), Side::Source, &f, &g, move |t| {
-                    exp(t * rate)
-                }));
-            terms.with_all_pairs(reg * wanted, problem.constant())
+            terms.with_all_pairs(reg * all, problem.constant())
         }
     }
 }
@@ -98,36 +88,93 @@ impl EntryTerms {
     }
 }
 
+/// The sums of one row, and the mass that the potentials give it if that is known.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RowSums {
+    pub paid: f64,
+    /// The value, the gap and the conjugate.
+    pub terms: [f64; 3],
+    /// The sizes behind the two floors.
+    pub sizes: [f64; 2],
+    pub wanted: f64,
+}
+
+/// The size of the numbers that an entry is computed from, and the part of that which a fine floor counts.
+#[inline(always)]
+pub(crate) fn sizes(cost: f64, u: f64, v: f64, rate: f64) -> [f64; 2] {
+    let size = cost.abs() + u.abs() + v.abs();
+    [size, size * lesser(1.0, SUM_NOISE * size * rate)]
+}
+
 /// Adds up `term(row, column, cost, mass)`, which gives the value, the gap and the conjugate.
 fn over_plan(
     problem: &Problem,
     plan: &Plan,
-    Potentials { u, v }: &Potentials,
+    potentials: &Potentials,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3] + Sync,
 ) -> EntryTerms {
-    let (work, shifted) = (8 * plan.nnz() as u64, problem.cost().shifted());
+    let row = |i, _: &mut ()| over_row(problem, plan, potentials, i, &term);
+    over_rows(plan, 8 * plan.nnz() as u64, row).0
+}
+
+/// The entropic terms and the mass of the potentials, in one pass over all pairs.
+fn dense_terms(
+    problem: &Problem,
+    plan: &Plan,
+    potentials: &Potentials,
+    scalings: &Scalings,
+) -> (EntryTerms, f64) {
+    over_rows(plan, 2 * EXP_WORK * problem.cost().entries(), |i, buffers| {
+        scalings.row(problem, plan, i, buffers).unwrap_or_else(|wanted| {
+            let term = |i, j, cost, mass| scalings.term(i, j, cost, mass);
+            RowSums { wanted, ..over_row(problem, plan, potentials, i, term) }
+        })
+    })
+}
+
+/// Plain sums within a row are accurate enough, and much faster on a dense plan.
+#[inline(always)]
+fn over_row(
+    problem: &Problem,
+    plan: &Plan,
+    Potentials { u, v }: &Potentials,
+    i: usize,
+    term: impl Fn(usize, usize, f64, f64) -> [f64; 3],
+) -> RowSums {
+    let (shifted, mut row) = (problem.cost().shifted(), RowSums::default());
     let rate = problem.regulariser().map_or(0.0, |(_, reg)| reg.recip());
-    let parts = map_tasks(split_work(u.len(), work), work, |rows| {
-        let mut sums = [Sum::default(); 6];
+    for (j, mass) in plan.row(i) {
+        let cost = problem.cost().get(i, j);
+        let terms = if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
+        let sizes = sizes(cost, u[i], v[j], rate);
+        row.paid += mass * shifted.map_or(cost, |shifted| shifted.cost.get(i, j));
+        row.terms = from_fn(|k| row.terms[k] + terms[k]);
+        row.sizes = from_fn(|k| row.sizes[k] + mass * sizes[k]);
+    }
+    row
+}
+
+/// Also gives the sum of [`RowSums::wanted`].
+fn over_rows<Buffers: Default>(
+    plan: &Plan,
+    work: u64,
+    row: impl Fn(usize, &mut Buffers) -> RowSums + Sync,
+) -> (EntryTerms, f64) {
+    let parts = map_tasks(split_work(plan.shape().0, work), work, |rows| {
+        let (mut sums, mut buffers) = ([Sum::default(); 7], Buffers::default());
         for i in rows {
-            // Plain sums within a row are accurate enough, and much faster on a dense plan.
-            let mut row = [0.0; 6];
-            for (j, mass) in plan.row(i) {
-                let cost = problem.cost().get(i, j);
-                let [value, gap, conjugate] =
-                    if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
-                let paid = mass * shifted.map_or(cost, |shifted| shifted.cost.get(i, j));
-                let size = cost.abs() + u[i].abs() + v[j].abs();
-                let fine = size * lesser(1.0, SUM_NOISE * size * rate);
-                let terms = [paid, value, gap, conjugate, mass * size, mass * fine];
-                row = std::array::from_fn(|k| row[k] + terms[k]);
-            }
+            let RowSums { paid, terms: [value, gap, conjugate], sizes: [size, fine], wanted } =
+                row(i, &mut buffers);
+            let row = [paid, value, gap, conjugate, size, fine, wanted];
             sums.iter_mut().zip(row).for_each(|(sum, row)| sum.add(row));
         }
         sums.map(Sum::value)
     });
-    let [transport_cost, value, gap, conjugate, size, fine] =
-        std::array::from_fn(|k| Sum::of(parts.iter().map(|part| part[k])));
+    let [transport_cost, value, gap, conjugate, size, fine, wanted] =
+        from_fn(|k| Sum::of(parts.iter().map(|part| part[k])));
     let (floor, fine_floor) = (POTENTIAL_NOISE * size, SUM_NOISE * fine);
-    EntryTerms { transport_cost, value, varying: value, conjugate, gap, floor, fine_floor }
+    (
+        EntryTerms { transport_cost, value, varying: value, conjugate, gap, floor, fine_floor },
+        wanted,
+    )
 }

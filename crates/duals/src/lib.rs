@@ -6,6 +6,7 @@
 mod boxes;
 mod certificate;
 mod entries;
+mod entropic;
 mod infeasibility;
 mod partial;
 mod potentials;

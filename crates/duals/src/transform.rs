@@ -1,6 +1,6 @@
 //! Passes over all pairs: the c-transform `u_i = min_j C_ij - v_j`, and its relatives.
 
-use tamis_problem::kernel::{LANES, lesser, map_tasks, split_work, vectorised};
+use tamis_problem::kernel::{EXP_WORK, LANES, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Line, Query, Side};
 
 use crate::Potentials;
@@ -13,6 +13,9 @@ use crate::Potentials;
 /// Unless `partners` has one potential per point of the other side.
 pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     assert_eq!(partners.len(), cost.points_on(side.other()), "one potential per partner");
+    if let Some(padded) = cost.padded() {
+        return padded.transform(side, partners, |real| c_transform(&padded.cost, side, real));
+    }
     if let Some(least) = cost.least(side, partners, 0.0).or_else(|| by_sweep(cost, side, partners))
     {
         return least;
@@ -113,43 +116,39 @@ pub fn sums_over_partners(
     term: impl Fn(f64) -> f64 + Sync,
 ) -> Vec<f64> {
     let is_major = side == cost.major();
-    let parts = map_tasks(
-        split_work(cost.points_on(cost.major()), cost.entries()),
-        cost.entries(),
-        |lines| {
-            let (mut sums, mut buffer) =
-                (vec![0.0; if is_major { 0 } else { own.len() }], Vec::new());
-            vectorised(
-                #[inline(always)]
-                || {
-                    for k in lines {
-                        match (cost.line(k, &mut buffer), is_major) {
-                            (Line::Dense(costs), true) => {
-                                sums.push(sum_along(costs, partners, own[k], &term))
-                            }
-                            (Line::Dense(costs), false) => {
-                                let partner = partners[k];
-                                for ((sum, cost), own) in sums.iter_mut().zip(costs).zip(own) {
-                                    *sum += term(partner - cost + own);
-                                }
-                            }
-                            (line, true) => {
-                                let mut sum = 0.0;
-                                line.for_each(|partner, cost| {
-                                    sum += term(partners[partner] - cost + own[k])
-                                });
-                                sums.push(sum);
-                            }
-                            (line, false) => line.for_each(|point, cost| {
-                                sums[point] += term(partners[k] - cost + own[point])
-                            }),
+    let work = EXP_WORK * cost.entries();
+    let parts = map_tasks(split_work(cost.points_on(cost.major()), work), work, |lines| {
+        let (mut sums, mut buffer) = (vec![0.0; if is_major { 0 } else { own.len() }], Vec::new());
+        vectorised(
+            #[inline(always)]
+            || {
+                for k in lines {
+                    match (cost.line(k, &mut buffer), is_major) {
+                        (Line::Dense(costs), true) => {
+                            sums.push(sum_along(costs, partners, own[k], &term))
                         }
+                        (Line::Dense(costs), false) => {
+                            let partner = partners[k];
+                            for ((sum, cost), own) in sums.iter_mut().zip(costs).zip(own) {
+                                *sum += term(partner - cost + own);
+                            }
+                        }
+                        (line, true) => {
+                            let mut sum = 0.0;
+                            line.for_each(|partner, cost| {
+                                sum += term(partners[partner] - cost + own[k])
+                            });
+                            sums.push(sum);
+                        }
+                        (line, false) => line.for_each(|point, cost| {
+                            sums[point] += term(partners[k] - cost + own[point])
+                        }),
                     }
-                },
-            );
-            sums
-        },
-    );
+                }
+            },
+        );
+        sums
+    });
     if is_major {
         parts.concat()
     } else {

@@ -12,6 +12,9 @@ pub const LANES: usize = 16;
 /// Below this many entries, waking other threads costs more than it saves.
 const PARALLEL_FROM: u64 = 400_000;
 
+/// In entries: the work of one [`exp`].
+pub const EXP_WORK: u64 = 4;
+
 /// Runs `kernel` compiled for the widest SIMD that this processor has. Mark the closure, and all
 /// that it calls, `#[inline(always)]`.
 #[inline(always)]
@@ -102,6 +105,32 @@ impl Sum {
         let mut sum = Sum::default();
         terms.into_iter().for_each(|term| sum.add(term));
         sum.value()
+    }
+
+    /// The same, by lanes if there are many.
+    #[inline]
+    pub fn of_slice(terms: &[f64]) -> f64 {
+        const DEPTH: usize = 4;
+        let (blocks, rest) = terms.as_chunks::<{ DEPTH * LANES }>();
+        if blocks.is_empty() {
+            return Self::of(rest.iter().copied());
+        }
+        let (mut high, mut low) = ([0.0; LANES], [0.0; LANES]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for block in blocks {
+                    for lane in 0..LANES {
+                        let term = |k: usize| block[k * LANES + lane];
+                        let sum = Self { high: high[lane], low: low[lane] };
+                        let sum = sum.plus((term(0) + term(1)) + (term(2) + term(3)));
+                        (high[lane], low[lane]) = (sum.high, sum.low);
+                    }
+                }
+            },
+        );
+        let low = Some(low.iter().sum::<f64>()).filter(|low| low.is_finite());
+        Self::of(high.into_iter().chain(low).chain(rest.iter().copied()))
     }
 
     /// Adds one term.

@@ -192,7 +192,7 @@ fn currents(edges: &[Edge], excess: &[f64], drops: &[f64]) -> (Vec<f64>, Vec<f64
         if size(&residual) <= RESIDUAL * size(&flows) {
             break;
         }
-        let step = solve_laplacian(edges.to_vec(), anchored.clone(), residual);
+        let step = solve_laplacian(edges.to_vec(), anchored.clone(), residual, 1e-3);
         x.iter_mut().zip(&step).for_each(|(x, step)| *x += step);
         for (edge, flow) in edges.iter().zip(&mut flows) {
             *flow += edge.weight * (step[edge.ends[0] as usize] - step[edge.ends[1] as usize]);

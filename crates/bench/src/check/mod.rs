@@ -91,7 +91,7 @@ pub fn audit(
 }
 
 /// As the manual states it: 256 eps of the numbers compared on the plan's pairs, plus the price of
-/// marginals that are off by 32 eps.
+/// marginals that are off by 32 eps, plus 16 eps of a regulariser's terms.
 fn rounding_floor(instance: &Instance, plan: &[(usize, usize, f64)], u: &[f64], v: &[f64]) -> f64 {
     let compared = |&(i, j, mass): &(usize, usize, f64)| {
         mass * (instance.cost_at(i, j).abs() + u[i].abs() + v[j].abs())
@@ -109,7 +109,7 @@ fn rounding_floor(instance: &Instance, plan: &[(usize, usize, f64)], u: &[f64], 
         };
         floor += weights.iter().map(price).sum::<f64>();
     }
-    floor
+    floor + 16.0 * f64::EPSILON * term::size(instance, plan)
 }
 
 /// The transport cost and the whole objective.

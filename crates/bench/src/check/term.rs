@@ -31,6 +31,13 @@ pub(super) fn price(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
     reg * total.get()
 }
 
+/// The size of the terms that the regulariser adds to the dual value, near this plan.
+pub(super) fn size(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
+    let Some((term, reg)) = instance.term else { return 0.0 };
+    let size = |mass: f64| if term == Term::Quadratic { 0.5 * mass * mass } else { mass };
+    reg * plan.iter().map(|entry| size(entry.2)).sum::<f64>()
+}
+
 /// The least `(C - u - v) T + reg R(T)` over `T >= 0`.
 pub(super) fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> f64 {
     let Some((term, reg)) = instance.term else { return 0.0 };

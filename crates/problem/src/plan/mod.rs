@@ -2,7 +2,7 @@ mod uses;
 
 use sprs::{CsMat, CsMatI, SpIndex};
 
-use crate::kernel::Sum;
+use crate::kernel::{Sum, vectorised};
 use crate::{Error, Result, Side};
 
 /// A transport plan: the mass sent from each source to each target. Only positive entries are
@@ -55,7 +55,7 @@ impl Plan {
 
     /// The total mass.
     pub fn mass(&self) -> f64 {
-        Sum::of(self.0.data().iter().copied())
+        Sum::of_slice(self.0.data())
     }
 
     /// The mass on one pair; 0 for a pair outside the plan.
@@ -74,23 +74,45 @@ impl Plan {
     /// # Panics
     /// If there is no such source.
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let (columns, masses) = self.row_slices(row);
+        columns.iter().copied().zip(masses.iter().copied())
+    }
+
+    /// The targets and the masses of one source.
+    #[doc(hidden)]
+    #[inline]
+    pub fn row_slices(&self, row: usize) -> (&[usize], &[f64]) {
         let places = self.0.indptr().outer_inds_sz(row);
-        self.0.indices()[places.clone()].iter().copied().zip(self.0.data()[places].iter().copied())
+        (&self.0.indices()[places.clone()], &self.0.data()[places])
+    }
+
+    /// Writes the masses of one source into a line of zeros, with one place per target.
+    #[doc(hidden)]
+    #[inline]
+    pub fn write_row(&self, row: usize, zeros: &mut [f64]) {
+        match self.row_slices(row) {
+            (_, masses) if masses.len() == zeros.len() => zeros.copy_from_slice(masses),
+            _ => self.row(row).for_each(|(column, mass)| zeros[column] = mass),
+        }
     }
 
     /// The mass that each point of one side sends or receives.
     pub fn marginal(&self, side: Side) -> Vec<f64> {
+        let rows = (0..self.0.rows()).map(|row| self.row_slices(row));
         if side == Side::Source {
-            return (0..self.0.rows())
-                .map(|row| Sum::of(self.row(row).map(|(_, mass)| mass)))
-                .collect();
+            return rows.map(|(_, masses)| Sum::of_slice(masses)).collect();
         }
         let mut sums = vec![Sum::default(); self.0.cols()];
-        self.0
-            .indices()
-            .iter()
-            .zip(self.0.data())
-            .for_each(|(&column, &mass)| sums[column].add(mass));
+        for (columns, masses) in rows {
+            if masses.len() == sums.len() {
+                vectorised(
+                    #[inline(always)]
+                    || sums.iter_mut().zip(masses).for_each(|(sum, &mass)| sum.add(mass)),
+                );
+            } else {
+                columns.iter().zip(masses).for_each(|(&column, &mass)| sums[column].add(mass));
+            }
+        }
         sums.into_iter().map(Sum::value).collect()
     }
 
@@ -137,6 +159,18 @@ impl Plan {
             ends.push(new_masses.len());
         }
         Self::from_lines(shape, Side::Source, ends, new_columns, new_masses)
+    }
+
+    /// Gives some of the plan's own pairs new masses, which may be 0.
+    #[doc(hidden)]
+    pub fn with_masses(mut self, entries: &[(usize, usize, f64)]) -> Result<Self> {
+        let mut is_positive = true;
+        for &(row, column, mass) in entries {
+            is_positive &= has_mass(row, column, mass)?;
+            self.0.set(row, column, mass);
+        }
+        let nothing = Self(CsMat::zero(self.shape()));
+        if is_positive { Ok(self) } else { self.changed(|_, _, mass| mass, &nothing) }
     }
 
     /// `(1 - share) self + share other`, for a plan of the same shape.

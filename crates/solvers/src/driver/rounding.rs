@@ -1,6 +1,7 @@
 //! Makes an unfinished plan meet the hard marginals, so that it has a finite value and a true gap.
 
 use tamis_duals::{Potentials, Quota, price};
+use tamis_problem::kernel::lesser;
 use tamis_problem::{DisjointSets, Plan, Problem, Result, Side};
 
 /// A deficit below this share of a point's weight is rounding.
@@ -24,7 +25,7 @@ pub(crate) fn meet_hard_marginals(
         _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
         [side] => fill_one_side(problem, plan, side, guide),
         _ => match along_heaviest_entries(problem, &plan) {
-            Some(changes) => apply(plan, changes),
+            Some(changes) => plan.with_masses(&changes),
             None => fill_both_sides(problem, plan, f64::INFINITY),
         },
     }
@@ -101,26 +102,24 @@ fn heaviest_forest(plan: &Plan) -> Vec<Entry> {
     loop {
         let tree_of = Vec::from_iter((0..rows + columns).map(|k| trees.find(k)));
         let (mut heaviest, before) = (vec![(0, 0, 0.0); rows + columns], forest.len());
-        for (i, j, mass) in plan.entries().filter(|&(i, j, _)| tree_of[i] != tree_of[rows + j]) {
-            for tree in [tree_of[i], tree_of[rows + j]] {
-                if mass > heaviest[tree].2 {
-                    heaviest[tree] = (i, j, mass);
+        for (i, &own) in tree_of[..rows].iter().enumerate() {
+            for (j, mass) in plan.row(i) {
+                let other = tree_of[rows + j];
+                if (own != other) & (mass > lesser(heaviest[own].2, heaviest[other].2)) {
+                    for tree in [own, other] {
+                        if mass > heaviest[tree].2 {
+                            heaviest[tree] = (i, j, mass);
+                        }
+                    }
                 }
             }
         }
         heaviest.retain(|&(i, j, mass)| mass > 0.0 && trees.unite(i, rows + j));
         forest.extend(heaviest);
-        if forest.len() == before {
+        if forest.len() == before || forest.len() + 1 == rows + columns {
             return forest;
         }
     }
-}
-
-/// Gives these entries of the plan their new masses.
-fn apply(plan: Plan, changes: Vec<Entry>) -> Result<Plan> {
-    let marked = Plan::from_entries(plan.shape(), changes.iter().map(|&(i, j, _)| (i, j, 1.0)))?;
-    let new = Plan::from_entries(plan.shape(), changes)?;
-    plan.changed(|i, j, mass| if marked.get(i, j) > 0.0 { 0.0 } else { mass }, &new)
 }
 
 /// Scales down the lines that carry too much, and matches the deficits in order, up to a `total` mass.

@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use tamis_duals::c_transform;
-use tamis_problem::kernel::{LANES, exp, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Result};
+use tamis_duals::{Potentials, c_transform};
+use tamis_problem::kernel::{EXP_WORK, LANES, exp, map_tasks, split_work, vectorised};
+use tamis_problem::{Cost, Line, Plan, Result};
 
-use super::{check_size, finite_or_zero};
+use super::{PLAN_FOOTPRINT, check_size, finite_or_zero};
 
 /// The potentials may drift by this many `reg` before the kernel is built again; much further if
 /// nothing was truncated.
@@ -64,6 +64,50 @@ impl<'k> Kernel<'k> {
         Ok(self.sweep_as_built(across, &update).0)
     }
 
+    /// The plan of these `scalings`, with no `exp` per entry, if all of its entries are stored and positive.
+    pub fn whole_plan(&self, scalings: &Potentials) -> Option<Plan> {
+        let (major, shape, entries) = (self.cost.major(), self.cost.shape(), self.stored());
+        let (lines, length) = major.first(shape.0, shape.1);
+        let is_whole = self.blocks.iter().all(|block| block.partners.is_empty());
+        (is_whole && entries == (lines * length) as u64).then_some(())?;
+        PLAN_FOOTPRINT.check(entries).ok()?;
+        let [own, across] = [0, 1].map(|k| {
+            let side = scalings.side([major, major.other()][k]).iter().zip(&self.references[k]);
+            Vec::from_iter(side.map(|(z, reference)| z - reference))
+        });
+        let shift = across.iter().copied().fold(f64::MIN, f64::max);
+        let across = Vec::from_iter(across.iter().map(|z| exp((z - shift) / self.reg)));
+        let (mut partners, mut masses) = (vec![0; lines * length], vec![0.0; lines * length]);
+        let mut rest = (partners.as_mut_slice(), masses.as_mut_slice());
+        let parts = self.blocks.iter().filter_map(|block| {
+            let count = block.values.len();
+            Some((block, rest.0.split_off_mut(..count)?, rest.1.split_off_mut(..count)?))
+        });
+        let are_positive = map_tasks(parts, EXP_WORK * entries, |(block, partners, masses)| {
+            let lines = block.values.chunks(length).zip(masses.chunks_mut(length));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for partners in partners.chunks_mut(length) {
+                        partners.iter_mut().enumerate().for_each(|(j, partner)| *partner = j);
+                    }
+                    let mut is_positive = true;
+                    for ((values, masses), own) in lines.zip(&own[block.lines.clone()]) {
+                        let factor = exp((own + shift) / self.reg);
+                        for ((mass, value), scaling) in masses.iter_mut().zip(values).zip(&across) {
+                            *mass = value * scaling * factor;
+                            is_positive &= *mass > LEAST_SUM;
+                        }
+                    }
+                    is_positive
+                },
+            )
+        });
+        are_positive.iter().all(|&is| is).then_some(())?;
+        let starts = (0..=lines).map(|k| k * length).collect();
+        Plan::from_lines(shape, major, starts, partners, masses).ok()
+    }
+
     fn build(&mut self, across: &[f64]) -> Result<()> {
         let (cost, major, rate) = (&self.cost, self.cost.major(), self.reg.recip());
         self.blocks.clear();
@@ -72,8 +116,8 @@ impl<'k> Kernel<'k> {
         let finite_own = finite_or_zero(own.clone());
         self.references = [own, c_transform(cost, major.other(), &finite_own)];
         let (across, cut) = (finite_or_zero(self.references[1].clone()), exp(-self.depth - DRIFT));
-        let tasks = split_work(finite_own.len(), cost.entries());
-        self.blocks = map_tasks(tasks, cost.entries(), |lines| {
+        let work = EXP_WORK * cost.entries();
+        self.blocks = map_tasks(split_work(finite_own.len(), work), work, |lines| {
             let mut block = Block {
                 lines: lines.clone(),
                 ends: Vec::new(),
@@ -81,17 +125,26 @@ impl<'k> Kernel<'k> {
                 partners: Vec::new(),
             };
             let (mut buffer, mut values) = (Vec::new(), Vec::new());
-            for k in lines {
+            for k in lines.clone() {
                 let line = cost.line(k, &mut buffer);
                 exponentials(line, finite_own[k], &across, rate, &mut values);
-                if matches!(line, Line::Dense(_))
-                    && WHOLE_FROM * values.iter().filter(|&&value| value > cut).count()
-                        > values.len()
-                {
-                    // Tiny values would make subnormal products, which are slow.
-                    block.values.extend(
-                        values.iter().map(|&value| if value > 1e-150 { value } else { 0.0 }),
-                    );
+                let count = vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut count = 0;
+                        for value in &mut values {
+                            count += usize::from(*value > cut);
+                            // Tiny values would make subnormal products, which are slow.
+                            *value = if *value > 1e-150 { *value } else { 0.0 };
+                        }
+                        count
+                    },
+                );
+                if matches!(line, Line::Dense(_)) && WHOLE_FROM * count > values.len() {
+                    if k == lines.start {
+                        block.values.try_reserve_exact(lines.len() * values.len()).ok();
+                    }
+                    block.values.extend_from_slice(&values);
                 } else {
                     for (partner, value) in kept(line, &values, |_, value| value > cut) {
                         block.partners.push(partner as u32);
@@ -116,7 +169,7 @@ impl<'k> Kernel<'k> {
         let offsets = || across.iter().zip(across_reference).map(|(z, reference)| z - reference);
         let shift = offsets().fold(f64::MIN, f64::max);
         let scalings: Vec<f64> = offsets().map(|offset| exp((offset - shift) / reg)).collect();
-        let parts = map_tasks(&self.blocks, self.stored(), |block| {
+        let parts = map_tasks(&self.blocks, 2 * self.stored(), |block| {
             let (mut own, mut sums) =
                 (Vec::with_capacity(block.lines.len()), vec![0.0; across.len()]);
             let (mut start, mut factors, mut mass) = ((0, 0), 0.0, 0.0);

@@ -11,7 +11,7 @@ mod screenkhorn;
 mod sinkhorn;
 
 use tamis_duals::{Potentials, c_transform, sums_over_partners};
-use tamis_problem::kernel::{exp, lesser, map_tasks, split_work, vectorised};
+use tamis_problem::kernel::{EXP_WORK, exp, greater, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Error, Footprint, Line, Plan, Problem, Result, Side};
 
 pub(crate) use ipot::Ipot;
@@ -45,6 +45,9 @@ const FOOTPRINT: Footprint = Footprint {
     advice: "lower reg, or use no regulariser and the default method",
 };
 
+/// The kernel and the plan that a new one replaces are counted as used already.
+const PLAN_FOOTPRINT: Footprint = Footprint { bytes_per_entry: 32, ..FOOTPRINT };
+
 /// Refuses at once, from a sample of the lines, a plan that would be far too large. Its entries are
 /// those within `reach` of the least `cost - across` of their major line.
 fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
@@ -59,7 +62,8 @@ fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
     }))
 }
 
-/// The plan, without the entries that are `depth` below the largest of both their lines.
+/// The plan, without the entries that are `depth` below the largest of both their lines. A line that
+/// would keep most of its entries stays whole, which is faster to write and to prove.
 fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> Result<Plan> {
     let (major, rate) = (cost.major(), reg.recip());
     let (own, across) = (scalings.side(major), scalings.side(major.other()));
@@ -69,13 +73,15 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
             scalings.side(side).iter().zip(least).map(|(z, least)| z - least - depth * reg),
         )
     });
+    let lowest = -700.0 * reg;
     let stays = |k: usize, cost: f64, z: f64, cut: f64| {
-        z - cost + own[k] > lesser(own_cuts[k], cut).max(-700.0 * reg)
+        z - cost + own[k] > greater(lowest, lesser(own_cuts[k], cut))
     };
 
     // Counting first lets the threads write straight into the plan's arrays.
-    let tasks = split_work(own.len(), cost.entries());
-    let counts = map_tasks(tasks.clone(), cost.entries(), |lines| {
+    let work = EXP_WORK * cost.entries();
+    let tasks = split_work(own.len(), work);
+    let counts = map_tasks(tasks.clone(), work, |lines| {
         let (mut counts, mut buffer) = (vec![0; lines.len()], Vec::new());
         vectorised(
             #[inline(always)]
@@ -83,9 +89,13 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
                 for (k, count) in lines.zip(&mut counts) {
                     match cost.line(k, &mut buffer) {
                         Line::Dense(costs) => {
+                            let (mut kept, mut positive) = (0, 0);
                             for ((&cost, &z), &cut) in costs.iter().zip(across).zip(&across_cuts) {
-                                *count += usize::from(stays(k, cost, z, cut));
+                                kept += usize::from(stays(k, cost, z, cut));
+                                positive += usize::from(z - cost + own[k] > lowest);
                             }
+                            let is_whole = positive == costs.len() && 2 * kept > positive;
+                            *count = if is_whole { positive } else { kept };
                         }
                         line => line.for_each(|j, cost| {
                             *count += usize::from(stays(k, cost, across[j], across_cuts[j]))
@@ -98,25 +108,33 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
     });
     let mut starts = vec![0];
     counts.concat().into_iter().for_each(|count| starts.push(starts[starts.len() - 1] + count));
-    // The kernel and the plan that this one replaces are counted as used already.
-    Footprint { bytes_per_entry: 32, ..FOOTPRINT }.check(starts[own.len()] as u64)?;
+    PLAN_FOOTPRINT.check(starts[own.len()] as u64)?;
     let (mut partners, mut masses) = (vec![0; starts[own.len()]], vec![0.0; starts[own.len()]]);
     let mut rest = (partners.as_mut_slice(), masses.as_mut_slice());
     let parts = tasks.into_iter().filter_map(|lines| {
         let count = starts[lines.end] - starts[lines.start];
         Some((lines, rest.0.split_off_mut(..count)?, rest.1.split_off_mut(..count)?))
     });
-    map_tasks(parts, cost.entries(), |(lines, partners, masses)| {
+    map_tasks(parts, work, |(lines, partners, masses)| {
         let (mut buffer, mut at) = (Vec::new(), 0);
         for k in lines {
-            let (line, first) = (cost.line(k, &mut buffer), at);
-            let mut write = |j: usize, cost: f64| {
-                if let Some((partner, mass)) = partners.get_mut(at).zip(masses.get_mut(at)) {
-                    (*partner, *mass) = (j, across[j] - cost + own[k]);
+            let (line, first, end) =
+                (cost.line(k, &mut buffer), at, at + starts[k + 1] - starts[k]);
+            match line {
+                Line::Dense(costs) if end - first == costs.len() => {
+                    let slots = partners[first..end].iter_mut().zip(&mut masses[first..end]);
+                    for (j, (slot, (cost, z))) in slots.zip(costs.iter().zip(across)).enumerate() {
+                        (*slot.0, *slot.1) = (j, z - cost + own[k]);
+                    }
+                    at = end;
                 }
-                at += usize::from(stays(k, cost, across[j], across_cuts[j]));
-            };
-            line.for_each(&mut write);
+                _ => line.for_each(|j, cost| {
+                    if stays(k, cost, across[j], across_cuts[j]) {
+                        (partners[at], masses[at]) = (j, across[j] - cost + own[k]);
+                        at += 1;
+                    }
+                }),
+            }
             vectorised(
                 #[inline(always)]
                 || {
@@ -136,8 +154,10 @@ fn typical_spread(cost: &Cost) -> f64 {
     for k in (0..lines).step_by(lines.div_ceil(16)) {
         let mut costs = Vec::new();
         cost.line(k, &mut buffer).for_each(|_, cost| costs.push(cost));
-        costs.sort_unstable_by(f64::total_cmp);
-        spreads.extend(costs.get(costs.len() / 2).map(|middle| middle - costs[0]));
+        if let Some(least) = costs.iter().copied().reduce(lesser) {
+            let middle = costs.len() / 2;
+            spreads.push(*costs.select_nth_unstable_by(middle, f64::total_cmp).1 - least);
+        }
     }
     spreads.sort_unstable_by(f64::total_cmp);
     spreads[spreads.len() / 2]

@@ -46,18 +46,17 @@ pub(crate) struct Sinkhorn<'s> {
 }
 
 impl<'s> Sinkhorn<'s> {
-    /// Whether sweeps from zero potentials would take long to find their scale.
-    pub fn wants_start(problem: &Problem, reg: f64) -> bool {
-        typical_spread(problem.cost()) > DIRECT_UP_TO * reg
-    }
-
+    /// Without a `start`, it takes the `coarse` one if sweeps from zero would take long to find their scale.
     pub fn new(
         problem: &'s Problem<'s>,
         reg: f64,
         tolerance: f64,
         start: Option<Potentials>,
+        coarse: impl FnOnce() -> Potentials,
         exact: ExactStart,
     ) -> Self {
+        let spread = typical_spread(problem.cost());
+        let start = start.or_else(|| (spread > DIRECT_UP_TO * reg).then(coarse));
         let (depth, minor) = (depth(problem, tolerance), problem.cost().major().other());
         let [u, v] = Side::BOTH.map(|side| problem.log_reference(side));
         let mut potentials = Potentials::zeros(problem.shape());
@@ -73,7 +72,7 @@ impl<'s> Sinkhorn<'s> {
             momentum: 0.0,
             next,
             reg,
-            spread: typical_spread(problem.cost()),
+            spread,
             depth,
             sweeps: 0,
             error: f64::INFINITY,
@@ -205,7 +204,9 @@ impl Iteration for Sinkhorn<'_> {
             return newton.iterate();
         }
         let [u, v] = Side::BOTH.map(|side| self.scalings(side, self.potentials.side(side)));
-        let plan = truncated_plan(self.problem.cost(), &Potentials { u, v }, self.reg, self.depth)?;
+        let scalings = Potentials { u, v };
+        let truncated = || truncated_plan(self.problem.cost(), &scalings, self.reg, self.depth);
+        let plan = self.kernel.whole_plan(&scalings).map_or_else(truncated, Ok)?;
         Ok(Iterate { plan, potentials: self.potentials.clone() })
     }
 

@@ -27,9 +27,14 @@ const SAFETY: f64 = 1e-13;
 
 const DIAGONAL_STEPS: usize = 30;
 const FACTORED_STEPS: usize = 200;
-const CG_REDUCTION: f64 = 1e-3;
 
-pub(crate) fn solve(mut edges: Vec<Edge>, mut excess: Vec<f64>, mut b: Vec<f64>) -> Vec<f64> {
+/// Conjugate gradients may leave the share `error_left` of their first error.
+pub(crate) fn solve(
+    mut edges: Vec<Edge>,
+    mut excess: Vec<f64>,
+    mut b: Vec<f64>,
+    error_left: f64,
+) -> Vec<f64> {
     let eliminated = eliminate(&mut edges, &mut excess, &mut b);
     edges.retain(|edge| edge.weight > 0.0);
     let (mut places, mut core) = (vec![u32::MAX; b.len()], Vec::new());
@@ -46,7 +51,7 @@ pub(crate) fn solve(mut edges: Vec<Edge>, mut excess: Vec<f64>, mut b: Vec<f64>)
     });
     let right: Vec<f64> = core.iter().map(|&k| b[k]).collect();
     let solved = cholesky(&edges, &diagonal, &right)
-        .unwrap_or_else(|| conjugate_gradients(&edges, &diagonal, right));
+        .unwrap_or_else(|| conjugate_gradients(&edges, &diagonal, right, error_left));
 
     let mut x: Vec<f64> = b.iter().zip(&excess).map(|(b, excess)| b / excess).collect();
     core.iter().zip(solved).for_each(|(&k, value)| x[k] = value);
@@ -179,8 +184,8 @@ fn cholesky(edges: &[Edge], diagonal: &[f64], b: &[f64]) -> Option<Vec<f64>> {
     Some(x)
 }
 
-fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>) -> Vec<f64> {
-    let (mut x, enough) = (vec![0.0; b.len()], |first| CG_REDUCTION * CG_REDUCTION * first);
+fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>, error_left: f64) -> Vec<f64> {
+    let (mut x, enough) = (vec![0.0; b.len()], |first| error_left * error_left * first);
     let mut core = Core { edges, diagonal, factor: None };
     if !improve(&core, &mut x, b.clone(), DIAGONAL_STEPS, enough) {
         let (mut strong, mut excess) = (edges.to_vec(), vec![0.0; b.len()]);
@@ -242,7 +247,7 @@ mod tests {
             let edges: Vec<_> = (0..edges).map(&mut edge).collect();
             let [excess, b] = [0.01, -1.0]
                 .map(|low| (0..count).map(|_| rng.random_range(low..1.0)).collect::<Vec<f64>>());
-            let x = solve(edges.clone(), excess.clone(), b.clone());
+            let x = solve(edges.clone(), excess.clone(), b.clone(), 1e-3);
             let mut residual: Vec<f64> = (0..x.len()).map(|k| excess[k] * x[k] - b[k]).collect();
             for [p, q] in edges.iter().map(|edge| edge.ends.map(|k| k as usize)) {
                 residual[p] += x[p] - x[q];

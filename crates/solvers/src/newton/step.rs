@@ -9,6 +9,11 @@ use crate::linear::{Edge, solve_laplacian};
 /// How often the set of potentials at their bounds may be revised.
 const MOST_SOLVES: usize = 12;
 
+/// The share of its error that an iterative solve may leave. The last revisions need the second, or
+/// they would hold and let go the same potentials for ever.
+const ERRORS_LEFT: [f64; 2] = [1e-3, 1e-8];
+const ROUGH_SOLVES: usize = 4;
+
 /// Damping is at least this share of a node's own stiffness, since less is lost in rounding.
 const LEAST_DAMPING: f64 = 1e-15;
 
@@ -101,7 +106,7 @@ impl Model<'_> {
             Vec::from_iter(gradient.iter().zip(room).map(|node| is_pressed(node).then_some(0.0)));
         let is_unbounded = room.iter().all(|room| room.0.is_infinite() && room.1.is_infinite());
         let mut changes = Vec::new();
-        for _ in 0..if is_unbounded { 1 } else { MOST_SOLVES } {
+        for solves in 0..if is_unbounded { 1 } else { MOST_SOLVES } {
             let mut diagonal = excess.clone();
             let mut right = Vec::from_iter(gradient.iter().enumerate().map(|(k, g)| -sign(k) * g));
             let mut free = if is_unbounded { std::mem::take(&mut edges) } else { edges.clone() };
@@ -115,7 +120,8 @@ impl Model<'_> {
                 }
                 held[i].is_none() && held[j].is_none()
             });
-            let solved = solve_laplacian(free, diagonal, right).into_iter().enumerate();
+            let error_left = ERRORS_LEFT[usize::from(solves >= ROUGH_SOLVES)];
+            let solved = solve_laplacian(free, diagonal, right, error_left).into_iter().enumerate();
             changes = solved.map(|(k, x)| held[k].unwrap_or(sign(k) * x)).collect();
 
             let mut slopes =

@@ -11,22 +11,24 @@ use crate::figure::Report;
 
 const GAP: f64 = 1e-6;
 
-/// The solver on all entries is stopped after this long.
-const CAP: Duration = Duration::from_secs(30);
+/// Working sets are stopped after this long, and the solver on all entries after this many times
+/// their time.
+const LONGEST: Duration = Duration::from_secs(60);
+const CAPS: [(Method, f64); 4] =
+    [(Method::Fista, 200.0), (Method::Cd, 60.0), (Method::Lbfgsb, 60.0), (Method::Mm, 16.0)];
 
 pub fn run(report: &mut Report) -> Result<()> {
     let columns = ["Case", "Method", "Working sets", "No screening", "Ratio"];
     report.table("Working sets, to a relative gap of 1e-6", &columns)?;
-    let (l2, kl) = (Relaxation::L2(1.0), Relaxation::Kl(1.0));
     for points in [500, 1000] {
         let dataset = Dataset::Gauss { points, weights: Weights::Even };
-        for (method, relaxation) in
-            [(Method::Fista, l2), (Method::Cd, l2), (Method::Lbfgsb, l2), (Method::Mm, kl)]
-        {
+        for (method, cap) in CAPS {
+            let relaxation =
+                if method == Method::Mm { Relaxation::Kl } else { Relaxation::L2 }(1.0);
             let instance = relaxation.apply(dataset.instance(Path::new(""))?);
-            let timed = |screen: Screen| -> Result<(f64, &str)> {
+            let timed = |screen: Screen, limit: Duration| -> Result<(f64, &str)> {
                 let settings =
-                    Settings::builder().method(method).screen(screen).tol(GAP).time_limit(CAP);
+                    Settings::builder().method(method).screen(screen).tol(GAP).time_limit(limit);
                 let started = Instant::now();
                 let solution = tamis::solve(&instance.problem()?, &settings.build()?)?;
                 let (seconds, is_capped) =
@@ -37,7 +39,8 @@ pub fn run(report: &mut Report) -> Result<()> {
                 );
                 Ok((seconds, if is_capped { "> " } else { "" }))
             };
-            let [(ours, late), (all, bound)] = [timed(Screen::WorkingSet)?, timed(Screen::None)?];
+            let (ours, late) = timed(Screen::WorkingSet, LONGEST)?;
+            let (all, bound) = timed(Screen::None, Duration::from_secs_f64(cap * ours))?;
             report.row(&[
                 format!("{dataset}/{relaxation}"),
                 method.to_string(),
