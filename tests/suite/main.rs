@@ -20,6 +20,7 @@ mod path;
 mod reference;
 mod regularised;
 mod screening;
+mod small;
 mod strips;
 mod structure;
 mod traps;

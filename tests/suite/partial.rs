@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use rayon::prelude::*;
-use tamis::{Error, Problem, Regulariser, Settings, Side, Solution, Status};
+use tamis::{Error, Problem, Regulariser, Settings, Side, Solution, Solver, Status};
 use tamis_bench::awkward::Awkward;
+use tamis_bench::workload::large::{cells, square};
 use tamis_bench::{Instance, Term};
 
 use crate::generate::{Draw, FORBIDDEN, for_all};
@@ -45,6 +46,29 @@ fn any_mass_with_negative_costs_zero_weights_and_each_regulariser() {
             }
         }
     });
+}
+
+#[test]
+fn large_clouds_and_a_mass_that_is_tiny_beside_the_weights() {
+    for instance in [square(4500), cells(900)] {
+        assert_optimal(&instance, 0.7 * most(&instance));
+    }
+    let instance = Draw::new(0, 300, 70).instance();
+    for share in [1e-9, 1e-3, 1.0] {
+        assert_optimal(&instance, share * most(&instance));
+    }
+}
+
+#[test]
+fn a_warm_start_from_the_same_problem_saves_steps() {
+    for (n, m) in [(40, 50), (200, 150)] {
+        let instance = Draw::new(0, n, m).instance();
+        let (mass, settings) = (0.6 * most(&instance), Settings::default());
+        let (cold, problem) = (assert_optimal(&instance, mass), instance.partial(mass).unwrap());
+        let warm = Solver::new(&settings).warm_start(&cold).solve(&problem).unwrap();
+        assert!(instance.audit_partial(mass, &warm).unwrap().is_optimal());
+        assert!(2 * warm.iterations < cold.iterations, "{n} x {m}");
+    }
 }
 
 #[test]

@@ -39,7 +39,9 @@ pub use terms::{Concave, Reference, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{Blocks, Edge, Measure, Nearest, Network, Partners, Query, SOURCES_PER_TASK, Shifted},
+    cost::{
+        Blocks, Edge, Measure, Nearest, Network, Padded, Partners, Query, SOURCES_PER_TASK, Shifted,
+    },
     disjoint::DisjointSets,
     memory::{Footprint, available_memory},
     penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},

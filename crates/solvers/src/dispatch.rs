@@ -55,9 +55,8 @@ pub(crate) fn solve(
         Method::GemOt => Box::new(GemOt::new(problem, guess(run), run)?),
         Method::Ipot => Box::new(Ipot::new(problem, tolerance, start)?),
         Method::Sinkhorn => {
-            let coarse = (start.is_none() && Sinkhorn::wants_start(problem, reg))
-                .then(|| Potentials::from_nodes(&guess(run).potentials, problem.shape().0));
-            Box::new(Sinkhorn::new(problem, reg, tolerance, start.or(coarse), exact_potentials))
+            let coarse = || Potentials::from_nodes(&guess(run).potentials, problem.shape().0);
+            Box::new(Sinkhorn::new(problem, reg, tolerance, start, coarse, exact_potentials))
         }
         Method::Screenkhorn => return screenkhorn(problem, reg, exact_potentials, run),
     };

@@ -5,6 +5,7 @@ mod gradients;
 mod gram;
 mod metric;
 mod network;
+mod padded;
 mod points;
 mod search;
 mod shifted;
@@ -18,6 +19,7 @@ use crate::{DenseMatrix, Error, Real, Result, Side, Survivors};
 use dense::Dense;
 pub use metric::Metric;
 pub use network::{Edge, Network};
+pub use padded::Padded;
 use points::Clouds;
 pub use search::{Blocks, Nearest, Partners, Query, SOURCES_PER_TASK};
 pub use shifted::{Measure, Shifted};
@@ -43,6 +45,7 @@ enum Storage<'a> {
     Sparse(Sparse<'a>),
     Points(Clouds),
     Shifted(Box<Shifted<'a>>),
+    Padded(Box<Padded<'a>>),
     /// The same costs, each this much higher.
     Raised(Box<Cost<'a>>, f64),
 }
@@ -200,6 +203,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => Storage::Sparse(Sparse(Cow::Borrowed(&sparse.0))),
             Storage::Points(clouds) => Storage::Points(clouds.clone()),
             Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.view())),
+            Storage::Padded(padded) => Storage::Padded(Box::new(padded.view())),
             Storage::Raised(cost, amount) => Storage::Raised(Box::new(cost.view()), *amount),
         };
         Cost { storage, shape: self.shape, survey: self.survey }
@@ -257,6 +261,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => sparse.get(row, column),
             Storage::Points(clouds) => clouds.get(row, column),
             Storage::Shifted(shifted) => shifted.get(row, column),
+            Storage::Padded(padded) => padded.get(row, column),
             Storage::Raised(cost, amount) => cost.get(row, column) + amount,
         }
     }
@@ -266,6 +271,7 @@ impl<'a> Cost<'a> {
         match &self.storage {
             Storage::Dense(dense) => dense.major(),
             Storage::Shifted(shifted) => shifted.cost.major(),
+            Storage::Padded(padded) => padded.cost.major(),
             Storage::Raised(cost, _) => cost.major(),
             _ => Side::Source,
         }
@@ -282,6 +288,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => sparse.line(k),
             Storage::Points(clouds) => Line::Dense(clouds.line(k, buffer)),
             Storage::Shifted(shifted) => shifted.line(k, buffer),
+            Storage::Padded(padded) => padded.line(k, buffer),
             Storage::Raised(cost, amount) => cost.changed_line(k, buffer, |_, cost| cost + amount),
         }
     }
@@ -312,7 +319,7 @@ impl<'a> Cost<'a> {
             }
             Storage::Shifted(shifted) => shifted.cost.partners(k),
             Storage::Raised(cost, _) => cost.partners(k),
-            Storage::Dense(_) | Storage::Points(_) => None,
+            Storage::Dense(_) | Storage::Points(_) | Storage::Padded(_) => None,
         }
     }
 
@@ -370,7 +377,8 @@ impl<'a> Cost<'a> {
     /// Whether these are clouds in which whole regions can tie, so that such a tolerance saves time.
     #[doc(hidden)]
     pub fn may_tie(&self) -> bool {
-        self.clouds().is_some_and(|clouds| clouds.wants_tree() && clouds.metric().may_tie())
+        let clouds = self.unpadded().clouds();
+        clouds.is_some_and(|clouds| clouds.wants_tree() && clouds.metric().may_tie())
     }
 
     /// The targets' blocks, if these are large clouds in many dimensions.
@@ -397,10 +405,11 @@ impl<'a> Cost<'a> {
     #[doc(hidden)]
     pub fn compacted(
         &self,
-        kind: impl Fn(Side, usize) -> u64 + Sync,
+        kind: &(dyn Fn(Side, usize) -> u64 + Sync),
     ) -> Option<(Cost<'_>, [Vec<u32>; 2])> {
         let clouds = match &self.storage {
             Storage::Points(clouds) => clouds,
+            Storage::Padded(padded) => return padded.compacted(kind),
             Storage::Dense(dense) if !self.may_forbid() => {
                 let (dense, places) = dense.sorted(self.shape);
                 return Some((Cost { storage: Storage::Dense(dense), ..*self }, places));
@@ -424,7 +433,20 @@ impl<'a> Cost<'a> {
     /// Whether the costs are stored, and not computed from clouds.
     #[doc(hidden)]
     pub fn is_stored(&self) -> bool {
-        self.clouds().is_none()
+        self.unpadded().clouds().is_none()
+    }
+
+    /// The parts of these costs, if they have dummies.
+    #[doc(hidden)]
+    pub fn padded(&self) -> Option<&Padded<'a>> {
+        match &self.storage {
+            Storage::Padded(padded) => Some(padded),
+            _ => None,
+        }
+    }
+
+    fn unpadded(&self) -> &Self {
+        self.padded().map_or(self, |padded| &padded.cost)
     }
 
     /// The parts of these costs, if they have absorbed a [`Reference`](crate::Reference).
@@ -460,6 +482,7 @@ impl<'a> Cost<'a> {
             Storage::Sparse(sparse) => Storage::Sparse(sparse.select(rows, columns)),
             Storage::Points(clouds) => Storage::Points(clouds.select(rows, columns)),
             Storage::Shifted(shifted) => Storage::Shifted(Box::new(shifted.select(rows, columns))),
+            Storage::Padded(padded) => return padded.select(rows, columns),
             Storage::Raised(cost, amount) => {
                 Storage::Raised(Box::new(cost.select(rows, columns)), *amount)
             }

@@ -5,6 +5,7 @@
 //!
 //! | Phase | Is taken | Leads to |
 //! |---|---|---|
+//! | simplex, on the whole matrix | First, on a small balanced problem | the certificate; proximal if rounding leaves a gap |
 //! | network | First, under cityblock costs or on a line | simplex |
 //! | multiscale | Otherwise first, unless there is a warm start | interior if trees will be large, else proximal |
 //! | interior | On large problems | simplex; proximal if it fails; multiscale if a warm start is too far off |
@@ -13,6 +14,7 @@
 //!
 //! [`Phases::advance`] runs one phase and chooses the next.
 
+mod dense;
 mod guess;
 mod interior;
 mod level;
@@ -73,9 +75,19 @@ fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
 pub(crate) fn solve(
     problem: &Problem,
     rule: Option<&dyn Rule>,
-    earlier: Option<Iterate>,
+    mut earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
+    if run.settings.first_phase.is_none()
+        && let Some(outcome) = dense::solve(problem, earlier.as_ref(), run)?
+    {
+        let tolerance = run.settings.tolerance.min(tuning::dense::EXACT);
+        let is_exact = outcome.proof.as_ref().is_some_and(|p| p.proves_within(tolerance, 0.0));
+        if is_exact || outcome.interruption.is_some() {
+            return Ok(outcome);
+        }
+        earlier = Some(outcome.iterate);
+    }
     if !wants_sorted_points(problem.cost(), run.settings) {
         return take_phases(problem, false, rule, earlier, run);
     }

@@ -30,6 +30,25 @@ pub(super) mod phases {
     pub const KEEP_POTENTIALS_BELOW: f64 = 0.02;
 }
 
+/// Small balanced problems. Set on the Python parts `emd`, `batch` and `pairwise`.
+pub(super) mod dense {
+    /// In nodes, and a power of 2: with more, pivots on candidates are faster.
+    pub const MOST_NODES: usize = 512;
+
+    /// In all the weights: a lighter point needs flows that track their own rounding.
+    pub const LIGHTEST: f64 = 1e-8;
+
+    /// In rows: the search for an entering pair looks at this many at a time.
+    pub const ROWS_PER_BLOCK: usize = 4;
+
+    /// In pivots per node: after these, the other phases take over.
+    pub const MOST_PIVOTS: u64 = 50;
+    pub const PIVOTS_BETWEEN_POLLS: u64 = 1000;
+
+    /// The relative gap that counts as exact here. A huge cost in the tree may leave more.
+    pub const EXACT: f64 = 1e-13;
+}
+
 /// The coarse levels. Set on `gauss`, `plane` and `square`.
 pub(super) mod multiscale {
     /// In points: a side with this many is coarsened.
@@ -83,8 +102,12 @@ pub(super) mod start {
 
 /// Warm starts on large problems. Set on `shapes --warm`.
 pub(super) mod warm {
-    /// The least and the greatest `mu` to start from. Beyond that, coarse levels are the better start.
+    /// The least and the greatest `mu` to start from. Beyond that, the path is taken from its start.
     pub const WARM_MU: (f64, f64) = (1e-3, 0.15);
+
+    /// In spacings: from this mean slack of its flows on, coarse levels are the better start. One
+    /// flow counts for at most the second figure.
+    pub const COARSE_SLACK: (f64, f64) = (5.0, 100.0);
 
     /// In full steps: if the first is shorter, `mu` is too low.
     pub const SHORTEST_STEP: f64 = 0.25;

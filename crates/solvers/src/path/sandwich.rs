@@ -5,8 +5,9 @@
 
 use std::collections::HashMap;
 
+use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Penalty, Point, Problem, Result, Side};
+use tamis_problem::{Error, Penalty, Plan, Point, Problem, Result, Side};
 
 use super::knots::{Knots, mixed_potentials, plan_share};
 use super::{Path, PathEngine, PathSettings, Segment, Stay};
@@ -24,6 +25,9 @@ const STEPS: (f64, f64) = (24.0, 8.0);
 
 /// Bounds that call for more new knots than this say little of where those belong.
 const MOST_PIECES: f64 = 4.0;
+
+/// Knots whose rhos are further apart than this factor give no useful start.
+const WARM_WITHIN: f64 = 8.0;
 
 struct Knot {
     rho: f64,
@@ -165,17 +169,12 @@ impl<'a> Sandwich<'a> {
 
     fn solve(&self, rho: f64, observer: &mut dyn Observer) -> Result<Knot> {
         let (problem, settings) = (self.at(rho.max(f64::MIN_POSITIVE))?, Settings::default());
-        let distance = |knot: &&Knot| (knot.rho / rho).ln().abs();
-        let near = self.reached.iter().chain(self.ahead.last()).filter(|knot| distance(knot) < 1.0);
-        let start =
-            near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|knot| &knot.solution);
-        let mut solution = match rho {
-            0.0 => Solution::of_nothing(&problem)?,
-            _ => start
-                .into_iter()
-                .fold(Solver::new(&settings), Solver::warm_start)
-                .observer(observer)
-                .solve(&problem)?,
+        let start = self.start_at(rho)?;
+        let solver = Solver::new(&settings).observer(observer);
+        let mut solution = match &start {
+            _ if rho == 0.0 => Solution::of_nothing(&problem)?,
+            Some((plan, potentials)) => solver.start_from(plan, potentials).solve(&problem)?,
+            None => solver.solve(&problem)?,
         };
         // Under TV, mass can be created for nothing on pairs that cost nothing.
         if problem.penalty() == Penalty::Tv
@@ -189,6 +188,17 @@ impl<'a> Sandwich<'a> {
         let divergence =
             self.divergence_of(Side::BOTH.map(|side| solution.plan.marginal(side)).concat());
         Ok(Knot { rho, solution, divergence })
+    }
+
+    /// The mixture of the two knots round `rho`, which is far closer to its optimum than either.
+    fn start_at(&self, rho: f64) -> Result<Option<(Plan, Potentials)>> {
+        let ends = self.reached.as_ref().zip(self.ahead.last());
+        let Some((from, to)) = ends.filter(|(from, to)| to.rho < WARM_WITHIN * from.rho) else {
+            return Ok(None);
+        };
+        let (rhos, [first, last]) = ([from.rho, to.rho], [&from.solution, &to.solution]);
+        let potentials = mixed_potentials(rhos, [&first.potentials, &last.potentials], rho);
+        Ok(Some((first.plan.mixed(&last.plan, plan_share(rhos, rho))?, potentials)))
     }
 
     fn divergence_of(&self, marginals: impl IntoIterator<Item = f64>) -> f64 {

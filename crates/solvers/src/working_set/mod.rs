@@ -2,6 +2,7 @@
 
 mod active;
 mod candidates;
+mod dummies;
 pub(crate) mod pricing;
 mod screening;
 

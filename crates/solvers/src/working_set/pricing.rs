@@ -7,6 +7,7 @@ use tamis_problem::{Cost, Side};
 use tamis_rules::Strips;
 
 use super::candidates::{Tolerance, arc_of};
+use super::dummies::WithDummies;
 use crate::graph::Arc;
 
 /// The usual number of candidates per row and column.
@@ -24,6 +25,9 @@ pub(crate) trait Pricer {
 
 /// For many passes, which screen strips where the cost has them.
 pub(crate) fn pricer_of<'p>(cost: &'p Cost) -> Box<dyn Pricer + 'p> {
+    if let Some(padded) = cost.padded() {
+        return Box::new(WithDummies { cost, padded, real: pricer_of(&padded.cost) });
+    }
     match Strips::new(cost) {
         Some(strips) => Box::new(Screened(RefCell::new(strips), cost.shape())),
         None => Box::new(cost),

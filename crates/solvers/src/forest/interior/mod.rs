@@ -43,7 +43,7 @@ pub(crate) struct Interior<'i> {
 impl<'i> Interior<'i> {
     /// Starts from potentials that roughly meet the constraints, and any `lifted` flows.
     pub fn new(
-        Level { model, pricer, .. }: Level<'i>,
+        level @ Level { model, pricer, .. }: Level<'i>,
         guess: &[f64],
         lifted: &[(Arc, f64)],
     ) -> Self {
@@ -52,7 +52,7 @@ impl<'i> Interior<'i> {
         let arcs = nearest(pricer, &potential, FIRST_PER_LINE);
         let scales = Scales::new(model, &arcs, &potential);
         let is_feasible = has_all_pairs(pricer) || !lifted.is_empty();
-        let pairs = Pairs::bipartite(model);
+        let pairs = Pairs::bipartite(level);
         Self { model, is_feasible, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, lifted)
     }
 

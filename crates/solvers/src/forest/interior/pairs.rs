@@ -1,9 +1,11 @@
 //! The candidates, which change as the potentials move. They are kept in parts, for the threads. The
 //! number of parts depends on the problem alone, and so the results do too.
 
+use tamis_problem::Side;
 use tamis_problem::kernel::map_tasks;
 
 use super::scales::Scales;
+use crate::forest::level::Level;
 use crate::forest::model::Model;
 use crate::forest::tuning::interior::*;
 use crate::graph::Arc;
@@ -38,6 +40,8 @@ pub(super) struct Pairs {
 /// Which end of an arc decides its part.
 struct Owners {
     is_head: bool,
+    /// A dummy of that side has partners in every part, so they own its arcs.
+    dummy: Option<u32>,
     /// By node. The ground has none, and owns no arc.
     parts: Vec<u8>,
 }
@@ -47,7 +51,8 @@ impl Owners {
     #[inline]
     fn of(&self, Arc { tail, head, .. }: Arc) -> (u32, u32) {
         let ground = self.parts.len() as u32;
-        if tail == ground || (self.is_head && head != ground) { (head, tail) } else { (tail, head) }
+        let (owner, other) = if self.is_head { (head, tail) } else { (tail, head) };
+        if owner == ground || Some(owner) == self.dummy { (other, owner) } else { (owner, other) }
     }
 
     /// The `items` whose arcs are in this part, in the order of their owners.
@@ -68,11 +73,14 @@ impl Owners {
 
 impl Pairs {
     /// Runs of the larger side make the parts.
-    pub fn bipartite(model: &Model) -> Self {
+    pub fn bipartite(Level { problem, model, .. }: Level) -> Self {
         let (count, sides) = (part_count(model), [model.rows, model.len() - model.rows]);
         let parts =
             sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
-        Self::new(model, Owners { is_head: sides[1] > sides[0], parts: parts.collect() })
+        let side = if sides[1] > sides[0] { Side::Target } else { Side::Source };
+        let dummy = problem.cost().padded().and_then(|padded| padded.dummy(side));
+        let dummy = dummy.map(|k| (problem.nodes_on(side).start + k) as u32);
+        Self::new(model, Owners { is_head: side == Side::Target, dummy, parts: parts.collect() })
     }
 
     /// Runs of junctions make the parts, and each point goes with its junction.
@@ -85,7 +93,7 @@ impl Pairs {
                 parts[point] = part(ends[0].max(ends[1]));
             }
         }
-        Self::new(model, Owners { is_head: false, parts })
+        Self::new(model, Owners { is_head: false, dummy: None, parts })
     }
 
     fn new(model: &Model, owners: Owners) -> Self {

@@ -3,7 +3,7 @@
 use super::pairs::{Pair, Pairs};
 use super::{Interior, Scales, ground_arcs};
 use crate::forest::level::Level;
-use crate::forest::tuning::warm::{SHORTEST_STEP, WARM_MU};
+use crate::forest::tuning::warm::{COARSE_SLACK, SHORTEST_STEP, WARM_MU};
 use crate::graph::Arc;
 
 /// What an earlier solution says about this problem.
@@ -17,17 +17,21 @@ pub(crate) struct Earlier {
 
 impl<'i> Interior<'i> {
     /// There is none if the `earlier` solution is no better a start than a coarse level would be.
-    pub fn warm(Level { model, .. }: Level<'i>, earlier: Earlier) -> Option<Self> {
+    pub fn warm(level @ Level { model, .. }: Level<'i>, earlier: Earlier) -> Option<Self> {
         let Earlier { potential, mut arcs, mut flows } = earlier;
         let reachable = potential.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
         let mut scales = Scales::new(model, &arcs, &potential);
         scales.weigh(model, &potential);
-        let slack = |&(arc, _): &(Arc, f64)| {
-            (arc.reduced_cost(&potential).abs() / scales.of(arc).1).min(1.0)
+        let slack = |&(arc, _): &(Arc, f64)| arc.reduced_cost(&potential).abs() / scales.of(arc).1;
+        let mean_slack = |most: f64| {
+            flows.iter().map(|flow| slack(flow).min(most)).sum::<f64>() / flows.len() as f64
         };
-        let mean_slack = flows.iter().map(slack).sum::<f64>() / flows.len() as f64;
-        let mu = Some(mean_slack).filter(|&slack| slack < WARM_MU.1)?.max(WARM_MU.0);
+        let Some(mu) = Some(mean_slack(1.0)).filter(|&slack| slack < WARM_MU.1) else {
+            let is_near = mean_slack(COARSE_SLACK.1) < COARSE_SLACK.0;
+            return is_near.then(|| Self::new(level, &potential[..model.len()], &flows));
+        };
+        let mu = mu.max(WARM_MU.0);
 
         let mut surplus = Vec::from_iter((0..model.len()).map(|k| model.supply(k, potential[k]).0));
         for &(arc, flow) in &flows {
@@ -40,7 +44,7 @@ impl<'i> Interior<'i> {
             flows.extend((flow > 0.0 && slack(&(arc, flow)) < mu.sqrt()).then_some((arc, flow)));
             arcs.push(arc);
         }
-        let mut pairs = Pairs::bipartite(model);
+        let mut pairs = Pairs::bipartite(level);
         pairs.start(&arcs, &flows, |arc, flow| {
             let pair = Pair::centred(arc, &potential, &scales, mu, mu.sqrt());
             let slack = pair.reduced_cost.abs().max(mu * pair.share / flow);

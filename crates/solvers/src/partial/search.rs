@@ -9,15 +9,9 @@ use tamis_duals::{Certificate, Potentials, c_transform, certify};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Penalty, Plan, Problem, Regulariser, Result, Side};
 
+use super::Solve;
 use crate::Status;
 use crate::driver::{Iterate, Outcome, Run, fill_both_sides};
-
-/// Runs the chosen method on a problem with a penalty.
-type Solve<'s> = &'s dyn Fn(&Problem, Option<Iterate>, &mut Run) -> Result<Outcome>;
-
-/// From this many points a side, the first price is that of a sample with one point in this many.
-const SAMPLE_FROM: usize = 400;
-const SAMPLE_RATIO: usize = 8;
 
 const MOST_TRIALS: usize = 200;
 
@@ -50,7 +44,7 @@ struct Search<'s> {
     stride: f64,
 }
 
-pub(crate) fn solve(
+pub(super) fn solve(
     problem: &Problem,
     mass: f64,
     earlier: Option<Iterate>,
@@ -63,7 +57,7 @@ pub(crate) fn solve(
     let low = Trial { price: 0.0, mass: 0.0, transport_cost: 0.0, iterate };
     let mut search =
         Search { problem, mass, raise, low, high: None, tried: Vec::new(), stride: 1.0 };
-    let mut price = search.first_price(earlier.as_ref(), run, solve)?;
+    let mut price = search.first_price(earlier.as_ref());
     let mut start = earlier.map(|earlier| shifted(&earlier, 0.5 * price));
     loop {
         let (trial, outcome) = search.trial(price, start, run, solve)?;
@@ -123,47 +117,17 @@ fn shifted(Iterate { plan, potentials }: &Iterate, amount: f64) -> Iterate {
 }
 
 impl Search<'_> {
-    fn first_price(
-        &mut self,
-        earlier: Option<&Iterate>,
-        run: &mut Run,
-        inner: Solve,
-    ) -> Result<f64> {
-        let (problem, (n, m)) = (self.problem, self.problem.shape());
-        let mut proof = earlier
+    fn first_price(&mut self, earlier: Option<&Iterate>) -> f64 {
+        let (problem, m) = (self.problem, self.problem.shape().1);
+        let proof = earlier
             .and_then(|earlier| certify(problem, &earlier.plan, earlier.potentials.clone()).ok());
-        if proof.is_none()
-            && n.min(m) >= SAMPLE_FROM
-            && !problem.cost().may_forbid()
-            && problem.regulariser().is_none()
-        {
-            let points = [n, m].map(|count| {
-                // A different place in each run avoids stripes on grids.
-                Vec::from_iter((0..count / SAMPLE_RATIO).map(|run| {
-                    (run * SAMPLE_RATIO
-                        + (run as f64 * 0.618_034 * SAMPLE_RATIO as f64) as usize % SAMPLE_RATIO)
-                        as u32
-                }))
-            });
-            let sample = problem.select(&points[0], &points[1]);
-            let [a, b] = Side::BOTH.map(|side| {
-                let (part, total) = (sample.marginal(side), problem.marginal(side).total());
-                Vec::from_iter(part.weights().iter().map(|w| w / part.total() * total))
-            });
-            let sample = sample.to_builder().source_weights(a).target_weights(b).build()?;
-            proof = run
-                .nested(1e-3, |run| {
-                    solve(&sample, sample.mass().unwrap_or(self.mass), None, run, inner)
-                })?
-                .proof;
-        }
         if let Some(price) = proof
             .and_then(|proof| proof.mass_price)
             .map(|price| price + self.raise)
             .filter(|&price| price > 0.0)
         {
             self.stride = 0.1;
-            return Ok(price);
+            return price;
         }
         let nearest = c_transform(problem.cost(), Side::Source, &vec![0.0; m]);
         let mut costs = Vec::from_iter(
@@ -174,7 +138,7 @@ impl Search<'_> {
             .get(costs.len() / 2)
             .copied()
             .unwrap_or_else(|| problem.cost().upper_bound() + self.raise);
-        Ok(if typical.is_normal() { 2.0 * typical } else { 1.0 })
+        if typical.is_normal() { 2.0 * typical } else { 1.0 }
     }
 
     /// Also gives the limit that cut it short, and the entries that it stored.

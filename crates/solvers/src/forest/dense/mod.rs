@@ -1,0 +1,91 @@
+//! The simplex phase of a small balanced problem, on its whole matrix. There, choosing candidates
+//! would take longer than the pivots.
+
+mod first_tree;
+mod lanes;
+mod tableau;
+
+use std::cell::Cell;
+
+use tamis_duals::{Potentials, certify};
+use tamis_problem::{Line, Plan, Problem, Result, Side};
+
+use super::tuning::dense::{LIGHTEST, MOST_PIVOTS, PIVOTS_BETWEEN_POLLS};
+use crate::Phase;
+use crate::driver::{Iterate, Outcome, Run};
+use first_tree::FirstTree;
+use tableau::Tableau;
+
+/// Sums of costs and potentials up to this stay far below a tableau's padding.
+const LARGEST: f64 = 1e100;
+
+thread_local! {
+    /// The next problem on this thread reuses them.
+    static BUFFERS: Cell<Option<Box<(Tableau, FirstTree)>>> = const { Cell::new(None) };
+}
+
+/// Gives nothing unless the problem is small and balanced, forbids no pair, and has no weight so
+/// light that plain sums would lose it.
+pub(super) fn solve(
+    problem: &Problem,
+    earlier: Option<&Iterate>,
+    run: &mut Run,
+) -> Result<Option<Outcome>> {
+    let (cost, major) = (problem.cost(), problem.cost().major());
+    let (n, m) = problem.shape();
+    if !(problem.is_balanced() && Tableau::fits(major.first(n, m))) {
+        return Ok(None);
+    }
+    let weights = [major, major.other()].map(|side| problem.marginal(side).weights());
+    let lightest = (LIGHTEST * weights[0].iter().sum::<f64>()).max(f64::MIN_POSITIVE);
+    if weights.iter().any(|side| side.iter().any(|&w| w < lightest)) {
+        return Ok(None);
+    }
+    let (mut buffers, mut line) = (BUFFERS.take().unwrap_or_default(), Vec::new());
+    let (tableau, first_tree) = &mut *buffers;
+    let loaded = tableau.load(weights, |k, row| match cost.line(k, &mut line) {
+        Line::Dense(costs) => is_moderate(costs).then(|| row.copy_from_slice(costs)),
+        Line::Sparse(..) => None,
+    });
+    let outcome = loaded.map(|()| {
+        let guess = earlier.map(|earlier| earlier.potentials.side(major.other()));
+        let entries = earlier.iter().flat_map(|earlier| earlier.plan.entries());
+        let entries = entries.map(|entry| oriented(major, entry)).collect();
+        first_tree.build(tableau, guess.filter(|v| is_moderate(v)), entries);
+        pivot(problem, tableau, run)
+    });
+    BUFFERS.set(Some(buffers));
+    outcome.transpose()
+}
+
+fn pivot(problem: &Problem, tableau: &mut Tableau, run: &mut Run) -> Result<Outcome> {
+    run.phase = Phase::Simplex;
+    let (major, (n, m), mut interruption) = (problem.cost().major(), tableau.shape, None);
+    for _ in 0..(MOST_PIVOTS * (n + m) as u64).div_ceil(PIVOTS_BETWEEN_POLLS) {
+        let limit = run.may_continue().err();
+        let allowed = if limit.is_some() { 0 } else { run.iterations_left() };
+        let (pivots, is_optimal) = tableau.optimise(allowed.min(PIVOTS_BETWEEN_POLLS));
+        run.iterations += pivots;
+        interruption = limit.filter(|_| !is_optimal);
+        if is_optimal || limit.is_some() {
+            break;
+        }
+    }
+    let own = tableau.potential[tableau.width..][..n].to_vec();
+    let (u, v) = major.first(own, tableau.potential[..m].iter().map(|z| -z).collect());
+    let entries = tableau.take_entries().map(|entry| oriented(major, entry));
+    let (plan, potentials) = (Plan::from_entries(problem.shape(), entries)?, Potentials { u, v });
+    let proof = Some(certify(problem, &plan, potentials.clone())?);
+    let outcome = Outcome::new(Iterate { plan, potentials }, interruption, (n * m) as u64);
+    Ok(Outcome { proof, ..outcome })
+}
+
+/// The tableau's rows are the lines of the `major` side.
+fn oriented(major: Side, (row, column, mass): (usize, usize, f64)) -> (usize, usize, f64) {
+    let (row, column) = major.first(row, column);
+    (row, column, mass)
+}
+
+fn is_moderate(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & (value.abs() < LARGEST))
+}
