@@ -101,6 +101,25 @@ fn the_value_is_the_direct_sum_and_never_rises() {
     }
 }
 
+/// Squared distances have thin factors, and their roots have none.
+#[test]
+fn larger_matrices_of_low_and_of_full_rank() {
+    let rng = &mut Pcg64::seed_from_u64(0);
+    let (x, y) = (cloud::<3>(rng, 150), cloud::<2>(rng, 130));
+    for power in [1.0, 0.5] {
+        let [first, second] =
+            [squared_distances(&x, &x), squared_distances(&y, &y)].map(|within| {
+                let n = within.shape().0;
+                let values = (0..n * n).map(|at| within.get(at / n, at % n).powf(power));
+                DenseMatrix::from_vec(values.collect(), (n, n), Order::RowMajor).unwrap()
+            });
+        let [a, b] = [&first, &second].map(|within| Space::Distances(within.view()));
+        let found = Descent::default().gromov(&GromovProblem::new(a, b)).unwrap();
+        assert_eq!(found.status, DescentStatus::Stationary);
+        assert!((found.value - four_index_sum(&first, &second, &found.plan)).abs() < 1e-13);
+    }
+}
+
 #[test]
 fn a_turned_and_shuffled_copy_is_matched_and_its_outliers_are_left_out() {
     let x = cloud::<2>(&mut Pcg64::seed_from_u64(1), 40);

@@ -7,13 +7,13 @@ use std::collections::BTreeMap;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use tamis_duals::Potentials;
-use tamis_problem::{Error, Plan, Result, Side};
+use tamis_problem::{Cost, Error, Plan, Result, Side};
 
 use crate::descent::Run;
 use crate::geometry::{self, Entry, Geometry};
 use crate::line_search::{Penalty, Segment, Terms};
 use crate::problem::Marginals;
-use crate::{Descent, DescentStatus, GromovProblem};
+use crate::{Descent, DescentStatus, GromovProblem, staircase};
 
 /// The share of the objective's terms that is rounding.
 const ROUNDING: f64 = 1e-14;
@@ -96,6 +96,14 @@ struct Vertex {
     iterate: Iterate,
 }
 
+/// What led to a linearised cost.
+#[derive(Clone, Copy)]
+enum Before<'b> {
+    Nothing,
+    Product,
+    Step(&'b Vertex),
+}
+
 struct Search<'s> {
     problem: &'s GromovProblem<'s>,
     geometry: &'s dyn Geometry,
@@ -109,8 +117,8 @@ impl Search<'_> {
             start.filter(|entries| !entries.is_empty()).map(|entries| self.iterate(entries, None));
         let product = self.product();
         let mut vertex = match &start {
-            Some(start) => self.vertex(&start.linearised, start.terms.mass(), None)?,
-            None => self.vertex(&product, self.mass(), None)?,
+            Some(start) => self.vertex(&start.linearised, start.terms.mass(), Before::Nothing)?,
+            None => self.vertex(&product, self.mass(), Before::Product)?,
         };
         let floor = ROUNDING
             * (self.geometry.pair(&product, &vertex.iterate.entries).abs()
@@ -161,7 +169,8 @@ impl Search<'_> {
                     potentials,
                 });
             }
-            vertex = self.vertex(&current.linearised, current.terms.mass(), Some(&vertex))?;
+            vertex =
+                self.vertex(&current.linearised, current.terms.mass(), Before::Step(&vertex))?;
             (current, progress) = self.advance(current, &vertex.iterate);
         }
         unreachable!("the limit on steps ends the loop")
@@ -186,39 +195,44 @@ impl Search<'_> {
     }
 
     /// Solves the transport problem on the gradient at a plan of this `mass`.
-    fn vertex(&self, linearised: &[f64], mass: f64, last: Option<&Vertex>) -> Result<Vertex> {
+    fn vertex(&self, linearised: &[f64], mass: f64, before: Before) -> Result<Vertex> {
+        let last = if let Before::Step(last) = before { Some(last) } else { None };
         let unit = if self.penalty.is_some() && mass > 0.0 { mass } else { 1.0 };
         let (cost, left_out) = self.geometry.cost(linearised)?;
-        // Under KL the constant that was left out scales the plan, and the next one is much alike.
-        let kept = if self.penalty.is_some() { 0.0 } else { 1.0 };
         let shifted = |z: &Potentials, scale: f64, sign: f64| {
             let [u, v] = Side::BOTH.map(|side| {
                 z.side(side)
                     .iter()
                     .zip(left_out.side(side))
-                    .map(|(z, f)| scale * z + kept * sign * f)
+                    .map(|(z, f)| scale * z + sign * f)
                     .collect()
             });
             Potentials { u, v }
         };
+        let sorted = matches!(before, Before::Product).then(|| self.sorted_start(&cost)).flatten();
         let start = last.map(|last| (&last.plan, shifted(&last.potentials, unit, -1.0)));
+        let start = start.or(sorted.as_ref().map(|(plan, z)| (plan, z.clone())));
         let solution = self
             .run
             .solve(&self.problem.step(cost, unit)?, start.as_ref().map(|(plan, z)| (*plan, z)))?;
         let moved = solution.plan.mass();
-        let scale = if self.penalty.is_some() && moved > 0.0 {
-            |t: f64, moved: f64, mass: f64| t / moved * mass
-        } else {
-            |t, _, _| t
-        };
-        let entries =
-            solution.plan.entries().map(|(i, j, t)| (i, j, scale(t, moved, mass))).collect();
+        let is_scaled = self.penalty.is_some() && moved > 0.0;
+        let scaled = |(i, j, t): Entry| (i, j, if is_scaled { t / moved * mass } else { t });
+        let entries = solution.plan.entries().map(scaled).collect();
         let iterate = self.iterate(entries, last.map(|last| &last.iterate));
         Ok(Vertex {
             potentials: shifted(&solution.potentials, 1.0 / unit, 1.0),
             plan: solution.plan,
             iterate,
         })
+    }
+
+    /// The optimum for the `cost` at the product of the weights, where sorting gives it.
+    fn sorted_start(&self, cost: &Cost) -> Option<(Plan, Potentials)> {
+        let GromovProblem { weights, marginals, .. } = self.problem;
+        (*marginals == Marginals::Hard && self.problem.fused().is_none()).then_some(())?;
+        let keys = self.geometry.product_factors([&weights[0], &weights[1]])?;
+        staircase::solve(cost, weights, keys).ok()
     }
 
     /// Late steps change few pairs, so their cost is found from that of a `near` plan.

@@ -7,6 +7,7 @@ mod geometry;
 mod gromov;
 mod line_search;
 mod problem;
+mod staircase;
 
 pub use barycenter::{Barycenter, BarycenterProblem};
 pub use descent::{Descent, DescentObserver, DescentStatus};

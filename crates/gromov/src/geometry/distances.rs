@@ -2,6 +2,8 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
 use rayon::prelude::*;
 use tamis_duals::Potentials;
 use tamis_problem::{Cost, DenseMatrix, Footprint, Order, Plan, Result, Side};
@@ -11,6 +13,12 @@ use crate::problem::Marginals;
 use crate::{GromovProblem, Space};
 
 const COLUMNS_PER_TASK: usize = 128;
+
+/// The width of thin factors.
+const RANK: usize = 32;
+
+/// The share of a matrix by which it may differ from its transpose or its factors, and still equal them.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
 const FOOTPRINT: Footprint = Footprint {
     bytes_per_entry: 8,
@@ -24,6 +32,8 @@ pub(crate) struct Distances<'p> {
     problem: &'p GromovProblem<'p>,
     /// `A` and `B`, and then their transposes unless both are symmetric. `L` is the mean over these.
     terms: Vec<[Mat<f64>; 2]>,
+    /// Thin factors of a symmetric `A`, if it has them, as squared distances in few dimensions do.
+    thin: Option<[Mat<f64>; 2]>,
 }
 
 impl<'p> Distances<'p> {
@@ -38,10 +48,12 @@ impl<'p> Distances<'p> {
                 }
             })
         });
-        let is_symmetric = given.iter().all(|matrix| matrix.as_ref() == matrix.transpose());
+        let is_symmetric =
+            given.iter().all(|matrix| is_rounding(matrix - matrix.transpose(), matrix));
         let transposes =
             (!is_symmetric).then(|| given.each_ref().map(|matrix| matrix.transpose().to_owned()));
-        Ok(Self { problem, terms: [given].into_iter().chain(transposes).collect() })
+        let thin = is_symmetric.then(|| thin_factors(&given[0])).flatten();
+        Ok(Self { problem, terms: [given].into_iter().chain(transposes).collect(), thin })
     }
 
     /// `2 alpha (A ∘ r r^T - T B T^T)`, and the same for `B`.
@@ -102,6 +114,14 @@ impl<'p> Distances<'p> {
 impl Geometry for Distances<'_> {
     fn linearise(&self, entries: &[Entry]) -> Vec<f64> {
         let [r, s] = marginals(entries, self.problem.shape());
+        if let Some([left, right]) = &self.thin {
+            let mut carried = Mat::<f64>::zeros(s.len(), RANK);
+            for k in 0..RANK {
+                let (carried, right) = (carried.col_as_slice_mut(k), right.col_as_slice(k));
+                entries.iter().for_each(|&(i, j, mass)| carried[j] += mass * right[i]);
+            }
+            return self.assemble([&r, &s], |[_, b]| [left.clone(), b * &carried]);
+        }
         let rows = Vec::from_iter(entries.chunk_by(|first, second| first.0 == second.0));
         self.assemble([&r, &s], |[a, b]| {
             let (mut u, mut v) =
@@ -121,11 +141,14 @@ impl Geometry for Distances<'_> {
             let total: f64 = other.iter().sum();
             Vec::from_iter(own.iter().map(|w| w * total))
         };
-        let times =
-            |matrix: &Mat<f64>, w: &[f64]| matrix * MatRef::from_column_major_slice(w, w.len(), 1);
         self.assemble([&scaled(a, b), &scaled(b, a)], |term| {
             [times(&term[0], a), times(&term[1], b)]
         })
+    }
+
+    fn product_factors(&self, weights: [&[f64]; 2]) -> Option<[Vec<f64>; 2]> {
+        let [symmetric] = &self.terms[..] else { return None };
+        Some([0, 1].map(|side| times(&symmetric[side], weights[side]).col_as_slice(0).to_vec()))
     }
 
     fn pair(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
@@ -145,15 +168,32 @@ impl Geometry for Distances<'_> {
                 values
             }
         };
-        let mut left_out = Potentials::zeros(shape);
         if let Marginals::Kl(_) = self.problem.marginals {
             // A constant only scales a KL plan, and a large one would scale it to nothing.
             let least = values.iter().copied().fold(f64::MAX, f64::min);
             values.iter_mut().for_each(|value| *value -= least);
-            left_out.u.fill(least);
         }
-        Ok((Cost::dense(DenseMatrix::from_vec(values, shape, Order::ColumnMajor)?)?, left_out))
+        let matrix = DenseMatrix::from_vec(values, shape, Order::ColumnMajor)?;
+        Ok((Cost::dense(matrix)?, Potentials::zeros(shape)))
     }
+}
+
+/// `U` and `V` with `matrix = U V^T`, from a sketch of its range, if that leaves out only rounding.
+fn thin_factors(matrix: &Mat<f64>) -> Option<[Mat<f64>; 2]> {
+    let (size, mut rng) = (matrix.nrows(), Pcg64::seed_from_u64(0));
+    (size >= 4 * RANK).then_some(())?;
+    let sketch = matrix * Mat::from_fn(size, RANK, |_, _| rng.random_range(-1.0..1.0));
+    let left = sketch.qr().compute_thin_Q();
+    let right = matrix.transpose() * &left;
+    is_rounding(matrix - &left * right.transpose(), matrix).then_some([left, right])
+}
+
+fn is_rounding(error: Mat<f64>, matrix: &Mat<f64>) -> bool {
+    error.norm_l2() <= ROUNDING * matrix.norm_l2()
+}
+
+fn times(matrix: &Mat<f64>, weights: &[f64]) -> Mat<f64> {
+    matrix * MatRef::from_column_major_slice(weights, weights.len(), 1)
 }
 
 fn add(sums: &mut [f64], factor: f64, values: &[f64]) {

@@ -26,6 +26,11 @@ pub(crate) trait Geometry {
     /// `L(a b^T)`.
     fn linearise_product(&self, a: &[f64], b: &[f64]) -> Vec<f64>;
 
+    /// The `x` and `y` for which that is `f_i + g_j - x_i y_j`, where they are at hand.
+    fn product_factors(&self, _weights: [&[f64]; 2]) -> Option<[Vec<f64>; 2]> {
+        None
+    }
+
     /// `<L, P>`.
     fn pair(&self, linearised: &[f64], entries: &[Entry]) -> f64;
 
