@@ -1,7 +1,7 @@
 """The Python package beside its peers: `python benchmark.py PART...`.
 
-It needs POT, and `wasserstein` for the part `pairwise`. The part `gromov-values` reads the
-folder that `tamis-bench data` fills. Each part checks that both sides agree, or prints how far.
+It needs POT, `wasserstein` for the part `pairwise`, and `lapcpp` for `assignment`. That part and
+`gromov-values` read the folder that `tamis-bench data` fills. Each part checks that both sides agree, or prints how far.
 """
 
 import resource
@@ -57,16 +57,18 @@ def overhead() -> None:
         _options.options(),
     )
     inner = statistics.median(
-        _native.solve(*prepared, None, None)["seconds"] for _ in range(3000)
+        _native.solve(*prepared, None, None).seconds for _ in range(3000)
     )
-    whole, _ = timed(lambda: tamis.solve(M, a, b, unbalanced=1))
+    whole, _ = timed(lambda: tamis.solve(M, a, b, unbalanced=1).value)
     print(
-        f"4 x 4: {1e6 * whole:.0f} µs, of which {1e6 * (whole - inner):.0f} are outside the solver"
+        f"4 x 4: {1e6 * whole:.1f} µs, of which {1e6 * (whole - inner):.1f} are outside the solver"
     )
 
 
 def emd() -> None:
-    for n, dimension in [(n, d) for n in (4, 16, 64, 256, 1000, 4000) for d in (2, 10)]:
+    for n, dimension in [
+        (n, d) for n in (4, 16, 64, 128, 256, 1000, 4000) for d in (2, 10)
+    ]:
         a, b, M = problem(n, dimension)
         (ours, plan), (theirs, other) = (
             timed(partial(module.emd, a, b, M, 10**9)) for module in (tamis.pot, ot)
@@ -75,15 +77,32 @@ def emd() -> None:
         report(f"emd, {n} points in {dimension}-D", ours, theirs)
 
 
+def assignment() -> None:
+    import lapcpp
+
+    rng, digits = np.random.default_rng(0), np.load(f"{DATA}/mnist-images.npy")
+    for n in (128, 256, 512):
+        images = rng.permutation(digits)[:n].reshape(n, -1) / 255
+        for name, M in {
+            "noise against digits": ot.dist(rng.normal(size=images.shape), images),
+            "the plane": problem(n, 2)[2],
+            "uniform costs": rng.random((n, n)),
+        }.items():
+            ours, result = timed(partial(tamis.solve, M))
+            theirs, (total, *_) = timed(partial(lapcpp.lapjv, M))
+            assert np.isclose(n * result.value, total)
+            report(f"assignment, {name}, {n} points", ours, theirs)
+
+
 def batch() -> None:
     a, b, _ = problem(24)
     costs = np.stack([problem(24, seed=seed)[2] for seed in range(3000)])
-    ours, results = timed(lambda: tamis.solve_batch(costs, a, b))
-    theirs, plans = timed(lambda: [ot.emd(a, b, M) for M in costs])
-    assert np.allclose(
-        [result.value for result in results], (plans * costs).sum(axis=(1, 2))
-    )
+    theirs, plans = timed(lambda: [ot.emd(a, b, M) for M in costs], 1)
+    ours, values = timed(lambda: [r.value for r in tamis.solve_batch(costs, a, b)], 1)
+    assert np.allclose(values, (plans * costs).sum(axis=(1, 2)))
     report("3000 of 24 x 24", ours, theirs)
+    ours, _ = timed(lambda: [r.plan for r in tamis.solve_batch(costs, a, b)], 1)
+    report("the same, with each dense plan read", ours, theirs)
 
 
 def pairwise() -> None:
@@ -164,7 +183,7 @@ def race_gromov(Ca: Any, Cb: Any, form: str) -> tuple[float, float, float]:
 
 
 def gromov() -> None:
-    for n in (200, 1000):
+    for n in (200, 1000, 2000):
         for form in list(FORMS)[: 3 if n <= 300 else 2]:
             ours, theirs, ratio = race_gromov(*distances(*clouds(n, 3)), form)
             report(
@@ -232,6 +251,7 @@ if __name__ == "__main__":
     parts = [
         overhead,
         emd,
+        assignment,
         batch,
         pairwise,
         sinkhorn,

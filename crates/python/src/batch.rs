@@ -1,41 +1,57 @@
 //! Many problems in one call.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{
+    PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use tamis::{Batch, Cost, Error, Metric, Problem, Status};
+use tamis::{Batch, Cost, DenseMatrix, Error, Metric, Order, Problem, Status};
 
-use crate::input::{Matrix, Objective, Options, Sets};
-use crate::{output, refused, refused_at, worker};
+use crate::input::{BorrowedSets, Matrix, Objective, Options, Sets};
+use crate::output::Answer;
+use crate::{refused, refused_at, worker};
+
+#[derive(FromPyObject)]
+pub enum Problems<'py> {
+    /// Costs of one shape, none of them empty, and for each side one row of weights or one per problem.
+    Stack(PyReadonlyArray3<'py, f64>, PyReadonlyArray2<'py, f64>, PyReadonlyArray2<'py, f64>),
+    List(Vec<Sets<'py>>),
+}
+
+impl Problems<'_> {
+    fn borrow(&self) -> PyResult<Vec<BorrowedSets<'_>>> {
+        let (costs, a, b) = match self {
+            Self::List(sets) => return sets.iter().map(Sets::borrow).collect(),
+            Self::Stack(costs, a, b) => (costs, a.as_slice()?, b.as_slice()?),
+        };
+        let (n, m) = (costs.shape()[1], costs.shape()[2]);
+        let weights = a.chunks(n).cycle().zip(b.chunks(m).cycle());
+        let sets = costs.as_slice()?.chunks(n * m).zip(weights).map(|(costs, weights)| {
+            let matrix = DenseMatrix::new(costs, (n, m), Order::RowMajor).map_err(refused)?;
+            Ok(BorrowedSets::of_matrix(matrix, weights.into()))
+        });
+        sets.collect()
+    }
+}
 
 #[pyfunction]
 pub fn solve_batch<'py>(
     py: Python<'py>,
-    sets: Vec<Sets<'py>>,
+    problems: Problems<'py>,
     objective: Objective,
     options: Options,
-) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let (sets, settings) = (
-        sets.iter().map(Sets::borrow).collect::<PyResult<Vec<_>>>()?,
-        options.settings().map_err(refused)?,
-    );
+) -> PyResult<Vec<Answer>> {
+    let (sets, settings) = (problems.borrow()?, options.settings().map_err(refused)?);
     let results = worker::run(py, options.threads, None, |watch| {
         let build = |k: usize| objective.apply(sets[k].builder()?)?.build();
-        Ok(Batch::new(&settings).stop_when(&|| watch.is_cancelled()).map(
-            sets.len(),
-            build,
-            |result| result,
-        ))
+        let should_stop = || watch.is_cancelled();
+        Ok(Batch::new(&settings).stop_when(&should_stop).map(sets.len(), build, |result| result))
     })?;
-    let results = results.into_iter().flatten().enumerate();
-    results
-        .map(|(k, result)| {
-            output::solution(
-                py,
-                result.map_err(|error| refused_at(&format!("problem {k}: "), error))?,
-            )
-        })
-        .collect()
+    let answers =
+        results.into_iter().flatten().zip(&sets).enumerate().map(|(k, (result, sets))| {
+            let solution = result.map_err(|error| refused_at(&format!("problem {k}: "), error))?;
+            Ok(Answer::new(py, solution, Some(sets.weights)))
+        });
+    answers.collect()
 }
 
 /// A histogram, or a cloud with its weights, and its place in its list.

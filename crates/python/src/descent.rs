@@ -143,7 +143,8 @@ pub fn barycenter<'py>(
     fields.set_item("value", found.value)?;
     fields.set_item("last_decrease", found.last_decrease)?;
     fields.set_item("displacements", found.displacements)?;
-    let solutions = found.solutions.into_iter().map(|solution| output::solution(py, solution));
-    fields.set_item("solutions", solutions.collect::<PyResult<Vec<_>>>()?)?;
+    let solutions =
+        found.solutions.into_iter().map(|solution| output::Answer::new(py, solution, None));
+    fields.set_item("solutions", Vec::from_iter(solutions))?;
     Ok(fields)
 }

@@ -79,7 +79,7 @@ pub struct BorrowedSets<'a> {
     length_scale: f64,
     max_cost: Option<f64>,
     reference: Option<DenseMatrix<'a>>,
-    weights: [&'a [f64]; 2],
+    pub weights: [&'a [f64]; 2],
 }
 
 impl Sets<'_> {
@@ -100,7 +100,13 @@ impl Sets<'_> {
     }
 }
 
-impl BorrowedSets<'_> {
+impl<'a> BorrowedSets<'a> {
+    pub fn of_matrix(matrix: DenseMatrix<'a>, weights: [&'a [f64]; 2]) -> Self {
+        let (entries, clouds, max_cost, reference) = Default::default();
+        let matrix = Some(matrix);
+        Self { matrix, entries, clouds, length_scale: 1.0, max_cost, reference, weights }
+    }
+
     pub fn shape(&self) -> (usize, usize) {
         self.weights.map(<[f64]>::len).into()
     }
@@ -139,8 +145,13 @@ pub struct Objective {
 }
 
 impl Objective {
-    pub fn is_plain(&self) -> bool {
-        self.reg == 0.0 && self.concave.is_none()
+    /// The size up to which the default method uses no other thread.
+    pub fn most_quick_pairs(&self) -> usize {
+        match self.concave {
+            Some(_) => 0,
+            None if self.reg == 0.0 => 300_000,
+            None => 20_000,
+        }
     }
 
     pub fn apply<'a>(&self, builder: ProblemBuilder<'a>) -> tamis::Result<ProblemBuilder<'a>> {

@@ -14,10 +14,10 @@ use std::time::Instant;
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use tamis::{Error, Observer, Plan, Potentials, RhoSweep, Solver};
 
 use input::{Entries, Objective, Options, Sets};
+use output::Answer;
 
 pyo3::import_exception!(tamis._errors, TooLargeError);
 
@@ -45,12 +45,10 @@ impl Start<'_> {
     }
 }
 
-/// The forest method does such a problem on one thread, in a fraction of a second. Waking the pool
-/// would add a tenth to its time.
+/// The default methods do such a problem on one thread. Waking the pool would add a tenth to its time.
 fn is_quick((n, m): (usize, usize), objective: &Objective, options: &Options) -> bool {
-    n.saturating_mul(m) <= 300_000
+    n.saturating_mul(m) <= objective.most_quick_pairs()
         && n + m <= 5000
-        && objective.is_plain()
         && options.is_default_method()
 }
 
@@ -62,30 +60,27 @@ fn solve<'py>(
     options: Options,
     start: Option<Start<'py>>,
     progress: Option<Bound<'py, PyAny>>,
-) -> PyResult<Bound<'py, PyDict>> {
+) -> PyResult<Answer> {
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
     let start = start.as_ref().map(Start::parts).transpose()?;
-    let work = |observer: Option<&mut dyn Observer>| {
+    let work = |observer: &mut dyn Observer| {
         let started = Instant::now();
         let problem = objective.apply(sets.builder()?)?.build()?;
-        let mut solver = Solver::new(&settings);
+        let mut solver = Solver::new(&settings).observer(observer);
         if let Some((plan, potentials)) = &start {
             solver = solver.start_from(plan, potentials);
-        }
-        if let Some(observer) = observer {
-            solver = solver.observer(observer);
         }
         Ok((solver.solve(&problem)?, started.elapsed()))
     };
     let (solution, elapsed) = if progress.is_none() && is_quick(sets.shape(), &objective, &options)
     {
-        py.detach(|| work(None)).map_err(refused)?
+        worker::run_here(py, work)?
     } else {
-        worker::run(py, options.threads, progress.as_ref(), |watch| work(Some(watch)))?
+        worker::run(py, options.threads, progress.as_ref(), |watch| work(watch))?
     };
-    let fields = output::solution(py, solution)?;
-    fields.set_item("seconds", elapsed.as_secs_f64())?;
-    Ok(fields)
+    let mut answer = Answer::new(py, solution, Some(sets.weights));
+    answer.seconds = Some(elapsed.as_secs_f64());
+    Ok(answer)
 }
 
 /// The solution at each of the increasing `rhos`.
@@ -97,7 +92,7 @@ fn sweep<'py>(
     options: Options,
     rhos: Vec<f64>,
     progress: Option<Bound<'py, PyAny>>,
-) -> PyResult<Vec<Bound<'py, PyDict>>> {
+) -> PyResult<Vec<Answer>> {
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
     let sweep = worker::run(py, options.threads, progress.as_ref(), |watch| {
         RhoSweep::observed(
@@ -107,7 +102,7 @@ fn sweep<'py>(
             Some(watch),
         )
     })?;
-    sweep.iter().map(|(_, solution)| output::solution(py, solution.clone())).collect()
+    Ok(sweep.iter().map(|(_, solution)| Answer::new(py, solution.clone(), None)).collect())
 }
 
 #[pymodule]
@@ -129,5 +124,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(plan::plan_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(plan::cost_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
+    module.add_class::<Answer>()?;
     module.add_class::<path::Path>()
 }

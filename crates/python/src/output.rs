@@ -1,11 +1,71 @@
-use numpy::PyArray1;
+use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use tamis::{Plan, Side, Solution};
 
-/// The fields from which Python builds a `Result`.
-pub fn solution(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+/// A solution, whose arrays are made only when Python asks for one. On a small problem that takes as
+/// long as solving it.
+#[pyclass(module = "tamis._native")]
+pub struct Answer {
+    #[pyo3(get)]
+    status: &'static str,
+    #[pyo3(get)]
+    value: f64,
+    /// The time inside the library, where that was measured.
+    #[pyo3(get)]
+    pub seconds: Option<f64>,
+    weights: [Vec<f64>; 2],
+    /// The fields take the solution's place.
+    solution: Option<Solution>,
+    fields: Py<PyAny>,
+}
+
+impl Answer {
+    /// The `given` weights may differ from the solution's by rounding, between two hard marginals.
+    pub fn new(py: Python, solution: Solution, given: Option<[&[f64]; 2]>) -> Self {
+        let weights = given.unwrap_or(Side::BOTH.map(|side| solution.weights(side)));
+        Self {
+            status: solution.status.name(),
+            value: solution.value,
+            seconds: None,
+            weights: weights.map(<[f64]>::to_vec),
+            solution: Some(solution),
+            fields: py.None(),
+        }
+    }
+}
+
+#[pymethods]
+impl Answer {
+    fn fields(&mut self, py: Python) -> PyResult<Py<PyAny>> {
+        if let Some(solution) = self.solution.take() {
+            self.fields = fields(py, solution)?.into_any().unbind();
+        }
+        Ok(self.fields.clone_ref(py))
+    }
+
+    fn weights<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
+        self.weights.each_ref().map(|weights| PyArray1::from_slice(py, weights)).into()
+    }
+
+    fn shape(&self) -> (usize, usize) {
+        self.weights.each_ref().map(Vec::len).into()
+    }
+
+    /// Writes the plan into a matrix of zeros, unless the fields have taken it.
+    fn write_plan(&self, zeros: Bound<PyArray2<f64>>) -> PyResult<bool> {
+        let Some(Solution { plan, .. }) = &self.solution else { return Ok(false) };
+        let mut matrix = zeros.try_readwrite()?;
+        let rows = matrix.as_slice_mut()?.chunks_exact_mut(plan.shape().1);
+        rows.take(plan.shape().0).enumerate().for_each(|(row, zeros)| plan.write_row(row, zeros));
+        Ok(true)
+    }
+}
+
+fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
     let (fields, floats) = (PyDict::new(py), |values: &[f64]| PyArray1::from_slice(py, values));
     fields.set_item(
         intern!(py, "potentials"),

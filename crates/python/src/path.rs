@@ -1,6 +1,6 @@
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::PyBytes;
 use tamis::{Observer, PathSettings, PathTracer, Side};
 use tamis_io::Explorer;
 
@@ -131,12 +131,12 @@ impl Path {
             .collect()
     }
 
-    fn at<'py>(&self, py: Python<'py>, rho: f64) -> PyResult<Bound<'py, PyDict>> {
-        output::solution(py, worker::run(py, None, None, |_| self.0.at(rho))?)
+    fn at(&self, py: Python, rho: f64) -> PyResult<output::Answer> {
+        Ok(output::Answer::new(py, worker::run(py, None, None, |_| self.0.at(rho))?, None))
     }
 
-    fn at_mass<'py>(&self, py: Python<'py>, mass: f64) -> PyResult<Bound<'py, PyDict>> {
-        output::solution(py, worker::run(py, None, None, |_| self.0.at_mass(mass))?)
+    fn at_mass(&self, py: Python, mass: f64) -> PyResult<output::Answer> {
+        Ok(output::Answer::new(py, worker::run(py, None, None, |_| self.0.at_mass(mass))?, None))
     }
 
     fn rho_for_mass(&self, mass: f64) -> Option<f64> {

@@ -1,6 +1,6 @@
 //! What is done with a plan: carrying values, drawing pairs, and gradients.
 
-use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use tamis::{Cost, Gradients, Metric, Problem, Side};
@@ -19,13 +19,13 @@ pub fn dense<'py>(
     zeros: Bound<'py, PyArray2<f64>>,
 ) -> PyResult<()> {
     let (masses, columns, starts) = (csr.0.as_slice()?, csr.1.as_slice()?, csr.2.as_slice()?);
-    let mut matrix = zeros.try_readwrite()?;
-    for (row, ends) in starts.windows(2).enumerate() {
+    let (width, mut matrix) = (zeros.shape()[1].max(1), zeros.try_readwrite()?);
+    let changed = || PyValueError::new_err("the plan's arrays were changed");
+    for (row, ends) in matrix.as_slice_mut()?.chunks_mut(width).zip(starts.windows(2)) {
         let places = ends[0] as usize..ends[1] as usize;
-        for (&column, &mass) in columns.iter().zip(masses).take(places.end).skip(places.start) {
-            *matrix
-                .get_mut([row, column as usize])
-                .ok_or_else(|| PyValueError::new_err("the plan's arrays were changed"))? = mass;
+        let entries = columns.get(places.clone()).zip(masses.get(places)).ok_or_else(changed)?;
+        for (&column, &mass) in entries.0.iter().zip(entries.1) {
+            *row.get_mut(column as usize).ok_or_else(changed)? = mass;
         }
     }
     Ok(())

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
@@ -98,6 +98,35 @@ pub fn run<T: Send>(
         });
     });
     exception.map_or_else(|| result.expect("the work has ended").map_err(refused), Err)
+}
+
+/// Runs small `work` on the calling thread, which looks for Ctrl-C itself.
+pub fn run_here<T: Send>(
+    py: Python,
+    work: impl FnOnce(&mut dyn Observer) -> tamis::Result<T> + Send,
+) -> PyResult<T> {
+    let mut signals = Signals { polled: Instant::now(), exception: None };
+    let result = py.detach(|| work(&mut signals));
+    signals.exception.map_or_else(|| result.map_err(refused), Err)
+}
+
+struct Signals {
+    polled: Instant,
+    exception: Option<PyErr>,
+}
+
+impl Observer for Signals {
+    fn should_stop(&mut self) -> bool {
+        if self.exception.is_none() && self.polled.elapsed() >= POLL_EVERY {
+            self.exception = Python::attach(|py| py.check_signals()).err();
+            self.polled = Instant::now();
+        }
+        self.exception.is_some()
+    }
+
+    fn report_interval(&self) -> Duration {
+        Duration::MAX
+    }
 }
 
 /// To rayon, 0 threads means one per core.

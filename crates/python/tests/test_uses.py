@@ -80,3 +80,30 @@ def test_a_barycentre(rng):
     found = tamis.barycenter_sample([x, x + 0.2], 20, w=[0.75, 0.25], X_init=x)
     np.testing.assert_allclose(found.X, x + 0.05)
     assert found.status == "stationary" and found.results[1].plan.shape == (20, 20)
+
+
+def test_a_stack_gives_what_a_list_gives(rng):
+    costs, b = rng.random((6, 4, 5)), rng.dirichlet(np.ones(5), 6)
+    for weights in (None, b[0], b, np.asfortranarray(b)):
+        stacked, listed = (
+            tamis.solve_batch(M, None, weights) for M in (costs, list(costs))
+        )
+        for first, second in zip(stacked, listed, strict=True):
+            assert np.array_equal(first.plan, second.plan)
+            assert np.array_equal(first.unmatched[1], second.unmatched[1])
+    with pytest.raises(ValueError, match="b has 5 vectors for 6"):
+        tamis.solve_batch(costs, None, b[:5])
+    costs[2, 0, 0] = np.nan
+    with pytest.raises(ValueError, match="problem 2: cost"):
+        tamis.solve_batch(costs)
+
+
+def test_a_result_is_the_same_whichever_part_is_read_first(problem):
+    plan_first, arrays_first, untouched = (
+        tamis.solve(*problem, unbalanced=1) for _ in range(3)
+    )
+    assert plan_first.plan.any() and arrays_first.sparse_plan.nnz
+    for result in (arrays_first, pickle.loads(pickle.dumps(untouched)), untouched):
+        assert np.array_equal(result.plan, plan_first.plan)
+        assert np.array_equal(result.potential_b, plan_first.potential_b)
+        assert (result.gap, result.mass_price) == (plan_first.gap, None)

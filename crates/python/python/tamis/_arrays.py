@@ -43,7 +43,7 @@ def _has_mask(value: Any) -> bool:
     return np.ma.is_masked(value)
 
 
-def _is_ready(value: Any, dimensions: int) -> bool:
+def is_ready(value: Any, dimensions: int) -> bool:
     """Whether this is a plain array, which needs no conversion and has no labels."""
     return (
         type(value) is np.ndarray
@@ -56,7 +56,7 @@ def _is_ready(value: Any, dimensions: int) -> bool:
 
 def as_array(value: Any, name: str, dimensions: int) -> Floats:
     """A contiguous float32 or float64 matrix is returned without a copy."""
-    if _is_ready(value, dimensions):
+    if is_ready(value, dimensions):
         return value  # type: ignore[no-any-return]
     if is_tensor(value):
         if value.is_meta or value.is_sparse:
@@ -121,7 +121,7 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
     has_no_labels = (a is None or type(a) is np.ndarray) and (
         b is None or type(b) is np.ndarray
     )
-    if has_no_labels and max_cost is None and _is_ready(M, 2):
+    if has_no_labels and max_cost is None and is_ready(M, 2):
         return Sets(as_weights(a, "a", len(M)), as_weights(b, "b", M.shape[1]), M)
     entries = as_entries(M, "M") if sparse.issparse(M) else None
     matrix = None if entries else as_array(M, "M", 2)
@@ -130,11 +130,13 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
     return sets._replace(matrix=matrix, entries=entries)
 
 
-def column_orders(X_a: Any, X_b: Any, metric: str) -> list[list[int] | None]:
+def column_orders(
+    X_a: Any, X_b: Any, metric: str, name: str = "X_b"
+) -> list[list[int] | None]:
     """The order in which each cloud's columns are taken, where their names give one."""
     if metric == "greatcircle":
         return [latitude_first(X_a), latitude_first(X_b)]
-    return [None, column_order(X_a, X_b)]
+    return [None, column_order(X_a, X_b, name)]
 
 
 def as_clouds(X_a: Any, X_b: Any, metric: Any) -> tuple[Floats, Floats, str]:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from . import _native, _options
-from ._arrays import Floats, Sets, as_clouds, as_weights
+from ._arrays import Floats, as_clouds, as_weights
 from ._descent import descend
 from ._labels import check_order, labels_of
 from ._result import Result
@@ -90,11 +90,7 @@ def barycenter_sample(
     problem = Clouds(clouds, own, start, objective.penalty, objective.rho)
     fields = descend(partial(_native.barycenter, problem), **options)
     results = [
-        Result(
-            solution, Sets(own, cloud[1], labels=(None, labels_of(frame))), objective
-        )
-        for solution, cloud, frame in zip(
-            fields["solutions"], clouds, given, strict=True
-        )
+        Result(answer, objective, (None, labels_of(frame)))
+        for answer, frame in zip(fields["solutions"], given, strict=True)
     ]
     return Barycenter(fields, own, results)

@@ -4,10 +4,24 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from . import _native, _options
-from ._arrays import as_array, is_tensor, matrix_sets
+from ._arrays import (
+    Floats,
+    Sets,
+    as_array,
+    as_weights,
+    is_ready,
+    is_tensor,
+    matrix_sets,
+)
+from ._options import Objective, Options
 from ._result import NotOptimalWarning, Result
 from ._solve import attach, check_grad
+
+# The costs, and each side's weights as one row or one per problem.
+Stack = tuple[Floats, Floats, Floats]
 
 
 def solve_batch(
@@ -42,24 +56,19 @@ def solve_batch(
     check_grad(grad)
     if len(getattr(M, "shape", (0, 0, 0))) != 3:
         raise ValueError("M must be 3-D, or a list of matrices")
-    costs = list(M)
-    problems = list(
-        zip(costs, _each(a, "a", len(costs)), _each(b, "b", len(costs)), strict=True)
-    )
-    sets = []
-    for k, problem in enumerate(problems):
-        try:
-            sets.append(matrix_sets(*problem, max_cost))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"problem {k}: {error}") from None
-    try:
-        solved = _native.solve_batch(sets, objective, settings)
-    except ValueError as error:
-        raise _options.renamed(error) from None
-    results = [Result(*pair, objective) for pair in zip(solved, sets, strict=True)]
-    for result, (cost, first, second) in zip(results, problems, strict=True):
-        if is_tensor(cost) or is_tensor(first) or is_tensor(second):
-            attach(result, grad, first, second, [(cost, result._cost_gradient)])
+    if stack := _stack(M, a, b) if max_cost is None else None:
+        answers = _solve(stack, objective, settings)
+        results = [Result(answer, objective) for answer in answers]
+    else:
+        costs = list(M)
+        weights = _each(a, "a", len(costs)), _each(b, "b", len(costs))
+        problems = list(zip(costs, *weights, strict=True))
+        sets = [_sets(k, problem, max_cost) for k, problem in enumerate(problems)]
+        pairs = zip(_solve(sets, objective, settings), sets, strict=True)
+        results = [Result(answer, objective, given.labels) for answer, given in pairs]
+        for result, (cost, first, second) in zip(results, problems, strict=True):
+            if is_tensor(cost) or is_tensor(first) or is_tensor(second):
+                attach(result, grad, first, second, [(cost, result._cost_gradient)])
     if unproven := sum(result.status != "optimal" for result in results):
         warnings.warn(
             f"{unproven} of the results are not optimal",
@@ -67,6 +76,36 @@ def solve_batch(
             stacklevel=2,
         )
     return results
+
+
+def _solve(
+    problems: list[Sets] | Stack, objective: Objective, settings: Options
+) -> "list[_native.Answer]":
+    try:
+        return _native.solve_batch(problems, objective, settings)
+    except ValueError as error:
+        raise _options.renamed(error) from None
+
+
+def _stack(M: Any, a: Any, b: Any) -> Stack | None:
+    """Plain arrays, which need no work for each problem."""
+    if not (is_ready(M, 3) and M.flags.c_contiguous and M.size):
+        return None
+    sides = []
+    for given, count in zip((a, b), M.shape[1:], strict=True):
+        weights = as_weights(None, "", count) if given is None else given
+        is_plain = is_ready(weights, 1) or is_ready(weights, 2)
+        if not is_plain or weights.shape not in ((count,), (len(M), count)):
+            return None
+        sides.append(np.ascontiguousarray(weights.reshape(-1, count)))
+    return M, sides[0], sides[1]
+
+
+def _sets(k: int, problem: tuple[Any, ...], max_cost: float | None) -> Sets:
+    try:
+        return matrix_sets(problem[0], problem[1], problem[2], max_cost)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"problem {k}: {error}") from None
 
 
 def _each(weights: Any, name: str, count: int) -> list[Any]:

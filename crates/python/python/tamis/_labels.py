@@ -48,7 +48,7 @@ def check_order(value: Any, name: str, labels: Labels, axis: int = 0) -> None:
         raise ValueError(f"{name} names only some of its points alike; reindex it")
 
 
-def column_order(X_a: Any, X_b: Any, name: str = "X_b") -> list[int] | None:
+def column_order(X_a: Any, X_b: Any, name: str) -> list[int] | None:
     """Where each column of `X_a` is in `X_b`, if they are named alike in another order."""
     wanted, given = names_of(X_a, 1), names_of(X_b, 1)
     if not wanted or not given or wanted == given or len(wanted) != len(given):

@@ -8,8 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _native, _options
-from ._arrays import Floats, Sets, as_array, as_cloud, as_weights, matrix_sets
-from ._labels import check_order, column_order, labels_of, latitude_first
+from ._arrays import (
+    Floats,
+    Sets,
+    as_array,
+    as_cloud,
+    as_weights,
+    column_orders,
+    matrix_sets,
+)
+from ._labels import check_order, labels_of
 from ._options import Objective, Options
 from ._result import NotOptimalWarning
 
@@ -132,11 +140,7 @@ def _items(
             )
         for k, frame in enumerate(given):
             check_order(each[k], f"{label}[{k}]", labels_of(frame))
-            order = (
-                latitude_first(frame)
-                if job.metric == "greatcircle"
-                else column_order(model, frame, f"{name}[{k}]")
-            )
+            order = column_orders(model, frame, job.metric, f"{name}[{k}]")[1]
             if order is not None:
                 clouds[k] = np.ascontiguousarray(clouds[k][:, order])
         return [

@@ -104,13 +104,12 @@ class Path:
 
         On an exact TV path its plan is the optimal partial transport.
         """
-        fields = self._native.at_mass(number(mass, "mass"))
-        return self._result(fields, self.rho_for_mass(mass) or 0.0)
+        answer = self._native.at_mass(number(mass, "mass"))
+        return self._result(answer, self.rho_for_mass(mass) or 0.0)
 
-    def _result(self, fields: dict[str, Any], rho: float) -> Result:
+    def _result(self, answer: "_native.Answer", rho: float) -> Result:
         rhos = rho, math.inf if self._native.is_semi_relaxed() else rho
-        sets = Sets(*self._native.weights(), labels=self._labels)
-        result = Result(fields, sets, Objective(self._native.penalty(), rhos))
+        result = Result(answer, Objective(self._native.penalty(), rhos), self._labels)
         # A gap within the tolerance is what was asked for.
         return result if result.status == "approximate" else checked(result)
 

@@ -40,13 +40,19 @@ class HasPlan:
 
     def _dense(self, values: Floats | None = None) -> Floats:
         """The plan, or other `values` on its pairs."""
-        (n, m), csr = self._shape, self._fields["csr"]
+        n, m = self._shape
         if n * m > MOST_DENSE_ENTRIES:
             size = f"{n} x {m} would take {8e-9 * n * m:.0f} GB"
             raise ValueError(f"a dense plan of {size}; use sparse_plan")
         matrix = np.zeros((n, m))
-        _native.dense(csr if values is None else (values, *csr[1:]), matrix)
+        if values is None:
+            self._write_plan(matrix)
+        else:
+            _native.dense((values, *self._fields["csr"][1:]), matrix)
         return matrix
+
+    def _write_plan(self, zeros: Floats) -> None:
+        _native.dense(self._fields["csr"], zeros)
 
     @cached_property
     def sparse_plan(self) -> Any:

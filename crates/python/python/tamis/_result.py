@@ -1,20 +1,39 @@
 """What a solver returns."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from . import _native
-from ._arrays import Entries, Floats, Sets, as_clouds, column_orders
-from ._labels import check_order
+from ._arrays import Entries, Floats, as_clouds, column_orders
+from ._labels import Labels, check_order
 from ._options import Objective
 from ._plan import HasPlan
+
+T = TypeVar("T")
 
 Solved = tuple[tuple[Entries, Floats, Floats], tuple[Floats, Floats], Objective]
 
 
 class NotOptimalWarning(UserWarning):
     """A run ended without a proof that its plan is optimal."""
+
+
+class _Field(Generic[T]):
+    """An attribute that is read from the native answer when it is first used."""
+
+    def __init__(self, key: str, place: int | None = None):
+        self.key, self.place = key, place
+
+    def __get__(self, result: "Result | None", owner: type) -> T:
+        if result is None:
+            return cast(T, self)
+        # Results that an earlier release pickled have no price of mass.
+        field = result._fields.get(self.key)
+        return cast(
+            T, field if field is None or self.place is None else field[self.place]
+        )
 
 
 class Result(HasPlan):
@@ -37,27 +56,52 @@ class Result(HasPlan):
         iterations, survivors: The steps taken, and the entries stored at the end.
     """
 
-    # For results that an earlier release pickled.
-    mass_price: float | None = None
+    method = _Field[str]("method")
+    value_linear = _Field[Any]("transport_cost")
+    dual_value = _Field[float]("dual_value")
+    gap = _Field[float]("gap")
+    potentials = _Field[tuple[Any, Any]]("potentials")
+    marginal_a = _Field[Any]("marginals", 0)
+    marginal_b = _Field[Any]("marginals", 1)
+    iterations = _Field[int]("iterations")
+    survivors = _Field[int]("survivors")
+    mass_price = _Field[float | None]("mass_price")
+
+    # A result that was pickled has its fields, and no answer.
+    _answer: "_native.Answer | None" = None
     _length_scale = 1.0
 
-    def __init__(self, fields: dict[str, Any], sets: Sets, objective: Objective):
-        self.status: str = fields["status"]
-        self.method: str = fields["method"]
-        self.value: Any = fields["value"]
-        self.value_linear: Any = fields["transport_cost"]
-        self.dual_value: float = fields["dual_value"]
-        self.gap: float = fields["gap"]
-        self.potentials: tuple[Any, Any] = fields["potentials"]
-        self.marginal_a: Any = fields["marginals"][0]
-        self.marginal_b: Any = fields["marginals"][1]
-        self.iterations: int = fields["iterations"]
-        self.survivors: int = fields["survivors"]
-        self.mass_price = fields["mass_price"]
-        self._fields, self._objective = fields, objective
-        self._labels, self._length_scale = sets.labels, sets.length_scale
-        # The costs are not kept, and the weights may be the caller's own arrays.
-        self._weights = sets.a.copy(), sets.b.copy()
+    def __init__(
+        self,
+        answer: "_native.Answer",
+        objective: Objective,
+        labels: tuple[Labels, Labels] = (None, None),
+        length_scale: float = 1.0,
+    ):
+        self.status: str = answer.status
+        self.value: Any = answer.value
+        self._answer, self._objective = answer, objective
+        self._labels, self._length_scale = labels, length_scale
+
+    def __getstate__(self) -> dict[str, Any]:
+        made = {"_fields": self._fields, "_weights": self._weights, "_answer": None}
+        return super().__getstate__() | made
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._answer.fields()  # type: ignore[union-attr]
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:  # type: ignore[override]
+        return self._answer.weights()  # type: ignore[union-attr]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._answer.shape() if self._answer else super()._shape
+
+    def _write_plan(self, zeros: Floats) -> None:
+        if not (self._answer and self._answer.write_plan(zeros)):
+            super()._write_plan(zeros)
 
     def __repr__(self) -> str:
         value, (n, m) = self._fields["value"], map(len, self._weights)

@@ -105,7 +105,8 @@ def solve(
     check_grad(grad)
     sets = with_reference(sets, c)
     result = checked(run(sets, objective, options, start, verbose))
-    attach(result, grad, a, b, [(M, result._cost_gradient)])
+    if "torch" in sys.modules and (is_tensor(M) or is_tensor(a) or is_tensor(b)):
+        attach(result, grad, a, b, [(M, result._cost_gradient)])
     return result
 
 
@@ -175,12 +176,12 @@ def run(
     try:
         if verbose:
             with _options.progress_line(True, partial(describe, options.tol)) as show:
-                fields = _native.solve(sets, objective, options, start, show)
+                answer = _native.solve(sets, objective, options, start, show)
         else:
-            fields = _native.solve(sets, objective, options, start, None)
+            answer = _native.solve(sets, objective, options, start, None)
     except ValueError as error:
         raise _options.renamed(error) from None
-    return Result(fields, sets, objective)
+    return Result(answer, objective, sets.labels, sets.length_scale)
 
 
 def checked(result: Result) -> Result:
@@ -245,8 +246,6 @@ def attach(
     b: Any,
     costs: list[tuple[Any, Callable[[], Any]]],
 ) -> None:
-    if "torch" not in sys.modules:
-        return
     weights = [
         (a, lambda: result.grad_weights()[0]),
         (b, lambda: result.grad_weights()[1]),

@@ -128,5 +128,9 @@ def _sweep(
             raise _options.renamed(error) from None
     pairs = zip(solved, grid, strict=True)
     return RhoSweep(
-        grid, [checked(Result(f, sets, objective(rho))) for f, rho in pairs]
+        grid,
+        [
+            checked(Result(f, objective(rho), sets.labels, sets.length_scale))
+            for f, rho in pairs
+        ],
     )

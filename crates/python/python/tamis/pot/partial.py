@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import matrix_sets
+from .._arrays import as_weights, matrix_sets
 from .._result import Result
 from ._adapt import Solved, certified, check_extras, choice, converted, with_gradients
 from .lp import exact_log
@@ -13,8 +13,8 @@ from .lp import exact_log
 def _mass(a: Any, b: Any, M: Any, m: Any) -> Any:
     if m is not None:
         return m
-    sets = matrix_sets(M, a, b)
-    return min(sets.a.sum(), sets.b.sum())
+    sides = zip((a, b), "ab", np.shape(M), strict=False)
+    return min(as_weights(*side).sum() for side in sides)
 
 
 def _partial(a: Any, b: Any, M: Any, m: Any) -> Result:

@@ -51,11 +51,11 @@ def _sinkhorn(
             ]
         )
     solved = Solved(a, b, M, (reg, term, reg_m, "kl"), c if term == "kl" else None)
+    if not log:
+        return _answer(solved, cost, None)
     first, second = solved.log_scalings()
     return _answer(
-        solved,
-        cost,
-        {"err": solved.errors(), "logu": first, "logv": second} if log else None,
+        solved, cost, {"err": solved.errors(), "logu": first, "logv": second}
     )
 
 
