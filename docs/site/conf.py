@@ -1,12 +1,13 @@
 """Sphinx's settings. The sources are the project's Markdown files, where they lie."""
 
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas
 import tamis
+import ziamath
 from docutils import nodes
-from latex2mathml.converter import convert
 
 project = html_title = "tamis"
 root_doc = "docs/site/contents"
@@ -17,15 +18,20 @@ myst_fence_as_directive = ["math"]
 autodoc_default_options = {"members": True, "inherited-members": True}
 autodoc_typehints = "none"
 default_role = "literal"
-napoleon_use_ivar = True
+# This style keeps several names on one line together.
+napoleon_custom_sections = [("Attributes", "params_style")]
 html_theme = "furo"
 html_show_copyright = False
-html_math_renderer = "mathml"
+html_math_renderer = "outlines"
 
 
 def write_formula(writer: Any, node: Any) -> None:
-    """Browsers draw MathML themselves, so no script is fetched."""
-    writer.body.append(convert(node.astext(), display="block"))
+    """As outlines, which need neither a script nor a font."""
+    picture = ziamath.Latex(node.astext(), size=18, color="currentColor").svg()
+    label = escape(node.astext())
+    writer.body.append(
+        f'<div class="math" role="img" aria-label="{label}">{picture}</div>'
+    )
     raise nodes.SkipNode
 
 
@@ -46,5 +52,5 @@ def write_extra_pages(app: Any, error: Exception | None) -> None:
 
 
 def setup(app: Any) -> None:
-    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+    app.add_html_math_renderer("outlines", (write_formula, None), (write_formula, None))
     app.connect("build-finished", write_extra_pages)
