@@ -75,7 +75,7 @@ fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
 pub(crate) fn solve(
     problem: &Problem,
     rule: Option<&dyn Rule>,
-    mut earlier: Option<Iterate>,
+    earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
     if run.settings.first_phase.is_none()
@@ -83,10 +83,10 @@ pub(crate) fn solve(
     {
         let tolerance = run.settings.tolerance.min(tuning::dense::EXACT);
         let is_exact = outcome.proof.as_ref().is_some_and(|p| p.proves_within(tolerance, 0.0));
+        // Otherwise its potentials are far larger than the value, and would pass their rounding on.
         if is_exact || outcome.interruption.is_some() {
             return Ok(outcome);
         }
-        earlier = Some(outcome.iterate);
     }
     if !wants_sorted_points(problem.cost(), run.settings) {
         return take_phases(problem, false, rule, earlier, run);

@@ -7,7 +7,7 @@ mod tableau;
 
 use std::cell::Cell;
 
-use tamis_duals::{Potentials, certify};
+use tamis_duals::{Certificate, Potentials, certify};
 use tamis_problem::{Line, Plan, Problem, Result, Side};
 
 use super::tuning::dense::{LIGHTEST, MOST_PIVOTS, PIVOTS_BETWEEN_POLLS};
@@ -60,8 +60,10 @@ pub(super) fn solve(
 
 fn pivot(problem: &Problem, tableau: &mut Tableau, run: &mut Run) -> Result<Outcome> {
     run.phase = Phase::Simplex;
-    let (major, (n, m), mut interruption) = (problem.cost().major(), tableau.shape, None);
+    let ((n, m), mut interruption) = (tableau.shape, None);
+    let pairs = (n * m) as u64;
     for _ in 0..(MOST_PIVOTS * (n + m) as u64).div_ceil(PIVOTS_BETWEEN_POLLS) {
+        run.report_if_due(|| Some((certified(problem, tableau).ok()?.1, pairs)));
         let limit = run.may_continue().err();
         let allowed = if limit.is_some() { 0 } else { run.iterations_left() };
         let (pivots, is_optimal) = tableau.optimise(allowed.min(PIVOTS_BETWEEN_POLLS));
@@ -71,13 +73,18 @@ fn pivot(problem: &Problem, tableau: &mut Tableau, run: &mut Run) -> Result<Outc
             break;
         }
     }
+    let (iterate, proof) = certified(problem, tableau)?;
+    Ok(Outcome { proof: Some(proof), ..Outcome::new(iterate, interruption, pairs) })
+}
+
+fn certified(problem: &Problem, tableau: &Tableau) -> Result<(Iterate, Certificate)> {
+    let (major, (n, m)) = (problem.cost().major(), tableau.shape);
     let own = tableau.potential[tableau.width..][..n].to_vec();
     let (u, v) = major.first(own, tableau.potential[..m].iter().map(|z| -z).collect());
-    let entries = tableau.take_entries().map(|entry| oriented(major, entry));
+    let entries = tableau.entries().map(|entry| oriented(major, entry));
     let (plan, potentials) = (Plan::from_entries(problem.shape(), entries)?, Potentials { u, v });
-    let proof = Some(certify(problem, &plan, potentials.clone())?);
-    let outcome = Outcome::new(Iterate { plan, potentials }, interruption, (n * m) as u64);
-    Ok(Outcome { proof, ..outcome })
+    let proof = certify(problem, &plan, potentials.clone())?;
+    Ok((Iterate { plan, potentials }, proof))
 }
 
 /// The tableau's rows are the lines of the `major` side.

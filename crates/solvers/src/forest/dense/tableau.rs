@@ -230,12 +230,12 @@ impl Tableau {
         }
     }
 
-    /// Each (row, column, mass). They are found afresh from the weights, which that uses up.
-    pub fn take_entries(&mut self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let Self { order, links, weights, width, .. } = self;
+    /// Each (row, column, mass). They are found afresh from the weights.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let (Self { order, links, width, .. }, mut weights) = (self, self.weights.clone());
         let rounding = f64::EPSILON * Sum::of_slice(&weights[..*width]);
         order[1..].iter().rev().for_each(|&k| weights[links[k].parent] -= weights[k]);
-        let flows = order[1..].iter().map(|&k| (k, links[k].parent, weights[k]));
+        let flows = order[1..].iter().map(move |&k| (k, links[k].parent, weights[k]));
         flows
             .map(move |(k, parent, flow)| (k, parent, if flow > rounding { flow } else { 0.0 }))
             .map(|(k, parent, flow)| (k.max(parent) - *width, k.min(parent), flow))
