@@ -91,6 +91,30 @@ pub fn exp(x: f64) -> f64 {
     if x < -708.0 { 0.0 } else { value }
 }
 
+/// `asin x` within 2 ulp for `x` from 0 to 1, in a form that vectorises.
+#[inline(always)]
+pub fn asin(x: f64) -> f64 {
+    // Taylor's series in `x^2`, after its first term. It has converged for `x` up to a half.
+    const TERMS: [f64; 24] = {
+        let (mut terms, mut binomial, mut k) = ([0.0; 24], 1.0, 0);
+        while k < terms.len() {
+            binomial *= (2 * k + 1) as f64 / (2 * k + 2) as f64;
+            terms[k] = binomial / (2 * k + 3) as f64;
+            k += 1;
+        }
+        terms
+    };
+    // Beyond that, `asin x = pi / 2 - 2 asin(sqrt((1 - x) / 2))`.
+    let is_small = x <= 0.5;
+    let z = if is_small { x * x } else { 0.5 - 0.5 * x };
+    let (root, z2) = (if is_small { x } else { z.sqrt() }, z * z);
+    let z4 = z2 * z2;
+    let four = |k: usize| (TERMS[k] + TERMS[k + 1] * z) + z2 * (TERMS[k + 2] + TERMS[k + 3] * z);
+    let late = four(12) + z4 * (four(16) + z4 * four(20));
+    let angle = root + root * z * (four(0) + z4 * (four(4) + z4 * (four(8) + z4 * late)));
+    if is_small { angle } else { std::f64::consts::FRAC_PI_2 - 2.0 * angle }
+}
+
 /// A running sum that keeps its rounding errors (Knuth's two-sum), so its error does not grow
 /// with the number of terms.
 #[derive(Clone, Copy, Debug, Default)]
@@ -221,6 +245,14 @@ mod tests {
         }
         assert_eq!([exp(0.0), exp(-800.0), exp(f64::NEG_INFINITY)], [1.0, 0.0, 0.0]);
         assert_eq!(exp(1e300), f64::INFINITY);
+    }
+
+    #[test]
+    fn asin_matches_the_standard_library() {
+        let near_the_ends = (0..1000).flat_map(|k| [0.5f64.powi(k), 1.0 - 0.5f64.powi(k)]);
+        for x in (0..=100_000).map(|step| f64::from(step) / 1e5).chain(near_the_ends) {
+            assert!((asin(x) - x.asin()).abs() <= 2.0 * f64::EPSILON * x.asin(), "at {x}");
+        }
     }
 
     #[test]

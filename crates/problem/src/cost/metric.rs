@@ -3,7 +3,7 @@
 //! Each is `outer(norm(embed(x) - embed(y)))`, with a convex, increasing `outer`. The searches bound a
 //! [`Norm`] over a cell, and `outer` by a tangent.
 
-use crate::kernel::{LANES, greater};
+use crate::kernel::{LANES, asin, greater, lesser};
 use crate::{Error, Result, Side, named_choices};
 
 /// The Earth's mean radius, in km.
@@ -74,6 +74,7 @@ macro_rules! specialised {
             $constant @ $crate::Metric::SqEuclidean => $body,
             $constant @ $crate::Metric::Euclidean => $body,
             $constant @ $crate::Metric::Cityblock => $body,
+            $constant @ $crate::Metric::GreatCircle => $body,
             $constant => $body,
         }
     };
@@ -98,7 +99,7 @@ impl Metric {
         match self {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => norm,
             Metric::Cosine => 0.5 * norm,
-            Metric::GreatCircle => 2.0 * RADIUS * (0.5 * norm).min(1.0).asin(),
+            Metric::GreatCircle => 2.0 * RADIUS * asin(lesser(1.0, 0.5 * norm)),
             Metric::Wfr if norm.sqrt() >= std::f64::consts::PI => f64::INFINITY,
             Metric::Wfr => (0.5 * norm.sqrt()).tan().powi(2).ln_1p(),
         }
@@ -110,7 +111,7 @@ impl Metric {
         match self {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => 1.0,
             Metric::Cosine => 0.5,
-            Metric::GreatCircle => RADIUS / (1.0 - 0.25 * norm * norm).max(f64::EPSILON).sqrt(),
+            Metric::GreatCircle => RADIUS / greater(f64::EPSILON, 1.0 - 0.25 * norm * norm).sqrt(),
             Metric::Wfr if norm == 0.0 => 0.25,
             Metric::Wfr => (0.5 * norm.sqrt()).tan() / (2.0 * norm.sqrt()),
         }
@@ -121,7 +122,7 @@ impl Metric {
     pub(super) fn tangent(self, norm: f64) -> (f64, f64) {
         // Near its end `outer` is too steep for a tangent to be accurate.
         let norm = match self {
-            Metric::GreatCircle => norm.min(1.99),
+            Metric::GreatCircle => lesser(1.99, norm),
             Metric::Wfr => norm.min(9.0),
             _ => return (0.0, self.slope(0.0)),
         };

@@ -17,6 +17,10 @@ pub(super) const ROUNDING: f64 = 40.0 * f64::EPSILON;
 /// A slope is fitted to at most this many points.
 const FIT_POINTS: usize = 24;
 
+/// In longest sides of a cell. Across a curved surface, such as the globe, the best fit is steep, and a
+/// distance's bound then fails at the box's corners off that surface.
+const LEAST_THICKNESS: f64 = 0.02;
+
 /// Under cityblock costs, a slope this near to 1 is taken as 1, where the bound on ties is exact.
 const UNIT_SLOPE_WITHIN: f64 = 1e-3;
 
@@ -48,7 +52,8 @@ impl<const D: usize> Cells<D> {
                 (from_fn(|k| lesser(corner[k], y[k])), from_fn(|k| greater(far[k], y[k])));
         }
         let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
-        let slope = fit(points, potentials, &corner, &size).map(|slope| {
+        let thickness = if metric.norm() == Norm::Length { LEAST_THICKNESS } else { 0.0 };
+        let slope = fit(points, potentials, &corner, &size, thickness).map(|slope| {
             let is_unit =
                 metric.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
             if is_unit { slope.signum() } else { slope }
@@ -146,12 +151,14 @@ impl<const D: usize> Cells<D> {
     }
 }
 
-/// The least-squares slope of the finite potentials. Any slope is safe.
+/// The least-squares slope of the finite potentials. It is near 0 in any direction in which the points
+/// spread less than this `thickness`. Any slope is safe.
 fn fit<const D: usize>(
     points: &[[f64; D]],
     potentials: &[f64],
     corner: &[f64; D],
     size: &[f64; D],
+    thickness: f64,
 ) -> [f64; D] {
     let scale: [f64; D] = size.map(|size| if size > 0.0 { size.recip() } else { 0.0 });
     let chosen = points
@@ -164,8 +171,10 @@ fn fit<const D: usize>(
     for (y, z) in sample.clone() {
         (count, centre, level) = (count + 1.0, from_fn(|k| centre[k] + y[k]), level + z);
     }
+    let thin = thickness * size.iter().copied().fold(0.0, greater);
+    let ridge = |k: usize| 1e-6 + count * (thin * scale[k]).powi(2);
     let (mut normal, mut slope) =
-        (from_fn::<[f64; D], D, _>(|i| from_fn(|j| if i == j { 1e-6 } else { 0.0 })), [0.0; D]);
+        (from_fn::<[f64; D], D, _>(|i| from_fn(|j| if i == j { ridge(i) } else { 0.0 })), [0.0; D]);
     for (y, z) in sample {
         let y: [f64; D] = from_fn(|k| y[k] - centre[k] / count);
         (normal, slope) = (
