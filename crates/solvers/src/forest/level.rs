@@ -66,9 +66,8 @@ impl Level<'_> {
         if tolerance <= Settings::DEFAULT_TOLERANCE || is_tight {
             return None;
         }
-        let transport_cost: f64 = interior.flows().map(|(arc, flow)| flow * arc.cost).sum();
-        (interior.complementarity() <= tolerance * transport_cost.abs()).then_some(())?;
-        let iterate = self.of_flows(interior.flows(), interior.potential()).ok()?;
+        let flows = interior.flows_within(tolerance)?;
+        let iterate = self.of_flows(flows.into_iter(), interior.potential()).ok()?;
         let proof = self.prove(&iterate, tolerance).ok()?;
         let stored = interior.len() as u64;
         proof

@@ -304,6 +304,9 @@ pub(super) mod interior {
     pub const OVERSHOT_FROM: usize = 12;
     pub const NODES_PER_OVERSHOT_ARC: usize = 20;
 
+    /// In scalings of both sides: those that a plan gets before a loose tolerance is tried on it.
+    pub const EARLY_SCALINGS: usize = 3;
+
     /// In mean weights: the least unit of flow at an L2 node.
     pub const LEAST_MASS: f64 = 0.3;
 }

@@ -5,6 +5,7 @@
 //! steps whose number hardly depends on n. It proves nothing: its flows only choose the forest from
 //! which pivots finish.
 
+mod early;
 mod overshoot;
 mod pairs;
 mod scales;
@@ -216,11 +217,6 @@ impl<'i> Interior<'i> {
             self.model.len(),
             self.flows().filter(|flow| self.joins_nodes(flow.0)).collect(),
         )
-    }
-
-    /// What the candidates add to the gap.
-    pub fn complementarity(&self) -> f64 {
-        self.pairs.iter().map(|pair| pair.flow * pair.slack).sum()
     }
 
     pub fn cross_over(self) -> Box<Simplex> {

@@ -197,7 +197,7 @@ impl Interior<'_> {
 
     /// Between hard sides, only the size of the costs holds back a node whose candidates cannot take
     /// its mass.
-    fn reach(&self) -> f64 {
+    pub(super) fn reach(&self) -> f64 {
         match self.model.reach() {
             f64::INFINITY if !self.is_network() => {
                 self.pairs.iter().map(|pair| pair.arc.cost.abs()).fold(self.scales.median, greater)
