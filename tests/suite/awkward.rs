@@ -197,6 +197,12 @@ fn potentials_that_are_far_out_neither_prove_nor_spoil_a_plan() {
     prove_all([4904, 13_955, 40_484].into_par_iter().map(Awkward::new));
 }
 
+/// Even weights, one hard side, and a rho at which the other responds by about its rounding.
+#[test]
+fn a_link_that_rounding_cuts_does_not_cycle() {
+    prove_all([33_811, 155_003].into_par_iter().map(Awkward::new));
+}
+
 /// In turn: costs on two scales, a rho of 1e11, masses that change a thousandfold on the way, tied costs
 /// among thin tails, and a light point that must reach into such tails.
 #[test]

@@ -172,6 +172,9 @@ pub(super) mod simplex {
     /// In pivots, per node and in all: after these, trees are rebalanced at every pivot.
     pub const LAZY_PIVOTS: (u64, u64) = (500, 10_000);
 
+    /// In links of the same arc: from here on, its tree gets another root each time.
+    pub const REPEATED_LINKS: u32 = 16;
+
     /// In weights of the tree's heaviest node: a lighter root is replaced.
     pub const LIGHTEST_ROOT: f64 = 1.0 / 16.0;
 

@@ -197,6 +197,16 @@ impl Forest {
         (root, count)
     }
 
+    /// Makes `top` the root of its tree.
+    pub fn move_root(&mut self, top: u32) {
+        self.evert(top);
+        let mut k = top;
+        for _ in 0..self.nodes[top as usize].size {
+            self.root[k as usize] = top;
+            k = self.next[k as usize];
+        }
+    }
+
     /// Removes the arc above `top`, which becomes a root.
     pub fn cut(&mut self, top: u32) {
         let Node { mut parent, size, .. } = self.nodes[top as usize];

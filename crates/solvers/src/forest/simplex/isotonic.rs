@@ -268,10 +268,9 @@ impl Isotonic {
     }
 
     fn move_root(&mut self, forest: &mut Forest, piece: Range<usize>, heaviest: u32) {
-        forest.evert(heaviest);
-        for (slot, k) in self.order[piece.clone()].iter_mut().zip(forest.subtree(heaviest)) {
+        forest.move_root(heaviest);
+        for (slot, k) in self.order[piece].iter_mut().zip(forest.subtree(heaviest)) {
             *slot = k;
         }
-        self.order[piece].iter().for_each(|&k| forest.root[k as usize] = heaviest);
     }
 }

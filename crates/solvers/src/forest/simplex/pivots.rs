@@ -4,7 +4,8 @@ use crate::Status;
 use crate::driver::Run;
 use crate::forest::level::Level;
 use crate::forest::tuning::simplex::{
-    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, SEARCH_PER_WORK, SEARCH_WORK, WORK_BETWEEN_POLLS,
+    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, REPEATED_LINKS, SEARCH_PER_WORK, SEARCH_WORK,
+    WORK_BETWEEN_POLLS,
 };
 use crate::graph::{Arc, Cycle, Forest, NONE};
 use crate::working_set::{Candidates, Tolerance};
@@ -71,6 +72,8 @@ pub(crate) struct Simplex {
     touched: Vec<u64>,
     touched_roots: Vec<u32>,
     admissions: usize,
+    /// For each node, the head of its last link, and how many times in a row that was made again.
+    last_links: Vec<(u32, u32)>,
 }
 
 impl Simplex {
@@ -79,6 +82,7 @@ impl Simplex {
         candidates.arcs = arcs;
         Self {
             touched: vec![0; forest.len() + 1],
+            last_links: vec![(NONE, 0); forest.len() + 1],
             forest,
             candidates,
             tolerance: Tolerance { relative: ROUNDING, absolute: 0.0 },
@@ -231,7 +235,23 @@ impl Simplex {
         self.candidates.arcs.swap_remove(slot);
         let (root, touched) = self.forest.link(arc);
         self.touched[(roots[0] ^ roots[1] ^ root) as usize] = 0;
-        Some((root, touched))
+        Some((self.root_after_link(arc, root), touched))
+    }
+
+    /// Flows that are negative within their rounding can add up to a false one, on the way to the root.
+    /// That would cut the same link for ever, so one that keeps coming back is judged from other roots.
+    fn root_after_link(&mut self, arc: Arc, root: u32) -> u32 {
+        let (head, repeats) = &mut self.last_links[arc.tail as usize];
+        *repeats = if std::mem::replace(head, arc.head) == arc.head { *repeats + 1 } else { 0 };
+        if *repeats < REPEATED_LINKS {
+            return root;
+        }
+        let size = self.forest.nodes[root as usize].size;
+        let place = (repeats.wrapping_mul(0x9e37_79b9) >> 8) % size;
+        let other = self.forest.subtree(root).nth(place as usize).unwrap_or(root);
+        self.forest.move_root(other);
+        self.touched[root as usize] = 0;
+        other
     }
 
     /// Rebalances the trees that moves have touched. Returns whether there were any.
