@@ -94,6 +94,15 @@ def assignment() -> None:
             report(f"assignment, {name}, {n} points", ours, theirs)
 
 
+def samples() -> None:
+    for n, dimension in ((256, 30), (2000, 384), (512, 3072)):
+        x, y = clouds(n, dimension)
+        ours, result = timed(partial(tamis.solve_sample, x, y), 1)
+        theirs, other = timed(lambda x=x, y=y: tamis.solve(ot.dist(x, y)), 1)
+        assert np.isclose(result.value, other.value)
+        report(f"samples, {n} points in {dimension}-D", ours, theirs)
+
+
 def batch() -> None:
     a, b, _ = problem(24)
     costs = np.stack([problem(24, seed=seed)[2] for seed in range(3000)])
@@ -217,12 +226,13 @@ def gromov_values() -> None:
 def gromov_large() -> None:
     rng = np.random.default_rng(0)
     x, y = (rng.random((50_000, 3)) ** 1.5 * [3, 2, 1] for _ in range(2))
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     seconds, result = timed(
         lambda: tamis.solve_gromov_sample(x, y[:, ::-1], time_limit=150)
     )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        f"{result} after {result.iterations} steps, gap {result.gap}: {seconds:.0f} s, {peak:.0f} MB for the whole process"
+        f"{result} after {result.iterations} steps, gap {result.gap}: {seconds:.0f} s, {peak - before:.0f} MB beyond the {before:.0f} of the imports"
     )
 
 
@@ -252,6 +262,7 @@ if __name__ == "__main__":
         overhead,
         emd,
         assignment,
+        samples,
         batch,
         pairwise,
         sinkhorn,

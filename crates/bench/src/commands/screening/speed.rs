@@ -65,13 +65,17 @@ fn published(method: Method, divergence: Divergence, family: &str, rule: Screen)
     }
 }
 
-/// The time of a run whose answer has been checked.
+/// The time of a run whose answer has been checked. One that stalls never reaches the gap.
 fn seconds(instance: &Instance, method: Method, rule: Screen, gap: f64) -> Result<f64> {
     let (settings, mut last) = (settings(instance, method, rule, gap)?, None);
     let seconds = median_seconds(1, || {
         last = Some(instance.problem().and_then(|problem| tamis::solve(&problem, &settings)))
     });
     let solution = last.expect("it ran at least once")?;
+    if solution.status == Status::Stalled {
+        eprintln!("{method} with {rule} stalled at a gap of {:.0e}", solution.gap);
+        return Ok(f64::INFINITY);
+    }
     let is_proven = instance.audit(&solution)?.gap <= 1.01 * gap * instance.rho[0];
     ensure!(
         solution.status == Status::Optimal && is_proven,
