@@ -159,6 +159,17 @@ fn the_users_shapes_leave_few_pivots() {
     }
 }
 
+/// Most pairs tie, and with equal weights most flows of the forest are 0.
+#[test]
+fn distances_on_a_line_leave_few_pivots_under_every_penalty() {
+    let line = shape("line-w1", 12_000, 1, Path::new("")).unwrap();
+    for (divergence, rho) in [(Divergence::Kl, HARD), (Divergence::Tv, 0.05), (Divergence::Kl, 5.0)]
+    {
+        let iterations = solved(&line.clone().relaxed(divergence, [rho; 2])).iterations;
+        assert!(iterations < 1000, "{iterations} steps under {divergence:?} at {rho}");
+    }
+}
+
 #[test]
 fn the_interior_method_leaves_few_pivots_from_small_rho_to_large() {
     for rho in [0.01, 1.0] {
@@ -271,11 +282,11 @@ fn a_few_forbidden_pairs_keep_the_coarse_levels() {
 #[test]
 fn small_clouds_in_many_dimensions_have_accurate_costs() {
     let mut rng = SmallRng::seed_from_u64(0);
-    let source = Vec::from_iter((0..40 * 100).map(|_| 1e4 + rng.random::<f64>()));
+    let source = Vec::from_iter((0..40 * 300).map(|_| 1e4 + rng.random::<f64>()));
     let target = Vec::from_iter(source.iter().map(|x| x + rng.random_range(-1e-7..1e-7)));
     for distance in [Distance::SqEuclidean, Distance::Euclidean, Distance::Cityblock] {
         let clouds =
-            Clouds { dimension: 100, source: source.clone(), target: target.clone(), distance };
+            Clouds { dimension: 300, source: source.clone(), target: target.clone(), distance };
         let instance = Instance::of_clouds(clouds, [1.0; 2]);
         instance.problem().unwrap().cost().for_each(|i, j, cost| {
             assert!((cost / instance.cost_at(i, j) - 1.0).abs() < 1e-12, "{distance:?}: {i}, {j}");

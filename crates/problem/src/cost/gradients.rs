@@ -1,6 +1,6 @@
 //! The gradient of a plan's cost in the points that gave the costs.
 
-use super::points::{Embedded, embed};
+use super::embedded::Embedded;
 use crate::{DenseMatrix, Error, Metric, Plan, Result, Side};
 
 impl Plan {
@@ -26,7 +26,7 @@ impl Plan {
         }
         super::check_shape(self.shape())?;
         let Embedded { metric: inner, dimension, points: [x, y] } =
-            embed(&source, &target, metric, length_scale)?;
+            Embedded::new(&source, &target, metric, length_scale)?;
         let (mut sums, mut slope) =
             ([vec![0.0; x.len()], vec![0.0; y.len()]], vec![0.0; dimension]);
         for (i, j, mass) in self.entries() {

@@ -165,6 +165,15 @@ impl Metric {
         Err(Error::Parameter { argument: "the length scale", value, requirement })
     }
 
+    /// Whether [`embed`](Self::embed) does more than copy a point.
+    pub(super) fn moves_points(self, dimension: usize) -> bool {
+        match self {
+            Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock => false,
+            Metric::Chebyshev => dimension == 2,
+            Metric::Cosine | Metric::GreatCircle | Metric::Wfr => true,
+        }
+    }
+
     /// Appends the embedding of point `point` of `side`, at `x`. `origin` is any one point of the
     /// problem, from which offsets keep their digits.
     pub(super) fn embed(
@@ -277,7 +286,12 @@ impl Metric {
 }
 
 fn length(x: &[f64]) -> f64 {
-    x.iter().fold(0.0, |length, &x| length.hypot(x))
+    let plain = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+    // `hypot` takes far longer, and is needed only where the squares leave their range.
+    match (1e-140..1e140).contains(&plain) {
+        true => plain,
+        false => x.iter().fold(0.0, |length, &x| length.hypot(x)),
+    }
 }
 
 /// Forbids a pair that costs more than `gate`.

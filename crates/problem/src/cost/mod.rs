@@ -1,6 +1,7 @@
 //! Where costs come from. Solvers read them one line at a time, whatever the source.
 
 mod dense;
+mod embedded;
 mod gradients;
 mod gram;
 mod metric;
@@ -137,10 +138,10 @@ impl<'a> Cost<'a> {
     ) -> Result<Self> {
         let (source, target) = (source.into(), target.into());
         let shape = check_shape((source.shape().0, target.shape().0))?;
-        let clouds = Clouds::new(&source, &target, metric, length_scale)?;
+        let clouds = embedded::Embedded::new(&source, &target, metric, length_scale)?;
         let matrix =
             gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
-        let storage = matrix.unwrap_or(Storage::Points(clouds));
+        let storage = matrix.unwrap_or_else(|| Storage::Points(Clouds::new(clouds)));
         Ok(Self {
             storage,
             shape,

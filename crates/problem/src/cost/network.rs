@@ -92,7 +92,7 @@ fn scattered(all: &Clouds, widest: f64) -> Option<Network> {
     let middle = lengths.len().checked_sub(1)? / 2;
     let spacing =
         Some(*lengths.select_nth_unstable_by(middle, f64::total_cmp).1).filter(|&x| x <= widest)?;
-    let points = clouds.source_points(0..sites).as_chunks().0;
+    let points = clouds.sources().as_chunks().0;
     let quadrant = |sign: f64| staircases(points, sign, |a, b| edge(a, b, false));
     for found in map_tasks([1.0, -1.0], 1000 * sites as u64, quadrant) {
         edges.extend(found?);

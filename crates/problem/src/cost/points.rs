@@ -1,13 +1,10 @@
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::embedded::Embedded;
 use super::metric::{gated, specialised};
 use super::search::{Blocks, KdTree, Partners, Query, by_lanes, sort_along_curve};
 use crate::kernel::{LANES, vectorised};
-use crate::{DenseMatrix, Error, Metric, Result, Side};
-
-/// Larger coordinates could overflow when squared.
-const MAX_COORDINATE: f64 = 1e150;
+use crate::{Metric, Side};
 
 #[derive(Clone, Debug)]
 pub(super) struct Clouds {
@@ -28,15 +25,8 @@ pub(super) struct Clouds {
 }
 
 impl Clouds {
-    pub fn new(
-        source: &DenseMatrix,
-        target: &DenseMatrix,
-        metric: Metric,
-        scale: f64,
-    ) -> Result<Self> {
-        let Embedded { metric, dimension, points: [source, target] } =
-            embed(source, target, metric, scale)?;
-        Ok(Self::from_coordinates((metric, f64::INFINITY), dimension, source, &target))
+    pub fn new(Embedded { metric, dimension, points: [source, target] }: Embedded) -> Self {
+        Self::from_coordinates((metric, f64::INFINITY), dimension, source.into_owned(), &target)
     }
 
     fn from_coordinates(
@@ -142,8 +132,8 @@ impl Clouds {
         Self::from_coordinates((self.metric, self.gate), self.dimension, source, target)
     }
 
-    pub fn source_points(&self, rows: Range<usize>) -> &[f64] {
-        &self.source[rows.start * self.dimension..rows.end * self.dimension]
+    pub fn sources(&self) -> &[f64] {
+        &self.source
     }
 
     /// The costs from one source to the `block`-th [`LANES`] targets.
@@ -193,50 +183,4 @@ fn distances(metric: Metric, point: &[f64], blocks: &[[f64; LANES]], out: &mut [
     for (block, out) in blocks.chunks_exact(point.len()).zip(out) {
         *out = metric.to_lanes(point, block);
     }
-}
-
-/// Two clouds as the costs are computed from them, point after point.
-pub(super) struct Embedded {
-    pub metric: Metric,
-    pub dimension: usize,
-    pub points: [Vec<f64>; 2],
-}
-
-/// Checks the clouds, neither of which is empty.
-pub(super) fn embed(
-    source: &DenseMatrix,
-    target: &DenseMatrix,
-    metric: Metric,
-    scale: f64,
-) -> Result<Embedded> {
-    let (dimension, found) = (source.shape().1, target.shape().1);
-    if dimension == 0 {
-        let argument = "the dimension of the source points";
-        return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
-    }
-    if found != dimension {
-        let (argument, reason) = ("the dimension of the target points", "as the source points");
-        return Err(Error::Shape { argument, found, expected: dimension, reason });
-    }
-    metric.check_scale(scale)?;
-    let origin = Vec::from_iter((0..dimension).map(|axis| source.get(0, axis)));
-    let embed = |side: Side, cloud: &DenseMatrix| -> Result<Vec<f64>> {
-        let (mut all, mut x) = (Vec::with_capacity(cloud.shape().0 * dimension), origin.clone());
-        for point in 0..cloud.shape().0 {
-            for (axis, x) in x.iter_mut().enumerate() {
-                *x = cloud.get(point, axis);
-                if x.is_nan() || x.abs() > MAX_COORDINATE {
-                    return Err(Error::Coordinate { side, point, axis, value: *x });
-                }
-            }
-            metric.embed((side, point), &x, &origin, scale, &mut all)?;
-        }
-        Ok(all)
-    };
-    let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
-    Ok(Embedded {
-        metric: metric.embedded(dimension),
-        dimension: points[0].len() / source.shape().0,
-        points,
-    })
 }

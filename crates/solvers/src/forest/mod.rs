@@ -6,7 +6,7 @@
 //! | Phase | Is taken | Leads to |
 //! |---|---|---|
 //! | simplex, on the whole matrix | First, on a small balanced problem | the certificate; proximal if rounding leaves a gap |
-//! | network | First, under cityblock costs or on a line | simplex |
+//! | network | Under cityblock costs or on a line: first if rho is large, else in place of interior | simplex |
 //! | multiscale | Otherwise first, unless there is a warm start | interior if trees will be large, else proximal |
 //! | interior | On large problems | simplex; proximal if it fails; multiscale if a warm start is too far off |
 //! | proximal | On small problems, and on small trees | simplex |
@@ -62,6 +62,8 @@ struct Phases<'p> {
     instead: Option<Next>,
     /// The plan that those pivots had reached.
     abandoned: Option<Iterate>,
+    /// Whether a network, if the cost has one, is still to be preferred to interior steps on pairs.
+    may_route: bool,
 }
 
 /// Whether the points should come sorted, so that each run of them is compact.
@@ -106,7 +108,8 @@ fn take_phases(
     let (model, pricer) = (&Model::new(problem), pricer_of(problem.cost()));
     let level = Level { problem, model, pricer: &*pricer };
     let levels = levels(model, is_sorted, run.settings);
-    let mut phases = Phases { level, rule, levels, instead: None, abandoned: None };
+    let may_route = model.len() >= NETWORK_FROM && model.aspect() >= LOPSIDED_BELOW;
+    let mut phases = Phases { level, rule, levels, instead: None, abandoned: None, may_route };
     let mut next = phases.first(earlier, run.settings);
     loop {
         next = match next {
@@ -133,11 +136,15 @@ fn levels(model: &Model, is_sorted: bool, settings: &Settings) -> Levels {
 
 impl Phases<'_> {
     fn first(&mut self, earlier: Option<Iterate>, settings: &Settings) -> Next {
-        let (level, is_forced) = (self.level, settings.first_phase == Some(Phase::Network));
-        let may_pay = level.model.len() >= NETWORK_FROM && level.model.aspect() >= LOPSIDED_BELOW;
-        if let Some(network) =
-            (is_forced || may_pay).then(|| network::of(level, is_forced)).flatten()
-        {
+        let level = self.level;
+        let network = match settings.first_phase {
+            Some(Phase::Network) => network::of(level, 0.0),
+            _ if !self.may_route => None,
+            _ if self.levels == Levels::Proximal => network::of(level, LARGE_TREES_FROM),
+            // Pivots on a budget show whether the trees are large.
+            _ => network::of(level, LARGE_FINE_TREES_FROM),
+        };
+        if let Some(network) = network {
             return Next::Network(network);
         }
         let Some(earlier) = earlier else { return Next::Multiscale };
@@ -221,9 +228,15 @@ impl Phases<'_> {
 
     fn advance(&mut self, phase: Next, run: &mut Run) -> Result<Next> {
         let level = self.level;
+        if matches!(phase, Next::Interior(_) | Next::WarmInterior(_))
+            && std::mem::take(&mut self.may_route)
+            && let Some(network) = network::of(level, LARGE_TREES_FROM)
+        {
+            return Ok(Next::Network(network));
+        }
         Ok(match phase {
             Next::Network(network) => {
-                run.phase = Phase::Network;
+                (run.phase, self.may_route) = (Phase::Network, false);
                 match network::solve(level, &network, run) {
                     Routed::Forest(simplex) => Next::Simplex(simplex),
                     Routed::Failed => Next::Multiscale,

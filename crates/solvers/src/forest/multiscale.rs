@@ -9,7 +9,7 @@ use super::level::Level;
 use super::lift::lift;
 use super::model::{Model, can_underflow};
 use super::tuning::interior::COARSE_MU;
-use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START};
+use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START, MINOR_BELOW};
 use super::tuning::phases::{LARGE_FROM, LARGE_TREES_FROM};
 use super::{proximal, start};
 use crate::driver::Run;
@@ -74,13 +74,15 @@ fn from_coarser(
     };
     let all_columns = Vec::from_iter(0..m as u32);
     let strip = problem.select(&rows, &all_columns);
-    let v = c_transform(strip.cost(), Side::Target, &solved.potential[..rows.len()]);
+    let is_minor = if is_large { minor_nodes(&part, &solved) } else { vec![false; part.len()] };
+    let u = without(&solved.potential[..rows.len()], |i| is_minor[i]);
+    let v = c_transform(strip.cost(), Side::Target, &u);
     let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
     let v = v
         .into_iter()
         .map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
         .collect();
-    let mut potential = extend(level, v, floors);
+    let mut potential = extend(level, v, floors, &is_minor[rows.len()..]);
     // A point with no partner may as well have the highest potential of the others.
     for side in Side::BOTH.into_iter().filter(|_| is_gated) {
         let (own, sign) = (&mut potential[problem.nodes_on(side)], side.pick(1.0, -1.0));
@@ -164,9 +166,34 @@ fn floors(problem: &Problem, solved: &[f64], rows: usize) -> [f64; 2] {
     })
 }
 
+/// Whether each node is too light to matter to any of its partners. A distant outlier is, and it would
+/// pull the potentials of the finer points nearest to it far below those of their neighbours.
+fn minor_nodes(model: &Model, Coarse { potential, flows, .. }: &Coarse) -> Vec<bool> {
+    let pairs = flows.iter().map(|&(arc, flow)| (arc.tail as usize, arc.head as usize, flow));
+    let pairs = pairs.filter(|&(tail, head, _)| tail.max(head) < model.len());
+    let both_ways = pairs.flat_map(|(tail, head, flow)| [(tail, head, flow), (head, tail, flow)]);
+    let (mut largest, mut least) = (vec![0.0f64; model.len()], vec![f64::INFINITY; model.len()]);
+    both_ways.clone().for_each(|(k, _, flow)| largest[k] = largest[k].max(flow));
+    both_ways.for_each(|(k, partner, _)| least[k] = least[k].min(largest[partner]));
+    let is_minor =
+        |k: usize| least[k].is_finite() && model.mass(k, potential[k]) < MINOR_BELOW * least[k];
+    (0..model.len()).map(is_minor).collect()
+}
+
+/// The potentials with some put out of a c-transform's reach.
+fn without(potentials: &[f64], is_left_out: impl Fn(usize) -> bool) -> Vec<f64> {
+    let kept = |(k, &z): (usize, &f64)| if is_left_out(k) { f64::NEG_INFINITY } else { z };
+    potentials.iter().enumerate().map(kept).collect()
+}
+
 /// Signed potentials for all points, from the `v` that the coarse level's `u` allows. With `floors`,
-/// each is also kept in its range.
-fn extend(Level { model, pricer, .. }: Level, v: Vec<f64>, floors: Option<[f64; 2]>) -> Vec<f64> {
+/// each is also kept in its range. `is_minor` is by the coarse level's targets.
+fn extend(
+    Level { model, pricer, .. }: Level,
+    v: Vec<f64>,
+    floors: Option<[f64; 2]>,
+    is_minor: &[bool],
+) -> Vec<f64> {
     let in_range = |side: Side, mut own: Vec<f64>| {
         let ((first, sign), mut is_raised) = (side.pick((0, 1.0), (model.rows, -1.0)), false);
         if let Some(floor) = floors.map(|floors| side.pick(floors[0], floors[1])) {
@@ -181,7 +208,8 @@ fn extend(Level { model, pricer, .. }: Level, v: Vec<f64>, floors: Option<[f64; 
     let transform =
         |side: Side, partners: &[f64]| in_range(side, pricer.c_transform(side, partners, 0.0));
     let v = in_range(Side::Target, v).0;
-    let (u, is_raised) = transform(Side::Source, &v);
-    let v = if is_raised { transform(Side::Target, &u).0 } else { v };
+    let (has_minor, run) = (is_minor.contains(&true), model.run_length(Side::Target));
+    let (u, is_raised) = transform(Side::Source, &without(&v, |j| has_minor && is_minor[j / run]));
+    let v = if is_raised || has_minor { transform(Side::Target, &u).0 } else { v };
     u.into_iter().chain(v.into_iter().map(|v| -v)).collect()
 }

@@ -12,7 +12,6 @@ use super::model::Model;
 use super::multiscale::Coarse;
 use super::simplex::Simplex;
 use super::tuning::network::*;
-use super::tuning::phases::LARGE_TREES_FROM;
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
@@ -25,10 +24,9 @@ pub(super) enum Routed {
     Stopped(Coarse, Status),
 }
 
-/// There is none if trees will stay small, since pivots are faster then, unless it `is_forced`.
-pub(super) fn of(Level { problem, model, .. }: Level, is_forced: bool) -> Option<Network> {
-    let widest = if is_forced { f64::INFINITY } else { model.reach() / LARGE_TREES_FROM };
-    problem.cost().network(CELLS_PER_NODE * model.len(), widest)
+/// There is none unless the reach is at least this many of its `spacings`.
+pub(super) fn of(Level { problem, model, .. }: Level, spacings: f64) -> Option<Network> {
+    problem.cost().network(CELLS_PER_NODE * model.len(), model.reach() / spacings)
 }
 
 /// The network's sites become junctions, which are numbered after the problem's nodes.
@@ -49,10 +47,12 @@ pub(super) fn solve(
         });
     let local = network.edges.iter().filter(|edge| edge.is_local).flat_map(both_ways);
     let renewal = |potential: &[f64], mu: f64| {
-        let is_close =
-            |arc: &Arc| arc.reduced_cost(potential) < ADMITTED_SLACK * mu * network.spacing;
-        let edges = network.edges.iter().flat_map(both_ways);
-        edges.filter(is_close).chain(at_points.clone()).collect()
+        let close = |edge: &Edge| {
+            let slack = if edge.is_local { LOCAL_SLACK } else { ADMITTED_SLACK * mu };
+            let is_close = move |arc: &Arc| arc.reduced_cost(potential) < slack * network.spacing;
+            both_ways(edge).into_iter().filter(is_close)
+        };
+        network.edges.iter().flat_map(close).chain(at_points.clone()).collect()
     };
     let is_all_local = network.edges.iter().all(|edge| edge.is_local);
 
@@ -60,9 +60,10 @@ pub(super) fn solve(
     let mut interior =
         Interior::on_network(&extended, local.chain(at_points.clone()).collect(), network.spacing);
     let report = level.reporter_of_empty_plan();
+    let undecided = UNDECIDED_FLOW / (JUNCTION_LOAD * network.width as f64);
     let outcome = interior.solve(
         (!is_all_local).then(|| Box::new(renewal) as _),
-        FINAL_MU,
+        FINAL_MU.min(undecided * undecided),
         run,
         |interior, run| {
             report(interior.len() as u64, run);

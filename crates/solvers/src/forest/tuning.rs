@@ -62,6 +62,9 @@ pub(super) mod multiscale {
     /// In masses of its lighter end: a smaller flow is not lifted.
     pub const LEAST_LIFTED: f64 = 0.05;
 
+    /// In the largest flows of its partners: a lighter coarse node sets no finer node's potential.
+    pub const MINOR_BELOW: f64 = 0.05;
+
     /// In rho: how far below the coarse level's lowest potential a KL point may start.
     pub const DEEPEST_START: f64 = 0.5;
 }
@@ -71,14 +74,22 @@ pub(super) mod network {
     /// In spacings per `mu`: an arc with less slack becomes a candidate.
     pub const ADMITTED_SLACK: f64 = 1.0;
 
+    /// In spacings: the same for a local arc at any `mu`. These hold small trees in their places.
+    pub const LOCAL_SLACK: f64 = 0.5;
+
     /// In cells per source or target: the emptiest grid that is used.
     pub const CELLS_PER_NODE: usize = 2;
 
     /// In mean weights per cell of the longest axis: the unit of flow along an edge.
     pub const JUNCTION_LOAD: f64 = 0.1;
 
-    /// The `mu` at which few pivots are left.
+    /// The `mu` at which few pivots are left. It goes on down until a flow that could still go either
+    /// way is the second figure, in mean weights.
     pub const FINAL_MU: f64 = 1e-10;
+    pub const UNDECIDED_FLOW: f64 = 3e-4;
+
+    /// In flows, and in slacks: the most that may cross 0 in a step. Each is the mass of many points.
+    pub const MOST_CROSSING: usize = 200;
 }
 
 /// The first forest. Set on `mnist`, `gauss` and `plane`.
@@ -253,6 +264,10 @@ pub(super) mod interior {
 
     /// In mean masses: the pairs of a lighter node may always cross.
     pub const LEAST_BLOCKING: f64 = 0.03;
+
+    /// In its spacings, for each factor of e by which a node is lighter than that: how far it stands
+    /// back in the choice of candidates.
+    pub const LIGHT_HANDICAP: f64 = 10.0;
 
     /// A value keeps at least the first share of itself, and the second of its distance past 0.
     pub const LEAST_KEPT: f64 = 0.1;

@@ -7,7 +7,7 @@ use tamis_problem::kernel::map_tasks;
 
 use super::conjugate_gradients::{Preconditioned, improve};
 use super::elimination::Factor;
-use super::sparsify::drop_weak_edges;
+use super::sparsify::without_weak_edges;
 use super::{Edge, Partition};
 
 const MOST_STEPS: usize = 60;
@@ -29,20 +29,21 @@ struct Part {
 }
 
 impl<'a> ApproximateCholesky<'a> {
-    /// From each part's edges, in its local numbers, and the additive `excess`. Edges that make next
-    /// to no difference are left out of the system.
+    /// From each part's edges, in its local numbers, and the additive `excess`. Weak edges are
+    /// left out of the factor alone: the flows that they would misplace add up along long paths.
     pub fn new(partition: &'a Partition, edges: Vec<Vec<Edge>>, mut excess: Vec<f64>) -> Self {
         let work = WORK_PER_EDGE * edges.iter().map(Vec::len).sum::<usize>() as u64;
         let tasks = edges.into_iter().zip(partition.slices_mut(&mut excess)).zip(partition.owned());
-        let eliminated = map_tasks(tasks, 4 * work, |((mut edges, excess), &owned)| {
-            drop_weak_edges(excess.len(), &mut edges);
+        let eliminated = map_tasks(tasks, 4 * work, |((edges, excess), &owned)| {
             let mut part = Part { edges, excess: excess.to_vec(), factor: Factor::default() };
-            let left = part.factor.eliminate(owned, &part.edges, excess);
+            let strong = without_weak_edges(excess.len(), &part.edges);
+            let left = part.factor.eliminate(owned, strong, excess);
             (part, left)
         });
         let (parts, left): (_, Vec<_>) = eliminated.into_iter().unzip();
         let mut shared = Factor::default();
-        shared.eliminate(partition.shared(), &left.concat(), &mut partition.sum_shared(&excess));
+        let left = left.into_iter().flatten();
+        shared.eliminate(partition.shared(), left, &mut partition.sum_shared(&excess));
         Self { partition, parts, shared, work }
     }
 
@@ -119,8 +120,7 @@ mod tests {
                 ends: [k / 3, (k / 3 + rng.random_range(1..count.min(30))) % count],
                 weight: 10f64.powf(decades * rng.random::<f64>()),
             };
-            let mut edges = Vec::from_iter((0..3 * count).map(&mut edge));
-            drop_weak_edges(count as usize, &mut edges);
+            let edges = Vec::from_iter((0..3 * count).map(&mut edge));
             let known = Vec::from_iter((0..count).map(|_| rng.random::<f64>()));
             let energy = |x: &[f64]| {
                 let term =

@@ -13,7 +13,7 @@ use faer::{Conj, MatMut, Par, Side};
 use super::Edge;
 use super::conjugate_gradients::{Preconditioned, dot, improve};
 use super::elimination::Factor;
-use super::sparsify::drop_weak_edges;
+use super::sparsify::without_weak_edges;
 
 /// A core with more edges per node than this is not even ordered, unless it is small.
 const DENSE_DEGREE: usize = 8;
@@ -188,11 +188,11 @@ fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>, error_left
     let (mut x, enough) = (vec![0.0; b.len()], |first| error_left * error_left * first);
     let mut core = Core { edges, diagonal, factor: None };
     if !improve(&core, &mut x, b.clone(), DIAGONAL_STEPS, enough) {
-        let (mut strong, mut excess) = (edges.to_vec(), vec![0.0; b.len()]);
+        let mut excess = vec![0.0; b.len()];
         core.multiply(&vec![1.0; b.len()], &mut excess);
         excess.iter_mut().zip(diagonal).for_each(|(excess, d)| *excess = excess.max(SAFETY * d));
-        drop_weak_edges(b.len(), &mut strong);
-        core.factor.insert(Factor::default()).eliminate(b.len(), &strong, &mut excess);
+        let strong = without_weak_edges(b.len(), edges);
+        core.factor.insert(Factor::default()).eliminate(b.len(), strong, &mut excess);
         x.fill(0.0);
         improve(&core, &mut x, b, FACTORED_STEPS, enough);
     }

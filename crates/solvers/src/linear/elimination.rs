@@ -8,9 +8,6 @@ use super::Edge;
 
 const END: u32 = u32::MAX;
 
-/// A neighbour with less than this share of a node's weight is moved onto the heaviest one.
-const NEGLIGIBLE: f64 = 0.01;
-
 /// The factor of some nodes.
 #[derive(Default)]
 pub(super) struct Factor {
@@ -22,9 +19,13 @@ pub(super) struct Factor {
 impl Factor {
     /// Eliminates the first `count` nodes. Returns the edges between the others, numbered from 0,
     /// and adds to their `excess`.
-    pub fn eliminate(&mut self, count: usize, edges: &[Edge], excess: &mut [f64]) -> Vec<Edge> {
-        let mut graph = Graph::default();
-        graph.reset(excess.len(), edges);
+    pub fn eliminate(
+        &mut self,
+        count: usize,
+        edges: impl Iterator<Item = Edge>,
+        excess: &mut [f64],
+    ) -> Vec<Edge> {
+        let mut graph = Graph::new(excess.len(), edges);
         self.entries.clear();
         // Sweeps in index order keep to the cache, where a strict order by degree would not.
         let (mut left, mut most) = (Vec::from_iter(0..count as u32), 2);
@@ -70,7 +71,6 @@ impl Factor {
 }
 
 /// The graph that is left. Half `2 e + side` of edge `e` is in the list of the node at that side.
-#[derive(Default)]
 struct Graph {
     links: Vec<Link>,
     nodes: Vec<Node>,
@@ -103,18 +103,18 @@ struct Neighbour {
 }
 
 impl Graph {
-    fn reset(&mut self, count: usize, edges: &[Edge]) {
-        self.nodes.clear();
-        self.nodes.resize(count, Node { first: END, degree: 0, place: 0 });
-        self.links.clear();
-        self.links.extend((0u32..).zip(edges).map(|(at, &Edge { ends, weight })| {
+    fn new(count: usize, edges: impl Iterator<Item = Edge>) -> Self {
+        let mut nodes = vec![Node { first: END, degree: 0, place: 0 }; count];
+        let mut links = Vec::with_capacity(edges.size_hint().1.unwrap_or(0));
+        links.extend((0u32..).zip(edges).map(|(at, Edge { ends, weight })| {
             let next = [0, 1].map(|side| {
-                let node = &mut self.nodes[ends[side] as usize];
+                let node = &mut nodes[ends[side] as usize];
                 node.degree += 1;
                 std::mem::replace(&mut node.first, 2 * at + side as u32)
             });
             Link { ends, next, weight: weight.max(f64::MIN_POSITIVE) }
         }));
+        Self { links, nodes, neighbours: Vec::new(), random: 0 }
     }
 
     /// Leaves the inverse of the pivot in place of the node's excess.
@@ -128,28 +128,22 @@ impl Graph {
         excess[k as usize] = inverse;
         let Some(&heaviest) = neighbours.first() else { return };
 
-        let (mut heavier, mut kept) = (heaviest.weight, heaviest.weight);
+        let mut heavier = heaviest.weight;
         for at in 1..neighbours.len() {
             let Neighbour { node, half, weight } = neighbours[at];
             excess[node as usize] += weight * inverse * own;
-            let (partner, others) = if weight < NEGLIGIBLE * heaviest.weight {
-                kept += weight;
-                (heaviest.node, joined)
-            } else {
-                factor.push(Edge { ends: [k, node], weight: weight * inverse });
-                let partner = draw(&neighbours[..at], heavier, random);
-                heavier += weight;
-                (partner, heavier - weight)
-            };
+            factor.push(Edge { ends: [k, node], weight: weight * inverse });
+            let partner = draw(&neighbours[..at], heavier, random);
             // The edge keeps its place in the neighbour's list, and its other end moves.
             let (link, side) = (&mut links[half as usize / 2], half as usize % 2);
             let target = &mut nodes[partner as usize];
             (link.ends[side], link.next[side]) = (partner, target.first);
-            link.weight = (others * inverse * weight).max(f64::MIN_POSITIVE);
+            link.weight = (heavier * inverse * weight).max(f64::MIN_POSITIVE);
+            heavier += weight;
             (target.first, target.degree) = (half, target.degree + 1);
         }
         excess[heaviest.node as usize] += heaviest.weight * inverse * own;
-        factor.push(Edge { ends: [k, heaviest.node], weight: kept * inverse });
+        factor.push(Edge { ends: [k, heaviest.node], weight: heaviest.weight * inverse });
         links[heaviest.half as usize / 2].weight = 0.0;
         nodes[heaviest.node as usize].degree -= 1;
     }
@@ -189,4 +183,24 @@ fn draw(neighbours: &[Neighbour], total: f64, random: &mut u64) -> u32 {
         left > 0.0
     };
     neighbours[neighbours[..neighbours.len() - 1].iter().take_while(is_passed).count()].node
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_path_is_factorised_exactly() {
+        let count = 5000;
+        let edges = (1..count as u32).map(|k| Edge { ends: [k - 1, k], weight: 1.0 });
+        let (mut factor, mut excess, mut x) =
+            (Factor::default(), vec![0.0; count], vec![0.0; count]);
+        // The far end is held back by a weak edge, which makes each node's two neighbours unequal.
+        let edges = edges.chain([Edge { ends: [0, count as u32 - 1], weight: 1e-30 }]);
+        (excess[0], x[count - 1]) = (1.0, 1.0);
+        factor.eliminate(count, edges, &mut excess);
+        factor.forward(&mut x);
+        factor.backward(&mut x);
+        assert!(x.iter().zip(1..).all(|(x, k)| (x - f64::from(k)).abs() < 1e-6));
+    }
 }

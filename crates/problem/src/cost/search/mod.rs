@@ -106,6 +106,7 @@ mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
+    use crate::cost::embedded::Embedded;
     use crate::{DenseMatrix, Metric, Order};
 
     #[test]
@@ -139,7 +140,7 @@ mod tests {
                 }
                 DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
             });
-            let clouds = Clouds::new(
+            let clouds = Embedded::new(
                 &source,
                 &target,
                 metric,
@@ -147,7 +148,7 @@ mod tests {
             )
             .unwrap();
             let gate = if case % 5 == 0 { clouds.get(0, 0) } else { f64::INFINITY };
-            let clouds = clouds.with_gate(gate);
+            let clouds = Clouds::new(clouds).with_gate(gate);
             let finite = |cost: f64| if cost.is_finite() { cost } else { 0.0 };
             let cost = |side: Side, k: usize, partner: usize| {
                 let (row, column) = side.first(k, partner);

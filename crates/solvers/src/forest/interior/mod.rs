@@ -50,8 +50,12 @@ impl<'i> Interior<'i> {
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let arcs = nearest(pricer, &potential, FIRST_PER_LINE);
-        let scales = Scales::new(model, &arcs, &potential);
+        let mut arcs = nearest(pricer, &potential, FIRST_PER_LINE);
+        let mut scales = Scales::new(model, &arcs, &potential);
+        scales.weigh(model, &potential);
+        if let Some(handicapped) = scales.handicapped(model, &potential) {
+            arcs = nearest(pricer, &handicapped, FIRST_PER_LINE);
+        }
         let is_feasible = has_all_pairs(pricer) || !lifted.is_empty();
         let pairs = Pairs::bipartite(level);
         Self { model, is_feasible, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, lifted)
@@ -127,8 +131,9 @@ impl<'i> Interior<'i> {
                 self.pairs.weigh(&self.scales);
             }
             // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
+            // Late on the path, those within a spacing are only trees that settle.
             if moved > RUNAWAY_GROWTH * std::mem::replace(&mut last_moved, moved)
-                && !self.shows_forest()
+                && (moved > self.scales.median || !self.shows_forest())
             {
                 interval = 1;
             }
@@ -142,8 +147,7 @@ impl<'i> Interior<'i> {
             if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early) {
                 run.has_time()?;
                 let before = self.mu;
-                let missed =
-                    self.renew(&renewal(&self.potential, self.mu), back_offs < MOST_BACK_OFFS);
+                let missed = self.renew(renewal, back_offs < MOST_BACK_OFFS);
                 if self.mu > before {
                     (milestone, back_offs) = (self.mu, back_offs + 1);
                 }
@@ -242,10 +246,15 @@ impl<'i> Interior<'i> {
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn renew(&mut self, arcs: &[Arc], may_back_off: bool) -> usize {
-        if !self.is_network() {
-            self.correct_overshoots(arcs);
-        }
+    fn renew(&mut self, renewal: &Renewal, may_back_off: bool) -> usize {
+        let arcs = &if self.is_network() {
+            renewal(&self.potential, self.mu)
+        } else {
+            let handicapped = self.scales.handicapped(self.model, &self.potential);
+            let arcs = renewal(handicapped.as_ref().unwrap_or(&self.potential), self.mu);
+            self.correct_overshoots(&arcs);
+            arcs
+        };
         self.scales.weigh(self.model, &self.potential);
         // Steps are blocked if `mu` is far below what the violated pairs add to the gap.
         let violation = |&arc: &Arc| {

@@ -4,7 +4,7 @@
 use crate::forest::model::Model;
 use crate::forest::start::quantile;
 use crate::forest::tuning::interior::{
-    HIGH_QUANTILE, LARGEST_SPACING, LEAST_BLOCKING, PROHIBITIVE, SPACING_SPREAD,
+    HIGH_QUANTILE, LARGEST_SPACING, LEAST_BLOCKING, LIGHT_HANDICAP, PROHIBITIVE, SPACING_SPREAD,
 };
 use crate::forest::tuning::start::TIED_BELOW;
 use crate::graph::Arc;
@@ -84,6 +84,20 @@ impl Scales {
     /// Whether an arc moves too little to have a say in the length of a step.
     pub fn is_light(&self, arc: Arc) -> bool {
         self.of(arc).0 < LEAST_BLOCKING * self.mean_mass
+    }
+
+    /// The potentials at which to choose candidates, if any node is light. Hundreds of outliers may be
+    /// tight at one point, and must not crowd out the pairs that can carry its mass.
+    pub fn handicapped(&self, model: &Model, potential: &[f64]) -> Option<Vec<f64>> {
+        let light = LEAST_BLOCKING * self.mean_mass;
+        let lowered = |(k, &z): (usize, &f64)| match self.mass[k] < light {
+            true => {
+                z - model.sign(k) * LIGHT_HANDICAP * self.spacing[k] * (light / self.mass[k]).ln()
+            }
+            false => z,
+        };
+        let has_light = self.mass.iter().any(|&mass| mass < light);
+        has_light.then(|| potential.iter().enumerate().map(lowered).collect())
     }
 
     /// The units of an arc's flow and of its slack.

@@ -16,6 +16,7 @@ use super::pairs::Pair;
 use super::scales::Scales;
 use crate::forest::start::quantile;
 use crate::forest::tuning::interior::*;
+use crate::forest::tuning::network::MOST_CROSSING;
 use crate::linear::{ApproximateCholesky, Edge};
 
 /// The changes of a pair's flow and slack.
@@ -207,7 +208,8 @@ impl Interior<'_> {
     }
 
     fn may_cross(&self) -> usize {
-        (CROSSING * self.model.len() as f64) as usize
+        let most = if self.is_network() { MOST_CROSSING } else { usize::MAX };
+        most.min((CROSSING * self.model.len() as f64) as usize)
     }
 
     /// Returns whether `mu` is still in range.

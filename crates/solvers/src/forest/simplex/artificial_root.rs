@@ -142,7 +142,7 @@ impl ArtificialRoot {
             supplies,
             has_restarted: false,
         };
-        make_feasible(level, simplex);
+        root.radius = root.radius.max(make_feasible(level, simplex));
         root.prepare(simplex);
         let fit = root.fit(&simplex.forest, NONE);
         simplex.root = root.node;
@@ -323,7 +323,8 @@ fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
 }
 
 /// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
-fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) {
+/// Returns a radius that covers the violations that are left.
+fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) -> f64 {
     // Closer than this, the ties of whole regions would have to be looked through.
     let tolerance = if problem.cost().may_tie() {
         TIED_BELOW
@@ -339,11 +340,14 @@ fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) {
         partners.iter_mut().for_each(|z| *z = z.clamp(-bound, bound));
         let highest = pricer.c_transform(side, partners, tolerance);
         let own = potentials.side_mut(side).iter_mut();
-        own.zip(highest).for_each(|(z, highest)| *z = z.min(highest));
+        // Lowering a potential by the search's own error would break its ties, at a pivot for each.
+        let violated = own.zip(highest).filter(|(z, highest)| **z > highest + 2.0 * tolerance);
+        violated.for_each(|(z, highest)| *z = highest);
         if problem.is_balanced() {
             break;
         }
     }
     let signed = potentials.u.into_iter().chain(potentials.v.into_iter().map(|v| -v));
     potential.iter_mut().zip(signed).for_each(|(z, feasible)| *z = feasible);
+    2.0 * tolerance
 }

@@ -1,0 +1,76 @@
+//! Checks two clouds, and puts them in the coordinates from which their costs are computed.
+
+use std::borrow::Cow;
+
+use crate::matrix::Values;
+use crate::{DenseMatrix, Error, Metric, Order, Result, Side};
+
+/// Larger coordinates could overflow when squared.
+const MAX_COORDINATE: f64 = 1e150;
+
+#[derive(Clone)]
+pub(super) struct Embedded<'e> {
+    pub metric: Metric,
+    pub dimension: usize,
+    /// Point after point. They are the caller's own if those will do.
+    pub points: [Cow<'e, [f64]>; 2],
+}
+
+impl<'e> Embedded<'e> {
+    /// Neither cloud is empty.
+    pub fn new(
+        source: &'e DenseMatrix,
+        target: &'e DenseMatrix,
+        metric: Metric,
+        scale: f64,
+    ) -> Result<Self> {
+        let (dimension, found) = (source.shape().1, target.shape().1);
+        if dimension == 0 {
+            let argument = "the dimension of the source points";
+            return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
+        }
+        if found != dimension {
+            let (argument, reason) = ("the dimension of the target points", "as the source points");
+            return Err(Error::Shape { argument, found, expected: dimension, reason });
+        }
+        metric.check_scale(scale)?;
+        let origin = Vec::from_iter((0..dimension).map(|axis| source.get(0, axis)));
+        let embed = |side: Side, cloud: &'e DenseMatrix| -> Result<Cow<'e, [f64]>> {
+            let (given, mut moved) = (by_rows(cloud), Vec::new());
+            for (point, x) in given.chunks_exact(dimension).enumerate() {
+                check_point((side, point), x)?;
+                if metric.moves_points(dimension) {
+                    metric.embed((side, point), x, &origin, scale, &mut moved)?;
+                }
+            }
+            Ok(if moved.is_empty() { given } else { moved.into() })
+        };
+        let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
+        Ok(Self {
+            metric: metric.embedded(dimension),
+            dimension: points[0].len() / source.shape().0,
+            points,
+        })
+    }
+}
+
+fn by_rows<'c>(cloud: &'c DenseMatrix) -> Cow<'c, [f64]> {
+    match (&cloud.values, cloud.order()) {
+        (Values::F64(values), Order::RowMajor) => Cow::Borrowed(values),
+        (Values::F32(values), Order::RowMajor) => values.iter().map(|&x| f64::from(x)).collect(),
+        (_, Order::ColumnMajor) => {
+            let (count, dimension) = cloud.shape();
+            (0..count * dimension).map(|at| cloud.get(at / dimension, at % dimension)).collect()
+        }
+    }
+}
+
+fn check_point((side, point): (Side, usize), x: &[f64]) -> Result<()> {
+    let is_valid = |x: &f64| x.abs() <= MAX_COORDINATE;
+    // A pass that cannot stop early vectorises.
+    if x.iter().fold(true, |all, x| all & is_valid(x)) {
+        return Ok(());
+    }
+    let axis = x.iter().take_while(|x| is_valid(x)).count();
+    Err(Error::Coordinate { side, point, axis, value: x[axis] })
+}
