@@ -259,6 +259,44 @@ fn a_warm_start_after_a_small_change_needs_no_coarse_level() {
 }
 
 #[test]
+fn a_warm_start_from_another_rho_under_tv_gives_way_to_the_coarse_levels() {
+    let at = |rho: f64| square(POINTS).relaxed(Divergence::Tv, [rho; 2]);
+    let (instance, settings) = (at(0.05), Settings::default());
+    for earlier in [0.04, 0.06].map(|rho| solved(&at(rho))) {
+        let mut phases = Impatient(Vec::new());
+        let solver = Solver::new(&settings).warm_start(&earlier).observer(&mut phases);
+        solver.solve(&instance.problem().unwrap()).unwrap();
+        assert_eq!(phases.0[0].phase, Phase::Multiscale);
+    }
+}
+
+/// Hundreds of outliers with next to no mass are nearest to each corner. On the circle, the potentials
+/// of dropped points may run far past the pairs that are not candidates.
+#[test]
+fn outliers_and_loose_potentials_add_few_interior_steps() {
+    let steps = |name: &str, divergence: Divergence, rho: f64| {
+        let instance = shape(name, 20_000, 0, Path::new("")).unwrap().relaxed(divergence, [rho; 2]);
+        let (mut counter, settings) = (InteriorSteps(0), Settings::default());
+        let solver = Solver::new(&settings).observer(&mut counter);
+        assert_eq!(solver.solve(&instance.problem().unwrap()).unwrap().status, Status::Optimal);
+        counter.0
+    };
+    assert!((1..28).contains(&steps("outliers", Divergence::Kl, 5.0)));
+    assert!((1..45).contains(&steps("circle", Divergence::Tv, 0.05)));
+}
+
+struct InteriorSteps(usize);
+
+impl Observer for InteriorSteps {
+    fn report_interval(&self) -> Duration {
+        Duration::ZERO
+    }
+    fn report(&mut self, progress: &Progress) {
+        self.0 += usize::from(progress.phase == Phase::Interior);
+    }
+}
+
+#[test]
 fn a_matrix_is_sorted_and_passes_on_its_plan() {
     let instance = shape("line", 1500, 1, Path::new("")).unwrap().written_out();
     let settings = Settings::builder().first_phase(Phase::Interior).build().unwrap();

@@ -166,13 +166,6 @@ fn time(
     let (solver, started) = (Solver::new(settings), Instant::now());
     let solution =
         earlier.into_iter().fold(solver, Solver::warm_start).solve(&instance.problem()?)?;
-    if std::env::var("NOAUDIT").is_ok() {
-        return Ok(format!(
-            "{:.2}{}",
-            started.elapsed().as_secs_f64(),
-            if solution.status == Status::Optimal { "" } else { "!!" }
-        ));
-    } //DBG
     let (seconds, audit) = (started.elapsed().as_secs_f64(), instance.audit(&solution)?);
     if solution.status == Status::TimeLimit {
         return Ok(format!("over {seconds:.1}, at a gap of {:.0e}", audit.relative_gap()));

@@ -152,7 +152,10 @@ impl Phases<'_> {
         if self.levels == Levels::Proximal {
             return Next::Proximal(simplex);
         }
-        let interior = Next::WarmInterior(start::with_flows(level, &simplex, &earlier.plan));
+        let interior = match start::have_bounds_moved(level, &simplex, &earlier) {
+            true => Next::Multiscale,
+            false => Next::WarmInterior(start::with_flows(level, &simplex, &earlier.plan)),
+        };
         if self.will_trees_be_large(&simplex) {
             return interior;
         }

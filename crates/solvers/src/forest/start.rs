@@ -1,12 +1,13 @@
 //! A first forest: each node on its best pair, at the best potentials at hand.
 
-use tamis_problem::Plan;
 use tamis_problem::kernel::lesser;
+use tamis_problem::{Plan, Side};
 
 use super::interior::Earlier;
 use super::level::Level;
 use super::simplex::Simplex;
 use super::tuning::start::*;
+use super::tuning::warm::COARSE_SLACK;
 use crate::driver::Iterate;
 use crate::graph::{Arc, Forest};
 use crate::working_set::pricing::{PER_LINE, nearest};
@@ -53,6 +54,24 @@ pub(crate) fn with_flows(level: Level, warm: &Simplex, plan: &Plan) -> Earlier {
         arcs: warm.candidates.arcs.clone(),
         flows: flows_of(level, plan).filter(|(arc, _)| arc.cost.is_finite()).collect(),
     }
+}
+
+/// Under TV a point that drops mass has its potential at rho. If rho is now many spacings from there,
+/// the edge of what is matched has far to go, and coarse levels find it sooner.
+pub(crate) fn have_bounds_moved(
+    Level { problem, .. }: Level,
+    warm: &Simplex,
+    earlier: &Iterate,
+) -> bool {
+    let (mut distance, mut count) = (0.0, 0.0);
+    for side in Side::BOTH.into_iter().filter(|&side| problem.marginal(side).bound().is_finite()) {
+        let (marginal, matched) = (problem.marginal(side), earlier.plan.marginal(side));
+        let points = marginal.weights().iter().zip(matched).zip(earlier.potentials.side(side));
+        for (_, z) in points.filter(|((weight, mass), _)| *mass < 0.5 * *weight) {
+            (distance, count) = (distance + (marginal.bound() - z).abs(), count + 1.0);
+        }
+    }
+    distance > COARSE_SLACK.0 * spacing(warm) * count
 }
 
 /// The entries of an earlier `plan`, at this problem's costs.

@@ -259,8 +259,10 @@ pub(super) mod interior {
     /// In full steps: a shorter one is blocked.
     pub const BLOCKED: f64 = 0.01;
 
-    /// In flows, and in slacks, per node: how many may cross 0 in a step.
+    /// In flows, and in slacks, per node: how many may cross 0 in a step. That falls with `mu`, to the
+    /// second figure in all.
     pub const CROSSING: f64 = 0.01;
+    pub const FEW_CROSSING: f64 = 10.0;
 
     /// In mean masses: the pairs of a lighter node may always cross.
     pub const LEAST_BLOCKING: f64 = 0.03;

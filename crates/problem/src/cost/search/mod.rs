@@ -147,8 +147,9 @@ mod tests {
                 if metric == Metric::Wfr { 0.4 * scale } else { 1.0 },
             )
             .unwrap();
+            let clouds = Clouds::new(clouds);
             let gate = if case % 5 == 0 { clouds.get(0, 0) } else { f64::INFINITY };
-            let clouds = Clouds::new(clouds).with_gate(gate);
+            let clouds = clouds.with_gate(gate);
             let finite = |cost: f64| if cost.is_finite() { cost } else { 0.0 };
             let cost = |side: Side, k: usize, partner: usize| {
                 let (row, column) = side.first(k, partner);

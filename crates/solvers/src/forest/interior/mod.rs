@@ -130,11 +130,16 @@ impl<'i> Interior<'i> {
                 self.scales.weigh(self.model, &self.potential);
                 self.pairs.weigh(&self.scales);
             }
+            // From here on, pivots find a missed pair sooner than going back up the path would.
+            let is_late = renewal.is_some() && !self.is_network() && self.mu < FINAL_MU;
             // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
             // Late on the path, those within a spacing are only trees that settle.
             if moved > RUNAWAY_GROWTH * std::mem::replace(&mut last_moved, moved)
                 && (moved > self.scales.median || !self.shows_forest())
             {
+                if is_late {
+                    break;
+                }
                 interval = 1;
             }
             (milestone, patience) = match self.mu < 0.5 * milestone {
@@ -144,7 +149,8 @@ impl<'i> Interior<'i> {
             unpriced += 1;
             // Until then, a network's potentials say little about which edges will matter.
             let is_early = self.is_network() && self.mu > FIRST_MU;
-            if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early) {
+            if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early && !is_late)
+            {
                 run.has_time()?;
                 let before = self.mu;
                 let missed = self.renew(renewal, back_offs < MOST_BACK_OFFS);

@@ -207,9 +207,12 @@ impl Interior<'_> {
         }
     }
 
+    /// No more than the pairs that could still go either way. Each leaves an error in the marginals, and
+    /// `mu` must not reach its goal before those are gone.
     fn may_cross(&self) -> usize {
         let most = if self.is_network() { MOST_CROSSING } else { usize::MAX };
-        most.min((CROSSING * self.model.len() as f64) as usize)
+        let (nodes, undecided) = (self.model.len() as f64, (self.mu / self.model.aspect()).sqrt());
+        most.min((CROSSING * nodes).min(FEW_CROSSING.max(undecided * nodes)) as usize)
     }
 
     /// Returns whether `mu` is still in range.
