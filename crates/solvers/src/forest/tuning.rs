@@ -89,7 +89,7 @@ pub(super) mod network {
     pub const UNDECIDED_FLOW: f64 = 3e-4;
 
     /// In flows, and in slacks: the most that may cross 0 in a step. Each is the mass of many points.
-    pub const MOST_CROSSING: usize = 200;
+    pub const MOST_CROSSING: f64 = 200.0;
 }
 
 /// The first forest. Set on `mnist`, `gauss` and `plane`.
@@ -259,8 +259,8 @@ pub(super) mod interior {
     /// In full steps: a shorter one is blocked.
     pub const BLOCKED: f64 = 0.01;
 
-    /// In flows, and in slacks, per node: how many may cross 0 in a step. That falls with `mu`, to the
-    /// second figure in all.
+    /// In flows, and in slacks, per node: how many may cross 0 in a step. In a linear program that falls
+    /// with `mu`, to the second figure in all.
     pub const CROSSING: f64 = 0.01;
     pub const FEW_CROSSING: f64 = 10.0;
 

@@ -207,12 +207,17 @@ impl Interior<'_> {
         }
     }
 
-    /// No more than the pairs that could still go either way. Each leaves an error in the marginals, and
-    /// `mu` must not reach its goal before those are gone.
+    /// Each crossing leaves an error in the marginals, which must be gone when `mu` reaches its goal. So a
+    /// linear program allows no more than are undecided. Smooth marginals move flows to the very end.
     fn may_cross(&self) -> usize {
-        let most = if self.is_network() { MOST_CROSSING } else { usize::MAX };
         let (nodes, undecided) = (self.model.len() as f64, (self.mu / self.model.aspect()).sqrt());
-        most.min((CROSSING * nodes).min(FEW_CROSSING.max(undecided * nodes)) as usize)
+        let most = match (self.model.is_smooth(), self.is_network()) {
+            (true, false) => f64::INFINITY,
+            (true, true) => MOST_CROSSING,
+            (false, false) => FEW_CROSSING.max(undecided * nodes),
+            (false, true) => (undecided * nodes).clamp(FEW_CROSSING, MOST_CROSSING),
+        };
+        most.min(CROSSING * nodes) as usize
     }
 
     /// Returns whether `mu` is still in range.
