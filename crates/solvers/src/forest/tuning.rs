@@ -259,8 +259,8 @@ pub(super) mod interior {
     /// In full steps: a shorter one is blocked.
     pub const BLOCKED: f64 = 0.01;
 
-    /// In flows, and in slacks, per node: how many may cross 0 in a step. In a linear program that falls
-    /// with `mu`, to the second figure in all.
+    /// In flows, and in slacks, per node: how many may cross 0 in a step. On a network or in a linear program
+    /// that falls with `mu`, to the second figure in all.
     pub const CROSSING: f64 = 0.01;
     pub const FEW_CROSSING: f64 = 10.0;
 

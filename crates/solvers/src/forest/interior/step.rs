@@ -207,15 +207,14 @@ impl Interior<'_> {
         }
     }
 
-    /// Each crossing leaves an error in the marginals, which must be gone when `mu` reaches its goal. So a
-    /// linear program allows no more than are undecided. Smooth marginals move flows to the very end.
+    /// Each crossing leaves an error in the marginals, which must be gone when `mu` reaches its goal. So
+    /// no more cross than are undecided, except for pairs under smooth marginals, which move to the end.
     fn may_cross(&self) -> usize {
         let (nodes, undecided) = (self.model.len() as f64, (self.mu / self.model.aspect()).sqrt());
-        let most = match (self.model.is_smooth(), self.is_network()) {
-            (true, false) => f64::INFINITY,
-            (true, true) => MOST_CROSSING,
-            (false, false) => FEW_CROSSING.max(undecided * nodes),
-            (false, true) => (undecided * nodes).clamp(FEW_CROSSING, MOST_CROSSING),
+        let most = match FEW_CROSSING.max(undecided * nodes) {
+            most if self.is_network() => most.min(MOST_CROSSING),
+            _ if self.model.is_smooth() => f64::INFINITY,
+            most => most,
         };
         most.min(CROSSING * nodes) as usize
     }
