@@ -60,6 +60,19 @@ def test_sparse_matrices_in_and_out(form):
     assert np.allclose(plan[rows.astype(int), columns.astype(int)], masses)
 
 
+@pytest.mark.parametrize("form", ["dia", "bsr"])
+def test_sparse_formats_whose_zeros_may_be_padding_are_refused(form):
+    listed = sparse.coo_array(([0.0, 3, 0, 4], ([0, 0, 1, 1], [0, 1, 1, 2])))
+    sparse.save_npz("c.npz", listed.asformat(form))
+    finished = run("--cost c.npz")
+    assert finished.returncode == 2
+    assert "may be padding" in finished.stderr
+
+    sparse.save_npz("c.npz", listed)
+    np.save("c.npy", [[0, 3, np.inf], [np.inf, 0, 4]])
+    same("--cost c.npy", "--cost c.npz")
+
+
 @pytest.mark.parametrize(
     ("name", "mode"),
     [("p.png", mode) for mode in ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")]

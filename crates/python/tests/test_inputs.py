@@ -52,7 +52,45 @@ def test_the_padding_of_diagonals_and_blocks_is_no_pair():
     listed = sparse.csr_array([[1.0, 0, 3, 0], [0, 0, 0, 4]])
     expected = tamis.solve(listed, unbalanced=2).value
     for padded in (listed.todia(), listed.tobsr(blocksize=(2, 2))):
-        assert tamis.solve(padded, unbalanced=2).value == expected
+        with pytest.warns(tamis.InputWarning, match="padding.*COO or CSR") as caught:
+            assert tamis.solve(padded, unbalanced=2).value == expected
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+# The nines lie outside the matrix.
+BAND = sparse.dia_array(([[0, 0, 9], [9, 3, 4]], [0, 1]), shape=(2, 3))
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        BAND,
+        sparse.dia_matrix(BAND),
+        sparse.coo_array(([0, 3, 0, 4], ([0, 0, 1, 1], [0, 1, 1, 2]))).tobsr((1, 1)),
+    ],
+)
+def test_a_diagonal_or_a_block_of_only_zeros_holds_costs(costs):
+    dense = [[0, 3, np.inf], [np.inf, 0, 4]]
+    for value in (
+        lambda M: tamis.solve(M, unbalanced=2).value,
+        lambda M: tamis.solve_batch([M], unbalanced=2)[0].value,
+        lambda M: tamis.regularization_path(M).at(2).value,
+    ):
+        assert value(costs) == pytest.approx(value(dense))
+
+
+def test_a_block_of_zeros_is_kept_beside_a_padded_one():
+    blocks = sparse.bsr_array(([[[0, 0]], [[0, 5]]], [0, 1], [0, 1, 2]), shape=(2, 4))
+    dense = [[0, 0, np.inf, np.inf], [np.inf, np.inf, np.inf, 5]]
+    with pytest.warns(tamis.InputWarning, match="in a block"):
+        value = tamis.solve(blocks, unbalanced=2).value
+    assert value == pytest.approx(tamis.solve(dense, unbalanced=2).value)
+    assert blocks.nnz == 4
+
+
+def test_the_zeros_of_a_starting_plan_are_not_in_doubt():
+    plan = sparse.bsr_array(tamis.solve(M).plan, blocksize=(2, 3))
+    assert tamis.solve(M, plan_init=plan).value == pytest.approx(tamis.solve(M).value)
 
 
 @pytest.mark.parametrize("empty", [[], (), np.array([])])

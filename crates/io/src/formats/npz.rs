@@ -13,6 +13,11 @@ use crate::{Cause, Matrix, Table, limits, unpack};
 
 pub(crate) const MAGIC: &[u8] = b"PK\x03\x04";
 
+/// SciPy's conversions decide what the zeros mean without saying so, and in opposite ways.
+const ZEROS_MAY_BE_PADDING: &str = "its zeros may be padding, so save the allowed pairs as a COO \
+    or CSR matrix, where a stored 0 is a cost of 0; `.tocsr()` drops every zero of a DIA matrix, \
+    and keeps every zero of a BSR matrix";
+
 struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
     /// The bytes that its members may still unpack to.
@@ -110,7 +115,11 @@ impl Archive<'_> {
         limits::check_solvable((rows + columns) as u64)?;
         if !matches!(&*format, "csr" | "csc" | "coo") {
             let what = format!("the sparse format `{}`", excerpt(&format));
-            return Err(Cause::Unsupported { what, advice: "save it after `.tocsr()`" }.into());
+            let advice = match &*format {
+                "dia" | "bsr" => ZEROS_MAY_BE_PADDING,
+                _ => "save it after `.tocsr()`",
+            };
+            return Err(Cause::Unsupported { what, advice }.into());
         }
         let values = self.numbers("data")?;
         limits::check_memory(48 * values.len() as u64)?;

@@ -6,7 +6,7 @@
 
 from ._barycenter import Barycenter, barycenter_sample
 from ._batch import solve_batch
-from ._errors import TooLargeError
+from ._errors import InputWarning, TooLargeError
 from ._gromov import GromovResult, solve_gromov, solve_gromov_sample
 from ._native import __version__
 from ._pairwise import pairwise
@@ -20,6 +20,7 @@ __all__ = [
     "Barycenter",
     "Curve",
     "GromovResult",
+    "InputWarning",
     "NotOptimalWarning",
     "Path",
     "Result",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ._errors import warn
 from ._labels import Labels, check_order, column_order, labels_of, latitude_first
 from ._options import number
 
@@ -106,15 +107,45 @@ def as_cloud(value: Any, name: str) -> Floats:
 
 
 def as_entries(matrix: Any, name: str) -> Entries:
-    """Keeps the stored zeros, which are costs of 0, unless they may be padding."""
     listed = matrix.tocoo()
-    if matrix.format in ("dia", "bsr"):
-        listed = listed.copy()
-        listed.eliminate_zeros()
     if listed.ndim != 2:
         raise ValueError(f"{name} must be 2-D, not of shape {listed.shape}")
     rows, columns = listed.row.astype(np.uintp), listed.col.astype(np.uintp)
     return listed.shape, rows, columns, as_array(listed.data, name, 1)
+
+
+def _cost_entries(M: Any) -> Entries:
+    """A stored 0 is a cost of 0, unless it may be padding.
+
+    DIA and BSR store whole diagonals and blocks, and SciPy fills them up with zeros. It has
+    no reason to store one that is all padding, so the zeros of such a group are costs.
+    """
+    if M.format == "dia":
+        # SciPy's own `tocoo` drops every zero of a DIA matrix.
+        groups, columns = np.indices(M.data.shape)
+        rows = columns - M.offsets[groups]
+        inside = (rows >= 0) & (rows < M.shape[0]) & (columns < M.shape[1])
+        groups, rows, columns, costs = (
+            x[inside] for x in (groups, rows, columns, M.data)
+        )
+    elif M.format == "bsr":
+        listed = M.tocoo()
+        rows, columns, costs = listed.row, listed.col, listed.data
+        groups = np.arange(len(costs)) // (M.blocksize[0] * M.blocksize[1])
+    else:
+        return as_entries(M, "M")
+    kept = (costs != 0) | ~np.isin(groups, groups[costs != 0])
+    if not kept.all():
+        group = "diagonal" if M.format == "dia" else "block"
+        warn(
+            f"M has zeros beside other costs in a {group}; they are taken for padding, so"
+            " their pairs are forbidden. To be explicit, list the allowed pairs in a COO or"
+            " CSR matrix, where a stored 0 is a cost of 0, or forbid pairs with inf in a"
+            " dense one"
+        )
+    return as_entries(
+        sparse.coo_array((costs[kept], (rows[kept], columns[kept])), M.shape), "M"
+    )
 
 
 def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
@@ -123,7 +154,7 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
     )
     if has_no_labels and max_cost is None and is_ready(M, 2):
         return Sets(as_weights(a, "a", len(M)), as_weights(b, "b", M.shape[1]), M)
-    entries = as_entries(M, "M") if sparse.issparse(M) else None
+    entries = _cost_entries(M) if sparse.issparse(M) else None
     matrix = None if entries else as_array(M, "M", 2)
     n, m = M.shape if matrix is None else matrix.shape
     sets = _weighted(a, b, (n, m), (labels_of(M, 0), labels_of(M, 1)), max_cost)

@@ -93,6 +93,7 @@ def solve(
 
     Warns:
         NotOptimalWarning: If the status is not "optimal".
+        InputWarning: If zeros of a DIA or BSR matrix are taken for padding.
     """
     sets = matrix_sets(M, a, b, max_cost)
     objective = _options.objective(
