@@ -100,6 +100,10 @@ pub fn run(arguments: &GromovArgs) -> Result<bool, Failure> {
             &mut summary,
         )?)?);
     }
+    input.warn_of_unused_flags(linear.is_some(), &mut summary);
+    if arguments.seed != 0 && arguments.restarts == 0 {
+        summary.warn("--seed has no effect without --restarts".to_owned());
+    }
     let [a, b] = numbers.weights;
     problem = a.into_iter().fold(problem, GromovProblem::source_weights);
     problem = b.into_iter().fold(problem, GromovProblem::target_weights);

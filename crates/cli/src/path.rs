@@ -116,6 +116,10 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
         },
         None => trace(arguments)?,
     };
+    arguments.input.warn_of_unused_flags(false, &mut summary);
+    if arguments.from.is_some() && arguments.time_limit.is_some() {
+        summary.warn("--time-limit has no effect with --from, which traces nothing".to_owned());
+    }
     let mut staged = Vec::new();
     if let Some(file) = &out {
         staged.push(file.stage(|out| out.write_all(&path.to_bytes()))?);

@@ -11,9 +11,12 @@ use tamis::{
 
 use crate::input::{InputArgs, Inputs};
 use crate::outputs::Outputs;
+use crate::report::Summary;
 use crate::values::{self, one_of};
 use crate::watch::Watch;
 use crate::{Failure, console, report};
+
+const DEFAULT_BUDGET: f64 = 0.5;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -61,7 +64,7 @@ pub struct SolveArgs {
     gem_schedule: GemSchedule,
 
     /// The share of each side that screenkhorn solves for
-    #[arg(long, value_name = "X", default_value = "0.5")]
+    #[arg(long, value_name = "X", default_value_t = DEFAULT_BUDGET)]
     budget: f64,
 
     /// The gap that counts as optimal, relative to the value
@@ -112,6 +115,18 @@ impl SolveArgs {
         }
         builder.build()
     }
+
+    /// Warns of the flags of a method that was not chosen. A default may be spelt out harmlessly.
+    fn warn_of_other_methods(&self, summary: &mut Summary) {
+        if self.budget != DEFAULT_BUDGET && self.method != Method::Screenkhorn {
+            summary.warn("--budget has no effect without --method screenkhorn".to_owned());
+        }
+        if self.gem_schedule != GemSchedule::default()
+            && !matches!(self.method, Method::Gem | Method::GemOt)
+        {
+            summary.warn("--gem-schedule has no effect without --method gem or gem-ot".to_owned());
+        }
+    }
 }
 
 pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
@@ -128,6 +143,8 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
         }
         None => arguments.reference.as_ref().map(|_| Reference::Weights),
     };
+    arguments.warn_of_other_methods(&mut summary);
+    input.warn_of_unused_flags(matrix.is_some(), &mut summary);
 
     let started = Instant::now();
     let mut watch = Watch::start(arguments.tol, trace.is_some());
@@ -139,11 +156,13 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
                 arguments.reg.unwrap_or(0.0),
             )
         })
-        .map(|builder| rho.iter().fold(builder, |builder, rho| builder.rho_per_side(rho.0, rho.1)))
-        .and_then(|builder| {
-            mass.iter().copied().fold(builder, ProblemBuilder::mass).penalty(*penalty).build()
+        .map(|builder| {
+            rho.iter()
+                .fold(builder, |builder, rho| builder.penalty(*penalty).rho_per_side(rho.0, rho.1))
         })
+        .and_then(|builder| mass.iter().copied().fold(builder, ProblemBuilder::mass).build())
         .map_err(|error| input.blame(error))?;
+    problem.ignored_settings().iter().for_each(|&setting| summary.warn(setting.to_owned()));
     let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
     let elapsed = started.elapsed();
     let checks = watch.into_checks();

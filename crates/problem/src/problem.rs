@@ -16,6 +16,7 @@ pub struct Problem<'a> {
     regulariser: Option<(Regulariser, f64)>,
     concave: Option<Concave>,
     mass: Option<f64>,
+    ignored: Vec<&'static str>,
 }
 
 impl<'a> Problem<'a> {
@@ -25,7 +26,7 @@ impl<'a> Problem<'a> {
             cost,
             source: None,
             target: None,
-            penalty: Penalty::default(),
+            penalty: None,
             rho: None,
             regulariser: None,
             reference: None,
@@ -63,6 +64,12 @@ impl<'a> Problem<'a> {
     /// The total mass, if that is fixed. The penalty then reads as TV, with a rho of 0.
     pub fn mass(&self) -> Option<f64> {
         self.mass
+    }
+
+    /// One sentence for each setting that the builder was given and that has no effect, which a
+    /// program should show as a warning. The wording may change.
+    pub fn ignored_settings(&self) -> &[&'static str] {
+        &self.ignored
     }
 
     /// The logs of one side's factor in the entropic reference `Q = p q^T`.
@@ -138,12 +145,13 @@ impl<'a> Problem<'a> {
     pub fn to_builder(&self) -> ProblemBuilder<'_> {
         let shifted = self.cost.shifted().filter(|_| self.regulariser.is_some());
         let cost = shifted.map_or(&self.cost, |shifted| &shifted.cost);
-        let builder = Problem::builder(cost.view()).penalty(self.penalty);
+        let builder = Problem::builder(cost.view());
         let reference = shifted.map(|shifted| shifted.measure.view());
         let builder =
             builder.source_weights(self.source.weights()).target_weights(self.target.weights());
         let rho = self.mass.is_none().then_some((self.source.rho(), self.target.rho()));
         ProblemBuilder {
+            penalty: rho.map(|_| self.penalty),
             regulariser: self.regulariser,
             reference,
             concave: self.concave,
@@ -212,6 +220,7 @@ impl<'a> Problem<'a> {
             regulariser: self.regulariser,
             concave: self.concave,
             mass: self.mass,
+            ignored: self.ignored.clone(),
         }
     }
 }
@@ -223,7 +232,7 @@ pub struct ProblemBuilder<'a> {
     cost: Cost<'a>,
     source: Option<Vec<f64>>,
     target: Option<Vec<f64>>,
-    penalty: Penalty,
+    penalty: Option<Penalty>,
     rho: Option<(f64, f64)>,
     regulariser: Option<(Regulariser, f64)>,
     /// A product stands for that of the weights, which may yet change.
@@ -246,9 +255,10 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
-    /// The divergence between each marginal and its weights.
+    /// The divergence between each marginal and its weights. With a [`mass`](Self::mass) it has no
+    /// effect, and [`Problem::ignored_settings`] says so.
     pub fn penalty(mut self, penalty: Penalty) -> Self {
-        self.penalty = penalty;
+        self.penalty = Some(penalty);
         self
     }
 
@@ -277,6 +287,7 @@ impl<'a> ProblemBuilder<'a> {
 
     /// The measure that the regulariser pulls towards. By default it is 0 under
     /// [`Regulariser::L2`] and `a b^T` under [`Regulariser::Kl`]; [`Regulariser::Entropy`] takes none.
+    /// With no regulariser it has no effect, and [`Problem::ignored_settings`] says so.
     pub fn reference(mut self, reference: Reference<'a>) -> Self {
         self.reference = Some(match reference {
             Reference::Weights => Measure::product(Default::default()),
@@ -307,8 +318,15 @@ impl<'a> ProblemBuilder<'a> {
             });
         }
         concave.map(|concave| concave.check(cost.lower_bound())).transpose()?;
+        let mut ignored = Vec::new();
+        if penalty.is_some() && mass.is_some() {
+            ignored.push("the penalty has no effect, since the mass is fixed");
+        }
+        if reference.is_some() && regulariser.is_none() {
+            ignored.push("the reference has no effect without a regulariser whose reg is above 0");
+        }
         let (penalty, rho) = match (rho, mass) {
-            (Some(rho), None) => (penalty, rho),
+            (Some(rho), None) => (penalty.unwrap_or_default(), rho),
             (None, Some(_)) => (Penalty::Tv, (1.0, 1.0)),
             (None, None) => return Err(Error::Missing { argument: "rho" }),
             (Some(_), Some(_)) => {
@@ -348,7 +366,8 @@ impl<'a> ProblemBuilder<'a> {
         let mass = mass
             .map(|mass| feasibility::fit_mass(mass, source.total().min(target.total())))
             .transpose()?;
-        let mut problem = Problem { cost, source, target, penalty, regulariser, concave, mass };
+        let mut problem =
+            Problem { cost, source, target, penalty, regulariser, concave, mass, ignored };
         feasibility::check_bounded(&problem)?;
         feasibility::check_reachable(&problem)?;
         if problem.is_balanced() {

@@ -138,7 +138,7 @@ def test_a_contiguous_cost_is_not_copied(rng, dtype, order):
         ({"unbalanced": 0}, ValueError, "unbalanced: source rho"),
         ({"unbalanced": "1"}, TypeError, "unbalanced must"),
         ({"unbalanced": (1, 2, 3)}, ValueError, "unbalanced must"),
-        ({"unbalanced_type": "L3"}, ValueError, "unbalanced_type"),
+        ({"unbalanced": 1, "unbalanced_type": "L3"}, ValueError, "unbalanced_type"),
         ({"reg": -1}, ValueError, "reg is -1"),
         ({"reg_type": None}, TypeError, "reg_type"),
         ({"method": "fista"}, ValueError, "those that do are auto, forest"),

@@ -4,7 +4,7 @@ use clap::Args;
 use tamis_io::Selection;
 
 use super::Role;
-use super::scoped::{Scoped, value_for};
+use super::scoped::{Scoped, is_unused, value_for};
 
 #[derive(Args)]
 #[command(next_help_heading = "Columns, by name or from 1 (INPUT is a flag such as `source`)")]
@@ -57,14 +57,12 @@ impl ColumnArgs {
         selection
     }
 
-    /// A flag that was given, and that none of the `inputs` can use.
-    pub(super) fn unused(&self, inputs: &[Role]) -> Option<&'static str> {
-        fn is_unused<T>(given: &[Scoped<T>], users: &[Role], inputs: &[Role]) -> bool {
-            let uses = |scoped: &Scoped<T>, role: &Role| {
-                users.contains(role) && scoped.role.is_none_or(|scope| scope == *role)
-            };
-            given.iter().any(|scoped| !inputs.iter().any(|role| uses(scoped, role)))
-        }
+    pub(super) fn is_array_unused(&self, inputs: &[Role]) -> bool {
+        is_unused(&self.array, &Role::ALL, inputs)
+    }
+
+    /// The flags for tables that were given, and that none of the `inputs` can use.
+    pub(super) fn unused(&self, inputs: &[Role]) -> impl Iterator<Item = &'static str> {
         let points = &[Role::Source, Role::Target];
         let flags = [
             (
@@ -76,7 +74,7 @@ impl ColumnArgs {
             ("group-column", is_unused(&self.group_column, points, inputs)),
             ("where", is_unused(&self.conditions, points, inputs)),
         ];
-        flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
+        flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0)
     }
 }
 

@@ -90,8 +90,7 @@ impl InputArgs {
     }
 
     pub fn load_as(&self, pairing: Pairing) -> Result<Inputs, Failure> {
-        let given = Vec::from_iter(Role::ALL.into_iter().filter(|&role| self.path(role).is_some()));
-        if let Some(flag) = self.columns.unused(&given) {
+        if let Some(flag) = self.columns.unused(&self.given()).next() {
             return Err(Failure::UnusedFlag { flag });
         }
         let mut loader = Loader {

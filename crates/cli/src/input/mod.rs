@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use clap::{ArgGroup, Args};
 use tamis::Metric;
 
+use crate::report::Summary;
 use crate::values::one_of;
 pub use load::{Inputs, Pairing};
 
@@ -87,6 +88,23 @@ impl InputArgs {
     pub fn is_two_plain_sets(&self) -> bool {
         let has_costs = self.cost.is_some() || self.edges.is_some() || self.max_cost.is_some();
         !has_costs && self.metric == Metric::SqEuclidean && self.length_scale == 1.0
+    }
+
+    /// Warns of each flag about reading files that applies to none of them. `has_matrix` is for
+    /// `--reference` and `--linear`, whose text is read with the flags of `--cost`.
+    pub fn warn_of_unused_flags(&self, has_matrix: bool, summary: &mut Summary) {
+        let given = self.given();
+        let texts = Vec::from_iter(given.iter().copied().chain(has_matrix.then_some(Role::Cost)));
+        let array = self.columns.is_array_unused(&given).then_some("array");
+        for flag in self.columns.unused(&given).chain(array).chain(self.text.unused(&texts)) {
+            summary.warn(format!(
+                "--{flag} has no effect, since it applies to no input that was given"
+            ));
+        }
+    }
+
+    fn given(&self) -> Vec<Role> {
+        Role::ALL.into_iter().filter(|&role| self.path(role).is_some()).collect()
     }
 
     fn path(&self, role: Role) -> Option<&Path> {

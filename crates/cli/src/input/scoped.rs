@@ -31,3 +31,11 @@ pub(super) fn value_for<T: Clone>(role: Role, given: &[Scoped<T>]) -> Option<T> 
     let last = |scope| given.iter().rfind(|scoped| scoped.role == scope);
     last(Some(role)).or_else(|| last(None)).map(|scoped| scoped.value.clone())
 }
+
+/// Whether some value is for none of the `inputs` that are among the flag's `users`.
+pub(super) fn is_unused<T>(given: &[Scoped<T>], users: &[Role], inputs: &[Role]) -> bool {
+    let uses = |scoped: &Scoped<T>, role: &Role| {
+        users.contains(role) && scoped.role.is_none_or(|scope| scope == *role)
+    };
+    given.iter().any(|scoped| !inputs.iter().any(|role| uses(scoped, role)))
+}

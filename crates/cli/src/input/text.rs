@@ -4,7 +4,7 @@ use clap::Args;
 use tamis_io::{Decimal, Delimiter, Encoding, TextOptions};
 
 use super::Role;
-use super::scoped::{Scoped, value_for};
+use super::scoped::{Scoped, is_unused, value_for};
 use crate::values::Answer;
 
 #[derive(Args)]
@@ -40,5 +40,17 @@ impl TextArgs {
         options.decimal = value_for(role, &self.decimal);
         options.encoding = value_for(role, &self.encoding);
         options
+    }
+
+    /// The flags that were given for none of the `inputs`.
+    pub(super) fn unused(&self, inputs: &[Role]) -> impl Iterator<Item = &'static str> {
+        let flags = [
+            ("header", is_unused(&self.header, &Role::ALL, inputs)),
+            ("labels", is_unused(&self.labels, &Role::ALL, inputs)),
+            ("delimiter", is_unused(&self.delimiter, &Role::ALL, inputs)),
+            ("decimal", is_unused(&self.decimal, &Role::ALL, inputs)),
+            ("encoding", is_unused(&self.encoding, &Role::ALL, inputs)),
+        ];
+        flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0)
     }
 }

@@ -1,6 +1,7 @@
 //! The `tamis` binary, run as a user runs it.
 
 mod gromov;
+mod ignored;
 mod inputs;
 mod manual;
 mod path;

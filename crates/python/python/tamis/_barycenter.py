@@ -86,6 +86,8 @@ def barycenter_sample(
         )
     objective = _options.objective(None, "kl", unbalanced, unbalanced_type)
     own = as_weights(b, "b", _options.count(n, "n", 1, 2**30) or 1)
+    if X_init is not None and options.get("seed") and not options.get("restarts"):
+        _options.warn_unused("seed", "beside X_init, without restarts")
     start = None if X_init is None else aligned(X_init)
     problem = Clouds(clouds, own, start, objective.penalty, objective.rho)
     fields = descend(partial(_native.barycenter, problem), **options)

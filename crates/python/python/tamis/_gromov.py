@@ -118,6 +118,9 @@ def solve_gromov(
         raise NotImplementedError(
             f"{name}: only the exact problem with the square loss is offered"
         )
+    if reg is None and str(reg_type).lower() != "entropy":
+        _options.warn_unused("reg_type", "without reg")
+    _check_seed(seed, restarts)
     within = as_array(Ca, "Ca", 2), as_array(Cb, "Cb", 2)
     labels = labels_of(Ca), labels_of(Cb)
     check_order(Ca, "Ca", labels[0], 1)
@@ -177,6 +180,7 @@ def solve_gromov_sample(
         (as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")),
         (labels_of(X_a), labels_of(X_b)),
     )
+    _check_seed(options.get("seed"), options.get("restarts"))
     is_fused = M is not None or features is not None
     spaces = _spaces(
         within, True, (a, b), labels, is_fused, alpha, unbalanced, unbalanced_type, mass
@@ -196,6 +200,11 @@ def solve_gromov_sample(
     return result
 
 
+def _check_seed(seed: Any, restarts: Any) -> None:
+    if seed and not restarts:
+        _options.warn_unused("seed", "without restarts")
+
+
 def _spaces(
     within: tuple[Floats, Floats],
     are_points: bool,
@@ -210,6 +219,12 @@ def _spaces(
     kind = _options.text(unbalanced_type, "unbalanced_type")
     if kind == "partial" and mass is None:
         unbalanced, mass = None, unbalanced
+        if mass is None:
+            _options.warn_unused("unbalanced_type", "without unbalanced")
+    elif kind == "partial":
+        raise NotImplementedError(
+            "unbalanced_type='partial' takes its mass from unbalanced; give that or mass, not both"
+        )
     elif kind != "kl":
         raise NotImplementedError(
             f"unbalanced_type is {kind!r}; only 'KL' and 'partial' are offered"
@@ -223,6 +238,8 @@ def _spaces(
         if is_fused or min(objective.rho) < math.inf
         else None
     )
+    if share is None and alpha not in (None, 0.5, 1):
+        _options.warn_unused("alpha", "without M, features or a finite rho")
     return Spaces(
         within, are_points, (a, b), None, share, objective.rho, objective.mass
     )

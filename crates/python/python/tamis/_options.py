@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from functools import lru_cache, wraps
 from typing import Any, NamedTuple, TypeVar
 
+from ._errors import warn
+
 T = TypeVar("T")
 
 UNCHANGING = {type(None), int, float, str}
@@ -61,14 +63,29 @@ class Options(NamedTuple):
     threads: int | None
 
 
-def remembered(convert: Callable[..., T]) -> Callable[..., T]:
-    """Spares a loop of tiny problems the cost of converting the same arguments each time."""
+def warn_unused(name: str, condition: str) -> None:
+    """Earlier releases accepted arguments that cannot apply, so they are not refused."""
+    warn(f"{name} has no effect {condition}")
+
+
+# The name of each argument that has no effect, and the condition that makes it so.
+Unused = list[tuple[str, str]]
+
+
+def remembered(convert: Callable[..., tuple[T, Unused]]) -> Callable[..., T]:
+    """Spares a loop of tiny problems the cost of converting the same arguments each time.
+
+    The warnings are given here, since a remembered call must give them too.
+    """
     cached = lru_cache(maxsize=64, typed=True)(convert)
 
     @wraps(convert)
     def call(*given: Any, **named: Any) -> T:
         is_plain = not named and UNCHANGING.issuperset(map(type, given))
-        return cached(*given) if is_plain else convert(*given, **named)
+        converted, unused = cached(*given) if is_plain else convert(*given, **named)
+        for name, condition in unused:
+            warn_unused(name, condition)
+        return converted
 
     return call
 
@@ -109,7 +126,7 @@ def objective(
     unbalanced_type: Any,
     concave: Any = None,
     mass: Any = None,
-) -> Objective:
+) -> tuple[Objective, Unused]:
     if mass is not None and unbalanced is not None:
         raise ValueError("mass takes the place of unbalanced; give one of them")
     sides: Any = math.inf if unbalanced is None else unbalanced
@@ -131,7 +148,13 @@ def objective(
     penalty, term = text(unbalanced_type, "unbalanced_type"), text(reg_type, "reg_type")
     factor = 0.0 if reg is None else number(reg, "reg")
     total = None if mass is None else number(mass, "mass")
-    return Objective(penalty, (rho[0], rho[-1]), term, factor, bend, mass=total)
+    unused = []
+    if penalty != "kl" and unbalanced is None:
+        condition = "without unbalanced" if mass is None else "at a fixed mass"
+        unused.append(("unbalanced_type", condition))
+    if term != "kl" and reg is None:
+        unused.append(("reg_type", "without reg"))
+    return Objective(penalty, (rho[0], rho[-1]), term, factor, bend, mass=total), unused
 
 
 @remembered
@@ -144,9 +167,9 @@ def options(
     time_limit: Any = None,
     gem_schedule: Any = "moving-box",
     budget: Any = 0.5,
-) -> Options:
+) -> tuple[Options, Unused]:
     name = "auto" if method is None else text(method, "method")
-    return Options(
+    chosen = Options(
         method=METHODS.get(name, name),
         screen=text(screen, "screen"),
         gem_schedule=text(gem_schedule, "gem_schedule"),
@@ -156,6 +179,12 @@ def options(
         time_limit=None if time_limit is None else number(time_limit, "time_limit"),
         threads=count(n_threads, "n_threads", 1, 1024),
     )
+    unused = []
+    if chosen.budget != 0.5 and name != "screenkhorn":
+        unused.append(("budget", "unless the method is 'screenkhorn'"))
+    if chosen.gem_schedule != "moving-box" and name not in ("gem", "gem-ot"):
+        unused.append(("gem_schedule", "unless the method is 'gem' or 'gem-ot'"))
+    return chosen, unused
 
 
 def renamed(error: ValueError) -> ValueError:

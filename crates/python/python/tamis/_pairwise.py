@@ -85,6 +85,10 @@ def pairwise(
         _options.options(**options),
         B is None and objective.rho[0] == objective.rho[1] and _is_symmetric(costs),
     )
+    if costs is not None and job.metric != "sqeuclidean":
+        _options.warn_unused("metric", "beside M")
+    if costs is not None and job.length_scale != 1:
+        _options.warn_unused("length_scale", "beside M")
     size = _options.count(chunk_size, "chunk_size", 1, 2**31) or 1
     A = A if hasattr(A, "shape") else list(A)
     weights_a = None if weights_a is None else list(weights_a)

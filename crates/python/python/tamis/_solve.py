@@ -93,7 +93,8 @@ def solve(
 
     Warns:
         NotOptimalWarning: If the status is not "optimal".
-        InputWarning: If zeros of a DIA or BSR matrix are taken for padding.
+        InputWarning: If an argument has no effect, or zeros of a DIA or BSR matrix are
+            taken for padding.
     """
     sets = matrix_sets(M, a, b, max_cost)
     objective = _options.objective(
@@ -104,7 +105,7 @@ def solve(
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
     check_grad(grad)
-    sets = with_reference(sets, c)
+    sets = with_reference(sets, c, objective)
     result = checked(run(sets, objective, options, start, verbose))
     if "torch" in sys.modules and (is_tensor(M) or is_tensor(a) or is_tensor(b)):
         attach(result, grad, a, b, [(M, result._cost_gradient)])
@@ -150,7 +151,7 @@ def solve_sample(
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
     check_grad(grad)
-    sets = with_reference(sets, c)
+    sets = with_reference(sets, c, objective)
     result = checked(
         run(sets, objective, _options.options(method, **options), start, verbose)
     )
@@ -196,9 +197,11 @@ def checked(result: Result) -> Result:
     return result
 
 
-def with_reference(sets: Sets, c: Any) -> Sets:
+def with_reference(sets: Sets, c: Any, objective: Objective) -> Sets:
     if c is None:
         return sets
+    if objective.reg == 0:
+        _options.warn_unused("c", "without a reg above 0")
     for axis in (0, 1):
         check_order(c, "c", sets.labels[axis], axis)
     return sets._replace(reference=as_array(c, "c", 2))
@@ -217,6 +220,9 @@ def _start(
             raise TypeError(
                 f"warm_start must be a Result, not {type(earlier).__name__}"
             )
+        for name, given in (("plan_init", plan), ("potentials_init", potentials)):
+            if given is not None:
+                _options.warn_unused(name, "beside warm_start")
         return start_from(earlier)
     if plan is None and potentials is None:
         return None

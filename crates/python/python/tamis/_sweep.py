@@ -113,12 +113,13 @@ def _sweep(
     if len(grid) == 0:
         raise ValueError("rhos is empty")
 
-    def objective(rho: float) -> _options.Objective:
-        sides = rho, math.inf if semi_relaxed else rho
-        terms = _options.objective(reg, reg_type, sides, unbalanced_type, concave)
-        return terms._replace(has_reference=c is not None)
+    terms = _options.objective(reg, reg_type, math.inf, unbalanced_type, concave)
 
-    sets, settings = with_reference(sets, c), _options.options(**options)
+    def objective(rho: float) -> _options.Objective:
+        sides = float(rho), math.inf if semi_relaxed else float(rho)
+        return terms._replace(rho=sides, has_reference=c is not None)
+
+    sets, settings = with_reference(sets, c, terms), _options.options(**options)
     with _options.progress_line(verbose, partial(describe, settings.tol)) as show:
         try:
             solved = _native.sweep(

@@ -117,8 +117,10 @@ class Solved:
     def __init__(self, a: Any, b: Any, M: Any, terms: tuple[Any, ...], c: Any = None):
         tracked = (x for x in (c, *terms) if getattr(x, "requires_grad", False))
         lacks(gradient=any(True for _ in tracked))
-        sets = with_reference(matrix_sets(M, a, b), c)
-        self.result, self.inputs, self.like = certified(sets, *terms), (M, a, b), M
+        objective = _options.objective(*terms)
+        sets = with_reference(matrix_sets(M, a, b), c, objective)
+        self.result = checked(run(sets, objective, _options.options()))
+        self.inputs, self.like = (M, a, b), M
 
     def _tracked(self, value: Any, outer: Callable[[Any], Any], direct: bool) -> Any:
         """`outer` gives the gradient in the plan. A `direct` value also has `<M,T>` as a term."""

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._options import warn_unused
 from ._adapt import Solved, check_extras, choice, columns_of, lacks, stacked
 
 METHODS = (
@@ -29,6 +30,14 @@ def _answer(
     return answer, record | {"cost": solved.cost(), "total_cost": solved.total(shift)}
 
 
+def _reference(c: Any, reg: Any, term: str) -> Any:
+    """POT accepts any `c` where it cannot apply, so such a `c` is not even checked."""
+    if c is None or (reg and term != "entropy"):
+        return c
+    warn_unused("c", "under the entropy" if reg else "without a reg above 0")
+    return None
+
+
 def _sinkhorn(
     a: Any,
     b: Any,
@@ -50,7 +59,7 @@ def _sinkhorn(
                 for column in histograms
             ]
         )
-    solved = Solved(a, b, M, (reg, term, reg_m, "kl"), c if term == "kl" else None)
+    solved = Solved(a, b, M, (reg, term, reg_m, "kl"), _reference(c, reg, term))
     if not log:
         return _answer(solved, cost, None)
     first, second = solved.log_scalings()
@@ -71,7 +80,7 @@ def _mm(
     cost: str | None,
 ) -> Any:
     name = choice(div, "div", ("kl", "l2"))
-    solved = Solved(a, b, M, (reg, name, reg_m, name), c if reg else None)
+    solved = Solved(a, b, M, (reg, name, reg_m, name), _reference(c, reg, name))
     return _answer(
         solved, cost, {"err": solved.errors(), "G": [solved.plan()]} if log else None
     )
@@ -95,9 +104,7 @@ def _lbfgsb(
         choice(reg_div, "reg_div", ("kl", "entropy", "l2")),
         choice(regm_div, "regm_div", ("kl", "l2", "tv")),
     )
-    solved = Solved(
-        a, b, M, (reg, term, reg_m, penalty), c if reg and term != "entropy" else None
-    )
+    solved = Solved(a, b, M, (reg, term, reg_m, penalty), _reference(c, reg, term))
     # POT's entropy lacks the constant of KL(T | ones).
     result = solved.result
     shift = -float(reg) * float(np.prod(result._shape)) if term == "entropy" else 0.0
