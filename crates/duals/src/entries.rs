@@ -6,18 +6,20 @@
 //! ```
 //!
 //! Under a regulariser any potentials are feasible, and the pairs outside the plan count too.
+//!
+//! Large potentials nearly cancel on the pairs that matter. So `u_i + v_j` is always summed first,
+//! which is then exact, and never `C_ij - v_j`, which would round the cost away.
 
 use std::array::from_fn;
 
-use tamis_problem::kernel::{EXP_WORK, Sum, greater, lesser, map_tasks, split_work};
-use tamis_problem::{Plan, Problem, Regulariser, Shifted, Side};
+use tamis_problem::kernel::{EXP_WORK, Sum, greater, map_tasks, split_work};
+use tamis_problem::{Plan, Problem, Regulariser, Shifted};
 
-use crate::Potentials;
 use crate::entropic::{self, Scalings};
-use crate::transform::sums_over_partners;
+use crate::transform::sum_over_pairs;
+use crate::{FLOOR_SHARE, Potentials};
 
-/// The relative rounding error that the floor allows in a sum of potentials, and in a long sum.
-const POTENTIAL_NOISE: f64 = 256.0 * f64::EPSILON;
+/// The relative rounding error of a long sum.
 const SUM_NOISE: f64 = 16.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Default)]
@@ -31,31 +33,37 @@ pub(crate) struct EntryTerms {
     pub conjugate: f64,
     pub gap: f64,
     pub floor: f64,
-    /// Under an entropic term, the floor of potentials that are as near to optimal as `f64` allows.
-    pub fine_floor: f64,
 }
 
-pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potentials) -> EntryTerms {
-    let Potentials { u, v } = potentials;
+/// At a fixed mass, each `u_i` stands for `u_i + price`.
+pub(crate) fn entry_terms(
+    problem: &Problem,
+    plan: &Plan,
+    Potentials { u, v }: &Potentials,
+    price: f64,
+) -> EntryTerms {
+    let priced = || Vec::from_iter(u.iter().map(|u| u + price));
     match (problem.regulariser(), problem.concave()) {
         // The potentials are 0 here, which proves only that no value is negative.
-        (_, Some(concave)) => over_plan(problem, plan, potentials, |_, _, cost, mass| {
+        (_, Some(concave)) => over_plan(problem, plan, |_, _, cost, mass| {
             let value = concave.value(cost * mass);
             [value, value, 0.0]
         }),
-        (None, _) => over_plan(problem, plan, potentials, |i, j, cost, mass| {
-            [mass * cost, mass * (cost - u[i] - v[j]).max(0.0), 0.0]
+        (None, _) => over_plan(problem, plan, |i, j, cost, mass| {
+            let slack = -Sum::from(u[i]).plus(v[j]).plus(price).plus(-cost).value();
+            [mass * cost, mass * slack.max(0.0), 0.0]
         }),
         (Some((Regulariser::L2, reg)), _) => {
-            let half_square = move |t: f64| 0.5 * greater(0.0, t) * (greater(0.0, t) / reg);
-            let terms = over_plan(problem, plan, potentials, |i, j, cost, mass| {
-                let (t, pull) = (v[j] - cost + u[i], reg * mass);
+            let (u, half_square) =
+                (&priced(), move |t: f64| 0.5 * greater(0.0, t) * (greater(0.0, t) / reg));
+            let terms = over_plan(problem, plan, |i, j, cost, mass| {
+                let (t, pull) = ((v[j] + u[i]) - cost, reg * mass);
                 let gap =
                     if t > 0.0 { half_square((pull - t).abs()) } else { mass * (0.5 * pull - t) };
                 [mass * (cost + 0.5 * pull), gap, half_square(t)]
             });
-            let all = Sum::of(sums_over_partners(problem.cost(), Side::Source, u, v, half_square));
-            let mut terms = terms.with_all_pairs(all, problem.constant());
+            let all = sum_over_pairs(problem.cost(), [u, v], half_square);
+            let mut terms = terms.with_all_pairs(all, 0.0, problem.constant());
             // Near the reference, the constant would cancel most digits of the value.
             if let Some(Shifted { measure, .. }) = problem.cost().shifted() {
                 let inside = plan.entries().map(|(i, j, mass)| (mass - measure.get(i, j)).powi(2));
@@ -65,25 +73,24 @@ pub(crate) fn entry_terms(problem: &Problem, plan: &Plan, potentials: &Potential
             terms
         }
         (Some((_, reg)), _) => {
-            let scalings = Scalings::new(problem, potentials, reg);
+            let scalings = Scalings::new(problem, [&priced(), v], reg);
             let term = |i, j, cost, mass| scalings.term(i, j, cost, mass);
-            let (mut terms, all) = match entropic::is_dense(problem, plan) {
-                true => dense_terms(problem, plan, potentials, &scalings),
-                false => (over_plan(problem, plan, potentials, term), scalings.total(problem)),
+            let (terms, all) = match entropic::is_dense(problem, plan) {
+                true => dense_terms(problem, plan, &scalings),
+                false => (over_plan(problem, plan, term), scalings.total(problem)),
             };
-            terms.floor += SUM_NOISE * (terms.value - terms.transport_cost).abs();
-            terms.with_all_pairs(reg * all, problem.constant())
+            terms.with_all_pairs(reg * all, reg * plan.mass(), problem.constant())
         }
     }
 }
 
 impl EntryTerms {
     /// Replaces the conjugate over the plan by that over `all` pairs, and adds the regulariser's
-    /// `constant`.
-    fn with_all_pairs(mut self, all: f64, constant: f64) -> Self {
-        self.gap += (all - self.conjugate).max(0.0);
-        self.floor += SUM_NOISE * all;
-        self.fine_floor += SUM_NOISE * all;
+    /// `constant`. Its value has a part of the size `cancelling` that the rest may offset.
+    fn with_all_pairs(mut self, all: f64, cancelling: f64, constant: f64) -> Self {
+        let outside = all - self.conjugate;
+        self.gap += if outside < 0.0 { 0.0 } else { outside };
+        self.floor += SUM_NOISE * ((self.value - self.transport_cost).abs() + cancelling);
         Self { value: self.value + constant, conjugate: all - constant, ..self }
     }
 }
@@ -94,40 +101,27 @@ pub(crate) struct RowSums {
     pub paid: f64,
     /// The value, the gap and the conjugate.
     pub terms: [f64; 3],
-    /// The sizes behind the two floors.
-    pub sizes: [f64; 2],
+    /// `<|C|,T>`.
+    pub size: f64,
     pub wanted: f64,
-}
-
-/// The size of the numbers that an entry is computed from, and the part of that which a fine floor counts.
-#[inline(always)]
-pub(crate) fn sizes(cost: f64, u: f64, v: f64, rate: f64) -> [f64; 2] {
-    let size = cost.abs() + u.abs() + v.abs();
-    [size, size * lesser(1.0, SUM_NOISE * size * rate)]
 }
 
 /// Adds up `term(row, column, cost, mass)`, which gives the value, the gap and the conjugate.
 fn over_plan(
     problem: &Problem,
     plan: &Plan,
-    potentials: &Potentials,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3] + Sync,
 ) -> EntryTerms {
-    let row = |i, _: &mut ()| over_row(problem, plan, potentials, i, &term);
+    let row = |i, _: &mut ()| over_row(problem, plan, i, &term);
     over_rows(plan, 8 * plan.nnz() as u64, row).0
 }
 
 /// The entropic terms and the mass of the potentials, in one pass over all pairs.
-fn dense_terms(
-    problem: &Problem,
-    plan: &Plan,
-    potentials: &Potentials,
-    scalings: &Scalings,
-) -> (EntryTerms, f64) {
+fn dense_terms(problem: &Problem, plan: &Plan, scalings: &Scalings) -> (EntryTerms, f64) {
     over_rows(plan, 2 * EXP_WORK * problem.cost().entries(), |i, buffers| {
         scalings.row(problem, plan, i, buffers).unwrap_or_else(|wanted| {
             let term = |i, j, cost, mass| scalings.term(i, j, cost, mass);
-            RowSums { wanted, ..over_row(problem, plan, potentials, i, term) }
+            RowSums { wanted, ..over_row(problem, plan, i, term) }
         })
     })
 }
@@ -137,19 +131,16 @@ fn dense_terms(
 fn over_row(
     problem: &Problem,
     plan: &Plan,
-    Potentials { u, v }: &Potentials,
     i: usize,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3],
 ) -> RowSums {
     let (shifted, mut row) = (problem.cost().shifted(), RowSums::default());
-    let rate = problem.regulariser().map_or(0.0, |(_, reg)| reg.recip());
     for (j, mass) in plan.row(i) {
         let cost = problem.cost().get(i, j);
         let terms = if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
-        let sizes = sizes(cost, u[i], v[j], rate);
         row.paid += mass * shifted.map_or(cost, |shifted| shifted.cost.get(i, j));
         row.terms = from_fn(|k| row.terms[k] + terms[k]);
-        row.sizes = from_fn(|k| row.sizes[k] + mass * sizes[k]);
+        row.size += mass * cost.abs();
     }
     row
 }
@@ -161,20 +152,17 @@ fn over_rows<Buffers: Default>(
     row: impl Fn(usize, &mut Buffers) -> RowSums + Sync,
 ) -> (EntryTerms, f64) {
     let parts = map_tasks(split_work(plan.shape().0, work), work, |rows| {
-        let (mut sums, mut buffers) = ([Sum::default(); 7], Buffers::default());
+        let (mut sums, mut buffers) = ([Sum::default(); 6], Buffers::default());
         for i in rows {
-            let RowSums { paid, terms: [value, gap, conjugate], sizes: [size, fine], wanted } =
+            let RowSums { paid, terms: [value, gap, conjugate], size, wanted } =
                 row(i, &mut buffers);
-            let row = [paid, value, gap, conjugate, size, fine, wanted];
+            let row = [paid, value, gap, conjugate, size, wanted];
             sums.iter_mut().zip(row).for_each(|(sum, row)| sum.add(row));
         }
         sums.map(Sum::value)
     });
-    let [transport_cost, value, gap, conjugate, size, fine, wanted] =
+    let [transport_cost, value, gap, conjugate, size, wanted] =
         from_fn(|k| Sum::of(parts.iter().map(|part| part[k])));
-    let (floor, fine_floor) = (POTENTIAL_NOISE * size, SUM_NOISE * fine);
-    (
-        EntryTerms { transport_cost, value, varying: value, conjugate, gap, floor, fine_floor },
-        wanted,
-    )
+    let floor = FLOOR_SHARE * size;
+    (EntryTerms { transport_cost, value, varying: value, conjugate, gap, floor }, wanted)
 }

@@ -6,9 +6,8 @@ use std::array::from_fn;
 use tamis_problem::kernel::{Sum, exp, vectorised};
 use tamis_problem::{Line, Plan, Problem, Side};
 
-use crate::Potentials;
-use crate::entries::{RowSums, sizes};
-use crate::transform::sums_over_partners;
+use crate::entries::RowSums;
+use crate::transform::sum_over_pairs;
 
 /// Where `T / W` is this close to 1, a series is exact to rounding, and a logarithm would cancel.
 const NEAR: f64 = 1e-3;
@@ -28,8 +27,7 @@ pub(crate) fn is_dense(problem: &Problem, plan: &Plan) -> bool {
         && DENSE_FROM * plan.nnz() as u64 >= cost.entries()
 }
 
-pub(crate) struct Scalings<'s> {
-    potentials: &'s Potentials,
+pub(crate) struct Scalings {
     /// The logs of the reference's two factors.
     p: Vec<f64>,
     q: Vec<f64>,
@@ -47,26 +45,26 @@ pub(crate) struct Buffers {
     wanted: Vec<f64>,
 }
 
-impl<'s> Scalings<'s> {
-    pub fn new(problem: &Problem, potentials: &'s Potentials, reg: f64) -> Self {
+impl Scalings {
+    pub fn new(problem: &Problem, [u, v]: [&[f64]; 2], reg: f64) -> Self {
         let [p, q] = Side::BOTH.map(|side| problem.log_reference(side));
-        let [f, g] = [(&potentials.u, &p), (&potentials.v, &q)]
+        let [f, g] = [(u, &p), (v, &q)]
             .map(|(z, logs)| z.iter().zip(logs).map(|(z, log)| z + reg * log).collect());
-        Self { potentials, p, q, f, g, reg, rate: reg.recip() }
+        Self { p, q, f, g, reg, rate: reg.recip() }
     }
 
     /// The sum of `W` over all pairs.
     pub fn total(&self, problem: &Problem) -> f64 {
         let Self { f, g, rate, .. } = self;
         let rate = *rate;
-        Sum::of(sums_over_partners(problem.cost(), Side::Source, f, g, move |t| exp(t * rate)))
+        sum_over_pairs(problem.cost(), [f, g], move |t| exp(t * rate))
     }
 
     /// The value, the gap and the conjugate of one entry.
     #[inline]
     pub fn term(&self, i: usize, j: usize, cost: f64, mass: f64) -> [f64; 3] {
         let Self { p, q, f, g, reg, rate, .. } = self;
-        let (log_mass, log_wanted) = (mass.ln(), (g[j] - cost + f[i]) * rate);
+        let (log_mass, log_wanted) = (mass.ln(), ((g[j] + f[i]) - cost) * rate);
         let d = log_mass - log_wanted;
         let share = match d.abs() < NEAR {
             true => d * d * (0.5 - d * (1.0 / 6.0 - d * (1.0 / 24.0 - d * (1.0 / 120.0)))),
@@ -86,7 +84,7 @@ impl<'s> Scalings<'s> {
         Buffers { costs, masses, wanted }: &mut Buffers,
     ) -> Result<RowSums, f64> {
         let (reg, rate, count) = (self.reg, self.rate, self.g.len());
-        let (u, f, p) = (self.potentials.u[i], self.f[i], self.p[i]);
+        let (f, p) = (self.f[i], self.p[i]);
         let costs = match problem.cost().line(i, costs) {
             Line::Dense(costs) | Line::Sparse(_, costs) => costs,
         };
@@ -100,26 +98,25 @@ impl<'s> Scalings<'s> {
             }
         };
         wanted.resize(count, 0.0);
-        let [paid, entropy, gap, conjugate, size, fine] = vectorised(
+        let [paid, entropy, gap, conjugate, size] = vectorised(
             #[inline(always)]
             || {
                 for ((wanted, cost), g) in wanted.iter_mut().zip(costs).zip(&self.g) {
-                    *wanted = exp((g - cost + f) * rate);
+                    *wanted = exp(((g + f) - cost) * rate);
                 }
-                let columns = [costs, masses, wanted, &self.g, &self.q, &self.potentials.v];
+                let columns = [costs, masses, wanted, &self.g, &self.q];
                 add_up(
                     columns,
                     #[inline(always)]
-                    |[cost, mass, wanted, g, q, v]| {
+                    |[cost, mass, wanted, g, q]| {
                         // Every term of a pair outside the plan must come to 0, with no branch.
                         let keep = |x: f64| kept_if(mass > 0.0, x);
                         let (cost, wanted, x) =
                             (keep(cost), keep(wanted), keep(mass / wanted - 1.0));
                         let series = 0.5 - x * (1.0 / 6.0 - x * (1.0 / 12.0 - x * (1.0 / 20.0)));
                         let gap = wanted * x * x * series + kept_if(x.abs() > NEAR, f64::NAN);
-                        let [size, fine] = sizes(cost, u, v, rate);
-                        let entropy = mass * keep((g - cost + f) * rate - p - q) - wanted;
-                        [mass * cost, entropy, gap, wanted, mass * size, mass * fine]
+                        let entropy = mass * keep(((g + f) - cost) * rate - p - q) - wanted;
+                        [mass * cost, entropy, gap, wanted, mass * cost.abs()]
                     },
                 )
             },
@@ -127,7 +124,7 @@ impl<'s> Scalings<'s> {
         let wanted = Sum::of_slice(wanted);
         // `T log(T / W) - T` is the gap less `W`.
         let terms = [paid + reg * (entropy + gap), reg * gap, reg * conjugate];
-        let sums = RowSums { paid, terms, sizes: [size, fine], wanted };
+        let sums = RowSums { paid, terms, size, wanted };
         if terms[0].is_nan() { Err(wanted) } else { Ok(sums) }
     }
 }
@@ -138,20 +135,20 @@ fn kept_if(condition: bool, value: f64) -> f64 {
 }
 
 #[inline(always)]
-fn add_up(columns: [&[f64]; 6], terms: impl Fn([f64; 6]) -> [f64; 6]) -> [f64; 6] {
-    let (count, mut lanes) = (columns[0].len(), [[0.0; LANES]; 6]);
-    let [a, b, c, d, e, f] = columns.map(|column| &column[..count]);
+fn add_up(columns: [&[f64]; 5], terms: impl Fn([f64; 5]) -> [f64; 5]) -> [f64; 5] {
+    let (count, mut lanes) = (columns[0].len(), [[0.0; LANES]; 5]);
+    let [a, b, c, d, e] = columns.map(|column| &column[..count]);
     // The terms of a block are stored and then summed, so that both loops vectorise.
-    let mut block = [[0.0; BLOCK]; 6];
+    let mut block = [[0.0; BLOCK]; 5];
     for start in (0..count).step_by(BLOCK) {
         let length = BLOCK.min(count - start);
         if length < BLOCK {
-            block = [[0.0; BLOCK]; 6];
+            block = [[0.0; BLOCK]; 5];
         }
-        let [a, b, c, d, e, f] = [a, b, c, d, e, f].map(|column| &column[start..][..length]);
+        let [a, b, c, d, e] = [a, b, c, d, e].map(|column| &column[start..][..length]);
         for at in 0..length {
-            [block[0][at], block[1][at], block[2][at], block[3][at], block[4][at], block[5][at]] =
-                terms([a[at], b[at], c[at], d[at], e[at], f[at]]);
+            [block[0][at], block[1][at], block[2][at], block[3][at], block[4][at]] =
+                terms([a[at], b[at], c[at], d[at], e[at]]);
         }
         for (lanes, block) in lanes.iter_mut().zip(&block) {
             for chunk in block.as_chunks::<LANES>().0 {

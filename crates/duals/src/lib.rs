@@ -7,8 +7,10 @@ mod boxes;
 mod certificate;
 mod entries;
 mod entropic;
+mod feasible;
 mod infeasibility;
 mod partial;
+mod points;
 mod potentials;
 mod pricing;
 mod projection;
@@ -17,9 +19,9 @@ mod snapshot;
 mod transform;
 
 pub use boxes::Boxes;
-#[doc(hidden)]
-pub use certificate::gap_scale;
 pub use certificate::{Certificate, certify, certify_by, measure};
+#[doc(hidden)]
+pub use certificate::{FLOOR_SHARE, gap_scale};
 pub use infeasibility::prove_infeasible;
 pub use potentials::Potentials;
 pub use pricing::{Entry, Quota, price};

@@ -4,7 +4,7 @@
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Plan, Problem, Regulariser, Side};
 
-use crate::certificate::EMPTY_DEPTH;
+use crate::feasible::EMPTY_DEPTH;
 use crate::{Potentials, c_transform};
 
 /// Relative to the mass, as for a hard marginal.
@@ -20,17 +20,17 @@ pub(crate) fn is_feasible(problem: &Problem, mass: f64, marginals: &[Vec<f64>; 2
     })
 }
 
-/// The best `u` and price that go with `guess.v`.
+/// The best `u` and price that go with a `guess` of `v`, from a `transform` that never rounds up.
 pub(crate) fn feasible_dual_point(
     problem: &Problem,
     mass: f64,
-    guess: Potentials,
+    guess: &[f64],
     transform: impl Fn(Side, &[f64]) -> Vec<f64>,
 ) -> (Potentials, f64) {
     let [a, b] = Side::BOTH.map(|side| problem.marginal(side).weights());
     let usable =
         |(z, w): (&f64, &f64)| if *w > 0.0 { z.clamp(f64::MIN, 0.0) } else { f64::NEG_INFINITY };
-    let mut v = Vec::from_iter(guess.v.iter().zip(b).map(usable));
+    let mut v = Vec::from_iter(guess.iter().zip(b).map(usable));
     let highest = transform(Side::Source, &v);
     // The cheapest sources fill the mass, and the last of them sets its price.
     let mut order = Vec::from_iter((0..a.len()).filter(|&i| a[i] > 0.0 && highest[i].is_finite()));
@@ -41,12 +41,11 @@ pub(crate) fn feasible_dual_point(
         filled.value() >= (1.0 - 4.0 * f64::EPSILON) * mass
     });
     let price = last.or(order.last()).map_or(0.0, |&i| highest[i]);
-    let below =
-        |z: f64, size: f64| if z >= 0.0 { 0.0 } else { z - 2.0 * f64::EPSILON * (size.abs() - z) };
-    let u = Vec::from_iter(highest.iter().map(|z| below(z - price, price)));
+    let below = |z: f64| if z >= price { 0.0 } else { Sum::from(z).plus(-price).rounded_down() };
+    let u = Vec::from_iter(highest.into_iter().map(below));
     if b.contains(&0.0) {
-        let highest = transform(Side::Target, &Vec::from_iter(u.iter().map(|u| u + price)));
-        (0..b.len()).filter(|&j| b[j] == 0.0).for_each(|j| v[j] = below(highest[j], price));
+        let highest = transform(Side::Target, &u);
+        (0..b.len()).filter(|&j| b[j] == 0.0).for_each(|j| v[j] = below(highest[j]));
     }
     (Potentials { u, v }, price)
 }
@@ -76,6 +75,8 @@ pub(crate) fn regularised_dual_point(
         true => price - 4.0 * f64::EPSILON * size,
         false => problem.cost().lower_bound().min(0.0) - 3.0 * depth,
     };
+    // The entries see `u + price` as it rounds, so the points must too.
+    guess.u.iter_mut().for_each(|u| *u = (*u + price) - price);
     // A point of no weight only needs a potential that is low enough.
     for side in
         Side::BOTH.into_iter().filter(|&side| problem.marginal(side).weights().contains(&0.0))

@@ -1,6 +1,6 @@
 //! Passes over all pairs: the c-transform `u_i = min_j C_ij - v_j`, and its relatives.
 
-use tamis_problem::kernel::{EXP_WORK, LANES, lesser, map_tasks, split_work, vectorised};
+use tamis_problem::kernel::{EXP_WORK, LANES, Sum, lesser, map_tasks, split_work, vectorised};
 use tamis_problem::{Cost, Line, Query, Side};
 
 use crate::Potentials;
@@ -40,6 +40,18 @@ pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
         all
     });
     merged.expect("a cost has at least one line")
+}
+
+/// The c-transform with each difference rounded down, and so feasible as it is. This visits every pair.
+pub(crate) fn exact_c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
+    let mut least = vec![f64::INFINITY; cost.points_on(side)];
+    cost.for_each(|row, column, cost| {
+        let (k, partner) = side.first(row, column);
+        if cost - partners[partner] <= least[k] {
+            least[k] = lesser(least[k], Sum::from(cost).plus(-partners[partner]).rounded_down());
+        }
+    });
+    least
 }
 
 fn by_sweep(cost: &Cost, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
@@ -115,6 +127,41 @@ pub fn sums_over_partners(
     partners: &[f64],
     term: impl Fn(f64) -> f64 + Sync,
 ) -> Vec<f64> {
+    // Where `own` is a c-transform, this order makes the highest argument exactly 0.
+    sums_of_terms(
+        cost,
+        side,
+        own,
+        partners,
+        #[inline(always)]
+        |own, partner, cost| term(partner - cost + own),
+    )
+}
+
+/// The sum of `term(u_i + v_j - C_ij)` over all pairs, without losing the costs beside large potentials.
+pub(crate) fn sum_over_pairs(
+    cost: &Cost,
+    [u, v]: [&[f64]; 2],
+    term: impl Fn(f64) -> f64 + Sync,
+) -> f64 {
+    Sum::of(sums_of_terms(
+        cost,
+        Side::Source,
+        u,
+        v,
+        #[inline(always)]
+        |u, v, cost| term((u + v) - cost),
+    ))
+}
+
+/// `term` takes a point's potential, its partner's, and their cost.
+fn sums_of_terms(
+    cost: &Cost,
+    side: Side,
+    own: &[f64],
+    partners: &[f64],
+    term: impl Fn(f64, f64, f64) -> f64 + Sync,
+) -> Vec<f64> {
     let is_major = side == cost.major();
     let work = EXP_WORK * cost.entries();
     let parts = map_tasks(split_work(cost.points_on(cost.major()), work), work, |lines| {
@@ -130,18 +177,18 @@ pub fn sums_over_partners(
                         (Line::Dense(costs), false) => {
                             let partner = partners[k];
                             for ((sum, cost), own) in sums.iter_mut().zip(costs).zip(own) {
-                                *sum += term(partner - cost + own);
+                                *sum += term(*own, partner, *cost);
                             }
                         }
                         (line, true) => {
                             let mut sum = 0.0;
                             line.for_each(|partner, cost| {
-                                sum += term(partners[partner] - cost + own[k])
+                                sum += term(own[k], partners[partner], cost)
                             });
                             sums.push(sum);
                         }
                         (line, false) => line.for_each(|point, cost| {
-                            sums[point] += term(partners[k] - cost + own[point])
+                            sums[point] += term(own[point], partners[k], cost)
                         }),
                     }
                 }
@@ -157,19 +204,24 @@ pub fn sums_over_partners(
 }
 
 #[inline(always)]
-fn sum_along(costs: &[f64], partners: &[f64], own: f64, term: &impl Fn(f64) -> f64) -> f64 {
+fn sum_along(
+    costs: &[f64],
+    partners: &[f64],
+    own: f64,
+    term: &impl Fn(f64, f64, f64) -> f64,
+) -> f64 {
     let ((costs, last_costs), (partners, last_partners)) =
         (costs.as_chunks::<LANES>(), partners.as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];
     for (costs, partners) in costs.iter().zip(partners) {
         for lane in 0..LANES {
-            lanes[lane] += term(partners[lane] - costs[lane] + own);
+            lanes[lane] += term(own, partners[lane], costs[lane]);
         }
     }
     last_costs
         .iter()
         .zip(last_partners)
-        .map(|(cost, partner)| term(partner - cost + own))
+        .map(|(&cost, &partner)| term(own, partner, cost))
         .chain(lanes)
         .sum()
 }

@@ -134,27 +134,30 @@ impl Sum {
     /// The same, by lanes if there are many.
     #[inline]
     pub fn of_slice(terms: &[f64]) -> f64 {
-        const DEPTH: usize = 4;
-        let (blocks, rest) = terms.as_chunks::<{ DEPTH * LANES }>();
-        if blocks.is_empty() {
-            return Self::of(rest.iter().copied());
+        Self::by_lanes(terms).value()
+    }
+
+    /// That sum, with its rounding error.
+    #[inline]
+    pub fn by_lanes(terms: &[f64]) -> Self {
+        if terms.len() < 4 * LANES {
+            return terms.iter().copied().fold(Self::default(), Self::plus);
         }
+        let (chunks, rest) = terms.as_chunks::<LANES>();
         let (mut high, mut low) = ([0.0; LANES], [0.0; LANES]);
         vectorised(
             #[inline(always)]
             || {
-                for block in blocks {
+                for chunk in chunks {
                     for lane in 0..LANES {
-                        let term = |k: usize| block[k * LANES + lane];
-                        let sum = Self { high: high[lane], low: low[lane] };
-                        let sum = sum.plus((term(0) + term(1)) + (term(2) + term(3)));
+                        let sum = Self { high: high[lane], low: low[lane] }.plus(chunk[lane]);
                         (high[lane], low[lane]) = (sum.high, sum.low);
                     }
                 }
             },
         );
-        let low = Some(low.iter().sum::<f64>()).filter(|low| low.is_finite());
-        Self::of(high.into_iter().chain(low).chain(rest.iter().copied()))
+        let lows = Self { high: 0.0, low: low.iter().sum() };
+        high.into_iter().chain(rest.iter().copied()).fold(lows, Self::plus)
     }
 
     /// Adds one term.
@@ -197,6 +200,12 @@ impl Sum {
     #[inline(always)]
     pub fn finite(self) -> f64 {
         self.high + self.low
+    }
+
+    /// The greatest `f64` that is not above the sum, if that has two terms.
+    #[inline]
+    pub fn rounded_down(self) -> f64 {
+        if self.low < 0.0 { self.high.next_down() } else { self.high }
     }
 
     /// The sum so far.

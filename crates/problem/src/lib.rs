@@ -43,7 +43,8 @@ pub use {
         Blocks, Edge, Measure, Nearest, Network, Padded, Partners, Query, SOURCES_PER_TASK, Shifted,
     },
     disjoint::DisjointSets,
+    marginal::WEIGHT_ROUNDING,
     memory::{Footprint, available_memory},
-    penalty::{Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
+    penalty::{ALREADY_BALANCED, Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

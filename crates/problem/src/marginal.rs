@@ -7,6 +7,13 @@ use crate::kernel::Sum;
 use crate::penalty::{Capacity, Divergence, Hard, Point};
 use crate::{Error, Penalty, Result, Side};
 
+/// A weight is taken as known to within this share of itself.
+#[doc(hidden)]
+pub const WEIGHT_ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// For a marginal that is further than this share from its weight, that rounding is of no account.
+const NEAR_WEIGHT: f64 = 1e-6;
+
 /// One side of a problem. Methods that take a point `k` panic if there is no such point.
 #[derive(Clone, Debug)]
 pub struct Marginal {
@@ -100,6 +107,26 @@ impl Marginal {
     pub fn is_met_by(&self, masses: &[f64]) -> bool {
         let error: f64 = masses.iter().zip(&self.weights).map(|(r, w)| (r - w).abs()).sum();
         error <= 1e-12 * self.total()
+    }
+
+    /// How far the rounding of its weight lets the marginal `r` of point `k` move.
+    #[doc(hidden)]
+    #[inline]
+    pub fn leeway(&self, k: usize, r: f64) -> f64 {
+        let weight = self.weights[k];
+        match (r - weight).abs() <= NEAR_WEIGHT * weight {
+            true => WEIGHT_ROUNDING * weight,
+            false => 0.0,
+        }
+    }
+
+    /// The marginal at which point `k` is priced: `r`, moved towards the weight by its
+    /// [`leeway`](Self::leeway). Otherwise a huge rho would put a price on rounding.
+    #[doc(hidden)]
+    #[inline]
+    pub fn settled(&self, k: usize, r: f64) -> f64 {
+        let leeway = self.leeway(k, r);
+        self.weights[k].max(r - leeway).min(r + leeway)
     }
 
     /// The potentials lie within plus and minus this: rho under TV, and otherwise infinity.

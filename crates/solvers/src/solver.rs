@@ -3,6 +3,7 @@ use tamis_problem::{Error, Plan, Problem, Result, Side};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
+use crate::presolve::stiff;
 use crate::presolve::support::Support;
 use crate::{Method, Observer, Phase, Settings, Solution, Status, choice, dispatch, partial};
 
@@ -68,7 +69,10 @@ impl<'r> Solver<'r> {
                 };
                 match problem.mass() {
                     Some(mass) => partial::solve(problem, mass, start, &mut run, &solve),
-                    None => solve(problem, start, &mut run),
+                    None if problem.regulariser().is_none() => solve(problem, start, &mut run),
+                    None => stiff::solve(problem, &mut run, |problem, run| {
+                        solve(problem, start.clone(), run)
+                    }),
                 }
             })?;
         run.phase = Phase::Certificate;

@@ -5,6 +5,7 @@
 //! the default method must find it.
 
 mod costs;
+mod extremes;
 mod weights;
 
 use std::fmt;
@@ -18,6 +19,7 @@ use tamis::{Phase, Settings, Status};
 use crate::check::Audit;
 use crate::{Divergence, Instance, Term};
 pub use costs::Costs;
+pub use extremes::Extreme;
 pub use weights::Weights;
 
 /// The most points a side, but for the lopsided problems.
@@ -35,6 +37,8 @@ pub struct Awkward {
     pub costs: Costs,
     /// The kinds of the sources' and the targets' weights.
     pub weights: [Weights; 2],
+    /// The numbers that were made extreme, if any.
+    pub extreme: Option<Extreme>,
     /// The phase that the solver is made to take, which it might not at this size.
     pub first_phase: Option<Phase>,
     /// The mass that must move, in place of the penalty.
@@ -44,6 +48,14 @@ pub struct Awkward {
 }
 
 impl Awkward {
+    /// As [`new`](Self::new), with at most `largest` points a side.
+    pub fn small(seed: u64, largest: usize) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(seed);
+        let [n, m] = [(); 2].map(|()| rng.random_range(2..=largest));
+        let shape = pick(rng, &[(n, n), (n, m)]);
+        Self::of_shape(seed, rng, shape)
+    }
+
     /// The problem of this seed.
     pub fn new(seed: u64) -> Self {
         let rng = &mut Pcg64::seed_from_u64(seed);
@@ -53,6 +65,10 @@ impl Awkward {
             let [n, m] = [(); 2].map(|()| log_uniform(rng, 3.0, LARGEST as f64 + 1.0) as usize);
             pick(rng, &[(n, n), (n, m), (n, m)])
         };
+        Self::of_shape(seed, rng, shape)
+    }
+
+    fn of_shape(seed: u64, rng: &mut Pcg64, shape: (usize, usize)) -> Self {
         let (costs, source) = (pick(rng, &Costs::ALL), pick(rng, &Weights::ALL));
         let target = if rng.random() { source } else { pick(rng, &Weights::ALL) };
         Self::of_kind(seed, costs, [source, target], shape)
@@ -88,10 +104,25 @@ impl Awkward {
             seed,
             costs,
             weights,
+            extreme: None,
             first_phase,
             mass: None,
             instance: instance.relaxed(divergence, rho),
         }
+    }
+
+    /// For one seed in three, the same problem with an [`Extreme`].
+    #[must_use]
+    pub fn sometimes_extreme(self) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(self.seed.rotate_left(32) ^ 3);
+        if rng.random_ratio(1, 3) { self.with_extreme(pick(rng, &Extreme::ALL)) } else { self }
+    }
+
+    /// The same problem with some of its numbers made extreme.
+    #[must_use]
+    pub fn with_extreme(mut self, extreme: Extreme) -> Self {
+        extreme.apply(self.seed, &mut self.instance);
+        Self { extreme: Some(extreme), ..self }
     }
 
     /// The same problem with a regulariser, at 1e-4 to 1 of one of its costs.
@@ -141,10 +172,11 @@ impl Awkward {
 
 impl fmt::Display for Awkward {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seed, costs, weights, first_phase, mass, instance } = self;
+        let Self { seed, costs, weights, extreme, first_phase, mass, instance } = self;
         let ((n, m), [source, target]) = (instance.shape(), instance.rho);
         let penalty = instance.divergence.name();
         write!(f, "seed {seed}: {n} x {m}, {costs:?}, {weights:?}, ")?;
+        extreme.map_or(Ok(()), |extreme| write!(f, "{extreme:?}, "))?;
         match mass {
             Some(mass) => write!(f, "a mass of {mass:.1e}")?,
             None => write!(f, "{penalty} at rho {source:.1e}, {target:.1e}")?,

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{DUAL_TOLERANCE, Fault};
+use super::{DUAL_TOLERANCE, Fault, Total};
 use crate::{Clouds, Distance};
 
 /// With more sources than this, only a sample of them is checked.
@@ -13,7 +13,7 @@ const BLOCK: usize = 256;
 
 pub(super) fn check(
     Clouds { dimension, source, target, distance }: &Clouds,
-    u: &[f64],
+    u: &[Total],
     v: &[f64],
 ) -> Result<(), Fault> {
     // Scaling to unit length rounds each cosine by a few eps.
@@ -37,14 +37,14 @@ pub(super) fn check(
                         }
                         costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));
                         let breaks = |(cost, v): (&f64, &f64)| {
-                            u + v - cost > DUAL_TOLERANCE * (u.abs() + v.abs() + cost + unit)
+                            u.excess_over(*v, *cost) > DUAL_TOLERANCE * (cost + unit)
                         };
                         if costs.iter().zip(v).fold(false, |any, pair| any | breaks(pair)) {
                             let at = costs.iter().zip(v).position(breaks).unwrap_or(0);
                             return Err(Fault::DualInfeasible {
                                 row,
                                 column: block * BLOCK + at,
-                                excess: u + v[at] - costs[at],
+                                excess: u.excess_over(v[at], costs[at]),
                             });
                         }
                     }

@@ -5,8 +5,8 @@
 //! dual value = sum_k min_{s >= 0} rho D(s | w_k) + z_k s   for z = (u, v), u_i + v_j <= C_ij
 //! ```
 //!
-//! The optimum lies between the two. The gap here is their plain difference, so rounding can
-//! make it slightly negative.
+//! The optimum lies between the two. The rule for rounding is that of the manual's page on the proof:
+//! no allowance depends on the potentials, on rho or on a cost that the plan does not use.
 
 mod clouds;
 mod partial;
@@ -15,14 +15,18 @@ mod term;
 #[cfg(test)]
 mod tests;
 
+mod total;
+
 pub use partial::audit_partial;
 
-use crate::{Divergence, Instance};
+use crate::Instance;
+use point::Point;
+pub(crate) use total::Total;
 
 /// The relative gap that counts as optimal.
 pub const TOLERANCE: f64 = 1e-9;
 
-/// How far `u_i + v_j` may pass `C_ij`, relative to the three magnitudes.
+/// How far `u_i + v_j` may pass `C_ij`, relative to that cost, which is rounded here too.
 const DUAL_TOLERANCE: f64 = 2.0 * f64::EPSILON;
 
 /// The summed error allowed in a hard marginal, relative to its total.
@@ -60,7 +64,7 @@ pub struct Audit {
     pub dual_value: f64,
     /// `value - dual_value`.
     pub gap: f64,
-    /// The gap that rounding to `f64` alone can cause, without a regulariser.
+    /// The gap that counts as rounding.
     pub rounding_floor: f64,
 }
 
@@ -84,72 +88,81 @@ pub fn audit(
     u: &[f64],
     v: &[f64],
 ) -> Result<Audit, Fault> {
-    let (transport_cost, value) = primal(instance, plan)?;
-    let dual_value = dual(instance, u, v)?;
-    let rounding_floor = rounding_floor(instance, plan, u, v);
-    Ok(Audit { value, transport_cost, dual_value, gap: value - dual_value, rounding_floor })
-}
-
-/// As the manual states it: 256 eps of the numbers compared on the plan's pairs, plus the price of
-/// marginals that are off by 32 eps, plus 16 eps of a regulariser's terms.
-fn rounding_floor(instance: &Instance, plan: &[(usize, usize, f64)], u: &[f64], v: &[f64]) -> f64 {
-    let compared = |&(i, j, mass): &(usize, usize, f64)| {
-        mass * (instance.cost_at(i, j).abs() + u[i].abs() + v[j].abs())
-    };
-    let mut floor = 256.0 * f64::EPSILON * plan.iter().map(compared).sum::<f64>();
-    for (weights, rho) in [&instance.a, &instance.b].into_iter().zip(instance.rho) {
-        let price = |&w: &f64| {
-            let error = 32.0 * f64::EPSILON * w;
-            match instance.divergence {
-                _ if rho.is_infinite() || w == 0.0 => 0.0,
-                Divergence::Kl => 0.5 * rho * error * (error / w),
-                Divergence::L2 => 0.5 * rho * error * error,
-                Divergence::Tv => rho * error,
-            }
-        };
-        floor += weights.iter().map(price).sum::<f64>();
+    let points = points(instance, plan, [u, v])?;
+    for (side, points) in SIDES.into_iter().zip(&points) {
+        let hard = points.iter().filter(|point| point.rho.is_infinite());
+        let error: f64 = hard.map(|point| point.excess().abs()).sum();
+        if error > HARD_TOLERANCE * points.iter().map(|point| point.weight).sum::<f64>() {
+            return Err(Fault::HardMarginal { side, error });
+        }
     }
-    floor + 16.0 * f64::EPSILON * term::size(instance, plan)
+    add_up(instance, plan, (u, v, 0.0), &points.concat())
 }
 
-/// The transport cost and the whole objective.
-fn primal(instance: &Instance, plan: &[(usize, usize, f64)]) -> Result<(f64, f64), Fault> {
+const SIDES: [&str; 2] = ["source", "target"];
+
+/// The sources and the targets, with their marginals under a valid plan.
+fn points(
+    instance: &Instance,
+    plan: &[(usize, usize, f64)],
+    potentials: [&[f64]; 2],
+) -> Result<[Vec<Point>; 2], Fault> {
     let (n, m) = instance.shape();
-    let (mut sent, mut received) = (vec![Total::default(); n], vec![Total::default(); m]);
-    let mut value = Total::default();
+    let mut masses = [vec![Total::default(); n], vec![Total::default(); m]];
     for &(row, column, mass) in plan {
         let allowed = row < n && column < m && instance.cost_at(row, column).is_finite();
         if !(allowed && mass.is_finite() && mass >= 0.0) {
             return Err(Fault::Entry { row, column, mass });
         }
-        value.add(mass * instance.cost_at(row, column));
-        sent[row].add(mass);
-        received[column].add(mass);
+        masses[0][row].add(mass);
+        masses[1][column].add(mass);
     }
-    let transport_cost = value.get();
-    value.add(term::price(instance, plan));
-    let sides = [("source", &sent, &instance.a), ("target", &received, &instance.b)];
-    for ((side, marginal, weights), rho) in sides.into_iter().zip(instance.rho) {
-        let points = marginal.iter().map(Total::get).zip(weights);
-        if rho.is_finite() {
-            points.for_each(|(r, &w)| value.add(point::price(instance.divergence, rho, r, w)));
-            continue;
-        }
-        let error: f64 = points.map(|(r, w)| (r - w).abs()).sum();
-        if error > HARD_TOLERANCE * weights.iter().sum::<f64>() {
-            return Err(Fault::HardMarginal { side, error });
-        }
-    }
-    Ok((transport_cost, value.get()))
-}
-
-fn check_feasible(instance: &Instance, u: &[f64], v: &[f64]) -> Result<(), Fault> {
-    if (u.len(), v.len()) != instance.shape() || !u.iter().chain(v).all(|z| z.is_finite()) {
+    if potentials.map(<[f64]>::len) != [n, m] || !potentials.concat().iter().all(|z| z.is_finite())
+    {
         return Err(Fault::Potentials);
     }
+    Ok([0, 1].map(|side| {
+        let (divergence, rho) = (instance.divergence, instance.rho[side]);
+        let points =
+            [&instance.a, &instance.b][side].iter().zip(&masses[side]).zip(potentials[side]);
+        let point =
+            |((&weight, &mass), &potential)| Point { divergence, rho, weight, mass, potential };
+        points.map(point).collect()
+    }))
+}
+
+/// The gap is that of the entries plus that of the `points`, which is taken for the weights as given
+/// and for the most fitting weights within their rounding. The larger counts.
+fn add_up(
+    instance: &Instance,
+    plan: &[(usize, usize, f64)],
+    (u, v, price): (&[f64], &[f64], f64),
+    points: &[Point],
+) -> Result<Audit, Fault> {
+    let priced = Vec::from_iter(u.iter().map(|&u| Total::of([u, price])));
+    check_feasible(instance, &priced, v)?;
+    let paid = plan.iter().map(|&(i, j, mass)| mass * instance.cost_at(i, j));
+    let slack = |&(i, j, mass): &(usize, usize, f64)| {
+        -mass * priced[i].excess_over(v[j], instance.cost_at(i, j))
+    };
+    let regulariser = term::price(instance, plan);
+    let entries = plan.iter().map(slack).chain([regulariser, -term::dual(instance, &priced, v)]);
+    let sum = |term: fn(&Point) -> f64| Total::of(points.iter().map(term)).get();
+    let (transport_cost, penalties) = (Total::of(paid.clone()).get(), sum(Point::price));
+    let (value, gaps) = (
+        transport_cost + regulariser + penalties,
+        [Point::gap_as_given, Point::least_gap].map(sum),
+    );
+    let gap = Total::of(entries).get() + if gaps[0] < gaps[1] { gaps[1] } else { gaps[0] };
+    let rounding_floor = 256.0 * f64::EPSILON * (paid.map(f64::abs).sum::<f64>() + penalties)
+        + 16.0 * f64::EPSILON * term::size(instance, plan);
+    Ok(Audit { value, transport_cost, dual_value: value - gap, gap, rounding_floor })
+}
+
+fn check_feasible(instance: &Instance, u: &[Total], v: &[f64]) -> Result<(), Fault> {
     let check = |(row, column, cost): (usize, usize, f64)| {
-        let excess = u[row] + v[column] - cost;
-        match excess > DUAL_TOLERANCE * (u[row].abs() + v[column].abs() + cost.abs()) {
+        let excess = u[row].excess_over(v[column], cost);
+        match excess > DUAL_TOLERANCE * cost.abs() {
             true => Err(Fault::DualInfeasible { row, column, excess }),
             false => Ok(()),
         }
@@ -161,38 +174,4 @@ fn check_feasible(instance: &Instance, u: &[f64], v: &[f64]) -> Result<(), Fault
         instance.entries.iter().flatten().copied().try_for_each(check)?;
     }
     Ok(())
-}
-
-fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> Result<f64, Fault> {
-    check_feasible(instance, u, v)?;
-    let mut value = Total::default();
-    value.add(term::dual(instance, u, v));
-    for ((potentials, weights), rho) in
-        [(u, &instance.a), (v, &instance.b)].iter().zip(instance.rho)
-    {
-        for (&z, &w) in potentials.iter().zip(*weights) {
-            value.add(point::dual(instance.divergence, rho, z, w));
-        }
-    }
-    Ok(value.get())
-}
-
-/// A sum that keeps its rounding errors.
-#[derive(Clone, Copy, Default)]
-struct Total {
-    sum: f64,
-    error: f64,
-}
-
-impl Total {
-    fn add(&mut self, term: f64) {
-        let sum = self.sum + term;
-        let absorbed = sum - self.sum;
-        self.error += (self.sum - (sum - absorbed)) + (term - absorbed);
-        self.sum = sum;
-    }
-
-    fn get(&self) -> f64 {
-        if self.sum.is_finite() { self.sum + self.error } else { self.sum }
-    }
 }

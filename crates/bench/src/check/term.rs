@@ -39,14 +39,14 @@ pub(super) fn size(instance: &Instance, plan: &[(usize, usize, f64)]) -> f64 {
 }
 
 /// The least `(C - u - v) T + reg R(T)` over `T >= 0`.
-pub(super) fn dual(instance: &Instance, u: &[f64], v: &[f64]) -> f64 {
+pub(super) fn dual(instance: &Instance, u: &[Total], v: &[f64]) -> f64 {
     let Some((term, reg)) = instance.term else { return 0.0 };
     let mut total = Total::default();
     for (row, column) in (0..u.len()).flat_map(|row| (0..v.len()).map(move |column| (row, column)))
     {
         let cost = instance.cost_at(row, column);
         let (excess, reference) =
-            ((u[row] + v[column] - cost) / reg, reference(instance, term, row, column));
+            (u[row].excess_over(v[column], cost) / reg, reference(instance, term, row, column));
         total.add(match term {
             Term::Quadratic => 0.5 * excess.max(0.0).powi(2),
             _ if excess > 30.0 => {

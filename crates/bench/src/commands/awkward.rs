@@ -34,13 +34,17 @@ pub struct Arguments {
     #[arg(long)]
     partial: bool,
 
+    /// Leave out the big costs, sentinels and huge rho that one seed in three has
+    #[arg(long)]
+    ordinary: bool,
+
     /// List every problem with its exact figures, to compare two builds bit for bit
     #[arg(long)]
     list: bool,
 }
 
 pub fn run(
-    &Arguments { count, from, step, time_limit, ref reg_types, partial, list }: &Arguments,
+    &Arguments { count, from, step, time_limit, ref reg_types, partial, ordinary, list }: &Arguments,
 ) -> Result<()> {
     let problem_of = |seed: u64| match reg_types.get(seed as usize % reg_types.len().max(1)) {
         None => Awkward::new(seed),
@@ -48,6 +52,8 @@ pub fn run(
         Some(Regulariser::Kl) => Awkward::new(seed).regularised(Term::Kl),
         Some(_) => Awkward::new(seed).regularised(Term::Entropy),
     };
+    let problem_of =
+        |seed: u64| if ordinary { problem_of(seed) } else { problem_of(seed).sometimes_extreme() };
     let problem_of =
         |seed: u64| if partial { problem_of(seed).partial() } else { problem_of(seed) };
     let solve = |seed: u64| {

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use tamis::{Settings, Solution, Solver, Status};
+use tamis_bench::awkward::Extreme;
 use tamis_bench::workload::shapes::{NAMES, shape};
 use tamis_bench::{Distance, Divergence, Instance};
 
@@ -76,6 +77,10 @@ pub struct Arguments {
     #[arg(long)]
     dense: bool,
 
+    /// Make some numbers extreme, as the awkward problems do
+    #[arg(long, value_name = "KIND")]
+    extreme: Option<Extreme>,
+
     /// Also time a start from the solution of a problem in which this was a little different
     #[arg(long, value_name = "CHANGE")]
     warm: Option<Change>,
@@ -140,7 +145,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 true => instance.written_out(),
                 false => instance,
             };
-            let instance = base.clone().relaxed(divergence, [rho; 2]);
+            let mut instance = base.clone().relaxed(divergence, [rho; 2]);
+            arguments.extreme.inspect(|extreme| extreme.apply(*seed, &mut instance));
             let changed = arguments.warm.map(|change| stored(change.of(instance.clone())));
             let instance = stored(instance);
             let mut cell = time(&instance, (&settings, *tol), None).context(name.clone())?;

@@ -22,10 +22,6 @@ impl Divergence for Capacity {
         Hard.quadratic_update(point, threshold, reg).min(-threshold)
     }
 
-    fn rounding_floor(&self, _: f64, _: &[f64], _: &[f64], _: f64) -> f64 {
-        0.0
-    }
-
     fn creates_mass(&self) -> bool {
         false
     }

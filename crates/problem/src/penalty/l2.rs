@@ -1,6 +1,6 @@
 //! Squared error: `f(r) = rho (r - w)^2 / 2`, and `g(z) = w z - z^2 / (2 rho)` for `z <= rho w`.
 
-use super::{Balance, Divergence, Point, Supplies, Supply, UNBOUNDED};
+use super::{Balance, Divergence, Point, Supplies, Supply, UNBOUNDED, share_of_shift};
 use crate::kernel::block_sums;
 
 pub(super) struct L2;
@@ -10,8 +10,9 @@ impl Divergence for L2 {
         0.5 * (rho * (r - weight)) * (r - weight)
     }
 
-    fn gap(&self, point: Point, r: f64, z: f64) -> f64 {
-        self.value(Point { weight: self.gradient(point, z), ..point }, r)
+    fn gap(&self, Point { weight, rho }: Point, r: f64, z: f64) -> f64 {
+        let excess = (r - weight) + z / rho;
+        0.5 * (rho * excess) * excess
     }
 
     fn entropic_update(&self, Point { weight, rho }: Point, log_sum_exp: f64, reg: f64) -> f64 {
@@ -26,11 +27,6 @@ impl Divergence for L2 {
     fn quadratic_update(&self, Point { weight, rho }: Point, threshold: f64, reg: f64) -> f64 {
         let room = rho * weight - threshold;
         if room > 0.0 { room / (1.0 + rho / reg) } else { room }
-    }
-
-    fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64 {
-        let squares = masses.iter().zip(weights).map(|(r, w)| (error * (r + w)).powi(2));
-        rho * squares.sum::<f64>() * masses.len() as f64
     }
 
     fn creates_mass(&self) -> bool {
@@ -115,7 +111,8 @@ impl Supplies for LinearSupplies {
                 [intercept - slope * z, slope, slope * z.abs() + intercept.abs()]
             }));
         // The shift's own rounding reaches every node that has a slope.
-        let (shift, spread) = (surplus / stiffness, spread / stiffness);
+        let share = share_of_shift(2.0 * surplus.abs() / spread);
+        let (shift, spread) = (share * surplus / stiffness, share * spread / stiffness);
         for (((intercept, slope), potential), supply) in lines.zip(supplies) {
             let net = intercept - slope * (potential + shift);
             *supply =

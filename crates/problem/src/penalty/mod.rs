@@ -68,9 +68,6 @@ pub trait Divergence: Sync {
     /// The `d` at which `g'(threshold + d)` is `d+ / reg`: the same update under a quadratic term.
     fn quadratic_update(&self, point: Point, threshold: f64, reg: f64) -> f64;
 
-    /// The value of `masses` that are wrong by the relative `error` alone.
-    fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64;
-
     /// Whether a point of zero weight may have mass.
     fn creates_mass(&self) -> bool;
 
@@ -167,8 +164,22 @@ pub struct Supply {
     pub magnitude: f64,
 }
 
+/// Two sides whose masses differ by less than this share are balanced without a shift. At a huge rho,
+/// the shift that makes up for their rounding would swamp the costs.
+pub const ALREADY_BALANCED: f64 = 8.0 * f64::EPSILON;
+
+/// The share of its balancing shift that a tree takes, if its sides' masses differ by this share.
+/// A jump from none to all would let pivots cycle.
+fn share_of_shift(imbalance: f64) -> f64 {
+    if imbalance <= ALREADY_BALANCED {
+        0.0
+    } else {
+        (2.0 - 2.0 * ALREADY_BALANCED / imbalance).min(1.0)
+    }
+}
+
 /// The potential of an isolated node that must carry mass, which makes all of its arcs violated.
-const UNBOUNDED: f64 = 1e300;
+const UNBOUNDED: f64 = 1e305;
 
 #[cfg(test)]
 mod tests {

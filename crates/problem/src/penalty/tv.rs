@@ -21,10 +21,6 @@ impl Divergence for Tv {
         (reg * weight).min(rho - threshold).max(-rho - threshold)
     }
 
-    fn rounding_floor(&self, rho: f64, _: &[f64], weights: &[f64], error: f64) -> f64 {
-        rho * error * weights.iter().sum::<f64>()
-    }
-
     fn creates_mass(&self) -> bool {
         true
     }

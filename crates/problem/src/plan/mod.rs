@@ -98,9 +98,15 @@ impl Plan {
 
     /// The mass that each point of one side sends or receives.
     pub fn marginal(&self, side: Side) -> Vec<f64> {
+        self.exact_marginal(side).into_iter().map(Sum::value).collect()
+    }
+
+    /// The same sums, with their rounding errors.
+    #[doc(hidden)]
+    pub fn exact_marginal(&self, side: Side) -> Vec<Sum> {
         let rows = (0..self.0.rows()).map(|row| self.row_slices(row));
         if side == Side::Source {
-            return rows.map(|(_, masses)| Sum::of_slice(masses)).collect();
+            return rows.map(|(_, masses)| Sum::by_lanes(masses)).collect();
         }
         let mut sums = vec![Sum::default(); self.0.cols()];
         for (columns, masses) in rows {
@@ -113,7 +119,7 @@ impl Plan {
                 columns.iter().zip(masses).for_each(|(&column, &mass)| sums[column].add(mass));
             }
         }
-        sums.into_iter().map(Sum::value).collect()
+        sums
     }
 
     /// The plan as a sprs CSR matrix.

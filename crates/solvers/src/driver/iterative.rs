@@ -5,7 +5,9 @@ use tamis_duals::{Certificate, certify};
 use tamis_problem::{Error, Problem, Result};
 
 use crate::Status;
-use crate::driver::{Estimate, Iterate, Outcome, Run, Stall, meet_hard_marginals};
+use crate::driver::{
+    Estimate, Iterate, Outcome, Run, Stall, meet_hard_marginals, settle_soft_marginals,
+};
 
 /// A gap that closes like 1 / steps never stalls and never arrives. So without a limit from the
 /// user, a run's is this many times its patience.
@@ -56,7 +58,7 @@ pub(crate) fn solve(
             continue;
         }
         let is_last = checks.has_stalled || interruption.is_some();
-        let (iterate, proof) = match prove(problem, method) {
+        let (iterate, proof) = match prove(problem, method, tolerance) {
             // An unfinished plan may overflow, or not fit, although the answer would.
             Err(Error::Overflow) if !is_last => continue,
             Err(Error::Memory { .. }) if !is_due => continue,
@@ -86,11 +88,31 @@ pub(crate) fn solve(
     }
 }
 
-fn prove(problem: &Problem, method: &dyn Iteration) -> Result<(Iterate, Certificate)> {
+fn prove(
+    problem: &Problem,
+    method: &dyn Iteration,
+    tolerance: f64,
+) -> Result<(Iterate, Certificate)> {
     let Iterate { plan, potentials } = method.iterate()?;
     let plan = meet_hard_marginals(problem, plan, &potentials)?;
-    let proof = certify(problem, &plan, potentials.clone())?;
-    Ok((Iterate { plan, potentials }, proof))
+    certify_settled(problem, Iterate { plan, potentials }, tolerance)
+}
+
+/// The certificate of the `iterate`, or of one with settled marginals if that is much better.
+pub(crate) fn certify_settled(
+    problem: &Problem,
+    iterate: Iterate,
+    tolerance: f64,
+) -> Result<(Iterate, Certificate)> {
+    let proof = certify(problem, &iterate.plan, iterate.potentials.clone())?;
+    if !proof.proves(tolerance)
+        && let Some(plan) = settle_soft_marginals(problem, &iterate.plan, &iterate.potentials)
+        && let Ok(settled) = certify(problem, &plan, iterate.potentials.clone())
+        && (settled.proves(tolerance) || settled.gap < 0.5 * proof.gap)
+    {
+        return Ok((Iterate { plan, ..iterate }, settled));
+    }
+    Ok((iterate, proof))
 }
 
 /// Decides when a certificate is worth its pass over all pairs.

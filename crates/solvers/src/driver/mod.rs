@@ -8,6 +8,6 @@ mod run;
 mod stall;
 
 pub(crate) use estimate::Estimate;
-pub(crate) use rounding::{fill_both_sides, meet_hard_marginals};
+pub(crate) use rounding::{fill_both_sides, meet_hard_marginals, settle_soft_marginals};
 pub(crate) use run::{Guess, Iterate, Outcome, Run};
 pub(crate) use stall::Stall;

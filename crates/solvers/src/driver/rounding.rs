@@ -1,14 +1,17 @@
 //! Makes an unfinished plan meet the hard marginals, so that it has a finite value and a true gap.
 
 use tamis_duals::{Potentials, Quota, price};
-use tamis_problem::kernel::lesser;
-use tamis_problem::{DisjointSets, Plan, Problem, Result, Side};
+use tamis_problem::kernel::{Sum, lesser};
+use tamis_problem::{DisjointSets, Plan, Problem, Result, Side, WEIGHT_ROUNDING};
 
 /// A deficit below this share of a point's weight is rounding.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
 
 /// Errors that add up to this share of the mass are well within what a hard marginal allows.
 const LEFT_OVER: f64 = 5e-13;
+
+/// Errors that add up to this share of the mass are taken for those of an iteration.
+const NEARLY_MET: f64 = 1e-9;
 
 /// A source, a target and a mass.
 type Entry = (usize, usize, f64);
@@ -28,6 +31,27 @@ pub(crate) fn meet_hard_marginals(
             Some(changes) => plan.with_masses(&changes),
             None => fill_both_sides(problem, plan, f64::INFINITY),
         },
+    }
+}
+
+/// The plan with its marginals equal to the weights to within their rounding, on each soft side that is
+/// nearly there. A large rho would put a price on what an iteration leaves. There is none if no side is.
+pub(crate) fn settle_soft_marginals(
+    problem: &Problem,
+    plan: &Plan,
+    guide: &Potentials,
+) -> Option<Plan> {
+    let is_near = |&side: &Side| {
+        let marginal = problem.marginal(side);
+        let errors =
+            plan.marginal(side).into_iter().zip(marginal.weights()).map(|(r, w)| (r - w).abs());
+        errors.sum::<f64>() <= NEARLY_MET * marginal.total()
+    };
+    let near = Vec::from_iter(Side::BOTH.into_iter().filter(is_near));
+    near.iter().find(|&&side| !problem.marginal(side).is_hard())?;
+    match near[..] {
+        [side] => fill_one_side(problem, plan.clone(), side, guide).ok(),
+        _ => plan.clone().with_masses(&along_heaviest_entries(problem, plan)?).ok(),
     }
 }
 
@@ -64,9 +88,23 @@ fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) 
 /// no pair, so it costs next to nothing. There are none if the forest's entries are too light.
 fn along_heaviest_entries(problem: &Problem, plan: &Plan) -> Option<Vec<Entry>> {
     let (rows, weights) = (plan.shape().0, problem.map_nodes(|side, k| side.weights()[k]));
-    let masses = Side::BOTH.map(|side| plan.marginal(side)).concat();
-    let mut lacking = Vec::from_iter(weights.iter().zip(masses).map(|(w, r)| w - r));
-    let mut forest = heaviest_forest(plan);
+    let masses = Side::BOTH.map(|side| plan.exact_marginal(side)).concat();
+    let mut lacking =
+        Vec::from_iter(weights.iter().zip(masses).map(|(&w, r)| Sum::from(w).minus(r)));
+    let (mut forest, mut trees) = heaviest_forest(plan);
+    // Where a tree's two totals differ by their rounding, each of its points takes a share of that.
+    let sign = |k: usize| if k < rows { 1.0 } else { -1.0 };
+    let mut totals = vec![[0.0; 2]; weights.len()];
+    for (k, (lack, w)) in lacking.iter().zip(&weights).enumerate() {
+        let [surplus, weight] = &mut totals[trees.find(k)];
+        (*surplus, *weight) = (*surplus + sign(k) * lack, *weight + w);
+    }
+    for (k, (lack, w)) in
+        lacking.iter_mut().zip(&weights).enumerate().filter(|point| *point.1.1 > 0.0)
+    {
+        let [surplus, weight] = totals[trees.find(k)];
+        *lack -= sign(k) * w * (surplus / weight).clamp(-WEIGHT_ROUNDING, WEIGHT_ROUNDING);
+    }
     // A leaf's one entry is what is left of the exclusive or of its entries' places.
     let mut incident = vec![(0, 0); weights.len()];
     for (at, &(i, j, _)) in forest.iter().enumerate() {
@@ -96,7 +134,7 @@ fn along_heaviest_entries(problem: &Problem, plan: &Plan) -> Option<Vec<Entry>> 
 }
 
 /// By Boruvka's rounds, each of which is one pass over the plan.
-fn heaviest_forest(plan: &Plan) -> Vec<Entry> {
+fn heaviest_forest(plan: &Plan) -> (Vec<Entry>, DisjointSets) {
     let (rows, columns) = plan.shape();
     let (mut trees, mut forest) = (DisjointSets::new(rows + columns), Vec::new());
     loop {
@@ -117,7 +155,7 @@ fn heaviest_forest(plan: &Plan) -> Vec<Entry> {
         heaviest.retain(|&(i, j, mass)| mass > 0.0 && trees.unite(i, rows + j));
         forest.extend(heaviest);
         if forest.len() == before || forest.len() + 1 == rows + columns {
-            return forest;
+            return (forest, trees);
         }
     }
 }

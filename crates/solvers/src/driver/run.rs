@@ -40,6 +40,26 @@ impl Outcome {
     pub fn new(iterate: Iterate, interruption: Option<Status>, survivors: u64) -> Self {
         Self { iterate, interruption, survivors, proof: None, screenkhorn: None }
     }
+
+    /// Whether it is proven, or there is no time to do better.
+    pub fn is_final(&self, tolerance: f64) -> bool {
+        self.interruption.is_some()
+            || self.proof.as_ref().is_some_and(|proof| proof.proves(tolerance))
+    }
+
+    /// This or a `later` attempt, whichever has the better proof, with the limit that ended the later.
+    pub fn or_better(self, later: Self, tolerance: f64) -> Self {
+        let rank = |outcome: &Self| {
+            let rank =
+                |proof: &Certificate| (!proof.proves(tolerance), !proof.is_feasible, proof.gap);
+            outcome.proof.as_ref().map_or((true, true, f64::INFINITY), rank)
+        };
+        if rank(&later) < rank(&self) {
+            later
+        } else {
+            Self { interruption: later.interruption, ..self }
+        }
+    }
 }
 
 pub(crate) struct Run<'r> {
@@ -87,6 +107,14 @@ impl<'r> Run<'r> {
         let saved = (self.phase, self.iterations, std::mem::replace(&mut self.is_counting, false));
         let result = work(self);
         (self.phase, self.iterations, self.is_counting) = saved;
+        result
+    }
+
+    /// Does `work` on another problem, whose figures are not reported.
+    pub fn quietly<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let was_quiet = std::mem::replace(&mut self.is_quiet, true);
+        let result = work(self);
+        self.is_quiet = was_quiet;
         result
     }
 

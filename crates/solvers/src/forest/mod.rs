@@ -19,10 +19,12 @@ mod guess;
 mod interior;
 mod level;
 mod lift;
+mod lowered;
 mod model;
 mod multiscale;
 mod network;
 mod proximal;
+mod refine;
 mod simplex;
 mod start;
 mod tuning;
@@ -37,6 +39,7 @@ use crate::{Phase, Settings, Status};
 pub(crate) use guess::{exact_potentials, guess};
 use interior::{Earlier, Interior, best_pairs};
 use level::Level;
+use lowered::Lowered;
 use model::Model;
 use multiscale::{Coarse, Levels};
 use network::Routed;
@@ -90,12 +93,38 @@ pub(crate) fn solve(
             return Ok(outcome);
         }
     }
-    if !wants_sorted_points(problem.cost(), run.settings) {
-        return take_phases(problem, false, rule, earlier, run);
+    let tolerance = run.settings.tolerance;
+    let Some(lowered) = Lowered::of(problem) else {
+        return solve_as_given(problem, rule, earlier, run);
+    };
+    let outcome =
+        run.quietly(|run| solve_as_given(&lowered.problem, None, earlier.clone(), run))?;
+    let is_of_use = outcome.interruption.is_some() || !lowered.leaves_much(&outcome.iterate.plan);
+    let Some(Ok(outcome)) = is_of_use.then(|| lowered.raise(problem, outcome, tolerance)) else {
+        return solve_as_given(problem, rule, earlier, run);
+    };
+    let outcome = refine::refine(problem, outcome, true, run)?;
+    if outcome.is_final(tolerance.max(tuning::refine::NOTHING_TO_REFINE)) {
+        return Ok(outcome);
     }
-    duplicates::solve(problem, rule.is_some(), earlier, |problem, is_sorted, earlier| {
-        take_phases(problem, is_sorted, rule, earlier, run)
-    })
+    Ok(outcome.or_better(solve_as_given(problem, rule, earlier, run)?, tolerance))
+}
+
+fn solve_as_given(
+    problem: &Problem,
+    rule: Option<&dyn Rule>,
+    earlier: Option<Iterate>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let outcome = match wants_sorted_points(problem.cost(), run.settings) {
+        true => {
+            duplicates::solve(problem, rule.is_some(), earlier, |problem, is_sorted, earlier| {
+                take_phases(problem, is_sorted, rule, earlier, run)
+            })
+        }
+        false => take_phases(problem, false, rule, earlier, run),
+    };
+    refine::refine(problem, outcome?, false, run)
 }
 
 fn take_phases(

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use tamis_duals::Potentials;
-use tamis_problem::{Divergence, LinearSupplies, Point, Problem, Side, Supplies};
+use tamis_problem::{ALREADY_BALANCED, Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
 use super::tuning::interior::LEAST_MASS;
 use super::tuning::multiscale::{COARSEN_FROM, RUN_LENGTH, SAMPLE_RATIO};
@@ -14,6 +14,10 @@ use crate::working_set::pricing::unsigned;
 
 /// Far enough above underflow that a tree of such weights can still be balanced.
 const LEAST_WEIGHT: f64 = 1e-100;
+
+/// In rho: past this a KL point has no mass. The potential of a point at 1e30 would be far higher, and
+/// its rounding would make that point the best partner of all the others.
+const EMPTY_DEPTH: f64 = 750.0;
 
 /// Unequal totals give all the potentials an offset of the order of rho, which would swamp the
 /// costs when rho is large. The method works without it, on the weights that are wanted there.
@@ -44,7 +48,8 @@ impl Model {
         let copies = problem.map_nodes(|side, k| side.copies(k));
         let points = [&copies[..n], &copies[n..]].map(|side| side.iter().sum::<f64>());
         let shift = |penalty: &&dyn Divergence| penalty.dual_shift([sent, received], points, rho);
-        let offset = penalties.iter().find_map(shift).unwrap_or(0.0);
+        let is_balanced = (sent - received).abs() <= ALREADY_BALANCED * sent;
+        let offset = penalties.iter().find_map(shift).filter(|_| !is_balanced).unwrap_or(0.0);
         let wanted = |offset: f64| -> Vec<f64> {
             let rows = (0..n).map(|i| source.wanted(i, offset));
             rows.chain((0..m).map(|j| target.wanted(j, -offset))).collect()
@@ -265,7 +270,7 @@ impl Model {
     /// The signed potential nearest to `z` that node `k` could have at an optimum.
     pub fn nearest_in_domain(&self, k: usize, z: f64) -> f64 {
         let (sign, highest) =
-            (self.sign(k), self.penalty(k).emptying_potential(self.point(k), f64::INFINITY));
+            (self.sign(k), self.penalty(k).emptying_potential(self.point(k), EMPTY_DEPTH));
         sign * (sign * z).clamp(-self.bound(k), highest)
     }
 

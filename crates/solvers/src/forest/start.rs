@@ -75,7 +75,10 @@ pub(crate) fn have_bounds_moved(
 }
 
 /// The entries of an earlier `plan`, at this problem's costs.
-fn flows_of(Level { problem, model, .. }: Level, plan: &Plan) -> impl Iterator<Item = (Arc, f64)> {
+pub(crate) fn flows_of(
+    Level { problem, model, .. }: Level,
+    plan: &Plan,
+) -> impl Iterator<Item = (Arc, f64)> {
     plan.entries().map(move |(row, column, mass)| {
         let cost = problem.cost().get(row, column);
         (Arc { tail: row as u32, head: (model.rows + column) as u32, cost }, mass)

@@ -202,6 +202,35 @@ pub(super) mod simplex {
     pub const LOCAL_GROWTH: f64 = 8.0;
 }
 
+/// Problems with huge numbers. Set on `shapes --extreme`.
+pub(super) mod lowered {
+    /// In ordinary costs: the rho that stands for a huge one.
+    pub const RHO: f64 = 4.0;
+
+    /// In that rho: with a smaller reach, the penalty itself keeps the potentials small.
+    pub const HUGE_COSTS_MATTER_FROM: f64 = 1000.0;
+
+    /// In mean weights: if more than this must pay huge costs, the true problem is solved afresh.
+    pub const MOST_LEFT: f64 = 16.0;
+}
+
+/// Closing a gap that large potentials have left. Set on `awkward`.
+pub(super) mod refine {
+    /// The relative gap that smaller potentials would hardly lower.
+    pub const NOTHING_TO_REFINE: f64 = 1e-11;
+
+    pub const MOST_ROUNDS: usize = 6;
+
+    /// In mean costs of the plan: a potential up to this rounds too little to matter.
+    pub const HARMLESS: f64 = 1e4;
+
+    /// Relative to the potentials compared: the violation that is left alone.
+    pub const FINE_ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+    /// In weights of its tree: with less unmatched, a point may only hold the rounding of the others.
+    pub const UNMATCHED_FROM: f64 = 1e-12;
+}
+
 /// The interior method. Set on `shapes`, `photographs`, `matrix` and `window`.
 pub(super) mod interior {
     /// The `mu` that is enough for a coarse level, and the one at which few pivots are left. With many

@@ -80,9 +80,10 @@ impl Flows {
         for &k in order {
             let mut own = self.0[k as usize];
             if !own.is_top {
-                let taken = self.0[forest.nodes[k as usize].parent as usize].taken[own.tier()];
-                let [fall, rise] = own.own_room();
-                own.net += taken[1] * rise - taken[0] * fall;
+                let taken = self.0[forest.nodes[k as usize].parent as usize].taken;
+                for (taken, [fall, rise]) in taken.into_iter().zip(own.offered_room()) {
+                    own.net += taken[1] * rise - taken[0] * fall;
+                }
             }
             own.sum.add(-own.net);
             let excess = own.sum.value();
@@ -106,29 +107,28 @@ impl Flows {
 impl Subtree {
     fn add_supply(&mut self, Supply { net, magnitude }: Supply) {
         let error = SUPPLY_ERROR * magnitude;
-        self.add(net, [net - error, net + error], 0, magnitude);
+        self.add(net, [net - error, net + error], [[error; 2], [0.0; 2]], magnitude);
     }
 
     fn add_child(&mut self, child: &Self) {
         let interval = [child.lowest.value(), child.highest.value()];
-        self.add(child.net, interval, child.tier(), child.magnitude);
+        self.add(child.net, interval, child.offered_room(), child.magnitude);
     }
 
-    fn add(&mut self, net: f64, [lowest, highest]: [f64; 2], tier: usize, magnitude: f64) {
+    fn add(&mut self, net: f64, [lowest, highest]: [f64; 2], room: [[f64; 2]; 2], magnitude: f64) {
         self.sum.add(net);
         self.lowest.add(lowest);
         self.highest.add(highest);
-        self.room[tier][0] += net - lowest;
-        self.room[tier][1] += highest - net;
+        self.room = [0, 1].map(|tier| [0, 1].map(|way| self.room[tier][way] + room[tier][way]));
         self.magnitude += magnitude;
     }
 
-    fn tier(&self) -> usize {
-        usize::from(self.net == 0.0)
-    }
-
-    fn own_room(&self) -> [f64; 2] {
-        [self.net - self.lowest.value(), self.highest.value() - self.net]
+    /// How far `net` may fall and rise without giving flow to an arc that has none, and then beyond that.
+    fn offered_room(&self) -> [[f64; 2]; 2] {
+        let whole = [self.net - self.lowest.value(), self.highest.value() - self.net];
+        let first =
+            [0, 1].map(|way| if self.net == 0.0 { 0.0 } else { whole[way].min(self.room[0][way]) });
+        [first, [whole[0] - first[0], whole[1] - first[1]]]
     }
 }
 

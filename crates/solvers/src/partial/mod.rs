@@ -15,17 +15,17 @@ type Solve<'s> = &'s dyn Fn(&Problem, Option<Iterate>, &mut Run) -> Result<Outco
 pub(crate) fn solve(
     problem: &Problem,
     mass: f64,
-    mut earlier: Option<Iterate>,
+    earlier: Option<Iterate>,
     run: &mut Run,
     solve: Solve,
 ) -> Result<Outcome> {
-    if problem.regulariser().is_none() && !problem.cost().may_forbid() {
-        let outcome = dummies::solve(problem, mass, earlier.as_ref(), run, solve)?;
-        let is_proven = outcome.proof.as_ref().is_some_and(|p| p.proves(run.settings.tolerance));
-        if is_proven || outcome.interruption.is_some() {
-            return Ok(outcome);
-        }
-        earlier = Some(outcome.iterate);
+    if problem.regulariser().is_some() || problem.cost().may_forbid() {
+        return search::solve(problem, mass, earlier, run, solve);
     }
-    search::solve(problem, mass, earlier, run, solve)
+    let first = dummies::solve(problem, mass, earlier.as_ref(), run, solve)?;
+    if first.is_final(run.settings.tolerance) {
+        return Ok(first);
+    }
+    let second = search::solve(problem, mass, Some(first.iterate.clone()), run, solve)?;
+    Ok(first.or_better(second, run.settings.tolerance))
 }

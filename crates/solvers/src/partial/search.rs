@@ -7,7 +7,7 @@
 
 use tamis_duals::{Certificate, Potentials, c_transform, certify};
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Penalty, Plan, Problem, Regulariser, Result, Side};
+use tamis_problem::{Error, Penalty, Plan, Problem, Regulariser, Result, Side, WEIGHT_ROUNDING};
 
 use super::Solve;
 use crate::Status;
@@ -193,7 +193,9 @@ impl Search<'_> {
     fn best(&self, latest: &Iterate, price: f64) -> Result<(Iterate, Certificate)> {
         let (problem, low) = (self.problem, &self.low);
         let plan = match &self.high {
-            Some(high) if high.mass <= (1.0 + SAME_MASS) * self.mass => high.iterate.plan.clone(),
+            Some(high) if high.mass <= (1.0 + 0.5 * WEIGHT_ROUNDING) * self.mass => {
+                high.iterate.plan.clone()
+            }
             Some(high) => low
                 .iterate
                 .plan

@@ -17,15 +17,20 @@ pub(super) struct Kl;
 
 impl Divergence for Kl {
     fn value(&self, Point { weight, rho }: Point, r: f64) -> f64 {
-        rho * kl(r, weight)
+        rho * kl(r, weight, r - weight)
     }
 
     fn gap(&self, point @ Point { weight, rho }: Point, r: f64, z: f64) -> f64 {
+        if (z / rho).abs() < 0.5 {
+            // At a huge rho, the marginal that is wanted may round to the weight.
+            let change = weight * (-z / rho).exp_m1();
+            return rho * kl(r, weight + change, (r - weight) - change);
+        }
         let s = self.gradient(point, z);
         if r > 0.0 && s < f64::MIN_POSITIVE {
             (rho * r * (r.ln() - weight.ln() - 1.0) + z * r + rho * s).max(0.0)
         } else {
-            rho * kl(r, s)
+            rho * kl(r, s, r - s)
         }
     }
 
@@ -37,11 +42,6 @@ impl Divergence for Kl {
     fn quadratic_update(&self, Point { weight, rho }: Point, threshold: f64, reg: f64) -> f64 {
         let exponent = (reg / rho).ln() + weight.ln() - threshold / rho;
         (rho * log_wright_omega(exponent).exp()).min(VANISHED * rho - threshold)
-    }
-
-    fn rounding_floor(&self, rho: f64, masses: &[f64], weights: &[f64], error: f64) -> f64 {
-        let mass: f64 = masses.iter().zip(weights).map(|(r, w)| r + w).sum();
-        rho * error * error * mass * masses.len() as f64
     }
 
     fn creates_mass(&self) -> bool {
@@ -98,18 +98,19 @@ impl Divergence for Kl {
     }
 }
 
-/// `r log(r/w) - r + w`, accurate when `r` is close to `w`, where a large rho magnifies any error.
+/// `r log(r/w) - r + w`, given the `excess` of `r` over `w`. It is accurate when the two are close,
+/// where a large rho magnifies any error.
 #[inline]
-fn kl(r: f64, w: f64) -> f64 {
+fn kl(r: f64, w: f64, excess: f64) -> f64 {
     if r == 0.0 || w == f64::INFINITY {
         return w;
     }
-    let t = (r - w) / (r + w);
+    let t = excess / (r + w);
     if t.abs() < 0.1 {
         // log(r/w) = 2 atanh(t), whose leading term cancels exactly.
         let odd_terms = [17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0];
         let series = odd_terms.iter().fold(0.0, |sum, k| (sum + 1.0 / k) * (t * t));
-        return t * ((r - w) + 2.0 * r * series);
+        return t * (excess + 2.0 * r * series);
     }
     let ratio = r / w;
     let log_ratio = if ratio.is_normal() { ratio.ln() } else { r.ln() - w.ln() };
@@ -122,7 +123,7 @@ mod tests {
 
     #[test]
     fn kl_is_accurate_near_and_far() {
-        let d = 2f64.powi(-30);
+        let (d, kl) = (2f64.powi(-30), |r: f64, w: f64| kl(r, w, r - w));
         assert!((kl(1.0 + d, 1.0) / (d * d / 2.0 - d * d * d / 6.0) - 1.0).abs() < 1e-15);
         assert!((kl(1.2, 1.0) / (1.2 * 1.2f64.ln() - 0.2) - 1.0).abs() < 1e-14);
         assert_eq!([kl(0.0, 2.0), kl(0.0, 0.0), kl(1.0, 0.0)], [2.0, 0.0, f64::INFINITY]);

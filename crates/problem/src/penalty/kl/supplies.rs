@@ -7,7 +7,7 @@ use std::f64::consts::LN_2;
 
 use super::LARGEST_EXPONENT;
 use crate::kernel::{block_sums, exp, greater, lesser, vectorised};
-use crate::penalty::{Balance, Point, Supplies, Supply, UNBOUNDED};
+use crate::penalty::{Balance, Point, Supplies, Supply, UNBOUNDED, share_of_shift};
 
 pub(super) struct Exponential {
     weights: Vec<f64>,
@@ -153,11 +153,19 @@ impl Supplies for Exponential {
         let log_ratio = (sums[0] / sums[1]).ln() + f64::from(powers[0] - powers[1]) * LN_2;
         let mut shift =
             (log_ratio + peaks[0] * rates[0] - peaks[1] * rates[1]) / (rates[1] - rates[0]);
-        // The stiffer side knows the tree's mass more accurately, and a hard side exactly.
-        let side = usize::from(rates[1] < -rates[0]);
-        let half =
-            (0.5 * (peaks[side] + shift) * rates[side]).exp() * power_of_two(powers[side] / 2);
-        let mut masses = [sums[side] * half * half; 2];
+        let mass_at = |side: usize, shift: f64| {
+            let half =
+                (0.5 * (peaks[side] + shift) * rates[side]).exp() * power_of_two(powers[side] / 2);
+            sums[side] * half * half
+        };
+        let share = share_of_shift(shift.abs() * (rates[1] - rates[0]));
+        let mut masses = if share < 1.0 {
+            shift *= share;
+            [0, 1].map(|side| mass_at(side, shift))
+        } else {
+            // The stiffer side knows the tree's mass more accurately, and a hard side exactly.
+            [mass_at(usize::from(rates[1] < -rates[0]), shift); 2]
+        };
         let difference = (nodes.len() as f64 - columns) * least[0] - columns * least[1];
         if difference.abs() > 0.25 * f64::EPSILON * masses[0] {
             let log = |side: usize| {

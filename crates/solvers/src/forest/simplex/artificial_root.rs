@@ -4,7 +4,7 @@
 //! root, which take its surplus or supply its deficit. Their costs box in its potential. Under TV the
 //! true box is ±rho, and a hard side has none. Starting from such a box would swamp the costs, so the
 //! boxes start narrow round the current potentials, and are moved and widened until no artificial
-//! arc carries mass.
+//! arc carries mass. With [`Anchors`] they are only widened.
 //!
 //! The tree is strongly feasible: an arc without flow points at the root. Pivots keep that, so they
 //! cannot cycle (Cunningham, 1976). Flows are recomputed from the weights only when the boxes move,
@@ -12,14 +12,15 @@
 
 use tamis_duals::prove_infeasible;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Result, Side, Supply};
+use tamis_problem::{Error, Result, Side, Supply, WEIGHT_ROUNDING};
 
+use super::anchors::Anchors;
 use super::{Rebalance, Simplex};
 use crate::forest::level::Level;
 use crate::forest::start::{quantile, spacing};
 use crate::forest::tuning::simplex::{FIRST_RADIUS, LOCAL_GROWTH, OFFSET_SAMPLE, REFRESH_PERIOD};
 use crate::forest::tuning::start::TIED_BELOW;
-use crate::graph::{Arc, Flows, Forest, NONE, Top};
+use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR, Top};
 use crate::working_set::pricing::unsigned;
 
 /// Artificial flows are rounding if together they are below the first share of all the weights, and
@@ -42,6 +43,8 @@ pub(super) struct ArtificialRoot {
     sample: Vec<u32>,
     exact: Vec<Sum>,
     has_restarted: bool,
+    /// With these, the radius at which to give up.
+    anchors: Option<(Anchors, f64)>,
 }
 
 /// The flows that the weights give on the present tree.
@@ -75,6 +78,14 @@ impl Rebalance for ArtificialRoot {
         let fit = self.fit(&simplex.forest, self.node);
         if fit.unplaced == 0.0 {
             return Ok(false);
+        }
+        if let Some((_, widest)) = self.anchors {
+            let must_widen = is_optimal && self.radius < widest;
+            if must_widen {
+                self.radius *= LOCAL_GROWTH.max((self.radius / self.local_radius).powf(0.25));
+                self.rebuild(simplex, &fit, f64::INFINITY);
+            }
+            return Ok(must_widen);
         }
         // Light nodes can place their mass only with heavier ones that do not move away. Those are
         // held at potentials that are feasible on all pairs.
@@ -126,28 +137,50 @@ impl Rebalance for ArtificialRoot {
 
 impl ArtificialRoot {
     /// Keeps the arcs of the forest that can carry the weights, and hangs the pieces on the root.
-    pub fn hang(level @ Level { problem, .. }: Level, simplex: &mut Simplex) -> Self {
-        let local_radius = FIRST_RADIUS * spacing(simplex);
+    pub fn hang(level: Level, simplex: &mut Simplex) -> Self {
+        let mut root = Self::new(level, FIRST_RADIUS * spacing(simplex));
+        if level.problem.is_balanced() {
+            root.sample = drawn_by_weight(&root.supplies);
+        }
+        root.radius = (simplex.distance * root.radius).max(make_feasible(level, simplex));
+        root.take_over(simplex)
+    }
+
+    /// The same with boxes that stay where they are, and widen from the first of the `radii` to the second.
+    pub fn anchor(level: Level, simplex: &mut Simplex, radii: [f64; 2]) -> Self {
+        let (mut root, cost) = (Self::new(level, radii[0]), level.problem.cost());
+        // Each point may use nearly all of the rounding that the certificate allows it.
+        let looseness = 0.9 * WEIGHT_ROUNDING / SUPPLY_ERROR;
+        root.supplies.iter_mut().for_each(|supply| supply.magnitude *= looseness);
+        let anchors =
+            Anchors::new(&simplex.forest, &root.supplies, cost.shape().0, cost.lower_bound());
+        Self { anchors: Some((anchors, radii[1])), ..root }.take_over(simplex)
+    }
+
+    fn new(Level { problem, .. }: Level, radius: f64) -> Self {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let nets = source.weights().iter().copied().chain(target.weights().iter().map(|w| -w));
         let supplies = Vec::from_iter(nets.map(|net| Supply { net, magnitude: net.abs() }));
-        let mut root = Self {
+        Self {
             node: supplies.len() as u32,
             rows: problem.shape().0 as u32,
             bounds: [source.bound(), target.bound()],
-            radius: simplex.distance * local_radius,
-            local_radius,
-            sample: if problem.is_balanced() { drawn_by_weight(&supplies) } else { Vec::new() },
+            radius,
+            local_radius: radius,
+            sample: Vec::new(),
             exact: vec![Sum::default(); supplies.len() + 1],
             supplies,
             has_restarted: false,
-        };
-        root.radius = root.radius.max(make_feasible(level, simplex));
-        root.prepare(simplex);
-        let fit = root.fit(&simplex.forest, NONE);
-        simplex.root = root.node;
-        root.rebuild(simplex, &fit, f64::INFINITY);
-        root
+            anchors: None,
+        }
+    }
+
+    fn take_over(mut self, simplex: &mut Simplex) -> Self {
+        self.prepare(simplex);
+        let fit = self.fit(&simplex.forest, NONE);
+        simplex.root = self.node;
+        self.rebuild(simplex, &fit, f64::INFINITY);
+        self
     }
 
     /// Under TV, no arc above both bounds together is used, and a tree's leftover belongs at the
@@ -182,7 +215,7 @@ impl ArtificialRoot {
         let total: f64 = tops.clone().map(|top| top.magnitude).sum();
         let mut artificial = Vec::from_iter(tops.filter(is_artificial));
         let flow = |tops: &[Top]| tops.iter().map(|top| top.net.abs()).sum::<f64>();
-        if flow(&artificial) <= NEGLIGIBLE_IN_ALL * total {
+        if self.anchors.is_none() && flow(&artificial) <= NEGLIGIBLE_IN_ALL * total {
             let is_rounding =
                 |top: &mut Top| top.net.abs() <= NEGLIGIBLE_IN_SUBTREE * top.magnitude;
             artificial.extract_if(.., is_rounding).for_each(|top| flows.absorb(top.node));
@@ -300,10 +333,14 @@ impl ArtificialRoot {
     /// The arcs to and from the root that keep the potential of `k` within `radius` of `centre`.
     fn arcs(&self, k: u32, centre: f64, radius: f64) -> [Arc; 2] {
         let bound = self.bound(k);
-        [(k, self.node, centre), (self.node, k, -centre)].map(|(tail, head, centre)| Arc {
+        let [low, high] = match &self.anchors {
+            Some((anchors, _)) => anchors.ends(k, radius),
+            None => [centre.min(bound) - radius, centre.max(-bound) + radius],
+        };
+        [(k, self.node, high), (self.node, k, -low)].map(|(tail, head, cost)| Arc {
             tail,
             head,
-            cost: (centre.max(-bound) + radius).min(bound),
+            cost: cost.min(bound),
         })
     }
 

@@ -124,6 +124,20 @@ impl Isotonic {
         }
     }
 
+    /// Cuts the arcs that cost more than their ends would pay for any mass at all. One of 1e300 would
+    /// round its tree's potentials by enough to overflow the supplies.
+    pub fn cut_useless_arcs(&self, forest: &mut Forest) {
+        for k in 0..forest.len() as u32 {
+            if forest.nodes[k as usize].parent != NONE {
+                let Arc { tail, head, cost } = forest.arc_above(k);
+                let [highest, lowest] = [tail, head].map(|k| self.penalty.isolated_potential(k));
+                if cost > highest - lowest {
+                    forest.cut(k);
+                }
+            }
+        }
+    }
+
     /// Recomputes the potentials from the costs, so that rounding never accumulates, and finds the
     /// shift at which the supplies cancel.
     fn balance(&mut self, forest: &Forest, piece: Range<usize>) -> Balance {

@@ -4,6 +4,7 @@
 //! A violated arc *links* two trees, or *pivots* inside one. A touched tree is later *rebalanced*,
 //! so that its flows give the marginals that go with its potentials.
 
+mod anchors;
 mod artificial_root;
 mod isotonic;
 mod pivots;
@@ -33,6 +34,7 @@ pub(super) fn solve(
     let mut trees: Box<dyn Rebalance> = match model.supplies() {
         Some(supplies) => {
             let mut trees = Isotonic::new(supplies, model);
+            trees.cut_useless_arcs(&mut simplex.forest);
             simplex.rebalance_all(&mut trees);
             Box::new(trees)
         }
@@ -42,6 +44,20 @@ pub(super) fn solve(
     trees.finish(&mut simplex.forest);
     let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
     Ok(Outcome::new(level.iterate(simplex)?, interruption, stored))
+}
+
+/// The same for a linear program, whose potentials stay near those of the `simplex` or near 0. A point of
+/// mean weight may stray from there by the first of the `radii`, or up to the second if it must.
+pub(super) fn solve_anchored(
+    level: Level,
+    simplex: &mut Simplex,
+    radii: [f64; 2],
+    run: &mut Run,
+) -> Result<Outcome> {
+    let mut trees = ArtificialRoot::anchor(level, simplex, radii);
+    let interruption = pivot_and_price(level, simplex, &mut trees, None, run)?;
+    trees.finish(&mut simplex.forest);
+    Ok(Outcome::new(level.iterate(simplex)?, interruption, simplex.stored_arcs()))
 }
 
 /// Returns the limit that cut it short, if any.
@@ -55,10 +71,9 @@ fn pivot_and_price(
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
     let mut round = 0;
-    // The rounding floor does not count here, since it grows with potentials that are still far out.
     let is_proven = |simplex: &Simplex, tolerance: f64| {
         let proof = level.certificate(level.iterate(simplex));
-        proof.is_some_and(|proof| proof.is_feasible && proof.gap <= tolerance * proof.value.abs())
+        proof.is_some_and(|proof| proof.proves_within(tolerance, 0.0))
     };
     simplex.checkpoint = simplex.work + FIRST_CHECKPOINT * level.model.len() as u64;
     loop {
