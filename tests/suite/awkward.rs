@@ -34,6 +34,7 @@ fn of_kind(
 #[test]
 fn a_share_of_all_kinds() {
     prove_all((0..1000).into_par_iter().map(Awkward::new));
+    prove_all((1000..1500).into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme()));
 }
 
 #[test]

@@ -161,9 +161,10 @@ fn the_users_shapes_leave_few_pivots() {
 
 /// Most pairs tie, and with equal weights most flows of the forest are 0.
 #[test]
-fn distances_on_a_line_leave_few_pivots_in_the_linear_programs() {
+fn distances_on_a_line_leave_few_pivots_under_every_penalty() {
     let line = shape("line-w1", 12_000, 1, Path::new("")).unwrap();
-    for (divergence, rho) in [(Divergence::Kl, HARD), (Divergence::Tv, 0.05)] {
+    for (divergence, rho) in [(Divergence::Kl, HARD), (Divergence::Tv, 0.05), (Divergence::Kl, 5.0)]
+    {
         let iterations = solved(&line.clone().relaxed(divergence, [rho; 2])).iterations;
         assert!(iterations < 1000, "{iterations} steps under {divergence:?} at {rho}");
     }

@@ -20,8 +20,7 @@ fn honest(instance: &Instance, settings: &Settings, tolerance: f64) -> Solution 
     let solution = tamis::solve(&instance.problem().unwrap(), settings)
         .unwrap_or_else(|error| panic!("{}: {error}", describe(instance)));
     let audit = assert_truthful(instance, &solution);
-    let is_close =
-        audit.gap <= 1.1 * tolerance * audit.value.abs() + solution.rounding_floor + 1e-13;
+    let is_close = audit.gap <= 1.1 * tolerance * audit.value.abs() + audit.rounding_floor + 1e-13;
     assert!(solution.status != Status::Optimal || is_close, "{}: {audit:?}", describe(instance));
     solution
 }

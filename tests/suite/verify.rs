@@ -1,8 +1,8 @@
 //! What every answer must satisfy.
 
 use tamis::{Settings, Solution, Status};
+use tamis_bench::Instance;
 use tamis_bench::check::Audit;
-use tamis_bench::{Divergence, Instance};
 
 /// The default settings, but a solver that cycles fails instead of hanging.
 pub fn settings() -> Settings {
@@ -96,23 +96,12 @@ pub fn describe(instance: &Instance) -> String {
     )
 }
 
-/// 1e-9 of the value, plus what rounding alone can add. Large potentials and huge unused costs do
-/// not loosen it, and the solver's own floor is not trusted.
+/// 1e-9 of the value, plus the rounding of the plan's own terms. The solver's floor is not trusted.
 fn tolerance(instance: &Instance, solution: &Solution) -> f64 {
-    const NOISE: f64 = 256.0 * f64::EPSILON;
-    let largest = |most: f64, x: &f64| most.max(x.abs());
-    let cost = instance.cost.iter().filter(|cost| **cost < 1e30).fold(0.0, largest);
-    let potential = solution.potentials.u.iter().chain(&solution.potentials.v).fold(0.0, largest);
-    let mut floor = 4.0 * NOISE * solution.plan.mass() * cost.min(potential);
+    let paid = solution.plan.entries().map(|(i, j, mass)| mass * instance.cost_at(i, j).abs());
     let mass: f64 = instance.a.iter().chain(&instance.b).sum();
-    for rho in instance.rho.into_iter().filter(|rho| rho.is_finite()) {
-        floor += match instance.divergence {
-            Divergence::Kl => rho * NOISE * NOISE * mass,
-            Divergence::L2 => rho * (NOISE * mass).powi(2),
-            Divergence::Tv => rho * 16.0 * f64::EPSILON * mass,
-        };
-    }
-    floor +=
-        instance.term.map_or(0.0, |(_, reg)| reg * NOISE * (mass + instance.cost.len() as f64));
+    let regulariser =
+        instance.term.map_or(0.0, |(_, reg)| reg * (mass + instance.cost.len() as f64));
+    let floor = 256.0 * f64::EPSILON * (paid.sum::<f64>() + regulariser);
     1e-9 * solution.value.abs() + floor.max(f64::MIN_POSITIVE)
 }

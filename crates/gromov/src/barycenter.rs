@@ -10,7 +10,7 @@ use tamis_duals::Potentials;
 use tamis_problem::{
     Cost, DenseMatrix, Error, Footprint, Metric, Order, Penalty, Plan, Problem, Result, Side,
 };
-use tamis_solvers::Solution;
+use tamis_solvers::{Solution, Status};
 
 use crate::descent::Run;
 use crate::{Descent, DescentStatus};
@@ -167,11 +167,15 @@ impl<'a> BarycenterProblem<'a> {
                 .map(|(cloud, solution)| cloud.share * solution.value)
                 .sum();
             let last_decrease = last.as_ref().map(|last| last.value - value);
+            // A value that no longer falls says nothing, unless every plan behind it is proven.
+            let is_proven = solutions
+                .iter()
+                .chain(last.iter().flat_map(|last| &last.solutions))
+                .all(|solution| solution.status == Status::Optimal);
+            let at_rest =
+                if is_proven { DescentStatus::Stationary } else { DescentStatus::Stalled };
             if let Some(last) = last.filter(|last| last.value < value) {
-                return Ok(Barycenter {
-                    status: run.interruption().unwrap_or(DescentStatus::Stationary),
-                    ..last
-                });
+                return Ok(Barycenter { status: run.interruption().unwrap_or(at_rest), ..last });
             }
             let moved;
             (moved, starts) = self.move_points(&points, &solutions, width)?;
@@ -179,13 +183,11 @@ impl<'a> BarycenterProblem<'a> {
             let is_still = moved == points
                 || last_decrease.is_some_and(|gain| gain <= run.settings.tolerance * value.abs());
             let status = match run.after_step(displacements.len() as u64, value) {
-                None | Some(DescentStatus::IterationLimit) if is_still => {
-                    Some(DescentStatus::Stationary)
-                }
+                None | Some(DescentStatus::IterationLimit) if is_still => Some(at_rest),
                 limit => limit,
             };
             let found = Barycenter {
-                status: status.unwrap_or(DescentStatus::Stationary),
+                status: status.unwrap_or(at_rest),
                 points,
                 value,
                 last_decrease,

@@ -12,7 +12,8 @@ use tamis_solvers::{Observer, Settings, Solution, Solver};
 pub enum DescentStatus {
     /// The Frank-Wolfe gap is within the tolerance, or the last decrease where there is no such gap.
     Stationary,
-    /// The last decrease was within the tolerance, and the Frank-Wolfe gap is not.
+    /// The last decrease was within the tolerance, and the Frank-Wolfe gap is not, or a transport
+    /// problem behind it was not proven optimal.
     Stalled,
     /// The limit on steps came first.
     IterationLimit,

@@ -2,21 +2,23 @@
 //! the segment towards that plan. With hard or partial marginals this is conditional gradient. Under
 //! KL it is the alternation of Séjourné et al. and Thual et al., which the search makes monotone.
 
-use std::collections::BTreeMap;
-
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis_duals::Potentials;
+use tamis_duals::{FLOOR_SHARE, Potentials};
 use tamis_problem::{Cost, Error, Plan, Result, Side};
+use tamis_solvers::Status;
 
 use crate::descent::Run;
-use crate::geometry::{self, Entry, Geometry};
+use crate::geometry::{self, Entry, Geometry, Precision, combine};
 use crate::line_search::{Penalty, Segment, Terms};
 use crate::problem::Marginals;
 use crate::{Descent, DescentStatus, GromovProblem, staircase};
 
-/// The share of the objective's terms that is rounding.
-const ROUNDING: f64 = 1e-14;
+/// The rounding of a sum of squares, relative to the size of the terms that it is computed from.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// Quick sums are good enough for any tolerance if they round by less than this share of the value.
+const ACCURATE: f64 = 1e-10;
 
 /// A start that meets the marginals this closely is feasible.
 const FEASIBLE: f64 = 1e-12;
@@ -54,7 +56,10 @@ impl Descent<'_> {
         problem.check()?;
         let (run, geometry) = (self.begin()?, geometry::of(problem)?);
         let penalty = match problem.marginals {
-            Marginals::Kl(rho) => Some(Penalty { rho, weights: &problem.weights }),
+            Marginals::Kl(_) => {
+                let step = problem.costless_step()?;
+                Some(Penalty { sides: Side::BOTH.map(|side| step.marginal(side).clone()) })
+            }
             Marginals::Hard | Marginals::Partial(_) => None,
         };
         let search = Search { problem, geometry: &*geometry, penalty, run };
@@ -81,19 +86,21 @@ struct Iterate {
     terms: Terms,
 }
 
-impl Iterate {
-    fn scaled(mut self, scale: f64) -> Self {
-        self.entries.iter_mut().for_each(|entry| entry.2 *= scale);
-        self.linearised.iter_mut().for_each(|value| *value *= scale);
-        Self { terms: self.terms.scaled(scale), ..self }
-    }
-}
-
 /// A step's plan, and the potentials of the whole gradient per unit of the mass that it came from.
 struct Vertex {
     plan: Plan,
     potentials: Potentials,
     iterate: Iterate,
+    /// That of its transport problem, and whether that was proven optimal.
+    gap: f64,
+    is_optimal: bool,
+}
+
+/// What one step found.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    gap: Option<f64>,
+    decrease: Option<f64>,
 }
 
 /// What led to a linearised cost.
@@ -107,73 +114,135 @@ enum Before<'b> {
 struct Search<'s> {
     problem: &'s GromovProblem<'s>,
     geometry: &'s dyn Geometry,
-    penalty: Option<Penalty<'s>>,
+    penalty: Option<Penalty>,
     run: Run<'s>,
 }
 
 impl Search<'_> {
     fn descend(&self, start: Option<Vec<Entry>>) -> Result<GromovSolution> {
-        let start =
-            start.filter(|entries| !entries.is_empty()).map(|entries| self.iterate(entries, None));
-        let product = self.product();
+        let mut precision = Precision::Quick;
+        let start = start.filter(|entries| !entries.is_empty());
+        let start = start.map(|entries| self.iterate(entries, None, precision));
         let mut vertex = match &start {
-            Some(start) => self.vertex(&start.linearised, start.terms.mass(), Before::Nothing)?,
-            None => self.vertex(&product, self.mass(), Before::Product)?,
+            Some(start) => {
+                self.vertex(&start.linearised, start.terms.mass(), Before::Nothing, precision)?
+            }
+            None => self.vertex(&self.product(), self.mass(), Before::Product, precision)?,
         };
-        let floor = ROUNDING
-            * (self.geometry.pair(&product, &vertex.iterate.entries).abs()
-                + vertex.iterate.terms.linear.abs());
-        drop(product);
         let (mut current, mut progress) = match start.filter(|start| self.is_feasible(&start.terms))
         {
-            Some(start) => self.advance(start, &vertex.iterate),
-            None => (self.rescaled(vertex.iterate.clone()), (None, None)),
+            Some(start) => self.advance(start, &vertex, precision),
+            None => (self.rescaled(vertex.iterate.clone()), Progress::default()),
         };
-        let constant = self.penalty.as_ref().map_or(0.0, Penalty::constant);
         for iterations in 1.. {
-            let excess = self.excess(&current.terms);
-            let value = constant + excess;
+            let mut ending = self.ending(&current, progress, precision, vertex.is_optimal);
+            let has_cancelled = precision == Precision::Quick
+                && ROUNDING
+                    * self.problem.quadratic_share()
+                    * self.geometry.widest_size(&current.linearised, &current.entries)
+                    > ACCURATE * self.scale(&current.terms);
+            if has_cancelled {
+                current.terms.quadratic =
+                    self.problem.quadratic_share() * self.geometry.value(&current.entries);
+            }
+            let value = self.value(&current.terms);
             if !value.is_finite() {
                 return Err(Error::Overflow);
             }
-            // Under KL the plan may be so light that the constant hides all of its progress.
-            let enough = self.run.settings.tolerance * value.abs().min(excess.abs())
-                + if self.penalty.is_some() { ROUNDING * excess.abs() } else { floor };
-            let (gap, last_decrease) = progress;
-            let limit = self.run.after_step(iterations, value);
-            let status = match limit {
-                Some(DescentStatus::Cancelled | DescentStatus::TimeLimit) => limit,
-                _ if current.entries.is_empty()
-                    || gap.or(last_decrease).is_some_and(|left| left <= enough) =>
-                {
-                    Some(DescentStatus::Stationary)
+            // An end that rounding may have caused is checked by careful steps, unless nothing is lower.
+            if has_cancelled && ending.is_some() && !current.entries.is_empty() {
+                precision = Precision::Careful;
+                let is_least = self.has_no_negative_cost()
+                    && 2.0 * value <= self.rounding(&current, precision);
+                progress.gap =
+                    progress.gap.map(|gap| if is_least { gap.min(2.0 * value) } else { gap });
+                ending = is_least.then_some(DescentStatus::Stationary);
+                if ending.is_none() {
+                    current = self.iterate(current.entries, None, precision);
                 }
-                _ if last_decrease.is_some_and(|gain| gain <= enough) => {
-                    Some(DescentStatus::Stalled)
-                }
-                _ => limit,
+            }
+            let status = match self.run.after_step(iterations, value) {
+                limit @ Some(DescentStatus::Cancelled | DescentStatus::TimeLimit) => limit,
+                limit => ending.or(limit),
             };
             if let Some(status) = status {
-                let (value_quad, value_linear) = (current.terms.quadratic, current.terms.linear);
-                let (plan, potentials) =
-                    (Plan::from_entries(self.problem.shape(), current.entries)?, vertex.potentials);
                 return Ok(GromovSolution {
                     status,
-                    plan,
+                    plan: Plan::from_entries(self.problem.shape(), current.entries)?,
                     value,
-                    value_quad,
-                    value_linear,
-                    gap,
-                    last_decrease,
+                    value_quad: current.terms.quadratic,
+                    value_linear: current.terms.linear,
+                    gap: progress.gap,
+                    last_decrease: progress.decrease,
                     iterations,
-                    potentials,
+                    potentials: vertex.potentials,
                 });
             }
-            vertex =
-                self.vertex(&current.linearised, current.terms.mass(), Before::Step(&vertex))?;
-            (current, progress) = self.advance(current, &vertex.iterate);
+            let before = Before::Step(&vertex);
+            vertex = self.vertex(&current.linearised, current.terms.mass(), before, precision)?;
+            (current, progress) = self.advance(current, &vertex, precision);
         }
         unreachable!("the limit on steps ends the loop")
+    }
+
+    /// The status, if the last step leaves nothing to gain. A small decrease shows that only if its
+    /// transport problem `is_solved`.
+    fn ending(
+        &self,
+        current: &Iterate,
+        progress: Progress,
+        precision: Precision,
+        is_solved: bool,
+    ) -> Option<DescentStatus> {
+        let enough = self.enough(current, precision);
+        match progress.gap {
+            _ if progress.decrease.is_none_or(|gain| gain > enough)
+                && !current.entries.is_empty() =>
+            {
+                None
+            }
+            Some(gap) if gap <= enough => Some(DescentStatus::Stationary),
+            None if is_solved => Some(DescentStatus::Stationary),
+            _ => Some(DescentStatus::Stalled),
+        }
+    }
+
+    /// The gap or decrease that counts as none.
+    fn enough(&self, current: &Iterate, precision: Precision) -> f64 {
+        (self.run.settings.tolerance + FLOOR_SHARE) * self.scale(&current.terms)
+            + FLOOR_SHARE * current.terms.linear.abs()
+            + self.rounding(current, precision)
+    }
+
+    fn has_no_negative_cost(&self) -> bool {
+        self.problem.fused().is_none_or(|(cost, _)| cost.lower_bound() >= 0.0)
+    }
+
+    /// How far the quadratic term may be off. Only distances that the plan uses count.
+    fn rounding(
+        &self,
+        Iterate { entries, linearised, terms }: &Iterate,
+        precision: Precision,
+    ) -> f64 {
+        let quick =
+            ROUNDING * self.problem.quadratic_share() * self.geometry.size(linearised, entries);
+        match precision {
+            Precision::Quick => quick,
+            Precision::Careful => {
+                (ROUNDING * quick).sqrt() * terms.quadratic.sqrt() + ROUNDING * quick
+            }
+        }
+    }
+
+    fn value(&self, terms: &Terms) -> f64 {
+        self.penalty.as_ref().map_or(terms.quadratic + terms.linear, |penalty| penalty.value(terms))
+    }
+
+    /// What the tolerance is a share of. Under KL the plan may be so light that the value of the empty
+    /// plan hides all of its progress.
+    fn scale(&self, terms: &Terms) -> f64 {
+        let excess = self.penalty.as_ref().map_or(f64::INFINITY, |penalty| penalty.excess(terms));
+        self.value(terms).abs().min(excess.abs())
     }
 
     /// The mass of the first plan.
@@ -195,10 +264,16 @@ impl Search<'_> {
     }
 
     /// Solves the transport problem on the gradient at a plan of this `mass`.
-    fn vertex(&self, linearised: &[f64], mass: f64, before: Before) -> Result<Vertex> {
+    fn vertex(
+        &self,
+        linearised: &[f64],
+        mass: f64,
+        before: Before,
+        precision: Precision,
+    ) -> Result<Vertex> {
         let last = if let Before::Step(last) = before { Some(last) } else { None };
         let unit = if self.penalty.is_some() && mass > 0.0 { mass } else { 1.0 };
-        let (cost, left_out) = self.geometry.cost(linearised)?;
+        let (cost, left_out) = self.geometry.cost(linearised, precision)?;
         let shifted = |z: &Potentials, scale: f64, sign: f64| {
             let [u, v] = Side::BOTH.map(|side| {
                 z.side(side)
@@ -219,9 +294,11 @@ impl Search<'_> {
         let is_scaled = self.penalty.is_some() && moved > 0.0;
         let scaled = |(i, j, t): Entry| (i, j, if is_scaled { t / moved * mass } else { t });
         let entries = solution.plan.entries().map(scaled).collect();
-        let iterate = self.iterate(entries, last.map(|last| &last.iterate));
+        let iterate = self.iterate(entries, last.map(|last| &last.iterate), precision);
         Ok(Vertex {
             potentials: shifted(&solution.potentials, 1.0 / unit, 1.0),
+            gap: solution.gap,
+            is_optimal: solution.status == Status::Optimal,
             plan: solution.plan,
             iterate,
         })
@@ -235,19 +312,14 @@ impl Search<'_> {
         staircase::solve(cost, weights, keys).ok()
     }
 
-    /// Late steps change few pairs, so their cost is found from that of a `near` plan.
-    fn iterate(&self, entries: Vec<Entry>, near: Option<&Iterate>) -> Iterate {
-        let change = near.map(|near| (near, combine([(&entries, 1.0), (&near.entries, -1.0)])));
-        let linearised = match change.filter(|(_, change)| change.len() < entries.len()) {
-            Some((near, change)) => self
-                .geometry
-                .linearise(&change)
-                .iter()
-                .zip(&near.linearised)
-                .map(|(x, y)| x + y)
-                .collect(),
-            None => self.geometry.linearise(&entries),
-        };
+    fn iterate(
+        &self,
+        entries: Vec<Entry>,
+        near: Option<&Iterate>,
+        precision: Precision,
+    ) -> Iterate {
+        let near = near.map(|near| (&near.entries[..], &near.linearised[..]));
+        let linearised = self.geometry.linearise(&entries, near, precision);
         let linear = self.problem.fused().map_or(0.0, |(cost, share)| {
             share * entries.iter().map(|&(i, j, mass)| mass * cost.get(i, j)).sum::<f64>()
         });
@@ -262,61 +334,66 @@ impl Search<'_> {
     }
 
     /// The next plan, with the gap at this one and the decrease.
-    fn advance(&self, current: Iterate, to: &Iterate) -> (Iterate, (Option<f64>, Option<f64>)) {
+    fn advance(
+        &self,
+        current: Iterate,
+        vertex: &Vertex,
+        precision: Precision,
+    ) -> (Iterate, Progress) {
+        let to = &vertex.iterate;
         let cross =
             self.problem.quadratic_share() * self.geometry.pair(&current.linearised, &to.entries);
         let segment = Segment { ends: [&current.terms, &to.terms], cross };
         let (gap, (t, scale)) = match &self.penalty {
             Some(penalty) => (None, segment.best_step_and_scale(penalty)),
-            None => (Some(segment.gap()), (segment.best_step(), 1.0)),
+            None => {
+                let whole = 2.0 * current.terms.quadratic + current.terms.linear;
+                let most = if self.has_no_negative_cost() { whole } else { f64::INFINITY };
+                (Some((segment.gap() + vertex.gap).min(most)), (segment.best_step(), 1.0))
+            }
         };
         let terms = segment.at(t).scaled(scale);
-        let decrease = self.excess(&current.terms) - self.excess(&terms);
-        if decrease <= 0.0 {
-            return (current, (gap, Some(0.0)));
+        let decrease = match &self.penalty {
+            Some(penalty) => penalty.decrease(&current.terms, &terms),
+            None => self.value(&current.terms) - self.value(&terms),
+        };
+        // A last step is not taken, so that the gap is that of the plan which is returned.
+        let is_last = gap.is_some_and(|gap| gap.max(decrease) <= self.enough(&current, precision));
+        if decrease <= 0.0 || is_last {
+            return (current, Progress { gap, decrease: Some(0.0) });
         }
-        let (old, new) = (scale * (1.0 - t), scale * t);
-        let linearised =
-            current.linearised.iter().zip(&to.linearised).map(|(x, y)| old * x + new * y).collect();
-        let entries = combine([(&current.entries, old), (&to.entries, new)]);
-        (Iterate { entries, linearised, terms }, (gap, Some(decrease)))
+        let next = self.mixed([(&current, scale * (1.0 - t)), (to, scale * t)], terms);
+        (next, Progress { gap, decrease: Some(decrease) })
+    }
+
+    fn mixed(&self, parts: [(&Iterate, f64); 2], terms: Terms) -> Iterate {
+        let entries = combine(parts.map(|(part, factor)| (&part.entries[..], factor)));
+        let linearised = match parts {
+            [(_, 0.0), (whole, 1.0)] => whole.linearised.clone(),
+            _ => self
+                .geometry
+                .mix(parts.map(|(part, factor)| (&part.linearised[..], factor)), &entries),
+        };
+        Iterate { entries, linearised, terms }
     }
 
     fn rescaled(&self, iterate: Iterate) -> Iterate {
         match self.penalty.as_ref().filter(|_| !iterate.entries.is_empty()) {
             Some(penalty) => {
                 let scale = penalty.ray(&iterate.terms).best_scale();
-                iterate.scaled(scale)
+                self.mixed(
+                    [(&iterate, 0.0), (&iterate, scale)],
+                    iterate.terms.clone().scaled(scale),
+                )
             }
             None => iterate,
         }
-    }
-
-    /// The objective, less that of the empty plan.
-    fn excess(&self, terms: &Terms) -> f64 {
-        self.penalty
-            .as_ref()
-            .map_or(terms.quadratic + terms.linear, |penalty| penalty.ray(terms).at(1.0))
     }
 
     fn is_feasible(&self, terms: &Terms) -> bool {
         let points = terms.marginals.iter().flatten().zip(self.problem.weights.iter().flatten());
         let error =
             points.map(|(r, w)| (r - w).max(0.0)).sum::<f64>() + (terms.mass() - self.mass()).abs();
-        self.excess(terms).is_finite()
-            && (self.penalty.is_some() || error <= FEASIBLE * self.mass())
+        self.value(terms).is_finite() && (self.penalty.is_some() || error <= FEASIBLE * self.mass())
     }
-}
-
-/// A weighted sum of two plans, in order, without the entries that cancel.
-fn combine(parts: [(&[Entry], f64); 2]) -> Vec<Entry> {
-    let mut sums = BTreeMap::<_, (f64, f64)>::new();
-    for (entries, factor) in parts.into_iter().filter(|part| part.1 != 0.0) {
-        for &(i, j, mass) in entries {
-            let (sum, size) = sums.entry((i, j)).or_default();
-            (*sum, *size) = (*sum + factor * mass, *size + (factor * mass).abs());
-        }
-    }
-    let kept = sums.into_iter().filter(|(_, (sum, size))| sum.abs() > f64::EPSILON * size);
-    kept.map(|((i, j), (sum, _))| (i, j, sum)).collect()
 }

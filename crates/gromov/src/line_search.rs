@@ -1,5 +1,6 @@
 //! The objective on the segment from the current plan to a step's, and along each ray from 0.
 
+use tamis_problem::Marginal;
 use tamis_problem::kernel::Sum;
 
 /// The shortest step that is tried is 2 to the minus this.
@@ -66,12 +67,12 @@ impl Segment<'_> {
 
     /// The step and then the scale, under KL. Steps are halved until that stops helping.
     pub fn best_step_and_scale(&self, penalty: &Penalty) -> (f64, f64) {
-        let mut best = (penalty.ray(self.ends[0]).at(1.0), 0.0, 1.0);
+        let mut best = (0.0, 0.0, 1.0);
         for t in (0..HALVINGS).map(|k| 0.5_f64.powi(k)) {
-            let ray = penalty.ray(&self.at(t));
-            let scale = ray.best_scale();
-            match ray.at(scale) {
-                value if value < best.0 => best = (value, t, scale),
+            let terms = self.at(t);
+            let scale = penalty.ray(&terms).best_scale();
+            match penalty.decrease(self.ends[0], &terms.scaled(scale)) {
+                decrease if decrease > best.0 => best = (decrease, t, scale),
                 _ if best.1 > 0.0 => break,
                 _ => {}
             }
@@ -80,33 +81,57 @@ impl Segment<'_> {
     }
 }
 
-/// `rho KL(r r^T | a a^T) / 2` on each side, which is `rho (m sum r log(r/a) - m^2/2 + |a|^2/2)`.
-pub(crate) struct Penalty<'p> {
-    pub rho: [f64; 2],
-    pub weights: &'p [Vec<f64>; 2],
+/// `rho KL(r r^T | a a^T) / 2` on each side. For the mass `m`, that is both
+///
+/// ```text
+/// rho (m KL(r | a) + (m - |a|)^2 / 2)    and    rho (m sum r log(r/a) - m^2/2) + a constant
+/// ```
+///
+/// The first keeps its digits at a huge rho, and the second for a plan of next to no mass.
+pub(crate) struct Penalty {
+    pub sides: [Marginal; 2],
 }
 
-impl Penalty<'_> {
-    /// The objective of the empty plan.
-    pub fn constant(&self) -> f64 {
-        self.rho
-            .iter()
-            .zip(self.weights)
-            .map(|(rho, w)| 0.5 * rho * Sum::of(w.iter().copied()).powi(2))
-            .sum()
+impl Penalty {
+    /// The whole objective. A marginal within the rounding of its weight costs nothing.
+    pub fn value(&self, terms: &Terms) -> f64 {
+        let price = |(side, masses): (&Marginal, &Vec<f64>)| {
+            let settled = || masses.iter().enumerate().map(|(k, &r)| (k, side.settled(k, r)));
+            let excess = Sum::of(settled().map(|(k, r)| r - side.weights()[k]));
+            terms.mass() * Sum::of(settled().map(|(k, r)| side.price(k, r)))
+                + 0.5 * side.rho() * excess * excess
+        };
+        terms.quadratic
+            + terms.linear
+            + self.sides.iter().zip(&terms.marginals).map(price).sum::<f64>()
+    }
+
+    /// The objective, less that of the empty plan.
+    pub fn excess(&self, terms: &Terms) -> f64 {
+        self.ray(terms).at(1.0)
+    }
+
+    /// How much lower the objective is at `to`, in the form that has the smaller terms.
+    pub fn decrease(&self, from: &Terms, to: &Terms) -> f64 {
+        match (self.value(from), self.excess(from)) {
+            (value, excess) if value.abs() <= excess.abs() => value - self.value(to),
+            (_, excess) => excess - self.excess(to),
+        }
     }
 
     pub fn ray(&self, terms: &Terms) -> Ray {
         let entropy = |side: usize| {
-            let points =
-                terms.marginals[side].iter().zip(&self.weights[side]).filter(|(r, _)| **r > 0.0);
-            self.rho[side] * Sum::of(points.map(|(r, w)| r * (r / w).ln()))
+            let points = terms.marginals[side]
+                .iter()
+                .zip(self.sides[side].weights())
+                .filter(|(r, _)| **r > 0.0);
+            self.sides[side].rho() * Sum::of(points.map(|(r, w)| r * (r / w).ln()))
         };
         let mass = terms.mass();
         Ray {
             linear: terms.linear,
             quadratic: terms.quadratic + mass * (entropy(0) + entropy(1)),
-            logarithmic: (self.rho[0] + self.rho[1]) * mass * mass,
+            logarithmic: (self.sides[0].rho() + self.sides[1].rho()) * mass * mass,
             least_scale: (LEAST_MASS / mass).min(1.0),
         }
     }
@@ -142,6 +167,7 @@ impl Ray {
             x -= (term + x - unpulled) / (1.0 - term);
         }
         let scale = x.exp().max(self.least_scale);
-        if self.at(scale) < self.at(1.0) { scale } else { 1.0 }
+        // So near to 1 the objective is convex, and rounding could hide the gain.
+        if x.abs() < 1e-3 || self.at(scale) < self.at(1.0) { scale } else { 1.0 }
     }
 }

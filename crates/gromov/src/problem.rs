@@ -220,7 +220,12 @@ impl<'a> GromovProblem<'a> {
                 }
             }
         }
-        let zeros = [n, m].map(|count| vec![[0.0]; count]);
-        self.step(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?, 1.0).map(drop)
+        self.costless_step().map(drop)
+    }
+
+    /// A step at a mass of 1 whose costs are all 0, which has the validated weights and penalties.
+    pub(crate) fn costless_step(&self) -> Result<Problem<'static>> {
+        let zeros = self.spaces.each_ref().map(|space| vec![[0.0]; space.len()]);
+        self.step(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?, 1.0)
     }
 }

@@ -177,6 +177,13 @@ impl Sum {
         self
     }
 
+    /// The sum with all the terms of another.
+    #[inline(always)]
+    #[must_use]
+    pub fn plus_sum(self, other: Self) -> Self {
+        Self { low: self.low + other.low, ..self }.plus(other.high)
+    }
+
     /// The sum of two finite sums and a term, accurate even where they nearly cancel.
     #[inline(always)]
     pub fn together_with(self, other: Self, term: f64) -> f64 {

@@ -46,7 +46,8 @@ pub struct Solution {
     pub plan: Plan,
     /// Finite, and without a regulariser feasible on all pairs.
     pub potentials: Potentials,
-    /// The whole objective of the plan.
+    /// The whole objective of the plan. A marginal that is near its weight is first moved towards it
+    /// by up to 32 eps of that weight.
     pub value: f64,
     /// `<C,T>`.
     pub transport_cost: f64,
@@ -54,7 +55,7 @@ pub struct Solution {
     pub dual_value: f64,
     /// `value - dual_value`, summed from non-negative terms.
     pub gap: f64,
-    /// The gap that rounding to `f64` alone can cause.
+    /// The gap that counts as rounding: 256 eps of the sizes of the terms of `value`.
     pub rounding_floor: f64,
     /// The steps taken. For the forest method, a step is a link or a pivot.
     pub iterations: u64,

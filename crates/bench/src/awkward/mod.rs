@@ -6,6 +6,9 @@
 
 mod costs;
 mod extremes;
+mod failure;
+mod gromov;
+mod path;
 mod weights;
 
 use std::fmt;
@@ -14,12 +17,13 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis::{Phase, Settings, Status};
+use tamis::{Phase, Settings, Solution, Status};
 
 use crate::check::Audit;
 use crate::{Divergence, Instance, Term};
 pub use costs::Costs;
 pub use extremes::Extreme;
+pub use failure::Failure;
 pub use weights::Weights;
 
 /// The most points a side, but for the lopsided problems.
@@ -48,12 +52,23 @@ pub struct Awkward {
 }
 
 impl Awkward {
-    /// As [`new`](Self::new), with at most `largest` points a side.
+    /// A problem of this seed with at most `largest` points a side.
     pub fn small(seed: u64, largest: usize) -> Self {
         let rng = &mut Pcg64::seed_from_u64(seed);
         let [n, m] = [(); 2].map(|()| rng.random_range(2..=largest));
         let shape = pick(rng, &[(n, n), (n, m)]);
         Self::of_shape(seed, rng, shape)
+    }
+
+    /// The first small problem from this seed on whose costs are those of clouds. If it `may_be_extreme`,
+    /// it has a sentinel or a huge rho for one seed in three.
+    pub fn small_clouds(seed: u64, largest: usize, may_be_extreme: bool) -> Self {
+        let problem = |attempt: u64| {
+            let problem = Self::small(seed.wrapping_add(attempt << 40), largest);
+            if may_be_extreme { problem.sometimes_extreme() } else { problem }
+        };
+        let found = (0..).map(problem).find(|problem| problem.instance.clouds.is_some());
+        Self { seed, ..found.expect("some seeds give clouds") }
     }
 
     /// The problem of this seed.
@@ -145,28 +160,32 @@ impl Awkward {
         Self { mass: Some(pick(rng, &share) * most), first_phase: None, ..self }
     }
 
-    /// Solves with the default method, and has the checker prove the answer. An error says what
-    /// went wrong.
-    pub fn prove(&self, time_limit: Duration) -> Result<Audit, String> {
+    /// Solves with the default method.
+    pub fn solve(&self, time_limit: Duration) -> tamis::Result<Solution> {
         let mut settings = Settings::builder().time_limit(time_limit);
         if let Some(phase) = self.first_phase {
             settings = settings.first_phase(phase);
         }
-        let problem = || {
-            self.mass.map_or_else(|| self.instance.problem(), |mass| self.instance.partial(mass))
-        };
-        let solve = || tamis::solve(&problem()?, &settings.build()?);
-        let solution = solve().map_err(|error| format!("refused: {error}"))?;
-        if solution.status != Status::Optimal {
-            let (gap, steps) = (solution.relative_gap(), solution.iterations);
-            return Err(format!("{} at a gap of {gap:.1e} after {steps} steps", solution.status));
-        }
+        let problem =
+            self.mass.map_or_else(|| self.instance.problem(), |mass| self.instance.partial(mass));
+        tamis::solve(&problem?, &settings.build()?)
+    }
+
+    /// Solves, and has the checker prove the answer.
+    pub fn prove(&self, time_limit: Duration) -> Result<Audit, Failure> {
+        let solution = self.solve(time_limit)?;
         let audit = self.mass.map_or_else(
             || self.instance.audit(&solution),
             |mass| self.instance.audit_partial(mass, &solution),
         );
-        let audit = audit.map_err(|fault| format!("unsound: {fault}"))?;
-        if audit.is_optimal() { Ok(audit) } else { Err(format!("unproven: {audit:?}")) }
+        let audit = Failure::unless_true(&solution, audit)?;
+        let (status, gap, steps) = (solution.status, solution.relative_gap(), solution.iterations);
+        match status {
+            Status::Optimal => Ok(audit),
+            _ => Err(Failure::Unfinished(format!(
+                "{status} at a gap of {gap:.1e} after {steps} steps"
+            ))),
+        }
     }
 }
 

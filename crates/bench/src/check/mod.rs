@@ -9,6 +9,7 @@
 //! no allowance depends on the potentials, on rho or on a cost that the plan does not use.
 
 mod clouds;
+mod matched;
 mod partial;
 mod point;
 mod term;
@@ -21,6 +22,7 @@ pub use partial::audit_partial;
 
 use crate::Instance;
 use point::Point;
+pub(crate) use point::product_kl;
 pub(crate) use total::Total;
 
 /// The relative gap that counts as optimal.
@@ -88,7 +90,11 @@ pub fn audit(
     u: &[f64],
     v: &[f64],
 ) -> Result<Audit, Fault> {
-    let points = points(instance, plan, [u, v])?;
+    let mut points = points(instance, plan, [u, v])?;
+    if instance.is_balanced() {
+        let targets = points[1].iter_mut().zip(matched::matched_targets(instance));
+        targets.for_each(|(point, weight)| point.weight = weight);
+    }
     for (side, points) in SIDES.into_iter().zip(&points) {
         let hard = points.iter().filter(|point| point.rho.is_infinite());
         let error: f64 = hard.map(|point| point.excess().abs()).sum();

@@ -112,3 +112,21 @@ pub(super) fn kl(r: f64, w: f64) -> f64 {
         r * (r.ln() - w.ln()) - r + w
     }
 }
+
+/// `KL(r r^T | w w^T)`, with each marginal moved towards its weight as in the value.
+pub(crate) fn product_kl(masses: &[f64], weights: &[f64]) -> f64 {
+    let moved = |(&r, &weight): (&f64, &f64)| {
+        let point = Point {
+            divergence: Divergence::Kl,
+            rho: 1.0,
+            weight,
+            mass: Total::of([r]),
+            potential: 0.0,
+        };
+        (point.moved_towards(weight), weight)
+    };
+    let points = Vec::from_iter(masses.iter().zip(weights).map(moved));
+    let excess = Total::of(points.iter().map(|(r, w)| r - w)).get();
+    2.0 * masses.iter().sum::<f64>() * points.iter().map(|&(r, w)| kl(r, w)).sum::<f64>()
+        + excess * excess
+}

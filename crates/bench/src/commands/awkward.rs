@@ -5,8 +5,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use tamis::Regulariser;
 use tamis_bench::Term;
-use tamis_bench::awkward::Awkward;
-use tamis_bench::check::TOLERANCE;
+use tamis_bench::awkward::{Awkward, Failure};
+
+/// The most points a side for paths and Gromov-Wasserstein.
+const SMALL: usize = 40;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -34,6 +36,14 @@ pub struct Arguments {
     #[arg(long)]
     partial: bool,
 
+    /// Trace the whole path of a problem of up to 40 points a side
+    #[arg(long, conflicts_with_all = ["partial", "reg_types"])]
+    path: bool,
+
+    /// Match two clouds of up to 40 points by Gromov-Wasserstein
+    #[arg(long, conflicts_with_all = ["partial", "reg_types", "path"])]
+    gromov: bool,
+
     /// Leave out the big costs, sentinels and huge rho that one seed in three has
     #[arg(long)]
     ordinary: bool,
@@ -43,28 +53,39 @@ pub struct Arguments {
     list: bool,
 }
 
-pub fn run(
-    &Arguments { count, from, step, time_limit, ref reg_types, partial, ordinary, list }: &Arguments,
-) -> Result<()> {
-    let problem_of = |seed: u64| match reg_types.get(seed as usize % reg_types.len().max(1)) {
-        None => Awkward::new(seed),
-        Some(Regulariser::L2) => Awkward::new(seed).regularised(Term::Quadratic),
-        Some(Regulariser::Kl) => Awkward::new(seed).regularised(Term::Kl),
-        Some(_) => Awkward::new(seed).regularised(Term::Entropy),
-    };
-    let problem_of =
-        |seed: u64| if ordinary { problem_of(seed) } else { problem_of(seed).sometimes_extreme() };
-    let problem_of =
-        |seed: u64| if partial { problem_of(seed).partial() } else { problem_of(seed) };
+impl Arguments {
+    fn problem(&self, seed: u64) -> Awkward {
+        let mut problem = match (self.path, self.gromov) {
+            (true, _) => Awkward::small(seed, SMALL),
+            (_, true) => return Awkward::small_clouds(seed, SMALL, !self.ordinary),
+            _ => Awkward::new(seed),
+        };
+        problem = match self.reg_types.get(seed as usize % self.reg_types.len().max(1)) {
+            None => problem,
+            Some(Regulariser::L2) => problem.regularised(Term::Quadratic),
+            Some(Regulariser::Kl) => problem.regularised(Term::Kl),
+            Some(_) => problem.regularised(Term::Entropy),
+        };
+        problem = if self.ordinary { problem } else { problem.sometimes_extreme() };
+        if self.partial { problem.partial() } else { problem }
+    }
+}
+
+pub fn run(arguments @ &Arguments { count, from, step, list, .. }: &Arguments) -> Result<()> {
+    let time_limit = Duration::from_secs(arguments.time_limit);
     let solve = |seed: u64| {
-        let (problem, started) = (problem_of(seed), Instant::now());
-        let outcome = problem.prove(Duration::from_secs(time_limit));
-        match &outcome {
-            Ok(audit) if list => println!("{problem}: {audit:?}"),
-            Ok(_) => {}
-            Err(failure) => println!("{problem}: FAILED, {failure}"),
-        }
-        (outcome.ok().map(|audit| audit.relative_gap()), started.elapsed(), seed)
+        let (problem, started) = (arguments.problem(seed), Instant::now());
+        let outcome = match (arguments.path, arguments.gromov) {
+            (true, _) => problem.prove_path(time_limit),
+            (_, true) => problem.prove_gromov(time_limit),
+            _ => problem.prove(time_limit).map(|audit| {
+                if list {
+                    println!("{problem}: {audit:?}");
+                }
+            }),
+        };
+        let failure = outcome.err().inspect(|failure| println!("{problem}: {failure}"));
+        (failure, started.elapsed(), seed)
     };
     // Plain threads, since a worker that waits for its own tasks would start another problem on
     // the first one's clock.
@@ -81,12 +102,13 @@ pub fn run(
     })?
     .concat();
 
-    let gaps = Vec::from_iter(results.iter().filter_map(|result| result.0));
-    let on_the_floor = gaps.iter().filter(|&&gap| gap > TOLERANCE).count();
-    println!("{} of {count} optimal, {on_the_floor} of them by the rounding floor", gaps.len());
+    let failures = Vec::from_iter(results.iter().filter_map(|result| result.0.as_ref()));
+    let wrong = failures.iter().filter(|failure| matches!(failure, Failure::Wrong(_))).count();
+    let (proven, unfinished) = (results.len() - failures.len(), failures.len() - wrong);
+    println!("{proven} of {count} proven, {unfinished} unfinished and {wrong} wrong");
     if let Some((_, time, seed)) = results.iter().max_by_key(|result| result.1) {
-        println!("the slowest took {time:.2?}: {}", problem_of(*seed));
+        println!("the slowest took {time:.2?}: {}", arguments.problem(*seed));
     }
-    ensure!(gaps.len() == results.len(), "{} failed", results.len() - gaps.len());
+    ensure!(failures.is_empty(), "{} failed", failures.len());
     Ok(())
 }

@@ -1,4 +1,5 @@
-//! `L` as an n x m matrix, by columns: `L = (A∘A) r 1^T + 1 ((B∘B) s)^T - 2 A Q B^T`.
+//! `L` as an n x m matrix, by columns: `L = (A∘A) r 1^T + 1 ((B∘B) s)^T - 2 A Q B^T`. After it come
+//! the two vectors `(A∘A) r` and `(B∘B) s`, which give the size.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
@@ -6,19 +7,29 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 use tamis_duals::Potentials;
+use tamis_problem::kernel::{Sum, vectorised};
 use tamis_problem::{Cost, DenseMatrix, Footprint, Order, Plan, Result, Side};
 
-use super::{Entry, Geometry, marginals};
+use super::{Entry, Geometry, Precision, combine, marginals};
 use crate::problem::Marginals;
 use crate::{GromovProblem, Space};
 
 const COLUMNS_PER_TASK: usize = 128;
+
+/// Few enough columns to stay in the cache.
+const CAREFUL_COLUMNS: usize = 8;
 
 /// The width of thin factors.
 const RANK: usize = 32;
 
 /// The share of a matrix by which it may differ from its transpose or its factors, and still equal them.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// Factors round by a share of the largest entry, so that may be at most this many typical ones.
+const WIDEST_RANGE: f64 = 1e3;
+
+/// A plan's `L` is not found from that of one whose size is this many times its own.
+const MOST_SHRINKAGE: f64 = 16.0;
 
 const FOOTPRINT: Footprint = Footprint {
     bytes_per_entry: 8,
@@ -48,8 +59,7 @@ impl<'p> Distances<'p> {
                 }
             })
         });
-        let is_symmetric =
-            given.iter().all(|matrix| is_rounding(matrix - matrix.transpose(), matrix));
+        let is_symmetric = given.iter().all(is_symmetric);
         let transposes =
             (!is_symmetric).then(|| given.each_ref().map(|matrix| matrix.transpose().to_owned()));
         let thin = is_symmetric.then(|| thin_factors(&given[0])).flatten();
@@ -87,10 +97,12 @@ impl<'p> Distances<'p> {
         factors: impl Fn(&[Mat<f64>; 2]) -> [Mat<f64>; 2],
     ) -> Vec<f64> {
         let (n, m) = self.problem.shape();
-        let (mut values, share) = (vec![0.0; n * m], 1.0 / self.terms.len() as f64);
+        let (mut values, share) = (vec![0.0; n * m + n + m], 1.0 / self.terms.len() as f64);
         for term in &self.terms {
             let (f, g, [u, v]) =
                 (squares_times(&term[0], r), squares_times(&term[1], s), factors(term));
+            let (values, squares) = values.split_at_mut(n * m);
+            add(squares, share, &[&f[..], &g].concat());
             values.par_chunks_mut(n * COLUMNS_PER_TASK).enumerate().for_each(|(task, block)| {
                 let (first, width) = (task * COLUMNS_PER_TASK, block.len() / n);
                 for (column, g) in block.chunks_mut(n).zip(&g[first..]) {
@@ -109,10 +121,34 @@ impl<'p> Distances<'p> {
         }
         values
     }
-}
 
-impl Geometry for Distances<'_> {
-    fn linearise(&self, entries: &[Entry]) -> Vec<f64> {
+    /// Takes time like n m times the number of entries.
+    fn linearise_carefully(&self, entries: &[Entry]) -> Vec<f64> {
+        let ((n, m), [r, s]) = (self.problem.shape(), marginals(entries, self.problem.shape()));
+        let (mut values, share) = (vec![0.0; n * m + n + m], 1.0 / self.terms.len() as f64);
+        let (matrix, squares) = values.split_at_mut(n * m);
+        for [a, b] in &self.terms {
+            add(squares, share, &[squares_times(a, &r), squares_times(b, &s)].concat());
+            matrix.par_chunks_mut(n * CAREFUL_COLUMNS).enumerate().for_each(|(task, block)| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for &(k, l, mass) in entries {
+                            let across = &b.col_as_slice(l)[task * CAREFUL_COLUMNS..];
+                            for (column, b) in block.chunks_mut(n).zip(across) {
+                                for (value, a) in column.iter_mut().zip(a.col_as_slice(k)) {
+                                    *value += (share * mass) * (a - b) * (a - b);
+                                }
+                            }
+                        }
+                    },
+                )
+            });
+        }
+        values
+    }
+
+    fn linearise_quickly(&self, entries: &[Entry]) -> Vec<f64> {
         let [r, s] = marginals(entries, self.problem.shape());
         if let Some([left, right]) = &self.thin {
             let mut carried = Mat::<f64>::zeros(s.len(), RANK);
@@ -135,6 +171,55 @@ impl Geometry for Distances<'_> {
             [u, v]
         })
     }
+}
+
+impl Geometry for Distances<'_> {
+    /// Late steps change few pairs, so their cost is found from that of the `near` plan.
+    fn linearise(
+        &self,
+        entries: &[Entry],
+        near: Option<(&[Entry], &[f64])>,
+        precision: Precision,
+    ) -> Vec<f64> {
+        if precision == Precision::Careful {
+            return self.linearise_carefully(entries);
+        }
+        let updated = near.and_then(|(near, known)| {
+            let change = combine([(entries, 1.0), (near, -1.0)]);
+            (change.len() < entries.len()).then_some(())?;
+            let sum = self.mix([(known, 1.0), (&self.linearise_quickly(&change), 1.0)], entries);
+            (self.size(known, near) <= MOST_SHRINKAGE * self.size(&sum, entries)).then_some(sum)
+        });
+        updated.unwrap_or_else(|| self.linearise_quickly(entries))
+    }
+
+    fn mix(&self, [(first, x), (second, y)]: [(&[f64], f64); 2], _: &[Entry]) -> Vec<f64> {
+        first.iter().zip(second).map(|(first, second)| x * first + y * second).collect()
+    }
+
+    fn size(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
+        let (n, m) = self.problem.shape();
+        let (f, g) = linearised[n * m..].split_at(n);
+        entries.iter().map(|&(i, j, mass)| mass * (f[i] + g[j])).sum()
+    }
+
+    fn widest_size(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
+        let (n, m) = self.problem.shape();
+        let points = linearised[n * m..].iter().zip(self.problem.weights.iter().flatten());
+        points
+            .map(|(square, weight)| square * weight)
+            .sum::<f64>()
+            .max(self.size(linearised, entries))
+    }
+
+    fn value(&self, entries: &[Entry]) -> f64 {
+        let [a, b] = &self.terms[0];
+        let against_all = |&(k, l, mass): &Entry| {
+            let (a, b) = (a.col_as_slice(k), b.col_as_slice(l));
+            mass * entries.iter().map(|&(i, j, mass)| mass * (a[i] - b[j]).powi(2)).sum::<f64>()
+        };
+        Sum::of(entries.par_iter().map(against_all).collect::<Vec<_>>())
+    }
 
     fn linearise_product(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
         let scaled = |own: &[f64], other: &[f64]| {
@@ -156,8 +241,9 @@ impl Geometry for Distances<'_> {
         entries.iter().map(|&(i, j, mass)| mass * linearised[j * n + i]).sum()
     }
 
-    fn cost(&self, linearised: &[f64]) -> Result<(Cost<'static>, Potentials)> {
+    fn cost(&self, linearised: &[f64], _: Precision) -> Result<(Cost<'static>, Potentials)> {
         let (shape, factor) = (self.problem.shape(), 2.0 * self.problem.quadratic_share());
+        let linearised = &linearised[..shape.0 * shape.1];
         let mut values = match self.problem.fused() {
             None => Vec::from_iter(linearised.iter().map(|value| factor * value)),
             Some((linear, share)) => {
@@ -181,15 +267,28 @@ impl Geometry for Distances<'_> {
 /// `U` and `V` with `matrix = U V^T`, from a sketch of its range, if that leaves out only rounding.
 fn thin_factors(matrix: &Mat<f64>) -> Option<[Mat<f64>; 2]> {
     let (size, mut rng) = (matrix.nrows(), Pcg64::seed_from_u64(0));
-    (size >= 4 * RANK).then_some(())?;
+    (size >= 4 * RANK && matrix.norm_max() <= WIDEST_RANGE * typical_entry(matrix)).then_some(())?;
     let sketch = matrix * Mat::from_fn(size, RANK, |_, _| rng.random_range(-1.0..1.0));
     let left = sketch.qr().compute_thin_Q();
     let right = matrix.transpose() * &left;
-    is_rounding(matrix - &left * right.transpose(), matrix).then_some([left, right])
+    let error = matrix - &left * right.transpose();
+    (error.norm_l2() <= ROUNDING * matrix.norm_l2()).then_some([left, right])
 }
 
-fn is_rounding(error: Mat<f64>, matrix: &Mat<f64>) -> bool {
-    error.norm_l2() <= ROUNDING * matrix.norm_l2()
+fn is_symmetric(matrix: &Mat<f64>) -> bool {
+    let (typical, error) = (typical_entry(matrix), matrix - matrix.transpose());
+    (0..matrix.ncols()).all(|k| {
+        let mut entries = error.col_as_slice(k).iter().zip(matrix.col_as_slice(k));
+        entries.all(|(error, entry)| error.abs() <= ROUNDING * (entry.abs() + typical))
+    })
+}
+
+/// The median size of a sample, which a few outliers do not move.
+fn typical_entry(matrix: &Mat<f64>) -> f64 {
+    let size = matrix.nrows();
+    let mut sample =
+        Vec::from_iter((0..size).map(|i| matrix[(i, (i + 1 + i * i / 2) % size)].abs()));
+    *sample.select_nth_unstable_by(size / 2, f64::total_cmp).1
 }
 
 fn times(matrix: &Mat<f64>, weights: &[f64]) -> Mat<f64> {

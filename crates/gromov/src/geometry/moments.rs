@@ -1,15 +1,18 @@
-//! `L` for two clouds, as a small matrix of the plan's moments.
+//! `L` for two clouds, as a small square root of the plan's moments.
 //!
-//! With `w_ij = (|x_i|^2 - |y_j|^2, 1, x_i, y_j)`, the difference `A_ik - B_jl` is `w_ij . J w_kl`
-//! for a fixed `J`. So `L_ij = w_ij^T G w_ij`, where `G = J (sum Q_kl w_kl w_kl^T) J`. As `w_ij` is
-//! a source's vector less a target's, and `G` has a square root, `L` is a squared distance between
-//! two new clouds. The solver searches those as it does any others.
+//! With `w_ij = (|x_i|^2 - |y_j|^2, 1, x_i, y_j)`, the difference `A_ik - B_jl` is `w_ij . J w_kl` for a
+//! fixed `J`. Let `R` be the triangular factor of the rows `sqrt(Q_kl) w_kl`. Then `L_ij = |R J w_ij|^2`.
+//! As `w_ij` is a source's vector less a target's, `L` is a squared distance between two new clouds, which
+//! the solver searches as it does any others.
+//!
+//! Coordinates are taken from the means of `Q` itself, so a point that it leaves out changes nothing. The
+//! moments `R^T R` would lose twice the digits that `R` does.
 
 use faer::{Mat, MatRef};
 use tamis_duals::Potentials;
 use tamis_problem::{Cost, DenseMatrix, Error, Metric, Order, Result};
 
-use super::{Entry, Geometry, marginals};
+use super::{Entry, Geometry, Precision, marginals};
 use crate::GromovProblem;
 use crate::problem::Marginals;
 
@@ -18,160 +21,213 @@ const NEGLIGIBLE: f64 = 1e-15;
 
 pub(super) struct Moments<'p> {
     problem: &'p GromovProblem<'p>,
-    /// One row per point, so that `w_ij` is `lifted[0][i] - lifted[1][j]`.
-    lifted: [Mat<f64>; 2],
-    /// Where the targets' coordinates begin in `w`.
-    split: usize,
-    /// The fourth power of the length that the coordinates were divided by.
-    unit: f64,
+    clouds: [Mat<f64>; 2],
+}
+
+/// Where a plan's coordinates are taken from, and their unit.
+struct Frame {
+    /// The mean of the sources, and then of the targets.
+    centre: Vec<f64>,
+    length: f64,
 }
 
 impl<'p> Moments<'p> {
     pub fn new(problem: &'p GromovProblem, x: &DenseMatrix, y: &DenseMatrix) -> Self {
-        let [x, y] = [x, y].map(|cloud| {
-            centred(Mat::from_fn(cloud.shape().0, cloud.shape().1, |i, k| cloud.get(i, k)))
-        });
-        let spread = (x.squared_norm_l2() + y.squared_norm_l2()) / (x.nrows() + y.nrows()) as f64;
-        let length = if spread.is_normal() { spread.sqrt() } else { 1.0 };
-        let split = 2 + x.ncols();
-        let width = split + y.ncols();
-        let lift = |cloud: &Mat<f64>, first: usize, sign: f64| {
-            Mat::from_fn(cloud.nrows(), width, |i, k| match k {
-                0 => cloud.row(i).iter().map(|value| (value / length).powi(2)).sum(),
-                1 => sign.max(0.0),
-                _ if (first..first + cloud.ncols()).contains(&k) => {
-                    sign * cloud[(i, k - first)] / length
-                }
-                _ => 0.0,
-            })
+        let copy = |cloud: &DenseMatrix| {
+            Mat::from_fn(cloud.shape().0, cloud.shape().1, |i, k| cloud.get(i, k))
         };
-        Self {
-            problem,
-            lifted: [lift(&x, 2, 1.0), lift(&y, split, -1.0)],
-            split,
-            unit: length.powi(4),
-        }
+        Self { problem, clouds: [x, y].map(copy) }
+    }
+
+    /// Where the targets' coordinates begin in `w`.
+    fn split(&self) -> usize {
+        2 + self.clouds[0].ncols()
     }
 
     fn width(&self) -> usize {
-        self.lifted[0].ncols()
+        self.split() + self.clouds[1].ncols()
     }
 
-    /// `sum Q_kl w_kl w_kl^T`, from the marginals of `Q` and its product with the targets' rows.
-    fn second_moments(&self, masses: [Vec<f64>; 2], carried: Mat<f64>) -> Mat<f64> {
-        let own = |side: usize| {
-            let rows = &self.lifted[side];
-            rows.transpose()
-                * Mat::from_fn(rows.nrows(), rows.ncols(), |i, k| masses[side][i] * rows[(i, k)])
-        };
-        let (sources, targets, cross) = (own(0), own(1), self.lifted[0].transpose() * carried);
-        Mat::from_fn(self.width(), self.width(), |h, k| {
-            sources[(h, k)] + targets[(h, k)] - cross[(h, k)] - cross[(k, h)]
+    fn frame(&self, masses: [&[f64]; 2]) -> Frame {
+        let (mut centre, mut spread) = (Vec::new(), 0.0);
+        for (cloud, masses) in self.clouds.iter().zip(masses) {
+            for values in (0..cloud.ncols()).map(|k| cloud.col_as_slice(k)) {
+                // The second pass makes this exact for a plan on one point.
+                let rough = mean(values.iter().copied(), masses);
+                let middle = rough + mean(values.iter().map(|value| value - rough), masses);
+                spread += mean(values.iter().map(|value| (value - middle).powi(2)), masses);
+                centre.push(middle);
+            }
+        }
+        Frame { centre, length: if spread > 1e-120 { (0.5 * spread).sqrt() } else { 1.0 } }
+    }
+
+    /// One row per point, so that `w_ij` is row `i` of the first less row `j` of the second.
+    fn lifted(&self, Frame { centre, length }: &Frame) -> [Mat<f64>; 2] {
+        [(0, 2, 1.0), (1, self.split(), -1.0)].map(|(side, first, sign): (usize, usize, f64)| {
+            let cloud = &self.clouds[side];
+            let (mut rows, mut squares) =
+                (Mat::zeros(cloud.nrows(), self.width()), vec![0.0; cloud.nrows()]);
+            for k in 0..cloud.ncols() {
+                let values = rows.col_as_slice_mut(first + k).iter_mut().zip(cloud.col_as_slice(k));
+                for ((moved, value), square) in values.zip(&mut squares) {
+                    *moved = sign * (value - centre[first + k - 2]) / length;
+                    *square += *moved * *moved;
+                }
+            }
+            rows.col_as_slice_mut(0).copy_from_slice(&squares);
+            rows.col_as_slice_mut(1).fill(sign.max(0.0));
+            rows
         })
     }
 
-    fn moments_of(&self, entries: &[Entry]) -> Mat<f64> {
-        let mut carried = Mat::zeros(self.lifted[0].nrows(), self.width());
-        for k in 0..self.width() {
-            let (sums, values) = (carried.col_as_slice_mut(k), self.lifted[1].col_as_slice(k));
-            entries.iter().for_each(|&(i, j, mass)| sums[i] += mass * values[j]);
+    /// The rows `sqrt(Q_ij) w_ij`.
+    fn rows_of(&self, frame: &Frame, entries: &[Entry]) -> Mat<f64> {
+        let (lifted, roots) =
+            (self.lifted(frame), Vec::from_iter(entries.iter().map(|entry| entry.2.sqrt())));
+        Mat::from_fn(entries.len(), self.width(), |at, k| {
+            roots[at] * (lifted[0][(entries[at].0, k)] - lifted[1][(entries[at].1, k)])
+        })
+    }
+
+    /// `R J` by columns, then the frame, and last the size.
+    fn pack(&self, Frame { centre, length }: Frame, rows: Mat<f64>, size: f64) -> Vec<f64> {
+        let mut values = vec![0.0; self.width() * self.width()];
+        let factors = (rows.nrows() > 0).then(|| rows.qr());
+        for (k, column) in values.chunks_mut(self.width()).enumerate() {
+            let (from, factor) = match k {
+                0 | 1 => (1 - k, 1.0),
+                _ => (k, if k < self.split() { -2.0 } else { 2.0 }),
+            };
+            let triangle = factors.iter().flat_map(|factors| factors.thin_R().col(from).iter());
+            column
+                .iter_mut()
+                .zip(triangle)
+                .for_each(|(value, r)| *value = length * length * factor * r);
         }
-        self.second_moments(marginals(entries, self.problem.shape()), carried)
+        [values, centre, vec![length, size]].concat()
     }
 
-    /// `G`, by columns.
-    fn form(&self, moments: Mat<f64>) -> Vec<f64> {
-        let swap = |k: usize| match k {
-            0 | 1 => (1 - k, 1.0),
-            _ => (k, if k < self.split { -2.0 } else { 2.0 }),
-        };
-        let places =
-            (0..self.width()).flat_map(|k| (0..self.width()).map(move |h| (swap(h), swap(k))));
-        places
-            .map(|((h, first), (k, second))| self.unit * first * second * moments[(h, k)])
-            .collect()
+    fn unpack<'l>(&self, linearised: &'l [f64]) -> (MatRef<'l, f64>, Frame) {
+        let width = self.width();
+        let (root, rest) = linearised.split_at(width * width);
+        let frame = Frame { centre: rest[..width - 2].to_vec(), length: rest[width - 2] };
+        (MatRef::from_column_major_slice(root, width, width), frame)
     }
 
-    /// Clouds whose squared distances are `w^T G w`.
-    fn exact_clouds(&self, form: MatRef<f64>) -> Result<[Mat<f64>; 2]> {
-        let svd = form.thin_svd().map_err(|_| Error::Overflow)?;
-        let root = scaled_by_roots(svd.U(), svd.S().column_vector().iter().copied().collect());
-        Ok(self.lifted.each_ref().map(|rows| rows * &root))
-    }
-
-    /// With hard marginals only the part of `w^T G w` that joins `i` to `j` matters. It has one
-    /// more dimension than the flatter cloud, so trees can search it.
-    fn reduced_clouds(&self, form: MatRef<f64>) -> Result<[Mat<f64>; 2]> {
-        let axes = [2..self.split, self.split..self.width()]
+    /// With hard marginals only the part of `L` that joins `i` to `j` matters. It has one more dimension
+    /// than the flatter cloud, so trees can search it.
+    fn reduced_clouds(&self, root: MatRef<f64>, lifted: &[Mat<f64>; 2]) -> Result<[Mat<f64>; 2]> {
+        let axes = [2..self.split(), self.split()..self.width()]
             .map(|own| Vec::from_iter([0].into_iter().chain(own)));
+        let form = root.transpose() * root;
         let cross =
             Mat::from_fn(axes[0].len(), axes[1].len(), |h, k| form[(axes[0][h], axes[1][k])]);
         let svd = cross.thin_svd().map_err(|_| Error::Overflow)?;
         Ok([(0, svd.U()), (1, svd.V())].map(|(side, directions)| {
-            let rows = &self.lifted[side];
+            let (rows, weights) = (&lifted[side], &self.problem.weights[side]);
+            let means = Vec::from_iter(
+                axes[side].iter().map(|&k| mean(rows.col(k).iter().copied(), weights)),
+            );
             let kept =
-                Mat::from_fn(rows.nrows(), axes[side].len(), |i, k| rows[(i, axes[side][k])]);
-            centred(kept)
-                * scaled_by_roots(directions, svd.S().column_vector().iter().copied().collect())
+                Mat::from_fn(rows.nrows(), means.len(), |i, k| rows[(i, axes[side][k])] - means[k]);
+            kept * scaled_by_roots(directions, svd.S().column_vector().iter().copied().collect())
         }))
     }
 
-    /// What `w^T G w` has beyond the squared distances of `clouds`.
-    fn left_out(&self, form: MatRef<f64>, clouds: &[Mat<f64>; 2]) -> Potentials {
-        let mut w = vec![0.0; self.width()];
-        let mut excess = |i: usize, j: usize| {
-            w.iter_mut()
-                .enumerate()
-                .for_each(|(k, w)| *w = self.lifted[0][(i, k)] - self.lifted[1][(j, k)]);
-            let whole = (0..w.len())
-                .map(|k| w[k] * form.col(k).iter().zip(&w).map(|(g, w)| g * w).sum::<f64>());
-            let kept =
-                (0..clouds[0].ncols()).map(|k| (clouds[0][(i, k)] - clouds[1][(j, k)]).powi(2));
-            whole.sum::<f64>() - kept.sum::<f64>()
+    /// What the squared distances of the `whole` clouds have beyond those of the `reduced` ones.
+    fn left_out(&self, whole: &[Mat<f64>; 2], reduced: &[Mat<f64>; 2]) -> Potentials {
+        let between = |[x, y]: &[Mat<f64>; 2], i: usize, j: usize| {
+            (0..x.ncols()).map(|k| (x[(i, k)] - y[(j, k)]).powi(2)).sum::<f64>()
         };
-        let ((n, m), corner) = (self.problem.shape(), excess(0, 0));
+        let excess = |i: usize, j: usize| between(whole, i, j) - between(reduced, i, j);
+        let [source, target] = self.problem.weights.each_ref().map(|weights| {
+            (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0)
+        });
+        let ((n, m), corner) = (self.problem.shape(), excess(source, target));
         Potentials {
-            u: (0..n).map(|i| excess(i, 0)).collect(),
-            v: (0..m).map(|j| excess(0, j) - corner).collect(),
+            u: (0..n).map(|i| excess(i, target)).collect(),
+            v: (0..m).map(|j| excess(source, j) - corner).collect(),
         }
     }
 }
 
 impl Geometry for Moments<'_> {
-    fn linearise(&self, entries: &[Entry]) -> Vec<f64> {
-        self.form(self.moments_of(entries))
+    fn linearise(
+        &self,
+        entries: &[Entry],
+        _: Option<(&[Entry], &[f64])>,
+        _: Precision,
+    ) -> Vec<f64> {
+        let [r, s] = marginals(entries, self.problem.shape());
+        let frame = self.frame([&r, &s]);
+        // A squared distance is at most twice the two squared lengths, which bounds the size.
+        let fourth_powers = self.clouds.iter().zip([(&r, 0), (&s, self.split() - 2)]).map(
+            |(cloud, (masses, first))| {
+                let squared = |i: usize| {
+                    (0..cloud.ncols())
+                        .map(|k| (cloud[(i, k)] - frame.centre[first + k]).powi(2))
+                        .sum::<f64>()
+                };
+                mean((0..cloud.nrows()).map(|i| squared(i).powi(2)), masses)
+            },
+        );
+        let size = 4.0 * fourth_powers.sum::<f64>() * r.iter().sum::<f64>().powi(2);
+        let rows = self.rows_of(&frame, entries);
+        self.pack(frame, rows, size)
     }
 
+    fn mix(&self, _: [(&[f64], f64); 2], entries: &[Entry]) -> Vec<f64> {
+        self.linearise(entries, None, Precision::Careful)
+    }
+
+    fn size(&self, linearised: &[f64], _: &[Entry]) -> f64 {
+        linearised[linearised.len() - 1]
+    }
+
+    fn value(&self, entries: &[Entry]) -> f64 {
+        self.pair(&self.linearise(entries, None, Precision::Careful), entries)
+    }
+
+    /// The moments of a product are those of each side about its mean, and of the means' difference.
     fn linearise_product(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let [first, second] = [a, b].map(|weights| weights.iter().sum::<f64>());
-        let sums = MatRef::from_row_major_slice(b, 1, b.len()) * &self.lifted[1];
-        let masses =
-            [a.iter().map(|w| w * second).collect(), b.iter().map(|w| w * first).collect()];
-        self.form(self.second_moments(
-            masses,
-            Mat::from_fn(a.len(), self.width(), |i, k| a[i] * sums[(0, k)]),
-        ))
+        let (frame, [first, second]) =
+            (self.frame([a, b]), [a, b].map(|weights| weights.iter().sum::<f64>()));
+        let [x, y] = self.lifted(&frame);
+        let means = [(&x, a), (&y, b)].map(|(rows, weights)| {
+            Vec::from_iter((0..self.width()).map(|k| mean(rows.col(k).iter().copied(), weights)))
+        });
+        let rows = Mat::from_fn(a.len() + b.len() + 1, self.width(), |at, k| {
+            match at.checked_sub(a.len()) {
+                None => (a[at] * second).sqrt() * (x[(at, k)] - means[0][k]),
+                Some(j) if j < b.len() => (b[j] * first).sqrt() * (y[(j, k)] - means[1][k]),
+                Some(_) => (first * second).sqrt() * (means[0][k] - means[1][k]),
+            }
+        });
+        self.pack(frame, rows, f64::NAN)
     }
 
     fn pair(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
-        let moments = self.moments_of(entries);
-        linearised
-            .iter()
-            .enumerate()
-            .map(|(at, g)| g * moments[(at % self.width(), at / self.width())])
-            .sum()
+        let (root, frame) = self.unpack(linearised);
+        (self.rows_of(&frame, entries) * root.transpose()).squared_norm_l2()
     }
 
-    fn cost(&self, linearised: &[f64]) -> Result<(Cost<'static>, Potentials)> {
-        let (width, factor) = (self.width(), 2.0 * self.problem.quadratic_share());
-        let form = Mat::from_fn(width, width, |h, k| factor * linearised[k * width + h]);
-        let (clouds, left_out) = if self.problem.marginals == Marginals::Hard {
-            let clouds = self.reduced_clouds(form.as_ref())?;
-            let left_out = self.left_out(form.as_ref(), &clouds);
-            (clouds, left_out)
-        } else {
-            (self.exact_clouds(form.as_ref())?, Potentials::zeros(self.problem.shape()))
-        };
+    fn cost(
+        &self,
+        linearised: &[f64],
+        precision: Precision,
+    ) -> Result<(Cost<'static>, Potentials)> {
+        let (root, frame) = self.unpack(linearised);
+        let (root, lifted) =
+            (root * (2.0 * self.problem.quadratic_share()).sqrt(), self.lifted(&frame));
+        let whole = lifted.each_ref().map(|rows| rows * root.transpose());
+        let (left_out, clouds) =
+            if self.problem.marginals == Marginals::Hard && precision == Precision::Quick {
+                let reduced = self.reduced_clouds(root.as_ref(), &lifted)?;
+                (self.left_out(&whole, &reduced), reduced)
+            } else {
+                (Potentials::zeros(self.problem.shape()), whole)
+            };
         let [source, target] = [0, 1].map(|side| {
             let (cloud, count) = (&clouds[side], clouds[side].nrows());
             let mut values =
@@ -190,13 +246,10 @@ impl Geometry for Moments<'_> {
     }
 }
 
-fn centred(mut cloud: Mat<f64>) -> Mat<f64> {
-    for k in 0..cloud.ncols() {
-        let values = cloud.col_as_slice_mut(k);
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        values.iter_mut().for_each(|value| *value -= mean);
-    }
-    cloud
+/// It is 0 if the `weights` are.
+fn mean(values: impl Iterator<Item = f64>, weights: &[f64]) -> f64 {
+    let total = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    values.zip(weights).map(|(value, weight)| value * weight).sum::<f64>() / total
 }
 
 /// Each direction times the root of its weight, without the negligible ones. The weights decrease.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::metric::Formula;
 use crate::matrix::Values;
 use crate::{DenseMatrix, Error, Metric, Order, Result, Side};
 
@@ -10,7 +11,7 @@ const MAX_COORDINATE: f64 = 1e150;
 
 #[derive(Clone)]
 pub(super) struct Embedded<'e> {
-    pub metric: Metric,
+    pub formula: Formula,
     pub dimension: usize,
     /// Point after point. They are the caller's own if those will do.
     pub points: [Cow<'e, [f64]>; 2],
@@ -33,24 +34,19 @@ impl<'e> Embedded<'e> {
             let (argument, reason) = ("the dimension of the target points", "as the source points");
             return Err(Error::Shape { argument, found, expected: dimension, reason });
         }
-        metric.check_scale(scale)?;
-        let origin = Vec::from_iter((0..dimension).map(|axis| source.get(0, axis)));
+        let formula = Formula::new(metric, scale, dimension)?;
         let embed = |side: Side, cloud: &'e DenseMatrix| -> Result<Cow<'e, [f64]>> {
             let (given, mut moved) = (by_rows(cloud), Vec::new());
             for (point, x) in given.chunks_exact(dimension).enumerate() {
                 check_point((side, point), x)?;
-                if metric.moves_points(dimension) {
-                    metric.embed((side, point), x, &origin, scale, &mut moved)?;
+                if formula.moves_points() {
+                    formula.embed((side, point), x, &mut moved)?;
                 }
             }
             Ok(if moved.is_empty() { given } else { moved.into() })
         };
         let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
-        Ok(Self {
-            metric: metric.embedded(dimension),
-            dimension: points[0].len() / source.shape().0,
-            points,
-        })
+        Ok(Self { formula, dimension: points[0].len() / source.shape().0, points })
     }
 }
 

@@ -25,12 +25,12 @@ impl Plan {
             }
         }
         super::check_shape(self.shape())?;
-        let Embedded { metric: inner, dimension, points: [x, y] } =
+        let Embedded { formula, dimension, points: [x, y] } =
             Embedded::new(&source, &target, metric, length_scale)?;
         let (mut sums, mut slope) =
             ([vec![0.0; x.len()], vec![0.0; y.len()]], vec![0.0; dimension]);
         for (i, j, mass) in self.entries() {
-            inner.gradient(
+            formula.gradient(
                 &x[i * dimension..][..dimension],
                 &y[j * dimension..][..dimension],
                 &mut slope,
@@ -44,7 +44,7 @@ impl Plan {
             let mut gradients = Vec::new();
             for (k, sum) in sums.chunks_exact(dimension).enumerate() {
                 let point = Vec::from_iter((0..cloud.shape().1).map(|axis| cloud.get(k, axis)));
-                metric.pull_back(&point, length_scale, sum, &mut gradients);
+                formula.pull_back(&point, sum, &mut gradients);
             }
             gradients
         };

@@ -1,7 +1,8 @@
-//! The metrics. All that the rest of tamis knows about one is in this file.
+//! The metrics.
 //!
-//! Each is `outer(norm(embed(x) - embed(y)))`, with a convex, increasing `outer`. The searches bound a
-//! [`Norm`] over a cell, and `outer` by a tangent.
+//! Each is `outer(norm(embed(x) - embed(y)))`, with a convex, increasing `outer`. `embed` puts a point on
+//! the unit sphere for `cosine` and `greatcircle`, and otherwise leaves it as it is. So a cost depends on
+//! its two points alone. The searches bound a [`Norm`] over a cell, and `outer` by a tangent.
 
 use crate::kernel::{LANES, asin, greater, lesser};
 use crate::{Error, Result, Side, named_choices};
@@ -67,24 +68,59 @@ impl Norm {
     }
 }
 
-/// Evaluates `$body` with `$constant` as the metric, so that the common ones get code of their own.
+/// Evaluates `$body` with `$constant` as the formula, so that the common ones get code of their own.
 macro_rules! specialised {
-    ($metric:expr, |$constant:ident| $body:expr) => {
-        match $metric {
-            $constant @ $crate::Metric::SqEuclidean => $body,
-            $constant @ $crate::Metric::Euclidean => $body,
-            $constant @ $crate::Metric::Cityblock => $body,
-            $constant @ $crate::Metric::GreatCircle => $body,
-            $constant => $body,
+    ($formula:expr, |$constant:ident| $body:expr) => {
+        specialised!($formula, |$constant| $body, SqEuclidean Euclidean Cityblock GreatCircle)
+    };
+    ($formula:expr, |$constant:ident| $body:expr, $($name:ident)*) => {
+        match $formula.metric {
+            $($crate::Metric::$name => {
+                let $constant = $crate::cost::metric::Formula::of($crate::Metric::$name);
+                $body
+            })*
+            _ => {
+                let $constant = $formula;
+                $body
+            }
         }
     };
 }
 pub(super) use specialised;
 
-impl Metric {
+/// A metric with its length scale.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Formula {
+    pub metric: Metric,
+    pub scale: f64,
+}
+
+impl Formula {
+    /// At a length scale of 1.
     #[inline(always)]
-    pub(super) fn norm(self) -> Norm {
-        match self {
+    pub const fn of(metric: Metric) -> Self {
+        Self { metric, scale: 1.0 }
+    }
+
+    /// Refuses a length scale that the metric cannot take. On a line every norm is the cityblock one.
+    pub fn new(metric: Metric, scale: f64, dimension: usize) -> Result<Self> {
+        let refuse = |requirement| {
+            Err(Error::Parameter { argument: "the length scale", value: scale, requirement })
+        };
+        match metric {
+            Metric::Wfr if (1e-150..=1e150).contains(&scale) => Ok(Self { metric, scale }),
+            Metric::Wfr => refuse("from 1e-150 to 1e150"),
+            _ if scale != 1.0 => refuse("left out, unless the metric is wfr"),
+            Metric::Euclidean | Metric::Chebyshev if dimension == 1 => {
+                Ok(Self::of(Metric::Cityblock))
+            }
+            _ => Ok(Self::of(metric)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn norm(self) -> Norm {
+        match self.metric {
             Metric::SqEuclidean | Metric::Cosine | Metric::Wfr => Norm::Squares,
             Metric::Euclidean | Metric::GreatCircle => Norm::Length,
             Metric::Cityblock => Norm::Sum,
@@ -96,34 +132,37 @@ impl Metric {
     /// `log(1 + tan^2)`. Neither form cancels.
     #[inline(always)]
     fn outer(self, norm: f64) -> f64 {
-        match self {
+        match self.metric {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => norm,
             Metric::Cosine => 0.5 * norm,
             Metric::GreatCircle => 2.0 * RADIUS * asin(lesser(1.0, 0.5 * norm)),
-            Metric::Wfr if norm.sqrt() >= std::f64::consts::PI => f64::INFINITY,
-            Metric::Wfr => (0.5 * norm.sqrt()).tan().powi(2).ln_1p(),
+            Metric::Wfr if norm.sqrt() >= std::f64::consts::PI * self.scale => f64::INFINITY,
+            Metric::Wfr => (0.5 * norm.sqrt() / self.scale).tan().powi(2).ln_1p(),
         }
     }
 
     /// The slope of `outer`.
     #[inline(always)]
-    pub(super) fn slope(self, norm: f64) -> f64 {
-        match self {
+    pub fn slope(self, norm: f64) -> f64 {
+        match self.metric {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => 1.0,
             Metric::Cosine => 0.5,
             Metric::GreatCircle => RADIUS / greater(f64::EPSILON, 1.0 - 0.25 * norm * norm).sqrt(),
-            Metric::Wfr if norm == 0.0 => 0.25,
-            Metric::Wfr => (0.5 * norm.sqrt()).tan() / (2.0 * norm.sqrt()),
+            Metric::Wfr => {
+                let angle = 0.5 * norm.sqrt() / self.scale;
+                0.25 / (self.scale * self.scale)
+                    * if angle > 0.0 { angle.tan() / angle } else { 1.0 }
+            }
         }
     }
 
     /// The intercept and the slope of a line below `outer`, which touches it at or below `norm`.
     #[inline(always)]
-    pub(super) fn tangent(self, norm: f64) -> (f64, f64) {
+    pub fn tangent(self, norm: f64) -> (f64, f64) {
         // Near its end `outer` is too steep for a tangent to be accurate.
-        let norm = match self {
+        let norm = match self.metric {
             Metric::GreatCircle => lesser(1.99, norm),
-            Metric::Wfr => norm.min(9.0),
+            Metric::Wfr => norm.min(9.0 * self.scale * self.scale),
             _ => return (0.0, self.slope(0.0)),
         };
         let slope = self.slope(norm);
@@ -131,68 +170,32 @@ impl Metric {
     }
 
     /// No allowed pair costs more than this.
-    pub(super) fn ceiling(self) -> f64 {
-        if self == Metric::Wfr { 80.0 } else { f64::INFINITY }
+    pub fn ceiling(self) -> f64 {
+        if self.metric == Metric::Wfr { 80.0 } else { f64::INFINITY }
     }
 
     /// Whether some pairs are forbidden.
-    pub(super) fn may_forbid(self) -> bool {
+    pub fn may_forbid(self) -> bool {
         self.ceiling().is_finite()
     }
 
     /// A distance adds up along a path, so whole regions can tie.
-    pub(super) fn may_tie(self) -> bool {
+    pub fn may_tie(self) -> bool {
         self.norm() != Norm::Squares
     }
 
-    /// The metric that the embedded points of this dimension are under. On a line every norm is the
-    /// cityblock one, and in the plane so is Chebyshev's, after a turn by 45 degrees.
-    pub(super) fn embedded(self, dimension: usize) -> Self {
-        match (self, dimension) {
-            (Metric::Euclidean, 1) | (Metric::Chebyshev, 1 | 2) => Metric::Cityblock,
-            _ => self,
-        }
-    }
-
-    /// Refuses a length scale that this metric cannot take.
-    pub(super) fn check_scale(self, value: f64) -> Result<()> {
-        let requirement = match self {
-            Metric::Wfr if (1e-150..=1e150).contains(&value) => return Ok(()),
-            Metric::Wfr => "from 1e-150 to 1e150",
-            _ if value == 1.0 => return Ok(()),
-            _ => "left out, unless the metric is wfr",
-        };
-        Err(Error::Parameter { argument: "the length scale", value, requirement })
-    }
-
     /// Whether [`embed`](Self::embed) does more than copy a point.
-    pub(super) fn moves_points(self, dimension: usize) -> bool {
-        match self {
-            Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock => false,
-            Metric::Chebyshev => dimension == 2,
-            Metric::Cosine | Metric::GreatCircle | Metric::Wfr => true,
-        }
+    pub fn moves_points(self) -> bool {
+        matches!(self.metric, Metric::Cosine | Metric::GreatCircle)
     }
 
-    /// Appends the embedding of point `point` of `side`, at `x`. `origin` is any one point of the
-    /// problem, from which offsets keep their digits.
-    pub(super) fn embed(
-        self,
-        (side, point): (Side, usize),
-        x: &[f64],
-        origin: &[f64],
-        scale: f64,
-        out: &mut Vec<f64>,
-    ) -> Result<()> {
-        match (self, x) {
+    /// Appends the embedding of point `point` of `side`, at `x`.
+    pub fn embed(self, (side, point): (Side, usize), x: &[f64], out: &mut Vec<f64>) -> Result<()> {
+        match (self.metric, x) {
             (Metric::Cosine, _) => match length(x) {
                 0.0 => return Err(Error::ZeroVector { side, point }),
                 length => out.extend(x.iter().map(|x| x / length)),
             },
-            (Metric::Chebyshev, [x, y]) => {
-                let (x, y) = (0.5 * (x - origin[0]), 0.5 * (y - origin[1]));
-                out.extend([x + y, x - y]);
-            }
             (Metric::GreatCircle, &[value, _]) if value.abs() > 90.0 => {
                 return Err(Error::Latitude { side, point, value });
             }
@@ -206,17 +209,14 @@ impl Metric {
                     ("the dimension of the points", "a latitude and a longitude");
                 return Err(Error::Shape { argument, found: x.len(), expected: 2, reason });
             }
-            (Metric::Wfr, _) => out.extend(
-                x.iter().zip(origin).map(|(x, origin)| ((x - origin) / scale).clamp(-1e150, 1e150)),
-            ),
             _ => out.extend(x),
         }
         Ok(())
     }
 
     /// Adds to `out` the gradient in `x`, given the gradient `embedded` in its embedding.
-    pub(super) fn pull_back(self, x: &[f64], scale: f64, embedded: &[f64], out: &mut Vec<f64>) {
-        match (self, x, embedded) {
+    pub fn pull_back(self, x: &[f64], embedded: &[f64], out: &mut Vec<f64>) {
+        match (self.metric, x, embedded) {
             (Metric::Cosine, ..) => {
                 let length = length(x);
                 let along: f64 = x.iter().zip(embedded).map(|(x, g)| x / length * g).sum();
@@ -224,7 +224,6 @@ impl Metric {
                     x.iter().zip(embedded).map(|(x, g)| (g - along * (x / length)) / length),
                 );
             }
-            (Metric::Chebyshev, _, [g, h]) => out.extend([0.5 * (g + h), 0.5 * (g - h)]),
             (Metric::GreatCircle, [latitude, longitude], [g, h, k]) => {
                 let [(up, level), (east, ahead)] =
                     [latitude, longitude].map(|x| x.to_radians().sin_cos());
@@ -233,25 +232,25 @@ impl Metric {
                         .map(f64::to_radians),
                 );
             }
-            _ => out.extend(embedded.iter().map(|g| g / scale)),
+            _ => out.extend(embedded),
         }
     }
 
     /// The cost, from what [`Norm::fold`] has made of all the axes.
     #[inline(always)]
-    pub(super) fn finish(self, total: f64) -> f64 {
+    pub fn finish(self, total: f64) -> f64 {
         self.outer(self.norm().of_total(total))
     }
 
     /// Between two embedded points; bit for bit what a line gives.
     #[inline(always)]
-    pub(super) fn between(self, x: &[f64], y: impl IntoIterator<Item = f64>) -> f64 {
+    pub fn between(self, x: &[f64], y: impl IntoIterator<Item = f64>) -> f64 {
         self.finish(x.iter().zip(y).fold(0.0, |total, (x, y)| self.norm().fold(total, x - y)))
     }
 
     /// The same from one point to a block of them, which is given axis after axis.
     #[inline(always)]
-    pub(super) fn to_lanes(self, x: &[f64], block: &[[f64; LANES]]) -> [f64; LANES] {
+    pub fn to_lanes(self, x: &[f64], block: &[[f64; LANES]]) -> [f64; LANES] {
         let (mut totals, norm) = ([0.0; LANES], self.norm());
         for (x, axis) in x.iter().zip(block) {
             for lane in 0..LANES {
@@ -265,7 +264,7 @@ impl Metric {
     }
 
     /// Writes the gradient of the cost in the embedded `x`. At a kink it is one of the subgradients.
-    pub(super) fn gradient(self, x: &[f64], y: &[f64], out: &mut [f64]) {
+    pub fn gradient(self, x: &[f64], y: &[f64], out: &mut [f64]) {
         let norm = self.norm();
         let size =
             norm.of_total(x.iter().zip(y).fold(0.0, |total, (x, y)| norm.fold(total, x - y)));

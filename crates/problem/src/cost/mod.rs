@@ -2,8 +2,8 @@
 
 mod dense;
 mod embedded;
+mod formed;
 mod gradients;
-mod gram;
 mod metric;
 mod network;
 mod padded;
@@ -139,14 +139,11 @@ impl<'a> Cost<'a> {
         let (source, target) = (source.into(), target.into());
         let shape = check_shape((source.shape().0, target.shape().0))?;
         let clouds = embedded::Embedded::new(&source, &target, metric, length_scale)?;
+        let may_forbid = clouds.formula.may_forbid();
         let matrix =
-            gram::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
+            formed::matrix_if_small(&clouds).map(|matrix| Storage::Dense(Dense::new(matrix)));
         let storage = matrix.unwrap_or_else(|| Storage::Points(Clouds::new(clouds)));
-        Ok(Self {
-            storage,
-            shape,
-            survey: Survey { lower_bound: 0.0, may_forbid: metric.may_forbid() },
-        })
+        Ok(Self { storage, shape, survey: Survey { lower_bound: 0.0, may_forbid } })
     }
 
     /// Forbids the pairs that cost more than `max_cost`. Stored costs are copied, as a sparse matrix.
@@ -379,7 +376,7 @@ impl<'a> Cost<'a> {
     #[doc(hidden)]
     pub fn may_tie(&self) -> bool {
         let clouds = self.unpadded().clouds();
-        clouds.is_some_and(|clouds| clouds.wants_tree() && clouds.metric().may_tie())
+        clouds.is_some_and(|clouds| clouds.wants_tree() && clouds.formula().may_tie())
     }
 
     /// The targets' blocks, if these are large clouds in many dimensions.

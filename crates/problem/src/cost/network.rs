@@ -39,12 +39,13 @@ impl Clouds {
     /// A grid if one with at most `most_cells` holds the points, and else, in the plane, a graph on the points alone.
     pub fn network(&self, most_cells: usize, widest: f64) -> Option<Network> {
         let dimension = self.dimension();
-        if self.metric() != Metric::Cityblock || self.gate < f64::INFINITY {
+        if self.formula_for_bounds().metric != Metric::Cityblock || self.gate < f64::INFINITY {
             return None;
         }
         let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
+        let all = self.for_bounds(&all);
         let network = match grid(&all, dimension, most_cells) {
-            None if dimension == 2 => scattered(&self.with_points(all.clone(), &all), widest),
+            None if dimension == 2 => scattered(&self.among(all.into_owned()), widest),
             grid => grid,
         };
         network.filter(|network| network.spacing.is_normal() && network.spacing <= widest)

@@ -1,14 +1,15 @@
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use super::embedded::Embedded;
-use super::metric::{gated, specialised};
+use super::metric::{Formula, gated, specialised};
 use super::search::{Blocks, KdTree, Partners, Query, by_lanes, sort_along_curve};
 use crate::kernel::{LANES, vectorised};
 use crate::{Metric, Side};
 
 #[derive(Clone, Debug)]
 pub(super) struct Clouds {
-    metric: Metric,
+    formula: Formula,
     /// Pairs that cost more are forbidden.
     pub gate: f64,
     dimension: usize,
@@ -25,19 +26,19 @@ pub(super) struct Clouds {
 }
 
 impl Clouds {
-    pub fn new(Embedded { metric, dimension, points: [source, target] }: Embedded) -> Self {
-        Self::from_coordinates((metric, f64::INFINITY), dimension, source.into_owned(), &target)
+    pub fn new(Embedded { formula, dimension, points: [source, target] }: Embedded) -> Self {
+        Self::from_coordinates((formula, f64::INFINITY), dimension, source.into_owned(), &target)
     }
 
     fn from_coordinates(
-        (metric, gate): (Metric, f64),
+        (formula, gate): (Formula, f64),
         dimension: usize,
         source: Vec<f64>,
         target: &[f64],
     ) -> Self {
         let (targets, target) = (target.len() / dimension, by_lanes(dimension, target));
         let (is_sorted, trees, blocks) = Default::default();
-        Self { metric, gate, dimension, source, target, targets, is_sorted, trees, blocks }
+        Self { formula, gate, dimension, source, target, targets, is_sorted, trees, blocks }
     }
 
     pub fn with_gate(self, gate: f64) -> Self {
@@ -51,11 +52,11 @@ impl Clouds {
         let lowest =
             Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
         let highest = (0..self.dimension).map(|axis| along(axis).fold(f64::MIN, f64::max));
-        self.metric.between(&lowest, highest).min(self.metric.ceiling()).min(self.gate)
+        self.formula.between(&lowest, highest).min(self.formula.ceiling()).min(self.gate)
     }
 
-    pub fn metric(&self) -> Metric {
-        self.metric
+    pub fn formula(&self) -> Formula {
+        self.formula
     }
 
     pub fn dimension(&self) -> usize {
@@ -76,14 +77,46 @@ impl Clouds {
     }
 
     pub fn tree(&self, side: Side) -> &KdTree {
-        self.trees[side.pick(0, 1)]
-            .get_or_init(|| KdTree::new(self.dimension, &self.coordinates(side), self.is_sorted))
+        self.trees[side.pick(0, 1)].get_or_init(|| {
+            let points = self.coordinates(side);
+            KdTree::new(self.dimension, [&self.for_bounds(&points), &points], self.is_sorted)
+        })
+    }
+
+    /// In the plane, Chebyshev's distance is the cityblock one after a turn by 45 degrees, which has
+    /// tighter bounds and a network. The turn rounds, so no cost is computed from it.
+    pub fn is_turned(&self) -> bool {
+        self.formula.metric == Metric::Chebyshev && self.dimension == 2
+    }
+
+    /// The formula between points in the coordinates [for bounds](Self::for_bounds).
+    pub fn formula_for_bounds(&self) -> Formula {
+        if self.is_turned() { Formula::of(Metric::Cityblock) } else { self.formula }
+    }
+
+    /// These `points` of either side, turned about a central source if the clouds are.
+    pub fn for_bounds<'p>(&self, points: &'p [f64]) -> Cow<'p, [f64]> {
+        if !self.is_turned() {
+            return points.into();
+        }
+        let sources = self.source.as_chunks::<2>().0;
+        let centre = [0, 1].map(|axis| {
+            let mut sample =
+                Vec::from_iter(sources.iter().step_by(sources.len() / 16 + 1).map(|x| x[axis]));
+            sample.sort_by(f64::total_cmp);
+            sample[sample.len() / 2]
+        });
+        let turn = |point: &[f64; 2]| {
+            let [x, y] = [0, 1].map(|axis| 0.5 * (point[axis] - centre[axis]));
+            [x + y, x - y]
+        };
+        points.as_chunks().0.iter().flat_map(turn).collect()
     }
 
     pub fn blocks(&self) -> &Blocks {
         self.blocks.get_or_init(|| {
             Blocks::new(
-                (self.metric, self.gate),
+                (self.formula, self.gate),
                 self.dimension,
                 &self.source,
                 self.coordinates(Side::Target),
@@ -114,7 +147,7 @@ impl Clouds {
             let groups = || sorted.chunk_by(|&a, &b| key(a) == key(b));
             let (mut distinct, mut places) =
                 (Vec::from_iter(groups().map(|same| same[0])), vec![0; sorted.len()]);
-            sort_along_curve(&mut distinct, 2, self.dimension, &coordinates);
+            sort_along_curve(&mut distinct, 2, self.dimension, &self.for_bounds(&coordinates));
             (0..).zip(&distinct).for_each(|(place, &k)| places[k as usize] = place);
             groups().for_each(|same| {
                 same.iter().for_each(|&k| places[k as usize] = places[same[0] as usize])
@@ -127,20 +160,23 @@ impl Clouds {
         (Self { is_sorted: true, ..clouds }, [rows, columns])
     }
 
+    /// Clouds with these `points`, which are in the coordinates for bounds, on each of their sides.
+    pub fn among(&self, points: Vec<f64>) -> Self {
+        Self::from_coordinates(
+            (self.formula_for_bounds(), self.gate),
+            self.dimension,
+            points.clone(),
+            &points,
+        )
+    }
+
     /// Other points, under the same metric.
-    pub fn with_points(&self, source: Vec<f64>, target: &[f64]) -> Self {
-        Self::from_coordinates((self.metric, self.gate), self.dimension, source, target)
+    fn with_points(&self, source: Vec<f64>, target: &[f64]) -> Self {
+        Self::from_coordinates((self.formula, self.gate), self.dimension, source, target)
     }
 
     pub fn sources(&self) -> &[f64] {
         &self.source
-    }
-
-    /// The costs from one source to the `block`-th [`LANES`] targets.
-    #[inline(always)]
-    pub fn to_lanes(&self, row: usize, block: usize) -> [f64; LANES] {
-        let block = &self.target[block * self.dimension..][..self.dimension];
-        self.metric.to_lanes(self.source_point(row), block)
     }
 
     fn source_point(&self, row: usize) -> &[f64] {
@@ -154,7 +190,7 @@ impl Clouds {
 
     #[inline]
     pub fn get(&self, row: usize, column: usize) -> f64 {
-        gated(self.metric.between(self.source_point(row), self.target_point(column)), self.gate)
+        gated(self.formula.between(self.source_point(row), self.target_point(column)), self.gate)
     }
 
     pub fn line<'s>(&self, row: usize, buffer: &'s mut Vec<f64>) -> &'s [f64] {
@@ -162,7 +198,7 @@ impl Clouds {
         let (point, out) = (self.source_point(row), buffer.as_chunks_mut().0);
         vectorised(
             #[inline(always)]
-            || specialised!(self.metric, |metric| distances(metric, point, &self.target, out)),
+            || specialised!(self.formula, |formula| distances(formula, point, &self.target, out)),
         );
         if self.gate < f64::INFINITY {
             buffer.iter_mut().for_each(|cost| *cost = gated(*cost, self.gate));
@@ -179,8 +215,8 @@ impl Clouds {
 }
 
 #[inline(always)]
-fn distances(metric: Metric, point: &[f64], blocks: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
+fn distances(formula: Formula, point: &[f64], blocks: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
     for (block, out) in blocks.chunks_exact(point.len()).zip(out) {
-        *out = metric.to_lanes(point, block);
+        *out = formula.to_lanes(point, block);
     }
 }

@@ -25,8 +25,10 @@ pub(crate) fn meet_hard_marginals(
 ) -> Result<Plan> {
     let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).is_hard());
     match hard.collect::<Vec<_>>()[..] {
+        [side] if !holds_at_each_point(problem, &plan, side) => {
+            fill_one_side(problem, plan, side, guide)
+        }
         _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
-        [side] => fill_one_side(problem, plan, side, guide),
         _ => match along_heaviest_entries(problem, &plan) {
             Some(changes) => plan.with_masses(&changes),
             None => fill_both_sides(problem, plan, f64::INFINITY),
@@ -58,6 +60,12 @@ pub(crate) fn settle_soft_marginals(
 fn holds(problem: &Problem, plan: &Plan, side: Side) -> bool {
     let marginal = problem.marginal(side);
     !marginal.is_hard() || marginal.is_met_by(&plan.marginal(side))
+}
+
+/// Users read a light point's row too, although its error is lost in the total.
+fn holds_at_each_point(problem: &Problem, plan: &Plan, side: Side) -> bool {
+    let mut points = plan.marginal(side).into_iter().zip(problem.marginal(side).weights());
+    points.all(|(r, w)| (r - w).abs() <= LEFT_OVER * w)
 }
 
 /// Scales each line to its weight, and sends an empty line's weight to its best partner.

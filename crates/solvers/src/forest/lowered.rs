@@ -31,23 +31,23 @@ impl<'p> Lowered<'p> {
 
         // A point that has only huge costs gives up some of its mass, even at a huge rho.
         let remoteness = Side::BOTH.map(|side| {
-            let is_smooth = problem.marginal(side).divergence().is_smooth();
-            let zeros = vec![0.0; problem.cost().points_on(side.other())];
-            let mut least = match scale.has_huge_costs && is_smooth {
-                true => c_transform(problem.cost(), side, &zeros),
-                false => vec![0.0; problem.cost().points_on(side)],
-            };
-            least
-                .iter_mut()
-                .filter(|cost| **cost < HUGE_COSTS_MATTER_FROM * rho)
-                .for_each(|cost| *cost = 0.0);
-            least
+            let (cost, huge) = (problem.cost(), HUGE_COSTS_MATTER_FROM * rho);
+            if !scale.has_huge_costs {
+                return vec![0.0; cost.points_on(side)];
+            }
+            let least = c_transform(cost, side, &vec![0.0; cost.points_on(side.other())]);
+            Vec::from_iter(least.into_iter().map(|least| if least < huge { 0.0 } else { least }))
         });
+        // If many points must pay them, the huge costs are the problem's true scale.
+        let remote = remoteness.iter().flatten().filter(|least| least.is_normal()).count();
+        (remote as f64 <= MOST_LEFT).then_some(())?;
         let wanted = |offset: f64| {
             [0, 1].map(|side| {
                 let points = remoteness[side].iter().enumerate();
                 let offset = [offset, -offset][side];
-                Vec::from_iter(points.map(|(k, z)| sides[side].wanted(k, z + offset).max(0.0)))
+                let is_smooth = sides[side].divergence().is_smooth();
+                let z = |least: f64| if is_smooth { least + offset } else { offset };
+                Vec::from_iter(points.map(|(k, &least)| sides[side].wanted(k, z(least)).max(0.0)))
             })
         };
         let totals = wanted(0.0).map(Sum::of);
@@ -83,11 +83,22 @@ impl<'p> Lowered<'p> {
         let Outcome { iterate, proof, interruption, survivors, .. } = outcome;
         let potentials = proof.map_or(iterate.potentials, |proof| proof.potentials);
         let plan = meet_hard_marginals(problem, iterate.plan, &potentials)?;
+        // A hard marginal's tolerance could hide a light point, whose huge cost is most of the value.
+        let is_placed =
+            Side::BOTH.into_iter().filter(|&side| problem.marginal(side).is_hard()).all(|side| {
+                let (marginal, masses) = (problem.marginal(side), plan.marginal(side));
+                masses
+                    .into_iter()
+                    .enumerate()
+                    .all(|(k, r)| marginal.settled(k, r) == marginal.weights()[k])
+            });
         let shifted = |offset: f64| -> Result<Outcome> {
             let mut potentials = potentials.clone();
             potentials.u.iter_mut().for_each(|u| *u += offset);
             potentials.v.iter_mut().for_each(|v| *v -= offset);
-            let proof = Some(certify(problem, &plan, potentials.clone())?);
+            let mut proof = certify(problem, &plan, potentials.clone())?;
+            proof.is_feasible &= is_placed || interruption.is_some();
+            let proof = Some(proof);
             let iterate = Iterate { plan: plan.clone(), potentials };
             Ok(Outcome { proof, ..Outcome::new(iterate, interruption, survivors) })
         };

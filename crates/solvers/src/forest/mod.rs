@@ -12,7 +12,8 @@
 //! | proximal | On small problems, and on small trees | simplex |
 //! | simplex | Last | the certificate; interior if pivots run over their budget |
 //!
-//! [`Phases::advance`] runs one phase and chooses the next.
+//! [`Phases::advance`] runs one phase and chooses the next. A problem with huge numbers is first
+//! [`lowered`], and a gap that large potentials leave is closed by [`refine`].
 
 mod dense;
 mod guess;

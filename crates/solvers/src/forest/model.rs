@@ -15,9 +15,9 @@ use crate::working_set::pricing::unsigned;
 /// Far enough above underflow that a tree of such weights can still be balanced.
 const LEAST_WEIGHT: f64 = 1e-100;
 
-/// In rho: past this a KL point has no mass. The potential of a point at 1e30 would be far higher, and
-/// its rounding would make that point the best partner of all the others.
-const EMPTY_DEPTH: f64 = 750.0;
+/// In rho: the highest potential of a KL point, which has long had no mass there. That of a point at
+/// 1e30 would be far higher, and its rounding would make that point the best partner of all the others.
+const EMPTY_DEPTH: f64 = 1e6;
 
 /// Unequal totals give all the potentials an offset of the order of rho, which would swamp the
 /// costs when rho is large. The method works without it, on the weights that are wanted there.
@@ -195,7 +195,7 @@ impl Model {
 
     /// There are none if no side is smooth, which makes the problem a linear program.
     pub fn supplies(&self) -> Option<Box<dyn Supplies>> {
-        let points = Vec::from_iter((0..self.len()).map(|k| self.point(k)));
+        let points = Vec::from_iter((0..self.points()).map(|k| self.point(k)));
         self.penalties.iter().find_map(|penalty| penalty.supplies(&points, self.rows))
     }
 
@@ -203,7 +203,7 @@ impl Model {
     pub fn stiffer_nodes(&self) -> Range<usize> {
         match self.rho[0].total_cmp(&self.rho[1]) {
             Ordering::Greater => 0..self.rows,
-            Ordering::Less => self.rows..self.len(),
+            Ordering::Less => self.rows..self.points(),
             Ordering::Equal => 0..0,
         }
     }

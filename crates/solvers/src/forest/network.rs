@@ -10,8 +10,9 @@ use super::interior::Interior;
 use super::level::Level;
 use super::model::Model;
 use super::multiscale::Coarse;
-use super::simplex::Simplex;
+use super::simplex::{Isotonic, Rebalance, Simplex};
 use super::tuning::network::*;
+use super::tuning::phases::PIVOT_BUDGET;
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
@@ -80,14 +81,28 @@ pub(super) fn solve(
     if !interior.shows_forest() {
         return Routed::Failed;
     }
-    let flows = interior.forest_flows();
-    let mut potential = interior.tight_forest(&flows).potential;
-    drop(interior);
+    let (flows, mut potential) = exact_flows(&extended, interior, run);
     let pairs = cancel_cycles(model.len(), pairs_of(level, extended.len(), flows));
     let mut forest = Forest::spanning(model.len(), pairs.into_iter().map(|(arc, _)| arc));
     potential.truncate(model.len());
     forest.potential = potential;
     Routed::Forest(Box::new(Simplex::new(forest, Vec::new())))
+}
+
+/// Flows on a forest, and their potentials. Under a smooth penalty one wrong edge changes every mass,
+/// and so thousands of pairs. On the network it takes a single pivot, so those are made here.
+fn exact_flows(model: &Model, interior: Interior, run: &mut Run) -> (Vec<(Arc, f64)>, Vec<f64>) {
+    let flows = interior.forest_flows();
+    let rough = interior.tight_forest(&flows).potential;
+    let Some(supplies) = model.supplies() else { return (flows, rough) };
+    let (mut simplex, mut trees) = (interior.cross_over(), Isotonic::new(supplies, model));
+    simplex.budget = PIVOT_BUDGET * model.len() as u64;
+    simplex.rebalance_all(&mut trees);
+    if simplex.optimise(&mut trees, 0.0, run).is_err() {
+        return (flows, rough);
+    }
+    trees.finish(&mut simplex.forest);
+    (simplex.forest.arcs().filter(|flow| flow.1 > 0.0).collect(), simplex.forest.potential)
 }
 
 fn pairs_of(

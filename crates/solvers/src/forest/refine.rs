@@ -64,7 +64,8 @@ pub(super) fn refine(
         if best.is_final(tolerance) {
             break;
         }
-        let Ok(found) = anchored(linear, &latest, proof_of(&best).gap, run) else { break };
+        let gap = if proof_of(&best).is_feasible { proof_of(&best).gap } else { f64::INFINITY };
+        let Ok(found) = anchored(linear, &latest, gap, run) else { break };
         let before = std::mem::replace(&mut latest, found.iterate.clone());
         best = finish_smoothly(better(level, best, Ok(found), tolerance), &latest, run);
         if latest.plan == before.plan {
@@ -113,7 +114,12 @@ fn anchored(level: Level, earlier: &Iterate, gap: f64, run: &mut Run) -> Result<
     let arcs = nearest(level.pricer, &forest.potential, PER_LINE);
     let mut simplex = Simplex::new(forest, arcs);
     simplex.tolerance.relative = FINE_ROUNDING;
-    simplex::solve_anchored(level, &mut simplex, [radius, gap / mass / f64::EPSILON], run)
+    simplex::solve_anchored(
+        level,
+        &mut simplex,
+        [radius, (gap / mass / f64::EPSILON).min(f64::MAX)],
+        run,
+    )
 }
 
 /// Gives the heaviest point of each tree the potential 0, or its `earlier` one if that is within

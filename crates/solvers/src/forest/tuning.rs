@@ -210,7 +210,7 @@ pub(super) mod lowered {
     /// In that rho: with a smaller reach, the penalty itself keeps the potentials small.
     pub const HUGE_COSTS_MATTER_FROM: f64 = 1000.0;
 
-    /// In mean weights: if more than this must pay huge costs, the true problem is solved afresh.
+    /// In points, or in mean weights: if more than this must pay huge costs, the true problem is solved.
     pub const MOST_LEFT: f64 = 16.0;
 }
 

@@ -70,6 +70,14 @@ impl Flows {
         is_top.then_some(Top { node, net, magnitude })
     }
 
+    /// The least share of their own magnitudes by which the nodes below a top must stray to take up its
+    /// net supply. A heavy node behind an arc without flow may be unable to take any.
+    pub fn strain(&self, top: u32) -> f64 {
+        let Subtree { net, room, .. } = self.0[top as usize];
+        let [first, second] = room.map(|room| room[usize::from(net < 0.0)]);
+        if net.abs() <= second { 0.0 } else { SUPPLY_ERROR * (net.abs() - second) / first }
+    }
+
     /// Makes the nodes below a top share its net supply between them, however large it is.
     pub fn absorb(&mut self, top: u32) {
         self.0[top as usize].net = 0.0;

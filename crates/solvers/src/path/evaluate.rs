@@ -5,13 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use tamis_duals::{Potentials, c_transform, measure};
+use tamis_duals::{Certificate, Potentials, c_transform, measure};
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side};
+use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side, WEIGHT_ROUNDING};
 
 use super::formulas::{Line, Nodes};
 use super::{Path, PathEngine, Stay, record};
-use crate::driver::meet_hard_marginals;
+use crate::driver::{meet_hard_marginals, settle_soft_marginals};
 use crate::graph::{Arc, Forest};
 use crate::{Method, Settings, Solution, Status};
 
@@ -108,28 +108,31 @@ impl Path {
             .collect();
         let cost =
             Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
-        let potentials = match &self.knots {
+        let guesses = match &self.knots {
             Some(knots) => {
                 let [a, b] =
                     self.weights.each_ref().map(|weights| Sum::of(weights.iter().copied()));
-                let mut potentials = knots.potentials(
-                    rho,
-                    if (a - b).abs() > 4.0 * f64::EPSILON * a { a - b } else { 0.0 },
-                );
+                let leaves_mass = (0..2).any(|side| {
+                    let mut points =
+                        plan.marginal(Side::BOTH[side]).into_iter().zip(&self.weights[side]);
+                    points.any(|(r, w)| (r - w).abs() > WEIGHT_ROUNDING * w)
+                });
+                let mut potentials = knots.potentials(rho, if leaves_mass { a - b } else { 0.0 });
                 let bound = if knots.penalty == Penalty::Tv { rho } else { f64::INFINITY };
                 let soft = potentials
                     .u
                     .iter_mut()
                     .chain(potentials.v.iter_mut().filter(|_| !self.is_semi_relaxed));
                 soft.for_each(|z| *z = z.clamp(-bound, bound));
-                potentials
+                vec![potentials]
             }
-            // The last segment's potentials suit the limit too, since its forest is the same.
-            None => self.potentials(
-                &self.piece(index),
-                &cost,
-                if rho.is_finite() { rho } else { self.segments[index].start },
-            ),
+            // Those of the segment's start are feasible too. They suit the limit, and any rho that is so
+            // large that its product with the weights' rounding shows.
+            None => {
+                let (piece, rhos) = (self.piece(index), [rho, self.segments[index].start]);
+                let finite = rhos.into_iter().filter(|rho| rho.is_finite());
+                finite.map(|rho| self.potentials(&piece, &cost, [rhos[1], rho])).collect()
+            }
         };
         let [source, target] = match rho.is_finite() {
             true => self.weights.clone(),
@@ -141,11 +144,9 @@ impl Path {
             .penalty(self.penalty())
             .rho_per_side(rho, if self.is_semi_relaxed { f64::INFINITY } else { rho })
             .build()?;
-        let plan = meet_hard_marginals(&problem, plan, &potentials)?;
-        let mut proof = measure(&problem, &plan, potentials)?;
-        if proof.gap > proof.value && self.least_cost >= 0.0 {
-            proof = measure(&problem, &plan, Potentials::zeros(self.shape()))?;
-        }
+        let plan = meet_hard_marginals(&problem, plan, &guesses[0])?;
+        let zeros = (self.least_cost >= 0.0).then(|| Potentials::zeros(self.shape()));
+        let (plan, proof) = best_proof(&problem, plan, guesses.into_iter().chain(zeros).collect())?;
         let status = if proof.proves(Settings::DEFAULT_TOLERANCE) {
             Status::Optimal
         } else if self.tolerance() > 0.0 {
@@ -193,13 +194,28 @@ impl Path {
         Piece { forest, lines, magnitudes, rows }
     }
 
-    fn potentials(&self, piece: &Piece, stored: &Cost, rho: f64) -> Potentials {
+    /// Those at `rho`, on the segment from `start`.
+    fn potentials(&self, piece: &Piece, stored: &Cost, [start, rho]: [f64; 2]) -> Potentials {
         let mut scales = vec![0.0f64; piece.lines.len()];
         for (line, &root) in piece.lines.iter().zip(&piece.forest.root) {
             scales[root as usize] = scales[root as usize].max(line.q.abs() + rho * line.p.abs());
         }
+        // Tracing takes no notice of two trees that close in by no more than their weights' rounding. So a
+        // pair may be violated by that times rho, or within a tree, times the rho at which it formed.
+        let roots = piece.forest.roots().map(|root| {
+            let soft = piece
+                .forest
+                .subtree(root)
+                .filter(|&k| !self.is_semi_relaxed || (k as usize) < piece.rows);
+            (piece.magnitudes[root as usize] / soft.count().max(1) as f64, root)
+        });
+        let (weight, heaviest) =
+            roots.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are points");
         let lowered = |k: usize, sign: f64| {
-            sign * piece.lines[k].potential(rho) - ROUNDING * scales[piece.forest.root[k] as usize]
+            let root = piece.forest.root[k];
+            let drift =
+                self.engine.rounding() * weight * if root == heaviest { start } else { 2.0 * rho };
+            sign * piece.lines[k].potential(rho) - ROUNDING * scales[root as usize] - drift
         };
         let mut v: Vec<f64> = (piece.rows..piece.lines.len()).map(|k| lowered(k, -1.0)).collect();
         let highest = c_transform(stored, Side::Source, &v);
@@ -217,4 +233,33 @@ impl Path {
             .for_each(|(v, _)| *v = safe);
         Potentials { u, v }
     }
+}
+
+/// The first of the feasible `guesses` that proves the `plan`, or else the best. If none does, the plan's
+/// marginals are settled, and that is kept if it is much better.
+fn best_proof(
+    problem: &Problem,
+    plan: Plan,
+    guesses: Vec<Potentials>,
+) -> Result<(Plan, Certificate)> {
+    let is_proven = |proof: &Certificate| proof.proves(Settings::DEFAULT_TOLERANCE);
+    let prove = |plan: &Plan| {
+        let mut best = measure(problem, plan, guesses[0].clone())?;
+        for guess in &guesses[1..] {
+            if !is_proven(&best) {
+                best = std::cmp::min_by(best, measure(problem, plan, guess.clone())?, |a, b| {
+                    a.gap.total_cmp(&b.gap)
+                });
+            }
+        }
+        Ok::<_, Error>(best)
+    };
+    let proof = prove(&plan)?;
+    if !is_proven(&proof)
+        && let Some(settled) = settle_soft_marginals(problem, &plan, &guesses[0])
+        && let Some(better) = prove(&settled).ok().filter(|better| better.gap < 0.5 * proof.gap)
+    {
+        return Ok((settled, better));
+    }
+    Ok((plan, proof))
 }

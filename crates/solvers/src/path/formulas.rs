@@ -4,6 +4,7 @@
 //! p = (sum of the signed weights) / (soft nodes);   q is tight on the arcs, and sums to 0 over them
 //! ```
 
+use tamis_problem::ALREADY_BALANCED;
 use tamis_problem::kernel::Sum;
 
 use crate::graph::Forest;
@@ -51,6 +52,7 @@ impl Nodes {
     /// Writes the lines of the tree that `order` lists in preorder.
     pub fn solve(&self, forest: &Forest, order: &[u32], lines: &mut [Line]) {
         let (mut surplus, mut offset, mut soft) = (Sum::default(), 0.0, 0.0);
+        let mut weight = 0.0;
         for (place, &k) in order.iter().enumerate() {
             let node = &forest.nodes[k as usize];
             let q = if place == 0 {
@@ -60,11 +62,18 @@ impl Nodes {
             };
             lines[k as usize].q = q;
             surplus.add(self.weights[k as usize]);
+            weight += self.weights[k as usize].abs();
             offset += self.softness(k) * q;
             soft += self.softness(k);
         }
-        let (p, offset) =
-            if soft == 0.0 { (0.0, -ABSENT) } else { (surplus.value() / soft, offset / soft) };
+        // A huge rho would turn the rounding of equal totals into potentials that swamp the costs.
+        let surplus =
+            Some(surplus.value()).filter(|net| net.abs() > 0.5 * ALREADY_BALANCED * weight);
+        let (p, offset) = if soft == 0.0 {
+            (0.0, -ABSENT)
+        } else {
+            (surplus.unwrap_or(0.0) / soft, offset / soft)
+        };
         for &k in order {
             let (q, softness) = (lines[k as usize].q - offset, self.softness(k));
             lines[k as usize] =

@@ -55,6 +55,9 @@ pub(super) fn mixed_potentials(
     rho: f64,
 ) -> Potentials {
     let share = ((rho - start) / (end - start)).clamp(0.0, 1.0);
+    if share == 0.0 || share == 1.0 {
+        return if share == 0.0 { first } else { last }.clone();
+    }
     let mix = |(a, b): (&f64, &f64)| {
         let (a, b) = ((1.0 - share) * a, share * b);
         a + b - 2.0 * f64::EPSILON * (a.abs() + b.abs())

@@ -7,14 +7,21 @@ use std::collections::HashMap;
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Penalty, Plan, Point, Problem, Result, Side};
+use tamis_problem::{Cost, Error, Penalty, Plan, Point, Problem, Result, Side, WEIGHT_ROUNDING};
 
 use super::knots::{Knots, mixed_potentials, plan_share};
 use super::{Path, PathEngine, PathSettings, Segment, Stay};
+use crate::presolve::scale::CostScale;
 use crate::{Observer, Settings, Solution, Solver, Status};
 
 /// By default a path runs between these multiples of a typical cost.
 const DEFAULT_RANGE: [f64; 2] = [1e-4, 100.0];
+
+/// Values at a larger rho might overflow.
+const LARGEST_RHO: f64 = 1e304;
+
+/// If the last knot of a path under TV is not final, the next is at this many times its rho.
+const FURTHER: f64 = 1e12;
 
 /// An exact path is within this share of the value.
 const EXACT: f64 = 1e-12;
@@ -56,8 +63,8 @@ pub(super) struct Sandwich<'a> {
     ahead: Vec<Knot>,
     knots: Knots,
     segments: Vec<Segment>,
-    /// `D(T)` of the last segment's plan, under TV.
-    divergence: f64,
+    /// `<C,T>` and `D(T)` of the last segment's plan, under TV.
+    held: [f64; 2],
     yielded: usize,
     outcome: Option<Status>,
 }
@@ -67,32 +74,36 @@ impl<'a> Sandwich<'a> {
         let (cost, (n, m), is_tv) =
             (problem.cost(), problem.shape(), problem.penalty() == Penalty::Tv);
         let is_semi_relaxed = problem.marginal(Side::Target).is_hard();
-        let (mut sum, mut count, mut buffer) = (0.0, 0.0, Vec::new());
-        let lines = cost.points_on(cost.major());
-        for k in (0..lines).step_by(lines.div_ceil(32)) {
-            cost.line(k, &mut buffer)
-                .for_each(|_, cost| (sum, count) = (sum + cost.abs(), count + 1.0));
-        }
         let side = problem.marginal(Side::Source);
         let mass = if side.divergence().is_homogeneous() { 1.0 } else { side.total() / n as f64 };
-        let unit = Some(sum / count / mass).filter(|unit| unit.is_normal()).unwrap_or(1.0);
+        let unit_below =
+            |limit: f64| Some(mean_size(cost, limit) / mass).filter(|unit| unit.is_normal());
+        let unit = unit_below(f64::INFINITY).unwrap_or(1.0);
+        // A few huge costs must not move the start past all that happens to the other points.
+        let scale = CostScale::of(cost).filter(|scale| scale.has_huge_costs);
+        let least_unit = scale.and_then(|scale| unit_below(scale.ordinary)).unwrap_or(unit);
         let below = (-cost.lower_bound()).max(0.0);
         let (first, last) = match is_tv {
             // No chain of pairs that could carry more mass costs more than the last.
             true => {
                 let chain = if cost.may_forbid() { (n.min(m) + 1) as f64 } else { 1.0 };
-                let first = if is_semi_relaxed { 1e-9 * unit } else { 0.5 * below };
+                let first = if is_semi_relaxed { 1e-9 * least_unit } else { 0.5 * below };
                 (first, chain * (cost.upper_bound().max(0.0) + below) + unit)
             }
-            false => ((DEFAULT_RANGE[0] * unit).max(0.01 * below / mass), DEFAULT_RANGE[1] * unit),
+            false => {
+                ((DEFAULT_RANGE[0] * least_unit).max(0.01 * below / mass), DEFAULT_RANGE[1] * unit)
+            }
         };
         let first = settings.rho_min.unwrap_or(first.min(1e-3 * settings.rho_max).max(if is_tv {
             first
         } else {
             0.0
         }));
-        let last =
-            if settings.rho_max.is_finite() { settings.rho_max } else { last.max(10.0 * first) };
+        let last = if settings.rho_max.is_finite() {
+            settings.rho_max
+        } else {
+            last.max(10.0 * first).min(LARGEST_RHO)
+        };
         if first >= last {
             let requirement = "above the least rho at which the problem has an optimum";
             return Err(Error::Parameter { argument: "rho_max", value: last, requirement });
@@ -112,7 +123,7 @@ impl<'a> Sandwich<'a> {
             reached: None,
             ahead: Vec::new(),
             segments: Vec::new(),
-            divergence: f64::NAN,
+            held: [f64::NAN; 2],
             yielded: 0,
             outcome: None,
         };
@@ -140,6 +151,10 @@ impl<'a> Sandwich<'a> {
         let rho = match (&self.reached, self.ahead.last()) {
             (None, _) => self.range[0],
             (Some(from), None) if from.rho < self.range[1] => self.range[1],
+            (Some(last), None) if self.is_endless && self.leaves_too_much(last) => {
+                self.range[1] = (FURTHER * last.rho).min(LARGEST_RHO);
+                return if last.rho < LARGEST_RHO { Ok(()) } else { Err(Status::Stalled) };
+            }
             (Some(_), None) => {
                 self.segments
                     .last_mut()
@@ -165,6 +180,18 @@ impl<'a> Sandwich<'a> {
             (status, _) => return Err(status),
         }
         Ok(())
+    }
+
+    /// Whether a plan leaves more unmatched than the totals force it to. The tolerance may hide a
+    /// light point at the knot's own rho, but not at every larger one.
+    fn leaves_too_much(&self, knot: &Knot) -> bool {
+        let [source, target] = Side::BOTH.map(|side| self.problem.marginal(side));
+        let forced =
+            Sum::of(source.weights().iter().copied().chain(target.weights().iter().map(|w| -w)))
+                .abs();
+        let rounding = WEIGHT_ROUNDING * source.total();
+        knot.divergence
+            > if forced > 0.5 * rounding { forced * (1.0 + EXACT) + rounding } else { 0.0 }
     }
 
     fn solve(&self, rho: f64, observer: &mut dyn Observer) -> Result<Knot> {
@@ -204,26 +231,21 @@ impl<'a> Sandwich<'a> {
     fn divergence_of(&self, marginals: impl IntoIterator<Item = f64>) -> f64 {
         Sum::of(marginals.into_iter().enumerate().map(|(node, r)| {
             let (side, k) = self.problem.node(node);
-            side.divergence().value(Point { rho: 1.0, ..side.point(k) }, r)
+            side.divergence().value(Point { rho: 1.0, ..side.point(k) }, side.settled(k, r))
         }))
     }
 
     /// Where a knot is needed between these two, if one is.
     fn split(&self, from: &Knot, to: &Knot) -> Option<f64> {
-        let known = [from, to]
-            .iter()
-            .map(|knot| knot.solution.gap + knot.solution.rounding_floor)
-            .sum::<f64>();
         if self.problem.penalty() == Penalty::Tv {
             let rho = crossing(from, to);
-            let share = (rho - from.rho) / (to.rho - from.rho);
-            let chord = (1.0 - share) * from.line(from.rho) + share * to.line(to.rho);
-            return (from.line(rho).min(to.line(rho)) - chord
-                > self.tolerance * chord.abs() + known)
-                .then_some(rho);
+            let chord = between(from, to, rho, |knot| knot.line(knot.rho));
+            let allowed = self.tolerance * chord.abs()
+                + between(from, to, rho, |knot| knot.solution.rounding_floor);
+            return (from.line(rho).min(to.line(rho)) - chord > allowed).then_some(rho);
         }
         // The gap grows with the square of the distance.
-        let excess = self.excess(from, to, known);
+        let excess = self.excess(from, to);
         let pieces = Some((1.1 * excess.sqrt()).ceil())
             .filter(|&pieces| pieces <= MOST_PIECES)
             .unwrap_or(2.0);
@@ -231,7 +253,7 @@ impl<'a> Sandwich<'a> {
     }
 
     /// The most that the gap of the mixed plans and potentials can be, in tolerances.
-    fn excess(&self, from: &Knot, to: &Knot, known: f64) -> f64 {
+    fn excess(&self, from: &Knot, to: &Knot) -> f64 {
         let (width, fineness) = ((to.rho / from.rho).ln(), (1e-3 / self.tolerance).sqrt().max(1.0));
         let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
         let ends =
@@ -280,7 +302,15 @@ impl<'a> Sandwich<'a> {
                 true => dual.abs().min(last_dual.abs()).max(-1e-3 * cost),
                 false => dual.min(last_dual).max(0.0),
             };
-            (gap(start).max(gap(end)).max(gap(stationary)) - known) / (self.tolerance * scale)
+            // No knot can remove the gaps that the knots themselves have.
+            let known =
+                between(from, to, start, |knot| knot.solution.gap + knot.solution.rounding_floor);
+            let mut worst = gap(start).max(gap(end)).max(gap(stationary));
+            // With no negative cost, zero potentials prove that no value is negative.
+            if self.problem.cost().lower_bound() >= 0.0 {
+                worst = worst.min(cost.max(last_cost) + end * divergence.max(last_divergence));
+            }
+            (worst - known) / (self.tolerance * scale)
         });
         worst.fold(0.0, f64::max)
     }
@@ -324,7 +354,10 @@ impl<'a> Sandwich<'a> {
     /// Under TV: the plan of `knot` from `start` to `end`, unless the last one is as good.
     fn hold(&mut self, knot: &Knot, start: f64, end: f64) {
         let Solution { plan, transport_cost, .. } = &knot.solution;
-        let is_same = (knot.divergence - self.divergence).abs() <= EXACT * plan.mass();
+        let is_as_good = |rho: f64| {
+            self.held[0] + rho * self.held[1] - knot.line(rho) <= 0.5 * EXACT * knot.line(rho).abs()
+        };
+        let is_same = is_as_good(start) && is_as_good(end);
         match self.segments.last_mut() {
             Some(last) if is_same || end - start <= EXACT * end => last.end = end,
             _ if start < end => {
@@ -337,7 +370,7 @@ impl<'a> Sandwich<'a> {
                     transport_cost,
                 });
                 self.knots.plans.push(plan.clone());
-                self.divergence = knot.divergence;
+                self.held = [knot.solution.transport_cost, knot.divergence];
             }
             _ => {}
         }
@@ -401,7 +434,31 @@ impl<'a> Sandwich<'a> {
 
 /// The rho between two knots at which their plans have the same value.
 fn crossing(from: &Knot, to: &Knot) -> f64 {
-    let rho = (to.solution.transport_cost - from.solution.transport_cost)
-        / (from.divergence - to.divergence);
-    rho.max(from.rho).min(to.rho)
+    let saved = from.divergence - to.divergence;
+    let rho = (to.solution.transport_cost - from.solution.transport_cost) / saved;
+    match saved > 0.0 {
+        true => rho.max(from.rho).min(to.rho),
+        false if from.line(from.rho) <= to.line(from.rho) => to.rho,
+        false => from.rho,
+    }
+}
+
+/// A `figure` of two knots, mixed as their potentials are at `rho`. So a far knot counts for little.
+fn between(from: &Knot, to: &Knot, rho: f64, figure: impl Fn(&Knot) -> f64) -> f64 {
+    let width = to.rho - from.rho;
+    (to.rho - rho) / width * figure(from) + (rho - from.rho) / width * figure(to)
+}
+
+/// The mean size of the costs up to `limit`, on a sample of the lines.
+fn mean_size(cost: &Cost, limit: f64) -> f64 {
+    let (lines, mut buffer) = (cost.points_on(cost.major()), Vec::new());
+    let (mut sum, mut count) = (0.0, 0.0);
+    for k in (0..lines).step_by(lines.div_ceil(32)) {
+        cost.line(k, &mut buffer).for_each(|_, cost| {
+            if cost.abs() <= limit {
+                (sum, count) = (sum + cost.abs(), count + 1.0);
+            }
+        });
+    }
+    sum / count
 }

@@ -141,3 +141,10 @@ impl PathSettingsBuilder {
         Ok(self.0)
     }
 }
+
+impl PathEngine {
+    /// The error of an exact path's flows, relative to the weights that they are summed from.
+    pub(super) fn rounding(self) -> f64 {
+        f64::EPSILON * if self == Self::Schur { 64.0 } else { 4.0 }
+    }
+}

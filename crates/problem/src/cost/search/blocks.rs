@@ -6,8 +6,7 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::Metric;
-use crate::cost::metric::{Norm, gated};
+use crate::cost::metric::{Formula, Norm, gated};
 
 /// In targets: a block is a multiple of this.
 pub(super) const LEAST_WIDTH: usize = 64;
@@ -21,7 +20,7 @@ pub(super) const HUGE: f64 = 1e30;
 /// The targets of a large cloud in high dimension.
 #[derive(Debug)]
 pub struct Blocks {
-    metric: Metric,
+    formula: Formula,
     gate: f64,
     dimension: usize,
     /// Point after point.
@@ -60,16 +59,19 @@ pub(super) struct Scratch {
 
 impl Blocks {
     pub(in crate::cost) fn new(
-        (metric, gate): (Metric, f64),
+        (formula, gate): (Formula, f64),
         dimension: usize,
         sources: &[f64],
         targets: Vec<f64>,
     ) -> Self {
         let offsets = sources.iter().chain(&targets).zip(targets[..dimension].iter().cycle());
-        let scale = offsets.fold(1e-150, |most: f64, (x, y)| most.max((x - y).abs())).recip();
+        let scale = offsets
+            .fold(1e-150 * formula.scale.max(1.0), |most: f64, (x, y)| most.max((x - y).abs()))
+            .recip();
         // The bounds are those of the metric's tangent at 0.
         let units =
-            scale * if metric.norm() == Norm::Squares { scale } else { 1.0 } / metric.slope(0.0);
+            scale * if formula.norm() == Norm::Squares { scale } else { 1.0 } / formula.slope(0.0);
+        let units = units.max(1e-300);
         let width = (targets.len() / dimension).div_ceil(MOST_BLOCKS).next_multiple_of(LEAST_WIDTH);
         let blocks = targets.chunks(width * dimension).map(|points| {
             let (mut centre, count) = (vec![0.0; dimension], points.len() / dimension);
@@ -79,13 +81,13 @@ impl Blocks {
             let (mut coordinates, mut sizes) = (vec![0.0; width * dimension], vec![0.0; width]);
             let mut scaled = vec![0.0; dimension];
             for (at, y) in points.chunks_exact(dimension).enumerate() {
-                sizes[at] = rescale(metric, y, &centre, scale, &mut scaled);
+                sizes[at] = rescale(formula, y, &centre, scale, &mut scaled);
                 scaled.iter().enumerate().for_each(|(axis, &y)| coordinates[axis * width + at] = y);
             }
             Block { centre, coordinates, sizes }
         });
         let blocks = blocks.collect();
-        Self { metric, gate, dimension, targets, width, scale, units, blocks }
+        Self { formula, gate, dimension, targets, width, scale, units, blocks }
     }
 
     /// The number of blocks.
@@ -113,7 +115,7 @@ impl Blocks {
     #[inline(always)]
     pub(super) fn cost(&self, x: &[f64], column: usize) -> f64 {
         let y = &self.targets[column * self.dimension..][..self.dimension];
-        gated(self.metric.between(x, y.iter().copied()), self.gate)
+        gated(self.formula.between(x, y.iter().copied()), self.gate)
     }
 
     /// Lower bounds on the scaled costs from each of `sources` to one block, strip after strip.
@@ -124,22 +126,22 @@ impl Blocks {
         sources: impl ExactSizeIterator<Item = &'x [f64]>,
         scratch: &'s mut Scratch,
     ) -> &'s mut [f32] {
-        let (Self { metric, dimension, width, .. }, count) = (self, sources.len());
+        let (Self { formula, dimension, width, .. }, count) = (self, sources.len());
         let Block { centre, coordinates, sizes } = &self.blocks[block];
         let own = at_least(&mut scratch.sources, count * dimension);
         let own_sizes = at_least(&mut scratch.sizes, count);
         for ((x, scaled), size) in
             sources.zip(own.chunks_exact_mut(*dimension)).zip(&mut *own_sizes)
         {
-            *size = rescale(*metric, x, centre, self.scale, scaled);
+            *size = rescale(*formula, x, centre, self.scale, scaled);
         }
         let costs = at_least(&mut scratch.products, count * width);
-        if !has_products(*metric) {
+        if !has_products(*formula) {
             costs.fill(0.0);
             for (x, strip) in own.chunks_exact(*dimension).zip(costs.chunks_exact_mut(*width)) {
                 for (x, axis) in x.iter().zip(coordinates.chunks_exact(*width)) {
                     let lanes = strip.iter_mut().zip(axis);
-                    match metric.norm() {
+                    match formula.norm() {
                         Norm::Max => lanes.for_each(|(most, y)| *most = most.max((x - y).abs())),
                         _ => lanes.for_each(|(sum, y)| *sum += (x - y).abs()),
                     }
@@ -157,14 +159,14 @@ impl Blocks {
         }
         // The error of the sums, relative to the two sizes. The constant covers what underflows.
         let rounding = (2 * dimension + 16) as f32 * f32::EPSILON;
-        let share = if has_products(*metric) { 1.0 - rounding } else { -rounding };
+        let share = if has_products(*formula) { 1.0 - rounding } else { -rounding };
         for (strip, own_size) in costs.chunks_exact_mut(*width).zip(&*own_sizes) {
             for (cost, size) in strip.iter_mut().zip(sizes) {
                 let least = *cost + share * (own_size + size) - 1e-30;
                 *cost = if least > 0.0 { least } else { 0.0 };
             }
         }
-        if metric.norm() == Norm::Length {
+        if formula.norm() == Norm::Length {
             costs.iter_mut().for_each(|cost| *cost = cost.sqrt());
         }
         costs
@@ -172,17 +174,17 @@ impl Blocks {
 }
 
 #[inline(always)]
-fn has_products(metric: Metric) -> bool {
-    matches!(metric.norm(), Norm::Squares | Norm::Length)
+fn has_products(formula: Formula) -> bool {
+    matches!(formula.norm(), Norm::Squares | Norm::Length)
 }
 
 /// Writes `(x - centre) scale`, and returns its squared length, or without products its cityblock one.
 #[inline(always)]
-fn rescale(metric: Metric, x: &[f64], centre: &[f64], scale: f64, scaled: &mut [f32]) -> f32 {
+fn rescale(formula: Formula, x: &[f64], centre: &[f64], scale: f64, scaled: &mut [f32]) -> f32 {
     for ((scaled, x), centre) in scaled.iter_mut().zip(x).zip(centre) {
         *scaled = ((x - centre) * scale) as f32;
     }
-    let term = |x: &f32| if has_products(metric) { x * x } else { x.abs() };
+    let term = |x: &f32| if has_products(formula) { x * x } else { x.abs() };
     let ((chunks, rest), mut sums) = (scaled.as_chunks::<8>(), [0.0; 8]);
     for chunk in chunks {
         sums.iter_mut().zip(chunk).for_each(|(sum, x)| *sum += term(x));

@@ -4,8 +4,7 @@
 
 use std::array::from_fn;
 
-use crate::Metric;
-use crate::cost::metric::{Norm, gated};
+use crate::cost::metric::{Formula, Norm, gated};
 use crate::kernel::{greater, lesser};
 
 /// The cells that are bounded at once, which are the children of one cell.
@@ -35,27 +34,27 @@ pub(super) struct Cells<const D: usize> {
 
 impl<const D: usize> Cells<D> {
     /// Up to [`FAN`] cells, each with the next `span` points.
-    pub fn new(metric: Metric, points: &[[f64; D]], potentials: &[f64], span: usize) -> Self {
+    pub fn new(formula: Formula, points: &[[f64; D]], potentials: &[f64], span: usize) -> Self {
         let zeros = [[0.0; FAN]; D];
         let mut cells =
             Self { corner: zeros, size: zeros, slope: zeros, top: [f64::NEG_INFINITY; FAN] };
         for (lane, own) in points.chunks(span).zip(potentials.chunks(span)).enumerate() {
-            cells.set(lane, metric, own.0, own.1);
+            cells.set(lane, formula, own.0, own.1);
         }
         cells
     }
 
-    fn set(&mut self, lane: usize, metric: Metric, points: &[[f64; D]], potentials: &[f64]) {
+    fn set(&mut self, lane: usize, formula: Formula, points: &[[f64; D]], potentials: &[f64]) {
         let (mut corner, mut far) = ([f64::MAX; D], [f64::MIN; D]);
         for y in points {
             (corner, far) =
                 (from_fn(|k| lesser(corner[k], y[k])), from_fn(|k| greater(far[k], y[k])));
         }
         let size: [f64; D] = from_fn(|k| (far[k] - corner[k]) * (1.0 + 4.0 * f64::EPSILON));
-        let thickness = if metric.norm() == Norm::Length { LEAST_THICKNESS } else { 0.0 };
+        let thickness = if formula.norm() == Norm::Length { LEAST_THICKNESS } else { 0.0 };
         let slope = fit(points, potentials, &corner, &size, thickness).map(|slope| {
             let is_unit =
-                metric.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
+                formula.norm() == Norm::Sum && (slope.abs() - 1.0).abs() < UNIT_SLOPE_WITHIN;
             if is_unit { slope.signum() } else { slope }
         });
         let (mut top, mut flat_top) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
@@ -74,10 +73,11 @@ impl<const D: usize> Cells<D> {
         }
     }
 
-    /// Each cell's least `cost - potential` from `x`, less `margin` times the size of its terms.
+    /// Each cell's least `cost - potential` from `x`, less its rounding. A bound is then raised again
+    /// by a little more than that, up to `lenience`, so that cells which tie need not be opened.
     #[inline(always)]
-    pub fn least(&self, metric: Metric, x: &[f64; D], margin: f64) -> [f64; FAN] {
-        let (mut bounds, norm) = ([0.0; FAN], metric.norm());
+    pub fn least(&self, formula: Formula, x: &[f64; D], lenience: f64) -> [f64; FAN] {
+        let (mut bounds, norm) = ([0.0; FAN], formula.norm());
         for (lane, bound) in bounds.iter_mut().enumerate() {
             let (mut squared, mut longest, mut steepness) = (0.0, 0.0, 0.0);
             for (k, x) in x.iter().enumerate() {
@@ -88,7 +88,7 @@ impl<const D: usize> Cells<D> {
             }
             let inverse_length = if squared > 1e-300 { squared.sqrt().recip() } else { 0.0 };
             let (top, (intercept, factor)) =
-                (self.top[lane], metric.tangent(norm.of_total(squared)));
+                (self.top[lane], formula.tangent(norm.of_total(squared)));
             let (mut least, mut magnitude) = (intercept - top, intercept.abs() + top.abs());
             // Under `Max`: the bounds along the axis of the centre, and along the slope.
             let (mut by_axis, mut is_chosen) = (least, false);
@@ -112,8 +112,7 @@ impl<const D: usize> Cells<D> {
                 };
                 magnitude += match norm {
                     Norm::Squares => {
-                        (greater(1.0, factor) * ((y - x).abs() + f64::EPSILON * reach) + g.abs())
-                            * reach
+                        (factor * ((y - x).abs() + f64::EPSILON * reach) + g.abs()) * reach
                     }
                     _ => factor * reach + g.abs() * size,
                 };
@@ -122,16 +121,25 @@ impl<const D: usize> Cells<D> {
                 is_chosen |= is_longest;
             }
             let least = if norm == Norm::Max { greater(least, by_axis) } else { least };
-            let least = greater(f64::NEG_INFINITY, least - margin * magnitude);
+            let margin = ROUNDING * magnitude;
+            let least =
+                greater(f64::NEG_INFINITY, least - (margin - lesser(lenience, 1.25 * margin)));
             *bound = if top == f64::NEG_INFINITY { f64::INFINITY } else { least };
         }
         bounds
     }
 
     /// Raises the `bounds` to what each cell's nearest corner gives, which is infinity if all of its pairs
-    /// with `x` are forbidden.
+    /// with `x` are forbidden. A distance along an axis may be off by `blur`.
     #[inline(never)]
-    pub fn close_beyond(&self, metric: Metric, x: &[f64; D], gate: f64, bounds: &mut [f64; FAN]) {
+    pub fn close_beyond(
+        &self,
+        formula: Formula,
+        x: &[f64; D],
+        gate: f64,
+        blur: f64,
+        bounds: &mut [f64; FAN],
+    ) {
         for (lane, bound) in bounds.iter_mut().enumerate() {
             let (mut total, mut highest, mut magnitude) =
                 (0.0, self.top[lane], self.top[lane].abs());
@@ -141,11 +149,11 @@ impl<const D: usize> Cells<D> {
                     self.size[k][lane],
                     self.slope[k][lane] * self.size[k][lane],
                 );
-                let apart = greater(-x, x - size) - ROUNDING * (x.abs() + size);
-                total = metric.norm().fold(total, greater(0.0, apart));
+                let apart = greater(-x, x - size) - ROUNDING * (x.abs() + size) - blur;
+                total = formula.norm().fold(total, greater(0.0, apart));
                 (highest, magnitude) = (highest + greater(0.0, rise), magnitude + rise.abs());
             }
-            let cost = gated(metric.finish(total * (1.0 - ROUNDING)) * (1.0 - ROUNDING), gate);
+            let cost = gated(formula.finish(total * (1.0 - ROUNDING)) * (1.0 - ROUNDING), gate);
             *bound = greater(*bound, cost - highest - ROUNDING * magnitude);
         }
     }

@@ -5,21 +5,25 @@ use crate::kernel::LANES;
 #[derive(Debug)]
 pub(in crate::cost) struct KdTree {
     pub order: Vec<u32>,
-    /// Point after point, in that order.
+    /// Those for bounds, point after point in that order.
     pub coordinates: Vec<f64>,
-    /// The same by leaves, each axis after axis.
+    /// Those for costs, by leaves, each axis after axis.
     pub leaves: Vec<[f64; LANES]>,
 }
 
 impl KdTree {
-    pub fn new(dimension: usize, coordinates: &[f64], is_sorted: bool) -> Self {
-        let point = |&k: &u32| &coordinates[k as usize * dimension..][..dimension];
-        let mut order = Vec::from_iter(0..(coordinates.len() / dimension) as u32);
+    /// From the coordinates for bounds, and those for costs.
+    pub fn new(dimension: usize, given: [&[f64]; 2], is_sorted: bool) -> Self {
+        let mut order = Vec::from_iter(0..(given[0].len() / dimension) as u32);
         if !is_sorted {
-            sort_along_curve(&mut order, LANES, dimension, coordinates);
+            sort_along_curve(&mut order, LANES, dimension, given[0]);
         }
-        let coordinates = Vec::from_iter(order.iter().flat_map(point).copied());
-        Self { leaves: by_lanes(dimension, &coordinates), coordinates, order }
+        let [coordinates, points] = given.map(|all| {
+            Vec::from_iter(
+                order.iter().flat_map(|&k| &all[k as usize * dimension..][..dimension]).copied(),
+            )
+        });
+        Self { leaves: by_lanes(dimension, &points), coordinates, order }
     }
 }
 

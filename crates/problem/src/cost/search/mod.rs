@@ -48,9 +48,9 @@ macro_rules! in_tree {
         in_tree!($clouds, $side, $partners, |$bounded| $search, 1 2 3 4 5)
     };
     ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr, $($d:literal)*) => {
-        match ($clouds.dimension(), $clouds.tree($side.other()), $clouds.metric()) {
-            $(($d, tree, metric) => {
-                let $bounded = pruning::Bounded::<$d>::new(tree, $partners, metric, $clouds.gate);
+        match $clouds.dimension() {
+            $($d => {
+                let $bounded = pruning::Bounded::<$d>::new($clouds, $side.other(), $partners);
                 $search
             })*
             _ => unreachable!("there is no tree above `TREE_UP_TO`"),
@@ -112,14 +112,14 @@ mod tests {
     #[test]
     fn pruning_never_hides_a_better_pair() {
         let mut rng = SmallRng::seed_from_u64(0);
-        for case in 0..1260 {
+        for case in 0..2520 {
             let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 7]);
             let dimension = if metric == Metric::GreatCircle { 2 } else { dimension };
-            let (layout, scale) = (case / 42 % 5, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
+            let (layout, scale) = (case / 42 % 10, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
             let [source, target] = [(); 2].map(|()| {
-                let count = rng.random_range(1..[120, 120, 500][case / 210 % 3]);
+                let count = rng.random_range(1..[120, 120, 500][case / 420 % 3]);
                 let mut values = Vec::new();
-                for _ in 0..count {
+                for k in 0..count {
                     let (cluster, along) = (f64::from(rng.random_range(1..4)), rng.random::<f64>());
                     values.extend((0..dimension).map(|axis| {
                         scale
@@ -128,7 +128,13 @@ mod tests {
                                 1 => cluster * 100.0 + 1e-3 * rng.random::<f64>(),
                                 2 => cluster + f64::from(rng.random_range(0..2)),
                                 3 => 0.1 + along * (1 + axis) as f64,
-                                _ => 1e9 + rng.random::<f64>(),
+                                4 => 1e9 + rng.random::<f64>(),
+                                5 if k % 40 == 0 => 1e17,
+                                6 if k % 40 == 0 => -9999.0 * cluster,
+                                5 | 6 => rng.random::<f64>(),
+                                7 => 1e12 * cluster + 0.1 * f64::from(rng.random_range(1..30)),
+                                8 => 0.1 * f64::from(rng.random_range(1..30)),
+                                _ => 10f64.powf(rng.random_range(-10.0..10.0)),
                             }
                     }));
                 }
@@ -136,7 +142,7 @@ mod tests {
                     values
                         .iter_mut()
                         .enumerate()
-                        .for_each(|(k, x)| *x = *x * 400.0 % [180.0, 360.0][k % 2] - 90.0);
+                        .for_each(|(k, x)| *x = x.abs() * 400.0 % [180.0, 360.0][k % 2] - 90.0);
                 }
                 DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
             });

@@ -1,14 +1,19 @@
 //! The search in low dimension: each point goes down the other side's tree, into the most
 //! promising cell first, until no cell that is left can improve on what it has found.
 
-use super::cells::{Cells, FAN, ROUNDING};
-use super::{KdTree, MOST_PARTNERS, NOBODY};
-use crate::Metric;
-use crate::cost::metric::{gated, specialised};
+use std::array::from_fn;
+
+use super::cells::{Cells, FAN};
+use super::{Clouds, KdTree, MOST_PARTNERS, NOBODY};
+use crate::cost::metric::{Formula, gated, specialised};
 use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
+use crate::{Metric, Side};
 
 /// Enough for the most points that a side may have.
 const MOST_LEVELS: usize = 10;
+
+/// Relative to the potentials: the most by which a search for candidates may miss the best pair.
+const TIED_WITHIN: f64 = 512.0 * f64::EPSILON;
 
 /// Larger values are cut down to this, since a tag would turn infinity into NaN.
 const CEILING: f64 = f64::from_bits(0x7fef_ffff_0000_0000);
@@ -23,7 +28,9 @@ fn tagged(value: f64, mask: u64, tag: u64) -> f64 {
 pub(super) struct Bounded<'b, const D: usize> {
     tree: &'b KdTree,
     potentials: Vec<[f64; LANES]>,
-    metric: Metric,
+    /// That of the bounds, which is that of the costs unless the clouds are turned.
+    formula: Formula,
+    is_turned: bool,
     gate: f64,
     /// From the leaves up.
     levels: Vec<Vec<Cells<D>>>,
@@ -38,7 +45,8 @@ trait Finding {
 }
 
 impl<'b, const D: usize> Bounded<'b, D> {
-    pub fn new(tree: &'b KdTree, potentials: &[f64], metric: Metric, gate: f64) -> Self {
+    pub fn new(clouds: &'b Clouds, side: Side, potentials: &[f64]) -> Self {
+        let (tree, formula, gate) = (clouds.tree(side), clouds.formula_for_bounds(), clouds.gate);
         let points = tree.coordinates.as_chunks::<D>().0;
         let mut potentials = Vec::from_iter(tree.order.iter().map(|&k| potentials[k as usize]));
         let spans = std::iter::successors(Some(LANES), |span| {
@@ -46,22 +54,34 @@ impl<'b, const D: usize> Bounded<'b, D> {
         });
         let levels = map_tasks(spans, 100 * points.len() as u64, |span| {
             let parents = points.chunks(FAN * span).zip(potentials.chunks(FAN * span));
-            Vec::from_iter(parents.map(|own| Cells::new(metric, own.0, own.1, span)))
+            Vec::from_iter(parents.map(|own| Cells::new(formula, own.0, own.1, span)))
         });
         potentials.resize(points.len().next_multiple_of(LANES), f64::NEG_INFINITY);
-        Self { tree, potentials: potentials.as_chunks().0.to_vec(), metric, gate, levels }
+        Self {
+            tree,
+            potentials: potentials.as_chunks().0.to_vec(),
+            formula,
+            is_turned: clouds.is_turned(),
+            gate,
+            levels,
+        }
     }
 
     /// For each point of `own`, in its order: the least `cost - potential`, or up to `tolerance`
     /// less.
     pub fn least(&self, own: &KdTree, tolerance: f64) -> Vec<f64> {
         let start = |_| Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
-        self.search(own, ROUNDING, start, |least| match least.found < CEILING {
-            // A tag has raised a bound of 0, which has no margin.
-            true if least.passed_over.is_subnormal() => lesser(least.found, 0.0),
-            true => lesser(least.found, least.passed_over),
-            false => f64::INFINITY,
-        })
+        self.search(
+            own,
+            |_| 0.0,
+            start,
+            |least| match least.found < CEILING {
+                // A tag has raised a bound of 0, which has no margin.
+                true if least.passed_over.is_subnormal() => lesser(least.found, 0.0),
+                true => lesser(least.found, least.passed_over),
+                false => f64::INFINITY,
+            },
+        )
     }
 
     /// For each point of `own`, in its order: `count` partners of least reduced cost, if that is
@@ -76,7 +96,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         let mask = self.tree.order.len().next_power_of_two().max(LANES) as u64 - 1;
         let (shift, limit) = if below == f64::INFINITY { (0.0, CEILING) } else { (below, 0.0) };
         let start = |at: usize| Few {
-            keys: std::array::from_fn(|rank| match rank + count < MOST_PARTNERS {
+            keys: from_fn(|rank| match rank + count < MOST_PARTNERS {
                 true => f64::NEG_INFINITY,
                 false => limit,
             }),
@@ -85,8 +105,11 @@ impl<'b, const D: usize> Bounded<'b, D> {
             scrambled: (at as u64 * 0x9e37_79b9) & mask,
         };
         // Tied cells must not all be opened for the sake of their rounding.
-        let margin = if self.metric.may_tie() { -0.25 * ROUNDING } else { ROUNDING };
-        self.search(own, margin, start, |few| {
+        let share = if self.formula.may_tie() { TIED_WITHIN } else { 0.0 };
+        let usual = self.usual_potential();
+        let lenience =
+            |at: usize| share * lesser(f64::MAX, usual + potentials[own.order[at] as usize].abs());
+        self.search(own, lenience, start, |few| {
             let mut partners = [NOBODY; MOST_PARTNERS];
             let keys = few.keys[MOST_PARTNERS - count..].iter().take_while(|&&key| key < limit);
             for (partner, key) in partners.iter_mut().zip(keys) {
@@ -96,11 +119,20 @@ impl<'b, const D: usize> Bounded<'b, D> {
         })
     }
 
+    /// The size of most potentials, which a few far points do not change.
+    fn usual_potential(&self) -> f64 {
+        let all = self.potentials.as_flattened().iter();
+        let sample = all.step_by(self.tree.order.len() / 64 + 1).filter(|z| z.is_finite());
+        let mut sizes = Vec::from_iter(sample.map(|z| z.abs()));
+        sizes.sort_by(f64::total_cmp);
+        sizes.get(sizes.len() * 3 / 4).copied().unwrap_or(0.0)
+    }
+
     #[inline(always)]
     fn search<F: Finding, R: Send + Copy>(
         &self,
         own: &KdTree,
-        margin: f64,
+        lenience: impl Fn(usize) -> f64 + Sync,
         start: impl Fn(usize) -> F + Sync,
         finish: impl Fn(F) -> R + Sync,
     ) -> Vec<R> {
@@ -111,11 +143,13 @@ impl<'b, const D: usize> Bounded<'b, D> {
                 #[inline(always)]
                 || {
                     for at in range {
-                        let (x, mut finding) = (&points[at], start(at));
-                        specialised!(self.metric, |metric| self.descend(
-                            metric,
+                        let original =
+                            from_fn(|axis| own.leaves[at / LANES * D + axis][at % LANES]);
+                        let (x, mut finding) = ([&points[at], &original], start(at));
+                        specialised!(self.formula, |formula| self.descend(
+                            formula,
                             x,
-                            margin,
+                            lenience(at),
                             &mut finding
                         ));
                         found.push(finish(finding));
@@ -127,16 +161,33 @@ impl<'b, const D: usize> Bounded<'b, D> {
         parts.concat()
     }
 
+    /// The point is given in the coordinates for bounds, and in those for costs.
     #[inline(always)]
-    fn descend(&self, metric: Metric, x: &[f64; D], margin: f64, finding: &mut impl Finding) {
+    fn descend(
+        &self,
+        formula: Formula,
+        [x, original]: [&[f64; D]; 2],
+        lenience: f64,
+        finding: &mut impl Finding,
+    ) {
+        let is_turned = D == 2 && formula.metric == Metric::Cityblock && self.is_turned;
+        // The turn has rounded both points. The margin covers the part of that which grows with the cost.
+        let blur = if is_turned {
+            4.0 * f64::EPSILON * x.iter().map(|x| x.abs()).sum::<f64>()
+        } else {
+            0.0
+        };
         // By level: the open cell, its children's bounds, and the bound of the last child opened.
         let mut path = [(0, [0.0; FAN], 0.0); MOST_LEVELS];
         let (mut level, mut opened) = (self.levels.len(), 0);
         loop {
             level -= 1;
-            let mut bounds = self.levels[level][opened].least(metric, x, margin);
-            if self.gate < f64::INFINITY || metric.may_forbid() {
-                self.levels[level][opened].close_beyond(metric, x, self.gate, &mut bounds);
+            let mut bounds = self.levels[level][opened].least(formula, x, lenience);
+            if is_turned {
+                bounds = bounds.map(|bound| bound - blur);
+            }
+            if self.gate < f64::INFINITY || formula.may_forbid() {
+                self.levels[level][opened].close_beyond(formula, x, self.gate, blur, &mut bounds);
             }
             for (lane, bound) in bounds.iter_mut().enumerate() {
                 *bound = tagged(*bound, FAN as u64 - 1, lane as u64);
@@ -154,7 +205,11 @@ impl<'b, const D: usize> Bounded<'b, D> {
                     if level > 0 {
                         break;
                     }
-                    finding.take(opened, &self.slacks(metric, x, opened));
+                    let slacks = match is_turned {
+                        true => self.slacks(Formula::of(Metric::Chebyshev), original, opened),
+                        false => self.slacks(formula, x, opened),
+                    };
+                    finding.take(opened, &slacks);
                 } else if level + 1 < self.levels.len() {
                     level += 1;
                 } else {
@@ -165,8 +220,8 @@ impl<'b, const D: usize> Bounded<'b, D> {
     }
 
     #[inline(always)]
-    fn slacks(&self, metric: Metric, x: &[f64; D], leaf: usize) -> [f64; LANES] {
-        let mut slacks = metric.to_lanes(x, &self.tree.leaves[leaf * D..][..D]);
+    fn slacks(&self, formula: Formula, x: &[f64; D], leaf: usize) -> [f64; LANES] {
+        let mut slacks = formula.to_lanes(x, &self.tree.leaves[leaf * D..][..D]);
         for (slack, z) in slacks.iter_mut().zip(&self.potentials[leaf]) {
             *slack = gated(*slack, self.gate) - z;
         }

@@ -216,9 +216,9 @@ impl ArtificialRoot {
         let mut artificial = Vec::from_iter(tops.filter(is_artificial));
         let flow = |tops: &[Top]| tops.iter().map(|top| top.net.abs()).sum::<f64>();
         if self.anchors.is_none() && flow(&artificial) <= NEGLIGIBLE_IN_ALL * total {
-            let is_rounding =
-                |top: &mut Top| top.net.abs() <= NEGLIGIBLE_IN_SUBTREE * top.magnitude;
-            artificial.extract_if(.., is_rounding).for_each(|top| flows.absorb(top.node));
+            let is_rounding = |top: &mut Top| flows.strain(top.node) <= NEGLIGIBLE_IN_SUBTREE;
+            let rounding = Vec::from_iter(artificial.extract_if(.., is_rounding));
+            rounding.into_iter().for_each(|top| flows.absorb(top.node));
         }
         flows.distribute(forest, &order);
         Fit { order, flows, unplaced: flow(&artificial) }
@@ -234,23 +234,24 @@ impl ArtificialRoot {
         }
     }
 
-    /// Which way each node will move with the boxes: down with a deficit, not at all if its subtree
-    /// is held, and otherwise up.
-    fn motions(&self, forest: &Forest, fit: &Fit, held_from: f64) -> Vec<i8> {
-        let (mut tops, mut motions) = (vec![0; self.node as usize], vec![0; self.node as usize]);
-        for &k in &fit.order {
-            let top = fit
-                .flows
-                .top(k)
-                .map_or_else(|| tops[forest.nodes[k as usize].parent as usize], |_| k as usize);
-            tops[k as usize] = top;
-            if self.supplies[k as usize].magnitude >= held_from {
-                motions[top] = 0;
-            } else if top == k as usize {
-                motions[top] = if fit.flows.net(k) < 0.0 { -1 } else { 1 };
-            }
+    /// Which way each node will move with the boxes: not at all if arcs with flow join it to a node that
+    /// is held, and otherwise with its parent. A top moves down if it has a deficit, and otherwise up.
+    fn motions(&self, forest: &Forest, Fit { order, flows, .. }: &Fit, held_from: f64) -> Vec<i8> {
+        let parent = |k: u32| forest.nodes[k as usize].parent as usize;
+        let mut is_held =
+            Vec::from_iter(self.supplies.iter().map(|own| own.magnitude >= held_from));
+        for &k in order.iter().rev().filter(|&&k| flows.top(k).is_none() && flows.net(k) != 0.0) {
+            is_held[parent(k)] |= is_held[k as usize];
         }
-        tops.into_iter().map(|top| motions[top]).collect()
+        let mut motions = vec![0; self.node as usize];
+        for &k in order.iter().filter(|&&k| !is_held[k as usize]) {
+            motions[k as usize] = match flows.top(k) {
+                Some(_) if flows.net(k) < 0.0 => -1,
+                Some(_) => 1,
+                None => motions[parent(k)],
+            };
+        }
+        motions
     }
 
     /// How far the boxes must move before another arc is tight. If none ever is, the sources that

@@ -14,6 +14,7 @@ use tamis_problem::kernel::{Sum, greater, lesser};
 use tamis_problem::{Balance, Supplies, Supply};
 
 use super::Rebalance;
+use super::junctions::Junctions;
 use crate::forest::model::Model;
 use crate::forest::tuning::simplex::LIGHTEST_ROOT;
 use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR};
@@ -25,6 +26,7 @@ pub(crate) struct Isotonic {
     pub penalty: Box<dyn Supplies>,
     /// The nodes of the side with the larger rho, if the two differ.
     stiffer: Range<usize>,
+    junctions: Junctions,
     /// The pieces, each a run of nodes in preorder.
     order: Vec<u32>,
     pending: Vec<Range<usize>>,
@@ -54,7 +56,9 @@ impl Rebalance for Isotonic {
         self.pending.push(0..whole);
         while let Some(piece) = self.pending.pop() {
             if let [k] = self.order[piece.clone()] {
-                forest.potential[k as usize] = self.penalty.isolated_potential(k);
+                if k < self.junctions.first {
+                    forest.potential[k as usize] = self.penalty.isolated_potential(k);
+                }
                 forest.rethread(&[k]);
                 continue;
             }
@@ -107,6 +111,7 @@ impl Isotonic {
         Self {
             penalty,
             stiffer: model.stiffer_nodes(),
+            junctions: Junctions::new(model),
             order: Vec::with_capacity(count),
             pending: Vec::new(),
             place: vec![0; count],
@@ -162,11 +167,25 @@ impl Isotonic {
             exact[at] = exact[parent].plus(node.sign() * node.cost);
             potentials[at] = exact[at].finite();
         }
-        self.penalty.balance(nodes, potentials, &mut self.supplies[..count])
+        let supplies = &mut self.supplies[..count];
+        if self.junctions.are_any() {
+            let no_shift = forest.potential[nodes[0] as usize] - potentials[0];
+            return self.junctions.balance(
+                &mut *self.penalty,
+                nodes,
+                potentials,
+                supplies,
+                no_shift,
+            );
+        }
+        self.penalty.balance(nodes, potentials, supplies)
     }
 
     /// Finds the interval of each flow. Returns whether some flow is negative.
     fn bound_flows(&mut self, count: usize) -> bool {
+        if self.junctions.are_any() {
+            return self.sum_flows_along_paths(count);
+        }
         match self.children[..count].iter().fold(0, |most, &own| own.max(most))
             > MOST_PLAIN_CHILDREN
         {
@@ -200,6 +219,27 @@ impl Isotonic {
                 flows[parent] = [flows[parent][0] - taken[0], flows[parent][1] - taken[1]];
             }
             lowest = lesser(lowest, most);
+        }
+        lowest < 0.0
+    }
+
+    /// On a network, two arcs in a row may point the same way, and a long path needs exact sums.
+    fn sum_flows_along_paths(&mut self, count: usize) -> bool {
+        let mut lowest = 0.0;
+        for at in (0..count).rev() {
+            let (Supply { net, magnitude }, sign) = (self.supplies[at], self.signs[at]);
+            let [least, most] = std::mem::take(&mut self.hub_flows[at]);
+            let error = SUPPLY_ERROR * magnitude;
+            let sent = [least.plus(net).plus(-error), most.plus(net).plus(error)];
+            let [least, most] = sent.map(|sum| sign * sum.finite());
+            self.flows[at] = [lesser(least, most), greater(least, most)];
+            if at > 0 {
+                lowest = lesser(lowest, self.flows[at][1]);
+                let received = &mut self.hub_flows[self.parents[at] as usize];
+                for end in (0..2).filter(|&end| [least, most][end] > 0.0) {
+                    received[end] = received[end].plus_sum(sent[end]);
+                }
+            }
         }
         lowest < 0.0
     }

@@ -7,20 +7,23 @@
 mod anchors;
 mod artificial_root;
 mod isotonic;
+mod junctions;
 mod pivots;
+mod tight;
 
 use tamis_problem::Result;
 use tamis_rules::Rule;
 
 use super::level::Level;
 use super::tuning::simplex::{FIRST_CHECKPOINT, NOTHING_TO_GAIN, PROBE_FROM};
+use crate::Settings;
 use crate::driver::{Outcome, Run};
 use crate::working_set::{Screening, pricing};
-use crate::{Settings, Status};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
+use pivots::Halt;
+pub(super) use pivots::Rebalance;
 pub(super) use pivots::Simplex;
-use pivots::{Halt, Rebalance};
 
 /// Pivots to the optimum, or until the run must stop.
 pub(super) fn solve(
@@ -40,10 +43,9 @@ pub(super) fn solve(
         }
         None => Box::new(ArtificialRoot::hang(level, simplex)),
     };
-    let interruption = pivot_and_price(level, simplex, &mut *trees, screening.as_mut(), run)?;
-    trees.finish(&mut simplex.forest);
-    let stored = screening.map_or(simplex.stored_arcs(), |left| left.survivors.len() as u64);
-    Ok(Outcome::new(level.iterate(simplex)?, interruption, stored))
+    let mut outcome = pivot_to_the_end(level, simplex, &mut *trees, screening.as_mut(), run)?;
+    outcome.survivors = screening.map_or(outcome.survivors, |left| left.survivors.len() as u64);
+    Ok(outcome)
 }
 
 /// The same for a linear program, whose potentials stay near those of the `simplex` or near 0. A point of
@@ -55,19 +57,38 @@ pub(super) fn solve_anchored(
     run: &mut Run,
 ) -> Result<Outcome> {
     let mut trees = ArtificialRoot::anchor(level, simplex, radii);
-    let interruption = pivot_and_price(level, simplex, &mut trees, None, run)?;
-    trees.finish(&mut simplex.forest);
-    Ok(Outcome::new(level.iterate(simplex)?, interruption, simplex.stored_arcs()))
+    pivot_to_the_end(level, simplex, &mut trees, None, run)
 }
 
-/// Returns the limit that cut it short, if any.
+fn pivot_to_the_end(
+    level: Level,
+    simplex: &mut Simplex,
+    trees: &mut dyn Rebalance,
+    screening: Option<&mut Screening>,
+    run: &mut Run,
+) -> Result<Outcome> {
+    let halt = pivot_and_price(level, simplex, trees, screening, run)?;
+    trees.finish(&mut simplex.forest);
+    let (iterate, tolerance) = (level.iterate(simplex)?, run.settings.tolerance);
+    let (iterate, interruption) = match halt {
+        Some(Halt::Limit(status)) => (iterate, Some(status)),
+        Some(Halt::Checkpoint) => {
+            (tight::on_tight_pairs(level, &iterate, tolerance).unwrap_or(iterate), None)
+        }
+        // The next phase, or the certificate, takes it from here.
+        Some(Halt::OverBudget | Halt::NoProgress) | None => (iterate, None),
+    };
+    Ok(Outcome::new(iterate, interruption, simplex.stored_arcs()))
+}
+
+/// Returns why it stopped, if some pairs may still be violated.
 fn pivot_and_price(
     level: Level,
     simplex: &mut Simplex,
     trees: &mut dyn Rebalance,
     mut screening: Option<&mut Screening>,
     run: &mut Run,
-) -> Result<Option<Status>> {
+) -> Result<Option<Halt>> {
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
     let mut round = 0;
@@ -81,14 +102,11 @@ fn pivot_and_price(
         match simplex.optimise(trees, 0.0, run) {
             Ok(()) => {}
             // Among points far lighter than the rest, any number of pivots may gain only rounding.
-            Err(Halt::Checkpoint) if is_proven(simplex, tolerance.min(NOTHING_TO_GAIN)) => break,
-            Err(Halt::Checkpoint) => {
+            Err(Halt::Checkpoint) if !is_proven(simplex, tolerance.min(NOTHING_TO_GAIN)) => {
                 (simplex.checkpoint, has_new_arcs) = (2 * simplex.work, false);
                 continue;
             }
-            Err(Halt::Limit(status)) => return Ok(Some(status)),
-            // The next phase, or the certificate, takes it from here.
-            Err(Halt::OverBudget | Halt::NoProgress) => break,
+            Err(halt) => return Ok(Some(halt)),
         }
         if trees.relax_on_candidates(simplex) {
             continue;
@@ -121,7 +139,7 @@ fn pivot_and_price(
             break;
         }
         if let Err(status) = run.has_time() {
-            return Ok(Some(status));
+            return Ok(Some(Halt::Limit(status)));
         }
     }
     Ok(None)

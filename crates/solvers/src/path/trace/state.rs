@@ -132,7 +132,8 @@ impl State {
             soft += self.nodes.softness(k);
             spread = spread.max(self.lines[k as usize].q.abs());
         }
-        let flow_noise = weight * f64::EPSILON * if self.schur.is_some() { 64.0 } else { 4.0 };
+        let flow_noise = weight
+            * if self.schur.is_some() { PathEngine::Schur } else { PathEngine::Forest }.rounding();
         let mut totals = [0.0; 5];
         for &k in &order[1..] {
             let (Line { tp, tq, .. }, cost) =
