@@ -24,15 +24,26 @@ pub(crate) fn meet_hard_marginals(
     guide: &Potentials,
 ) -> Result<Plan> {
     let hard = Side::BOTH.into_iter().filter(|&side| problem.marginal(side).is_hard());
-    match hard.collect::<Vec<_>>()[..] {
-        [side] if !holds_at_each_point(problem, &plan, side) => {
-            fill_one_side(problem, plan, side, guide)
+    let hard = Vec::from_iter(hard.map(|side| (side, plan.marginal(side))));
+    let holds = |(side, masses): &(Side, Vec<f64>)| problem.marginal(*side).is_met_by(masses);
+    // Users read a light point's row too, although its error is lost in the total.
+    let any_point = |(side, masses): &(Side, Vec<f64>), test: fn(f64, f64) -> bool| {
+        masses.iter().zip(problem.marginal(*side).weights()).any(|(&r, &w)| test(r, w))
+    };
+    match &hard[..] {
+        [only] if any_point(only, |r, w| (r - w).abs() > LEFT_OVER * w) => {
+            fill_one_side(problem, plan, only.0, guide)
         }
-        _ if Side::BOTH.into_iter().all(|side| holds(problem, &plan, side)) => Ok(plan),
-        _ => match along_heaviest_entries(problem, &plan) {
+        [_, _] if !hard.iter().all(holds) => match along_heaviest_entries(problem, &plan) {
             Some(changes) => plan.with_masses(&changes),
             None => fill_both_sides(problem, plan, f64::INFINITY),
         },
+        [sources, _]
+            if any_point(sources, |r, w| r == 0.0 && w > 0.0) && !problem.cost().may_forbid() =>
+        {
+            fill_one_side(problem, plan, Side::Source, guide)
+        }
+        _ => Ok(plan),
     }
 }
 
@@ -55,17 +66,6 @@ pub(crate) fn settle_soft_marginals(
         [side] => fill_one_side(problem, plan.clone(), side, guide).ok(),
         _ => plan.clone().with_masses(&along_heaviest_entries(problem, plan)?).ok(),
     }
-}
-
-fn holds(problem: &Problem, plan: &Plan, side: Side) -> bool {
-    let marginal = problem.marginal(side);
-    !marginal.is_hard() || marginal.is_met_by(&plan.marginal(side))
-}
-
-/// Users read a light point's row too, although its error is lost in the total.
-fn holds_at_each_point(problem: &Problem, plan: &Plan, side: Side) -> bool {
-    let mut points = plan.marginal(side).into_iter().zip(problem.marginal(side).weights());
-    points.all(|(r, w)| (r - w).abs() <= LEFT_OVER * w)
 }
 
 /// Scales each line to its weight, and sends an empty line's weight to its best partner.

@@ -4,7 +4,8 @@
 //! have no digits left for the costs that matter, so neither the plan nor its proof is right. This
 //! starts again from the arcs that carry mass, and keeps the potentials as small as it can.
 
-use tamis_duals::Certificate;
+use tamis_duals::{Certificate, Potentials};
+use tamis_problem::kernel::Sum;
 use tamis_problem::{Penalty, Problem, Result, Side};
 
 use super::level::Level;
@@ -72,7 +73,36 @@ pub(super) fn refine(
             break;
         }
     }
-    Ok(best)
+    Ok(round_consistently(level, best, tolerance, run))
+}
+
+/// Large potentials may leave a heavy pair slack by their last digit alone. So each target is made tight
+/// with its main source, and the proof then lowers the sources that this violates. Like the passes of
+/// Bellman and Ford, these end with potentials that all round the same way.
+fn round_consistently(level: Level, mut best: Outcome, tolerance: f64, run: &mut Run) -> Outcome {
+    let potentials = proof_of(&best).potentials.clone();
+    let mut latest = Iterate { plan: best.iterate.plan.clone(), potentials };
+    let mut main_sources = vec![(0, 0.0); latest.plan.shape().1];
+    for (i, j, mass) in latest.plan.entries() {
+        main_sources[j] = if mass > main_sources[j].1 { (i, mass) } else { main_sources[j] };
+    }
+    for _ in 0..MOST_ROUNDING_PASSES {
+        if best.is_final(tolerance) || run.has_time().is_err() {
+            break;
+        }
+        let Potentials { u, v } = &mut latest.potentials;
+        let before = v.clone();
+        for (j, &(i, _)) in main_sources.iter().enumerate().filter(|(_, main)| main.1 > 0.0) {
+            v[j] = Sum::from(level.problem.cost().get(i, j)).plus(-u[i]).rounded_down();
+        }
+        let Some(Ok(proof)) = (*v != before).then(|| level.prove(&latest, tolerance)) else {
+            break;
+        };
+        latest.potentials = proof.potentials.clone();
+        let found = Outcome::new(latest.clone(), None, best.survivors);
+        best = best.or_better(Outcome { proof: Some(proof), ..found }, tolerance);
+    }
+    best
 }
 
 /// Forbidden pairs may leave a negligible weight with nowhere to go. It must not drive the potentials out.

@@ -220,6 +220,7 @@ pub(super) mod refine {
     pub const NOTHING_TO_REFINE: f64 = 1e-11;
 
     pub const MOST_ROUNDS: usize = 6;
+    pub const MOST_ROUNDING_PASSES: usize = 30;
 
     /// In mean costs of the plan: a potential up to this rounds too little to matter.
     pub const HARMLESS: f64 = 1e4;

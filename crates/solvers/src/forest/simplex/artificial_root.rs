@@ -128,6 +128,13 @@ impl Rebalance for ArtificialRoot {
 
     fn finish(&mut self, forest: &mut Forest) {
         let Fit { order, flows, .. } = self.fit(forest, self.node);
+        // If no mass reaches the root, wide anchors have only added a common offset.
+        if self.anchors.is_some()
+            && order.iter().filter_map(|&k| flows.top(k)).all(|top| top.net == 0.0)
+        {
+            self.sample = drawn_by_weight(&self.supplies);
+            self.rebalance(forest, self.node, &mut Vec::new());
+        }
         for k in order {
             let node = &mut forest.nodes[k as usize];
             node.flow = (node.sign() * flows.net(k)).max(0.0);
