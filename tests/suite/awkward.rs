@@ -220,3 +220,9 @@ fn three_points_against_many_leave_few_pivots() {
         assert!(iterations < 500, "{problem}: {iterations} steps");
     }
 }
+
+/// Under TV, a point of no weight must reach its bound to serve points that weigh 1e-118.
+#[test]
+fn a_point_of_no_weight_serves_very_light_ones() {
+    prove_all([153_446].into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme()));
+}

@@ -21,6 +21,8 @@ impl Anchors {
     pub fn new(forest: &Forest, supplies: &[Supply], rows: usize, least_cost: f64) -> Self {
         let mean =
             supplies.iter().map(|supply| supply.magnitude).sum::<f64>() / supplies.len() as f64;
+        let weights = supplies.iter().map(|supply| supply.magnitude);
+        let lightest = weights.filter(|&weight| weight > 0.0).fold(f64::MAX, f64::min);
         let mut dearest = vec![0.0f64; supplies.len()];
         for (arc, _) in forest.arcs() {
             [arc.tail, arc.head]
@@ -30,8 +32,8 @@ impl Anchors {
         let anchor = |(k, supply): (usize, &Supply)| {
             let sign = if k < rows { 1.0 } else { -1.0 };
             let held = [forest.potential[k], sign * 0.5 * least_cost.min(0.0), sign * dearest[k]];
-            // A point of no weight may take mass under TV, so it counts as a heavy one.
-            let lightness = if supply.magnitude > 0.0 { mean / supply.magnitude } else { 1.0 };
+            // Under TV a point of no weight may take the mass of any other, the lightest included.
+            let lightness = mean / supply.magnitude.max(lightest);
             (
                 [f64::min, f64::max].map(|pick| pick(pick(held[0], held[1]), held[2])),
                 lightness.max(1.0),
