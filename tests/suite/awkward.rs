@@ -226,3 +226,9 @@ fn three_points_against_many_leave_few_pivots() {
 fn a_point_of_no_weight_serves_very_light_ones() {
     prove_all([153_446].into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme()));
 }
+
+/// At a fixed mass beside huge costs, the dummies themselves trade with the ground.
+#[test]
+fn dummies_take_part_in_a_lowered_problem() {
+    prove_all([999].into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme().partial()));
+}

@@ -52,7 +52,8 @@ impl Owners {
     fn of(&self, Arc { tail, head, .. }: Arc) -> (u32, u32) {
         let ground = self.parts.len() as u32;
         let (owner, other) = if self.is_head { (head, tail) } else { (tail, head) };
-        if owner == ground || Some(owner) == self.dummy { (other, owner) } else { (owner, other) }
+        let gives_way = owner == ground || (Some(owner) == self.dummy && other != ground);
+        if gives_way { (other, owner) } else { (owner, other) }
     }
 
     /// The `items` whose arcs are in this part, in the order of their owners.
