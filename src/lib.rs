@@ -32,10 +32,10 @@ pub use tamis_gromov::{
     GromovSolution, Space,
 };
 pub use tamis_problem::{
-    Concave, Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, ProblemBuilder, Real,
-    Reference, Regulariser, Result, Side,
+    Concave, Context, Cost, CostSource, DenseMatrix, Error, Line, Marginal, Metric, Order, Penalty,
+    Plan, Problem, ProblemBuilder, Real, Reference, Regulariser, Result, Side, SourceError,
 };
-pub use tamis_rules::Screen;
+pub use tamis_rules::{Rule, Screen};
 pub use tamis_solvers::{
     Batch, CurvePoint, GemSchedule, Gradients, Method, Observer, Path, PathEngine, PathSettings,
     PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep, ScreenkhornReport,

@@ -29,9 +29,6 @@ pub enum Failure {
     #[error("{} would overwrite the file given to --{other}", path.display())]
     Overwrite { path: PathBuf, other: &'static str },
 
-    #[error("cannot start the threads: {0}; ask for fewer with --threads or RAYON_NUM_THREADS")]
-    Threads(#[from] rayon::ThreadPoolBuildError),
-
     #[error("cannot write to standard output: {0}")]
     Stdout(std::io::Error),
 }

@@ -16,7 +16,7 @@ mod watch;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use tamis::Status;
+use tamis::{Context, Status};
 
 use failure::Failure;
 
@@ -58,15 +58,14 @@ fn main() -> ExitCode {
 
 /// Whether the command ran to its end.
 fn run(command: Command) -> Result<bool, Failure> {
-    watch::handle_interrupts();
-    // Left to start by itself, the pool panics where it cannot. To rayon, 0 means its default.
     let threads = if let Command::Solve(arguments) = &command { arguments.threads } else { None };
-    rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global()?;
+    let context = Context::new().threads(threads.map_or(0, usize::from));
+    watch::handle_interrupts(context.clone());
     let is_solved = |status| matches!(status, Status::Optimal | Status::Approximate);
-    match command {
+    context.run(|| match command {
         Command::Solve(arguments) => solve::run(&arguments).map(is_solved),
         Command::Path(arguments) => path::run(&arguments).map(is_solved),
         Command::Gromov(arguments) => gromov::run(&arguments),
         Command::Demo => demo::run().map(is_solved),
-    }
+    })
 }

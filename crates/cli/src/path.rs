@@ -188,9 +188,7 @@ fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
         (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
     let tracer = numbers.into_builder().and_then(|problem| PathTracer::new(problem, &settings));
     let mut tracer = tracer.map_err(|error| input.blame(error))?;
-    for (count, segment) in
-        std::iter::from_fn(|| tracer.next_unless(&mut || watch.is_interrupted())).enumerate()
-    {
+    for (count, segment) in tracer.by_ref().enumerate() {
         watch.say(|| format!("{count} breakpoints, rho {:.3e}", segment.start));
     }
     let mut path = tracer.into_path();

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tamis::{DescentObserver, Observer, Progress};
+use tamis::{Context, DescentObserver, Observer, Progress};
 
 use crate::{EXIT_STOPPED_EARLY, console};
 
@@ -12,13 +12,12 @@ const BAR_STEPS: u64 = 1000;
 const REDRAW_EVERY: Duration = Duration::from_millis(200);
 
 static HAS_WORK_TO_SAVE: AtomicBool = AtomicBool::new(false);
-static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// Ctrl-C ends the program at once until there is a [`Watch`], and from then on only the solver.
+/// Ctrl-C ends the program at once until there is a [`Watch`], and from then on it cancels the `context`.
 /// A second one always ends it.
-pub fn handle_interrupts() {
-    let installed = ctrlc::set_handler(|| {
-        if IS_INTERRUPTED.swap(true, Ordering::SeqCst) {
+pub fn handle_interrupts(context: Context) {
+    let installed = ctrlc::set_handler(move || {
+        if context.is_cancelled() {
             console::complain(
                 "error",
                 "interrupted twice; the best plan may not have been written",
@@ -29,13 +28,14 @@ pub fn handle_interrupts() {
             console::complain("error", "interrupted before solving; nothing was written");
             std::process::exit(EXIT_STOPPED_EARLY.into());
         }
+        context.cancel();
     });
     if let Err(error) = installed {
         console::complain("warning", format_args!("Ctrl-C will not save the best plan: {error}"));
     }
 }
 
-/// Passes Ctrl-C to the solver, and shows the gap closing if standard error is a terminal.
+/// Shows the gap closing if standard error is a terminal.
 pub struct Watch {
     bar: ProgressBar,
     tolerance: f64,
@@ -74,20 +74,12 @@ impl Watch {
         }
     }
 
-    pub fn is_interrupted(&self) -> bool {
-        IS_INTERRUPTED.load(Ordering::SeqCst)
-    }
-
     pub fn into_checks(self) -> Vec<Progress> {
         self.checks.unwrap_or_default()
     }
 }
 
 impl Observer for Watch {
-    fn should_stop(&mut self) -> bool {
-        self.is_interrupted()
-    }
-
     fn report_interval(&self) -> Duration {
         match self.checks {
             Some(_) => Duration::ZERO,
@@ -108,10 +100,6 @@ impl Observer for Watch {
 }
 
 impl DescentObserver for Watch {
-    fn should_stop(&self) -> bool {
-        self.is_interrupted()
-    }
-
     fn report(&self, step: u64, value: f64) {
         self.say(|| format!("step {step}: value {value:.6e}"));
     }

@@ -15,14 +15,14 @@
 //! Under an entropic term the gap is at least `reg KL(T | T*)`. By Pinsker's inequality the plan is
 //! then within `sqrt(2 mass gap / reg)` of the true one in L1.
 
-use tamis_problem::kernel::{Sum, map_tasks};
+use tamis_problem::context::{self, map_tasks};
+use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Plan, Problem, Regulariser, Result, Side};
+use tamis_search::Search;
 
-use crate::entries::entry_terms;
+use crate::entries::{constant, entry_terms};
 use crate::feasible::{into_domain, make_feasible, rounded_down};
 use crate::points::{PointTerms, gap_beyond_noise};
-use crate::potentials::check_shape;
-use crate::transform::exact_c_transform;
 use crate::{Potentials, c_transform, partial};
 
 /// The rounding floor is this share of the sizes of the plan's own terms.
@@ -80,7 +80,6 @@ impl Certificate {
     }
 
     /// As [`proves`](Self::proves), with another floor.
-    #[doc(hidden)]
     pub fn proves_within(&self, tolerance: f64, floor: f64) -> bool {
         let (allowed, (error, scale)) = (tolerance * self.scale + floor, self.plan_error);
         self.is_feasible && allowed.is_finite() && self.gap <= allowed && error <= tolerance * scale
@@ -98,7 +97,7 @@ impl Certificate {
 /// What the gap must be within the tolerance of, for a plan of this `mass` whose value is `varying`
 /// above the regulariser's constant.
 pub fn gap_scale(problem: &Problem, varying: f64, mass: f64) -> f64 {
-    let scale = varying.abs().min((varying + problem.constant()).abs());
+    let scale = varying.abs().min((varying + constant(problem)).abs());
     entropic_scale(problem, mass).map_or(scale, |entropic| entropic.min(scale))
 }
 
@@ -122,6 +121,15 @@ pub fn certify_by(
 ) -> Result<Certificate> {
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", guess.shape(), problem.shape())?;
+    context::checked(|| best_proof(problem, plan, guess, transform))
+}
+
+fn best_proof(
+    problem: &Problem,
+    plan: &Plan,
+    guess: Potentials,
+    transform: impl Fn(Side, &[f64]) -> Vec<f64>,
+) -> Result<Certificate> {
     let marginals = marginals_of(plan);
     let measured = |(potentials, price)| add_up(problem, plan, &marginals, potentials, price);
     match (problem.regulariser(), problem.mass()) {
@@ -143,9 +151,11 @@ pub fn certify_by(
     let lowered =
         |side, partners: &[f64]| rounded_down(problem, partners, transform(side, partners));
     let mut proof = prove(&guess.v, &lowered)?;
-    if problem.cost().entries() <= MOST_PAIRS_ROUNDED_EXACTLY && proof.may_suffer_from_rounding() {
-        proof =
-            prove(&guess.v, &|side, partners| exact_c_transform(problem.cost(), side, partners))?;
+    let is_quick = problem.cost().entries() <= MOST_PAIRS_ROUNDED_EXACTLY
+        || problem.cost().storage().graph().is_some();
+    if is_quick && proof.may_suffer_from_rounding() {
+        let search = Search::forgetful(problem.cost());
+        proof = prove(&guess.v, &|side, partners| search.c_transform_rounded_down(side, partners))?;
     }
     // Zero potentials prove that no plan is cheaper than the least cost makes it.
     let (least, zeros) = (problem.cost().lower_bound(), Potentials::zeros(plan.shape()));
@@ -160,7 +170,7 @@ pub fn certify_by(
 pub fn measure(problem: &Problem, plan: &Plan, potentials: Potentials) -> Result<Certificate> {
     check_shape("plan", plan.shape(), problem.shape())?;
     check_shape("potentials", potentials.shape(), problem.shape())?;
-    add_up(problem, plan, &marginals_of(plan), potentials, 0.0)
+    context::checked(|| add_up(problem, plan, &marginals_of(plan), potentials, 0.0))
 }
 
 fn marginals_of(plan: &Plan) -> [Vec<Sum>; 2] {
@@ -199,7 +209,7 @@ fn add_up(
     }
     let gap = if value.is_finite() && !gap.is_nan() { gap } else { f64::INFINITY };
     // Of the two ways to the dual value, the one with the smaller terms keeps more digits.
-    let dual_size = points.dual_size + entries.conjugate.abs() + problem.constant();
+    let dual_size = points.dual_size + entries.conjugate.abs() + constant(problem);
     let summed = points.dual.value() - entries.conjugate - f64::EPSILON * dual_size;
     let dual_value = match is_feasible {
         true if gap <= value.abs().max(dual_size) && gap.is_finite() => value - gap,
@@ -230,4 +240,19 @@ fn add_up(
         gap,
         rounding_floor: entries.floor + FLOOR_SHARE * penalties,
     })
+}
+
+fn check_shape(
+    argument: &'static str,
+    found: (usize, usize),
+    expected: (usize, usize),
+) -> Result<()> {
+    for side in Side::BOTH {
+        let (found, expected) = (side.pick(found.0, found.1), side.pick(expected.0, expected.1));
+        if found != expected {
+            let reason = side.pick("the number of sources", "the number of targets");
+            return Err(Error::Shape { argument, found, expected, reason });
+        }
+    }
+    Ok(())
 }

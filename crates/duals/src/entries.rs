@@ -12,11 +12,12 @@
 
 use std::array::from_fn;
 
-use tamis_problem::kernel::{EXP_WORK, Sum, greater, map_tasks, split_work};
+use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::kernel::{EXP_WORK, Sum, greater};
 use tamis_problem::{Plan, Problem, Regulariser, Shifted};
+use tamis_search::sum_over_pairs;
 
 use crate::entropic::{self, Scalings};
-use crate::transform::sum_over_pairs;
 use crate::{FLOOR_SHARE, Potentials};
 
 /// The relative rounding error of a long sum.
@@ -33,6 +34,17 @@ pub(crate) struct EntryTerms {
     pub conjugate: f64,
     pub gap: f64,
     pub floor: f64,
+}
+
+/// The regulariser's value at the empty plan, which is a constant in every value.
+pub(crate) fn constant(problem: &Problem) -> f64 {
+    match problem.regulariser() {
+        Some((Regulariser::L2, reg)) => {
+            reg * problem.cost().storage().shifted().map_or(0.0, |q| q.at_zero)
+        }
+        Some((_, reg)) => reg * problem.reference_mass(),
+        None => 0.0,
+    }
 }
 
 /// At a fixed mass, each `u_i` stands for `u_i + price`.
@@ -63,9 +75,9 @@ pub(crate) fn entry_terms(
                 [mass * (cost + 0.5 * pull), gap, half_square(t)]
             });
             let all = sum_over_pairs(problem.cost(), [u, v], half_square);
-            let mut terms = terms.with_all_pairs(all, 0.0, problem.constant());
+            let mut terms = terms.with_all_pairs(all, 0.0, constant(problem));
             // Near the reference, the constant would cancel most digits of the value.
-            if let Some(Shifted { measure, .. }) = problem.cost().shifted() {
+            if let Some(Shifted { measure, .. }) = problem.cost().storage().shifted() {
                 let inside = plan.entries().map(|(i, j, mass)| (mass - measure.get(i, j)).powi(2));
                 let squares = Sum::of(inside) + measure.squares_outside(plan);
                 terms.value = terms.transport_cost + 0.5 * reg * squares;
@@ -79,7 +91,7 @@ pub(crate) fn entry_terms(
                 true => dense_terms(problem, plan, &scalings),
                 false => (over_plan(problem, plan, term), scalings.total(problem)),
             };
-            terms.with_all_pairs(reg * all, reg * plan.mass(), problem.constant())
+            terms.with_all_pairs(reg * all, reg * plan.mass(), constant(problem))
         }
     }
 }
@@ -134,7 +146,7 @@ fn over_row(
     i: usize,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3],
 ) -> RowSums {
-    let (shifted, mut row) = (problem.cost().shifted(), RowSums::default());
+    let (shifted, mut row) = (problem.cost().storage().shifted(), RowSums::default());
     for (j, mass) in plan.row(i) {
         let cost = problem.cost().get(i, j);
         let terms = if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };

@@ -5,9 +5,9 @@ use std::array::from_fn;
 
 use tamis_problem::kernel::{Sum, exp, vectorised};
 use tamis_problem::{Line, Plan, Problem, Side};
+use tamis_search::sum_over_pairs;
 
 use crate::entries::RowSums;
-use crate::transform::sum_over_pairs;
 
 /// Where `T / W` is this close to 1, a series is exact to rounding, and a logarithm would cancel.
 const NEAR: f64 = 1e-3;
@@ -22,7 +22,7 @@ const BLOCK: usize = 8 * LANES;
 pub(crate) fn is_dense(problem: &Problem, plan: &Plan) -> bool {
     let (cost, (n, m)) = (problem.cost(), problem.shape());
     cost.major() == Side::Source
-        && cost.shifted().is_none()
+        && cost.storage().shifted().is_none()
         && cost.entries() == n as u64 * m as u64
         && DENSE_FROM * plan.nnz() as u64 >= cost.entries()
 }
@@ -88,12 +88,12 @@ impl Scalings {
         let costs = match problem.cost().line(i, costs) {
             Line::Dense(costs) | Line::Sparse(_, costs) => costs,
         };
-        let masses = match plan.row_slices(i) {
-            (_, all) if all.len() == count => all,
+        let masses = match &plan.as_sprs().data()[plan.as_sprs().indptr().outer_inds_sz(i)] {
+            all if all.len() == count => all,
             _ => {
                 masses.clear();
                 masses.resize(count, 0.0);
-                plan.write_row(i, masses);
+                plan.row(i).for_each(|(j, mass)| masses[j] = mass);
                 masses
             }
         };

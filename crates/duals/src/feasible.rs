@@ -40,7 +40,7 @@ pub(crate) fn into_domain(
         }
     }
     let has_product_reference =
-        regulariser == Regulariser::Kl && problem.cost().shifted().is_none();
+        regulariser == Regulariser::Kl && problem.cost().storage().shifted().is_none();
     for side in Side::BOTH.into_iter().filter(|_| !has_product_reference) {
         let marginal = problem.marginal(side);
         let empty: Vec<usize> =

@@ -2,10 +2,15 @@
 //! if some points outweigh all of their allowed partners.
 
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Problem, Side};
+use tamis_problem::{Error, Problem, Side, scan};
+
+use crate::c_transform;
 
 /// A smaller shortfall, relative to the total, leaves a plan that meets the marginals to rounding.
 const NEGLIGIBLE: f64 = 1e-13;
+
+/// With more pairs, a better message is not worth a pass over them.
+const MOST_PAIRS_COUNTED: u64 = 1 << 24;
 
 /// [`Error::Infeasible`] if both marginals are hard and these `points` of `side` outweigh their
 /// partners. It reads only the weights and the allowed pairs, so it trusts no solver.
@@ -14,22 +19,31 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// If there is no such point.
 pub fn prove_infeasible(problem: &Problem, side: Side, points: &[usize]) -> Option<Error> {
     let [own, other] = [side, side.other()].map(|side| problem.marginal(side).weights());
-    let (mut is_chosen, mut is_partner) = (vec![false; own.len()], vec![false; other.len()]);
+    let mut is_chosen = vec![false; own.len()];
     points.iter().for_each(|&k| is_chosen[k] = true);
-    let mut degrees = vec![0u32; own.len()];
-    problem.cost().for_each(|row, column, _| {
-        let (k, partner) = side.first(row, column);
-        is_partner[partner] |= is_chosen[k];
-        degrees[k] += 1;
-    });
+    // A pass that is cut short finds every partner, and so proves nothing.
+    let offers =
+        Vec::from_iter(is_chosen.iter().map(|&is| if is { 0.0 } else { f64::NEG_INFINITY }));
+    let least = c_transform(problem.cost(), side.other(), &offers);
+    let is_partner = Vec::from_iter(least.into_iter().map(|least| least < f64::INFINITY));
     let chosen = (0..own.len()).filter(|&k| is_chosen[k]);
     let partners = (0..other.len()).filter(|&k| is_partner[k]);
     let shortfall = Sum::of(chosen.clone().map(|k| own[k]).chain(partners.map(|k| -other[k])));
+    (problem.is_balanced() && shortfall > NEGLIGIBLE * problem.marginal(side).total())
+        .then_some(())?;
     // The point with the most weight per allowed pair is the likeliest cause.
+    let mut degrees = vec![0u32; own.len()];
+    match problem.cost().entries() <= MOST_PAIRS_COUNTED {
+        true => {
+            _ = scan::all_pairs(problem.cost(), |row, column, _| {
+                degrees[side.pick(row, column)] += 1
+            })
+        }
+        false => degrees.fill(1),
+    }
     let load = |k: &usize| own[*k] / f64::from(degrees[*k]);
     let index = chosen.max_by(|a, b| load(a).total_cmp(&load(b)))?;
-    (problem.is_balanced() && shortfall > NEGLIGIBLE * problem.marginal(side).total())
-        .then_some(Error::Infeasible { side, index, shortfall })
+    Some(Error::Infeasible { side, index, shortfall })
 }
 
 #[cfg(test)]

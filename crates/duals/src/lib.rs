@@ -11,20 +11,18 @@ mod feasible;
 mod infeasibility;
 mod partial;
 mod points;
-mod potentials;
-mod pricing;
 mod projection;
 mod quadratic_boxes;
 mod snapshot;
-mod transform;
 
 pub use boxes::Boxes;
 pub use certificate::{Certificate, certify, certify_by, measure};
 #[doc(hidden)]
 pub use certificate::{FLOOR_SHARE, gap_scale};
 pub use infeasibility::prove_infeasible;
-pub use potentials::Potentials;
-pub use pricing::{Entry, Quota, price};
 pub use projection::Projection;
 pub use snapshot::Snapshot;
-pub use transform::{c_transform, for_each_violated, least_slack, sums_over_partners};
+pub use tamis_search::{
+    Entry, Potentials, Quota, c_transform, c_transform as least_slack, for_each_violated, price,
+    sums_over_partners,
+};

@@ -1,7 +1,7 @@
 //! Boxes that contain the optimal potentials under the regulariser `reg ||T||^2 / 2`. An entry with
 //! `hi_i + hi_j <= C_ij` is zero at the optimum, for this `reg` only.
 
-use tamis_problem::{Problem, Side};
+use tamis_problem::{Problem, Side, scan};
 
 use crate::Boxes;
 
@@ -33,7 +33,8 @@ impl Boxes {
         let mass = 0.5 * Side::BOTH.iter().map(|&side| problem.marginal(side).total()).sum::<f64>();
         let lower = problem.map_nodes(|side, k| side.rho() * (side.weights()[k] / mass).ln());
         let mut largest = 0.0f64;
-        problem.cost().for_each(|_, _, cost| largest = largest.max(cost));
+        let pass = scan::all_pairs(problem.cost(), |_, _, cost| largest = largest.max(cost));
+        let largest = pass.map_or(f64::INFINITY, |()| largest);
         let upper = largest + reg * mass - lower.iter().copied().fold(0.0, f64::min);
         Self { upper: vec![upper; lower.len()], lower }
     }

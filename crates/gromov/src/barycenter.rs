@@ -5,10 +5,10 @@ use std::borrow::Borrow;
 use rand::SeedableRng;
 use rand::seq::index;
 use rand_pcg::Pcg64;
-use rayon::prelude::*;
 use tamis_duals::Potentials;
+use tamis_problem::context::{map_tasks, memory::Footprint};
 use tamis_problem::{
-    Cost, DenseMatrix, Error, Footprint, Metric, Order, Penalty, Plan, Problem, Result, Side,
+    Cost, DenseMatrix, Error, Metric, Order, Penalty, Plan, Problem, Result, Side,
 };
 use tamis_solvers::{Solution, Status};
 
@@ -158,7 +158,7 @@ impl<'a> BarycenterProblem<'a> {
                     start.as_ref().map(|(plan, z)| (plan, z)),
                 )
             };
-            let solutions: Vec<_> = self.clouds.par_iter().zip(&starts).map(solve).collect();
+            let solutions = map_tasks(self.clouds.iter().zip(&starts), u64::MAX, solve);
             let solutions = solutions.into_iter().collect::<Result<Vec<_>>>()?;
             let value: f64 = self
                 .clouds
@@ -240,7 +240,7 @@ impl<'a> BarycenterProblem<'a> {
 type Start = Option<(Plan, Potentials)>;
 
 impl Descent<'_> {
-    /// Descends to a stationary barycentre, with the clouds spread over the current rayon pool.
+    /// Descends to a stationary barycentre, with the clouds spread over the threads.
     pub fn barycenter(self, problem: &BarycenterProblem) -> Result<Barycenter> {
         let (width, run, mut rng) =
             (problem.check()?, self.begin()?, Pcg64::seed_from_u64(self.seed));

@@ -51,7 +51,7 @@ pub struct GromovSolution {
 }
 
 impl Descent<'_> {
-    /// Descends to a stationary plan, on the current rayon pool. The value never rises.
+    /// Descends to a stationary plan. The value never rises.
     pub fn gromov(self, problem: &GromovProblem) -> Result<GromovSolution> {
         problem.check()?;
         let (run, geometry) = (self.begin()?, geometry::of(problem)?);

@@ -1,7 +1,7 @@
 //! From bytes to text in which every line ends with `\n` or `\r\n`.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use rayon::prelude::*;
+use tamis_problem::context::map_tasks;
 
 use crate::{Cause, limits};
 
@@ -62,7 +62,8 @@ pub(crate) fn decode(
 
 /// Whether `text` holds `byte`, searched on all threads.
 pub(crate) fn contains(text: &str, byte: u8) -> bool {
-    text.as_bytes().par_chunks(1 << 20).any(|block| memchr::memchr(byte, block).is_some())
+    let holds = |block| memchr::memchr(byte, block).is_some();
+    map_tasks(text.as_bytes().chunks(1 << 20), text.len() as u64 / 16, holds).contains(&true)
 }
 
 /// Digits in UTF-16 have a zero in every other byte.

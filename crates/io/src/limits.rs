@@ -8,9 +8,6 @@ pub(crate) const MAX_BUFFERED_BYTES: u64 = 8 << 30;
 /// The most points that a side of a problem can have.
 const MAX_EXTENT: u64 = 1 << 30;
 
-/// Smaller requests are not worth asking the system about.
-const CHECKED_FROM_BYTES: u64 = 64 << 20;
-
 /// A low estimate of what solving takes for each source and target, entries aside.
 const BYTES_PER_POINT: u64 = 200;
 
@@ -33,8 +30,7 @@ pub(crate) fn allocate<T>(count: u64) -> Result<Vec<T>, Cause> {
     let bytes = count.saturating_mul(size_of::<T>() as u64);
     let mut values = Vec::new();
     // Linux grants more than it has, and kills the process that then uses it.
-    let fits = (bytes < CHECKED_FROM_BYTES
-        || tamis_problem::available_memory().is_none_or(|free| bytes <= free))
+    let fits = tamis_problem::context::memory::fits(bytes)
         && usize::try_from(count).is_ok_and(|count| values.try_reserve_exact(count).is_ok());
     if fits { Ok(values) } else { Err(Cause::OutOfMemory { bytes }) }
 }

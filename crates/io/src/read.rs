@@ -211,14 +211,16 @@ pub fn read_path(path: &Path) -> Result<tamis::Path> {
 /// Reads on all threads, because touching fresh memory takes about as long as parsing.
 #[cfg(unix)]
 fn read_blocks(file: &File, length: u64) -> Parsed<Vec<u8>> {
-    use rayon::prelude::*;
     use std::os::unix::fs::FileExt;
+
+    use tamis_problem::context::map_tasks;
 
     limits::check("the size in bytes", length, MAX_BUFFERED_BYTES)?;
     limits::check_memory(length)?;
     let mut bytes = vec![0; length as usize];
-    let blocks = bytes.par_chunks_mut(BLOCK_BYTES).enumerate();
-    blocks.try_for_each(|(k, block)| file.read_exact_at(block, (k * BLOCK_BYTES) as u64))?;
+    let read = |(k, block): (usize, &mut [u8])| file.read_exact_at(block, (k * BLOCK_BYTES) as u64);
+    let results = map_tasks(bytes.chunks_mut(BLOCK_BYTES).enumerate(), length, read);
+    results.into_iter().collect::<std::io::Result<()>>()?;
     Ok(bytes)
 }
 

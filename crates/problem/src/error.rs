@@ -38,6 +38,10 @@ pub enum Error {
     #[error("{side} points[{point}] is all zeros, which has no cosine distance")]
     ZeroVector { side: Side, point: usize },
 
+    /// The correlation distance was asked of a point whose coordinates are all equal.
+    #[error("{side} points[{point}] has the same value on every axis, which has no correlation")]
+    ConstantVector { side: Side, point: usize },
+
     /// The great-circle distance was asked of a point beyond a pole.
     #[error(
         "{side} points[{point}] has the latitude {value:?}; it must be within ±90, and come before the longitude"
@@ -67,6 +71,23 @@ pub enum Error {
          {advice}", *needed as f64 / 1e9, *available as f64 / 1e9, fitting.isqrt()
     )]
     Memory { entries: u64, needed: u64, available: u64, fitting: u64, advice: &'static str },
+
+    /// Some step would need more bytes than the process can get.
+    #[error(
+        "not enough memory: {what} needs about {:.0} MB, and {:.0} MB is available",
+        *needed as f64 / 1e6, *available as f64 / 1e6
+    )]
+    OutOfMemory { what: &'static str, needed: u64, available: u64 },
+
+    /// A [`CostSource`](crate::CostSource) failed, or gave a cost that is NaN or minus infinity.
+    #[error("the cost function failed on the block of {block}: {cause}")]
+    CostFunction { block: String, cause: String },
+
+    /// An edge of a graph has a length that is negative or NaN.
+    #[error(
+        "the edge from node {from} to node {to} has the length {value:?}; it must be at least 0"
+    )]
+    Length { from: usize, to: usize, value: f64 },
 
     /// A number is outside its range.
     #[error("{argument} is {value:?}; it must be {requirement}")]

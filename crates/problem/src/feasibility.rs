@@ -1,8 +1,9 @@
 //! The reasons for having no optimum that can be seen without solving.
 
+use crate::context;
 use crate::disjoint::DisjointSets;
 use crate::kernel::Sum;
-use crate::{Error, Problem, Result, Side};
+use crate::{Context, Error, Problem, Result, Side, Storage, scan};
 
 /// Relative to the larger total. It allows for weights that were normalised in `f32`.
 const TOTALS_TOLERANCE: f64 = 1e-6;
@@ -22,12 +23,27 @@ pub(crate) fn fit_mass(mass: f64, most: f64) -> Result<f64> {
     }
 }
 
-pub(crate) fn check_bounded(problem: &Problem) -> Result<()> {
+/// Refuses a problem with no optimum, and makes the totals of two hard marginals equal. A check that
+/// needs a pass over the pairs is skipped if the context is late.
+pub(crate) fn check(problem: &mut Problem) -> Result<()> {
+    let has_hard_side = problem.source.is_hard() || problem.target.is_hard();
+    let mut check = || {
+        check_bounded(problem)?;
+        let groups = (has_hard_side && problem.cost.may_forbid())
+            .then(|| connected_groups(problem))
+            .flatten();
+        check_reachable(problem, groups.as_deref())?;
+        if problem.is_balanced() { match_totals(problem, groups) } else { Ok(()) }
+    };
+    context::attempt(&Context::new(), &mut check)
+}
+
+fn check_bounded(problem: &Problem) -> Result<()> {
     let Problem { cost, source, target, .. } = problem;
     let least_allowed = -(source.bound() + target.bound());
     let mut outcome = Ok(());
     if problem.regulariser().is_none() && cost.lower_bound() < least_allowed {
-        cost.for_each(|row, column, value| {
+        scan::all_pairs(cost, |row, column, value| {
             if value < least_allowed && outcome.is_ok() {
                 outcome = Err(Error::Unbounded { row, column, value });
             }
@@ -37,21 +53,25 @@ pub(crate) fn check_bounded(problem: &Problem) -> Result<()> {
 }
 
 /// Each hard point with mass needs an allowed partner that may have mass.
-pub(crate) fn check_reachable(problem: &Problem) -> Result<()> {
+fn check_reachable(problem: &Problem, groups: Option<&[usize]>) -> Result<()> {
     for side in Side::BOTH {
         let (this, other) = (problem.marginal(side), problem.marginal(side.other()));
         if !this.is_hard() {
             continue;
         }
-        let mut reached = vec![false; this.weights.len()];
-        if problem.cost.may_forbid() {
-            problem.cost.for_each(|row, column, _| {
-                let (k, partner) = side.first(row, column);
-                reached[k] |= other.can_carry(partner);
-            });
-        } else {
-            reached.fill((0..other.weights.len()).any(|k| other.can_carry(k)));
-        }
+        let reached = match (problem.cost.storage().graph(), groups) {
+            (Some(graph), _) => graph.reaches(side, |k| other.can_carry(k)),
+            (None, Some(groups)) => {
+                let mut has_partner = vec![false; groups.len()];
+                groups[problem.nodes_on(side.other())]
+                    .iter()
+                    .for_each(|&group| has_partner[group] = true);
+                groups[problem.nodes_on(side)].iter().map(|&group| has_partner[group]).collect()
+            }
+            (None, None) => {
+                vec![(0..other.weights.len()).any(|k| other.can_carry(k)); this.weights.len()]
+            }
+        };
         if let Some(index) = (0..reached.len()).find(|&k| this.can_carry(k) && !reached[k]) {
             return Err(Error::Unreachable { side, index, weight: this.weights[index] });
         }
@@ -60,14 +80,15 @@ pub(crate) fn check_reachable(problem: &Problem) -> Result<()> {
 }
 
 /// Makes the two totals equal within each group of points that allowed pairs connect.
-pub(crate) fn match_totals(problem: &mut Problem) -> Result<()> {
+fn match_totals(problem: &mut Problem, groups: Option<Vec<usize>>) -> Result<()> {
     let differ = |a: f64, b: f64| (a - b).abs() > TOTALS_TOLERANCE * a.max(b);
     let (source_total, target_total) = (problem.source.total(), problem.target.total());
     if differ(source_total, target_total) {
         return Err(Error::UnequalTotals { source_total, target_total });
     }
-    let (n, group) = (problem.shape().0, connected_groups(problem));
-    let mut totals = vec![[Sum::default(); 2]; group.len()];
+    let (n, m) = problem.shape();
+    let group = groups.unwrap_or_else(|| vec![0; n + m]);
+    let mut totals = vec![[Sum::default(); 2]; group.iter().max().map_or(0, |last| last + 1)];
     for (k, &weight) in problem.source.weights.iter().chain(&problem.target.weights).enumerate() {
         totals[group[k]][usize::from(k >= n)].add(weight);
     }
@@ -84,17 +105,47 @@ pub(crate) fn match_totals(problem: &mut Problem) -> Result<()> {
     Ok(())
 }
 
-/// A label for each source and then each target.
-fn connected_groups(problem: &Problem) -> Vec<usize> {
-    let (n, m) = problem.shape();
-    if !problem.cost.may_forbid() {
-        return vec![0; n + m];
+/// A label for each source and then each target, which allowed pairs between points that can carry mass
+/// share. There are none if they are not worth finding, or if the context is late.
+fn connected_groups(problem: &Problem) -> Option<Vec<usize>> {
+    let (cost, (n, m)) = (&problem.cost, problem.shape());
+    match cost.storage() {
+        Storage::Graph(graph) => return Some(graph.components()),
+        Storage::Padded(_) => return None,
+        _ if cost.entries() == n as u64 * m as u64 => return groups_by_search(problem),
+        _ => {}
     }
     let mut groups = DisjointSets::new(n + m);
-    problem.cost.for_each(|row, column, _| {
+    scan::all_pairs(cost, |row, column, _| {
         if problem.source.can_carry(row) && problem.target.can_carry(column) {
             groups.unite(row, n + column);
         }
+    })?;
+    Some((0..n + m).map(|k| groups.find(k)).collect())
+}
+
+/// Each point that is reached is measured only against those that are not. Unless nearly all pairs are
+/// forbidden, few are soon left, so this takes far less than a pass.
+fn groups_by_search(problem: &Problem) -> Option<Vec<usize>> {
+    let (n, m) = problem.shape();
+    let mut unreached = Side::BOTH.map(|side| {
+        let points = 0..problem.cost.points_on(side) as u32;
+        Vec::from_iter(points.filter(|&k| problem.marginal(side).can_carry(k as usize)))
     });
-    (0..n + m).map(|k| groups.find(k)).collect()
+    let (mut groups, mut costs) = (Vec::from_iter(0..n + m), Vec::new());
+    while let Some(first) = unreached[0].pop() {
+        let mut pending = vec![(Side::Source, first)];
+        while let Some((side, k)) = pending.pop() {
+            (!context::is_late()).then_some(())?;
+            groups[problem.nodes_on(side).start + k as usize] = first as usize;
+            let (own, partners) = ([k], &mut unreached[side.pick(1, 0)]);
+            let (rows, columns) = side.first(&own[..], &partners[..]);
+            costs.resize(partners.len(), 0.0);
+            scan::block(&problem.cost, rows, columns, &mut costs);
+            let mut is_allowed = costs.iter().map(|cost| cost.is_finite());
+            let reached = partners.extract_if(.., |_| is_allowed.next() == Some(true));
+            pending.extend(reached.map(|partner| (side.other(), partner)));
+        }
+    }
+    Some(groups)
 }

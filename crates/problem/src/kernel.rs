@@ -4,13 +4,8 @@
 //! [`vectorised`]. They use no fused multiply-add and a fixed order of summation, so every
 //! instruction set and thread count gives the same bits.
 
-use rayon::prelude::*;
-
 /// How many values a kernel handles at a time: two AVX-512 registers, or four of AVX2.
 pub const LANES: usize = 16;
-
-/// Below this many entries, waking other threads costs more than it saves.
-const PARALLEL_FROM: u64 = 400_000;
 
 /// In entries: the work of one [`exp`].
 pub const EXP_WORK: u64 = 4;
@@ -20,33 +15,6 @@ pub const EXP_WORK: u64 = 4;
 #[inline(always)]
 pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(kernel)
-}
-
-/// Maps `task` over `items` in order, on all threads if `entries` is enough work for them.
-pub fn map_tasks<T: Send, R: Send>(
-    items: impl IntoIterator<Item = T>,
-    entries: u64,
-    task: impl Fn(T) -> R + Send + Sync,
-) -> Vec<R> {
-    if entries < PARALLEL_FROM || rayon::current_num_threads() == 1 {
-        items.into_iter().map(task).collect()
-    } else {
-        items.into_iter().collect::<Vec<_>>().into_par_iter().map(task).collect()
-    }
-}
-
-/// Runs `work` in the thread pool if its calls of [`map_tasks`] will use that. From outside, each
-/// would have to wake the pool and sleep.
-pub fn on_threads<R: Send>(entries: u64, work: impl FnOnce() -> R + Send) -> R {
-    if entries < PARALLEL_FROM { work() } else { rayon::scope(|_| work()) }
-}
-
-/// Cuts `0..count` into ranges for [`map_tasks`]. The cut depends on the work alone, never on the
-/// number of threads.
-pub fn split_work(count: usize, entries: u64) -> Vec<std::ops::Range<usize>> {
-    let tasks = (2 * (entries / PARALLEL_FROM)).clamp(1, 32) as usize;
-    let step = count.div_ceil(tasks).max(1);
-    (0..count).step_by(step).map(|start| start..count.min(start + step)).collect()
 }
 
 /// The smaller value, or `current` if `new` is NaN. Unlike `f64::min`, it is one instruction.
@@ -59,6 +27,23 @@ pub fn lesser(current: f64, new: f64) -> f64 {
 #[inline(always)]
 pub fn greater(current: f64, new: f64) -> f64 {
     if new > current { new } else { current }
+}
+
+/// Forbids a pair that costs more than `gate`.
+#[inline(always)]
+pub fn gated(cost: f64, gate: f64) -> f64 {
+    if cost > gate { f64::INFINITY } else { cost }
+}
+
+/// Blocks of [`LANES`] points, each block axis after axis. The last is padded with zeros.
+pub fn by_lanes(dimension: usize, coordinates: &[f64]) -> Vec<[f64; LANES]> {
+    let count = coordinates.len() / dimension;
+    let mut blocks = vec![[0.0; LANES]; count.div_ceil(LANES) * dimension];
+    for (k, point) in coordinates.chunks_exact(dimension).enumerate() {
+        let block = &mut blocks[k / LANES * dimension..];
+        block.iter_mut().zip(point).for_each(|(axis, &y)| axis[k % LANES] = y);
+    }
+    blocks
 }
 
 /// `e^x` within 2 ulp, in a form that vectorises. It is 0 below -708, so never subnormal.
@@ -213,6 +198,20 @@ impl Sum {
     #[inline]
     pub fn rounded_down(self) -> f64 {
         if self.low < 0.0 { self.high.next_down() } else { self.high }
+    }
+
+    /// The least `f64` that is not below the sum, if that has two terms or is normalised.
+    #[inline]
+    pub fn rounded_up(self) -> f64 {
+        if self.low > 0.0 { self.high.next_up() } else { self.high }
+    }
+
+    /// Integers that are in the order of [normalised](Self::normalised) sums.
+    #[inline(always)]
+    pub fn rank(self) -> [i64; 2] {
+        // Adding 0 turns -0 into 0.
+        let bits = [self.high, self.low].map(|part| (part + 0.0).to_bits().cast_signed());
+        bits.map(|bits| if bits < 0 { bits ^ i64::MAX } else { bits })
     }
 
     /// The sum so far.

@@ -7,6 +7,8 @@
 //! Rows of the n x m cost `C` and of the plan `T` are sources, with weights `a`; columns are
 //! targets, with weights `b`. `D` is a [`Penalty`]. An infinite rho makes that marginal hard.
 
+#[doc(hidden)]
+pub mod context;
 mod cost;
 mod disjoint;
 mod error;
@@ -16,7 +18,6 @@ mod interop;
 pub mod kernel;
 mod marginal;
 mod matrix;
-mod memory;
 mod named;
 mod penalty;
 mod plan;
@@ -25,7 +26,8 @@ mod side;
 mod survivors;
 mod terms;
 
-pub use cost::{Cost, Line, Metric};
+pub use context::Context;
+pub use cost::{Cost, CostSource, Line, Metric, SourceError};
 pub use error::{Error, Result};
 pub use marginal::Marginal;
 pub use matrix::{DenseMatrix, Order, Real};
@@ -39,12 +41,9 @@ pub use terms::{Concave, Reference, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{
-        Blocks, Edge, Measure, Nearest, Network, Padded, Partners, Query, SOURCES_PER_TASK, Shifted,
-    },
+    cost::{Clouds, Formula, Graph, Measure, Norm, Padded, Raised, Shifted, Storage, scan},
     disjoint::DisjointSets,
     marginal::WEIGHT_ROUNDING,
-    memory::{Footprint, available_memory},
     penalty::{ALREADY_BALANCED, Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
     survivors::{Step, Sweep},
 };

@@ -8,7 +8,6 @@ use crate::penalty::{Capacity, Divergence, Hard, Point};
 use crate::{Error, Penalty, Result, Side};
 
 /// A weight is taken as known to within this share of itself.
-#[doc(hidden)]
 pub const WEIGHT_ROUNDING: f64 = 32.0 * f64::EPSILON;
 
 /// For a marginal that is further than this share from its weight, that rounding is of no account.
@@ -110,7 +109,6 @@ impl Marginal {
     }
 
     /// How far the rounding of its weight lets the marginal `r` of point `k` move.
-    #[doc(hidden)]
     #[inline]
     pub fn leeway(&self, k: usize, r: f64) -> f64 {
         let weight = self.weights[k];
@@ -122,7 +120,6 @@ impl Marginal {
 
     /// The marginal at which point `k` is priced: `r`, moved towards the weight by its
     /// [`leeway`](Self::leeway). Otherwise a huge rho would put a price on rounding.
-    #[doc(hidden)]
     #[inline]
     pub fn settled(&self, k: usize, r: f64) -> f64 {
         let leeway = self.leeway(k, r);

@@ -84,7 +84,7 @@ impl<'a> Problem<'a> {
 
     /// The sum of the entropic reference.
     pub fn reference_mass(&self) -> f64 {
-        if let Some(shifted) = self.cost.shifted() {
+        if let Some(shifted) = self.cost.storage().shifted() {
             return shifted.at_zero;
         }
         let total = |side: &Marginal| {
@@ -95,27 +95,8 @@ impl<'a> Problem<'a> {
 
     /// Whether a regulariser pulls the plan towards `a b^T`.
     pub fn pulls_to_weights(&self) -> bool {
-        self.source.needs_weight || self.cost.shifted().is_some_and(|q| q.measure.is_product())
-    }
-
-    /// The regulariser's value at the empty plan, which is a constant in every value.
-    #[doc(hidden)]
-    pub fn constant(&self) -> f64 {
-        match self.regulariser {
-            Some((Regulariser::L2, reg)) => reg * self.cost.shifted().map_or(0.0, |q| q.at_zero),
-            Some((_, reg)) => reg * self.reference_mass(),
-            None => 0.0,
-        }
-    }
-
-    /// The problem with the same allowed pairs and no regulariser.
-    #[doc(hidden)]
-    pub fn unregularised(&self) -> Result<Problem<'_>> {
-        let builder = ProblemBuilder { regulariser: None, ..self.to_builder() };
-        match self.regulariser {
-            Some((Regulariser::L2, _)) => builder.build(),
-            _ => ProblemBuilder { cost: self.cost.view(), ..builder }.build(),
-        }
+        self.source.needs_weight
+            || self.cost.storage().shifted().is_some_and(|q| q.measure.is_product())
     }
 
     /// One side's weights and rho.
@@ -141,9 +122,16 @@ impl<'a> Problem<'a> {
         self
     }
 
+    /// The same problem on a `cost` with the same entries.
+    pub(crate) fn with_cost(&self, cost: Cost<'a>) -> Self {
+        let (source, target, ignored) =
+            (self.source.clone(), self.target.clone(), self.ignored.clone());
+        Self { cost, source, target, ignored, ..*self }
+    }
+
     /// A builder with all the parts of this problem. It borrows the costs.
     pub fn to_builder(&self) -> ProblemBuilder<'_> {
-        let shifted = self.cost.shifted().filter(|_| self.regulariser.is_some());
+        let shifted = self.cost.storage().shifted().filter(|_| self.regulariser.is_some());
         let cost = shifted.map_or(&self.cost, |shifted| &shifted.cost);
         let builder = Problem::builder(cost.view());
         let reference = shifted.map(|shifted| shifted.measure.view());
@@ -368,11 +356,7 @@ impl<'a> ProblemBuilder<'a> {
             .transpose()?;
         let mut problem =
             Problem { cost, source, target, penalty, regulariser, concave, mass, ignored };
-        feasibility::check_bounded(&problem)?;
-        feasibility::check_reachable(&problem)?;
-        if problem.is_balanced() {
-            feasibility::match_totals(&mut problem)?;
-        }
+        feasibility::check(&mut problem)?;
         Ok(problem)
     }
 }

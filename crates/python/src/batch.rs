@@ -41,10 +41,9 @@ pub fn solve_batch<'py>(
     options: Options,
 ) -> PyResult<Vec<Answer>> {
     let (sets, settings) = (problems.borrow()?, options.settings().map_err(refused)?);
-    let results = worker::run(py, options.threads, None, |watch| {
+    let results = worker::run(py, options.threads, None, |_| {
         let build = |k: usize| objective.apply(sets[k].builder()?)?.build();
-        let should_stop = || watch.is_cancelled();
-        Ok(Batch::new(&settings).stop_when(&should_stop).map(sets.len(), build, |result| result))
+        Ok(Batch::new(&settings).map(sets.len(), build, |result| result))
     })?;
     let answers =
         results.into_iter().flatten().zip(&sets).enumerate().map(|(k, (result, sets))| {
@@ -100,7 +99,7 @@ pub fn pairwise<'py>(
         (0..first.len() * second.len()).filter(|&at| !is_symmetric || pair(at).0.0 <= pair(at).1.0),
     );
 
-    let results = worker::run(py, options.threads, None, |watch| {
+    let results = worker::run(py, options.threads, None, |_| {
         let shared = costs.as_ref().map(|costs| costs.cost()).transpose()?;
         let build = |k: usize| {
             let ((_, a, x), (_, b, y)) = pair(wanted[k]);
@@ -117,7 +116,7 @@ pub fn pairwise<'py>(
         let keep = |result: tamis::Result<tamis::Solution>| {
             result.map(|found| (found.value, found.status)).map_err(Box::new)
         };
-        Ok(Batch::new(&settings).stop_when(&|| watch.is_cancelled()).map(wanted.len(), build, keep))
+        Ok(Batch::new(&settings).map(wanted.len(), build, keep))
     })?;
 
     let (mut values, mut unproven) = (vec![0.0; first.len() * second.len()], 0);

@@ -60,7 +60,9 @@ impl Answer {
         let Some(Solution { plan, .. }) = &self.solution else { return Ok(false) };
         let mut matrix = zeros.try_readwrite()?;
         let rows = matrix.as_slice_mut()?.chunks_exact_mut(plan.shape().1);
-        rows.take(plan.shape().0).enumerate().for_each(|(row, zeros)| plan.write_row(row, zeros));
+        for (row, zeros) in rows.take(plan.shape().0).enumerate() {
+            plan.row(row).for_each(|(column, mass)| zeros[column] = mass);
+        }
         Ok(true)
     }
 }

@@ -1,7 +1,7 @@
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use tamis::{Observer, PathSettings, PathTracer, Side};
+use tamis::{PathSettings, PathTracer, Side};
 use tamis_io::Explorer;
 
 use crate::input::{Matrix, Sets, duration};
@@ -57,7 +57,7 @@ pub fn trace(
             rho_min.into_iter().fold(settings, |settings, rho| settings.rho_min(rho)).build()?;
         let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
         let mut count = 0;
-        while let Some(segment) = tracer.next_unless(&mut || watch.should_stop()) {
+        for segment in tracer.by_ref() {
             if count < SHOW_EVERY || count % SHOW_EVERY == 0 {
                 watch.show(count as u64, segment.start, "path");
             }

@@ -13,7 +13,6 @@ mod planes;
 mod region;
 mod rule;
 mod statics;
-mod strips;
 
 pub use ellipse::Ellipse;
 pub use named::Screen;
@@ -23,5 +22,5 @@ pub use rule::{Bounds, Rule, is_smooth, screen};
 pub use statics::static_survivors;
 #[doc(hidden)]
 pub use statics::static_survivors_within;
-pub use strips::Strips;
 pub use tamis_duals::{Boxes, Snapshot};
+pub use tamis_search::Strips;

@@ -2,8 +2,10 @@
 //! itself, which bounds its potential from below, and so its partners' from above.
 
 use tamis_duals::{Boxes, c_transform, sums_over_partners};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::context::{is_late, without_deadline};
 use tamis_problem::kernel::exp;
-use tamis_problem::{Footprint, Penalty, Problem, Result, Side, Survivors};
+use tamis_problem::{Penalty, Problem, Result, Side, Survivors, scan};
 
 /// Relative to the numbers compared. The bounds can be attained, and come from long sums.
 const MARGIN: f64 = 1e-11;
@@ -13,24 +15,23 @@ const NEWTON_STEPS: usize = 4;
 /// The entries of a [smooth](crate::is_smooth) problem that the static rules leave. Under L2 these
 /// also have `C_ij < rho_a a_i + rho_b b_j`.
 pub fn static_survivors(problem: &Problem) -> Result<Survivors> {
-    let survivors = static_survivors_within(problem, Survivors::FOOTPRINT, &mut || false)?;
-    Ok(survivors.expect("nothing asked it to stop"))
+    let survivors = without_deadline(|| static_survivors_within(problem, None))?;
+    Ok(survivors.expect("there is no deadline"))
 }
 
 /// As [`static_survivors`], within the limits of [`Survivors::gather_within`].
 pub fn static_survivors_within(
     problem: &Problem,
-    footprint: Footprint,
-    should_stop: &mut dyn FnMut() -> bool,
+    footprint: Option<Footprint>,
 ) -> Result<Option<Survivors>> {
     let caps: Vec<f64> = problem.map_nodes(|side, k| side.cap(k));
     let lower = match problem.penalty() {
         Penalty::Kl => {
             let [rows, columns] =
-                Side::BOTH.map(|side| (!should_stop()).then(|| lowest_under_kl(problem, side)));
+                Side::BOTH.map(|side| (!is_late()).then(|| lowest_under_kl(problem, side)));
             rows.zip(columns).map(|(rows, columns)| [rows, columns].concat())
         }
-        _ => lowest_under_l2(problem, &caps, should_stop),
+        _ => lowest_under_l2(problem, &caps),
     };
     let Some(lower) = lower else { return Ok(None) };
     let Boxes { upper, .. } = Boxes::above(lower).propagated(problem, problem.cost());
@@ -40,7 +41,7 @@ pub fn static_survivors_within(
         let is_slack = u + v < cost - MARGIN * (cost.abs() + u.abs() + v.abs());
         !is_slack && cost < caps[i] + caps[rows + column]
     };
-    Survivors::gather_within(problem.cost(), keep, footprint, should_stop)
+    Survivors::gather_within(problem.cost(), keep, footprint)
 }
 
 /// `rho_a rho_b / (rho_a + rho_b) * (ln b_j - logsumexp_i (ln a_i - C_ij / rho_a))` for a column.
@@ -61,17 +62,13 @@ fn lowest_under_kl(problem: &Problem, side: Side) -> Vec<f64> {
 
 /// `cap - x`, where `sum (K - x)+ = x rho_other / rho_own` over the node's entries, and
 /// `K = cap_i + cap_j - C_ij`.
-fn lowest_under_l2(
-    problem: &Problem,
-    caps: &[f64],
-    should_stop: &mut dyn FnMut() -> bool,
-) -> Option<Vec<f64>> {
+fn lowest_under_l2(problem: &Problem, caps: &[f64]) -> Option<Vec<f64>> {
     let rows = problem.shape().0;
     let ratio = problem.marginal(Side::Target).rho() / problem.marginal(Side::Source).rho();
     let (mut below, mut above) = (vec![0.0; caps.len()], vec![0.0; caps.len()]);
     for _ in 0..NEWTON_STEPS {
         let mut sums = vec![(0.0, 0.0); caps.len()];
-        problem.cost().for_each_until(should_stop, |i, column, cost| {
+        scan::all_pairs(problem.cost(), |i, column, cost| {
             let gain = caps[i] + caps[rows + column] - cost;
             for k in [i, rows + column] {
                 if gain > below[k] {

@@ -3,16 +3,15 @@
 use std::borrow::Borrow;
 use std::time::Duration;
 
-use rayon::prelude::*;
-use tamis_problem::{Problem, Result};
+use tamis_problem::context::map_tasks;
+use tamis_problem::{Context, Problem, Result};
 
 use crate::{Observer, Settings, Solution, Solver};
 
-/// Solves each of `problems` on the current rayon pool. Each result is the one that
+/// Solves each of `problems` on the threads of the current [`Context`]. Each result is the one that
 /// [`solve`](crate::solve) gives.
 pub fn solve_batch(problems: &[Problem], settings: &Settings) -> Vec<Result<Solution>> {
-    let results = Batch::new(settings).map(problems.len(), |k| Ok(&problems[k]), |result| result);
-    results.into_iter().flatten().collect()
+    map_tasks(problems, u64::MAX, |problem| crate::solve(problem, settings))
 }
 
 /// [`solve_batch`] for problems that are too many to hold at once, or that may be cancelled.
@@ -29,7 +28,7 @@ impl<'r> Batch<'r> {
         Self { settings, should_stop: &|| false }
     }
 
-    /// Once this is true, the problems under way are cancelled and the rest are not begun.
+    /// Once this is true, or the context is cancelled, the problems under way are cancelled and the rest are not begun.
     pub fn stop_when(self, should_stop: &'r (dyn Fn() -> bool + Sync)) -> Self {
         Self { should_stop, ..self }
     }
@@ -46,14 +45,12 @@ impl<'r> Batch<'r> {
             let mut observer = self;
             Solver::new(self.settings).observer(&mut observer).solve(problem(k)?.borrow())
         };
-        (0..count)
-            .into_par_iter()
-            .map(|k| (!(self.should_stop)()).then(|| keep(solve(k))))
-            .collect()
+        let context = Context::new();
+        let may_begin = || !(context.is_cancelled() || (self.should_stop)());
+        map_tasks(0..count, u64::MAX, |k| may_begin().then(|| keep(solve(k))))
     }
 }
 
-#[doc(hidden)]
 impl Observer for Batch<'_> {
     fn should_stop(&mut self) -> bool {
         (self.should_stop)()

@@ -5,10 +5,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use rayon::prelude::*;
 use tamis_duals::Potentials;
+use tamis_problem::context::{is_late, map_tasks, memory::Footprint};
 use tamis_problem::kernel::{Sum, vectorised};
-use tamis_problem::{Cost, DenseMatrix, Footprint, Order, Plan, Result, Side};
+use tamis_problem::{Cost, DenseMatrix, Order, Plan, Result, Side};
 
 use super::{Entry, Geometry, Precision, combine, marginals};
 use crate::problem::Marginals;
@@ -103,21 +103,26 @@ impl<'p> Distances<'p> {
                 (squares_times(&term[0], r), squares_times(&term[1], s), factors(term));
             let (values, squares) = values.split_at_mut(n * m);
             add(squares, share, &[&f[..], &g].concat());
-            values.par_chunks_mut(n * COLUMNS_PER_TASK).enumerate().for_each(|(task, block)| {
-                let (first, width) = (task * COLUMNS_PER_TASK, block.len() / n);
-                for (column, g) in block.chunks_mut(n).zip(&g[first..]) {
-                    column.iter_mut().zip(&f).for_each(|(value, f)| *value += share * (f + g));
-                }
-                let block = MatMut::from_column_major_slice_mut(block, n, width);
-                matmul(
-                    block,
-                    Accum::Add,
-                    u.as_ref(),
-                    v.subrows(first, width).transpose(),
-                    -2.0 * share,
-                    Par::Seq,
-                );
-            });
+            let work = (n * m) as u64 * u.ncols() as u64;
+            map_tasks(
+                values.chunks_mut(n * COLUMNS_PER_TASK).enumerate(),
+                work,
+                |(task, block)| {
+                    let (first, width) = (task * COLUMNS_PER_TASK, block.len() / n);
+                    for (column, g) in block.chunks_mut(n).zip(&g[first..]) {
+                        column.iter_mut().zip(&f).for_each(|(value, f)| *value += share * (f + g));
+                    }
+                    let block = MatMut::from_column_major_slice_mut(block, n, width);
+                    matmul(
+                        block,
+                        Accum::Add,
+                        u.as_ref(),
+                        v.subrows(first, width).transpose(),
+                        -2.0 * share,
+                        Par::Seq,
+                    );
+                },
+            );
         }
         values
     }
@@ -129,7 +134,8 @@ impl<'p> Distances<'p> {
         let (matrix, squares) = values.split_at_mut(n * m);
         for [a, b] in &self.terms {
             add(squares, share, &[squares_times(a, &r), squares_times(b, &s)].concat());
-            matrix.par_chunks_mut(n * CAREFUL_COLUMNS).enumerate().for_each(|(task, block)| {
+            let work = (n * m) as u64 * entries.len() as u64;
+            map_tasks(matrix.chunks_mut(n * CAREFUL_COLUMNS).enumerate(), work, |(task, block)| {
                 vectorised(
                     #[inline(always)]
                     || {
@@ -218,7 +224,7 @@ impl Geometry for Distances<'_> {
             let (a, b) = (a.col_as_slice(k), b.col_as_slice(l));
             mass * entries.iter().map(|&(i, j, mass)| mass * (a[i] - b[j]).powi(2)).sum::<f64>()
         };
-        Sum::of(entries.par_iter().map(against_all).collect::<Vec<_>>())
+        Sum::of(map_tasks(entries, (entries.len() as u64).pow(2), against_all))
     }
 
     fn linearise_product(&self, a: &[f64], b: &[f64]) -> Vec<f64> {

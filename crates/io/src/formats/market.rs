@@ -1,7 +1,6 @@
 //! Reads Matrix Market. sprs's reader has no arrays or line numbers, trusts the declared size, and
 //! never returns from a file that ends after its banner.
 
-use rayon::prelude::*;
 use tamis_problem::Order;
 
 use crate::content::Content;
@@ -168,7 +167,7 @@ pub(crate) fn repeated(entries: &[(usize, usize, f64)]) -> Option<(usize, usize)
     }
     let mut keys =
         Vec::from_iter(entries.iter().map(|&(row, column, _)| (row as u64) << 32 | column as u64));
-    keys.par_sort_unstable();
+    keys.sort_unstable();
     keys.windows(2)
         .find(|pair| pair[0] == pair[1])
         .map(|pair| ((pair[0] >> 32) as usize, pair[0] as u32 as usize))

@@ -1,6 +1,6 @@
 //! Reads the rows of numbers, once the layout is known, in pieces on all threads.
 
-use rayon::prelude::*;
+use tamis_problem::context::map_tasks;
 
 use super::layout::Layout;
 use super::plain::PlainReader;
@@ -51,7 +51,8 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn read(&self, pieces: Vec<Rows>) -> Parsed<Body> {
-        let rooms: Vec<_> = pieces.par_iter().map(|piece| self.room_for(piece.rest)).collect();
+        let bytes = pieces.iter().map(|piece| piece.rest.len() as u64).sum();
+        let rooms = map_tasks(&pieces, bytes, |piece| self.room_for(piece.rest));
         let size = rooms.iter().sum::<usize>() as u64;
         let most_labels = if self.layout.has_labels { size / self.columns as u64 } else { 0 };
         limits::check_memory(size * size_of::<f64>() as u64 + most_labels * BYTES_PER_LABEL)?;
@@ -60,7 +61,8 @@ impl Reader<'_> {
         let mut free = values.as_mut_slice();
         let slots = Vec::from_iter(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
         let fill = |(piece, slot)| self.fill(piece, slot);
-        let filled: Vec<_> = pieces.into_par_iter().zip(slots).map(fill).collect::<Parsed<_>>()?;
+        let filled = map_tasks(pieces.into_iter().zip(slots), bytes, fill);
+        let filled = filled.into_iter().collect::<Parsed<Vec<_>>>()?;
 
         // Comments and empty rows leave holes at the ends of the slots.
         let (mut start, mut end, mut labels) = (0, 0, limits::allocate(most_labels)?);

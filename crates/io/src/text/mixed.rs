@@ -1,6 +1,6 @@
 //! Reads a table of points whose columns have different uses, in pieces on all threads.
 
-use rayon::prelude::*;
+use tamis_problem::context::map_tasks;
 
 use super::body::{PIECE_BYTES, check_margin};
 use super::layout::Layout;
@@ -59,7 +59,8 @@ pub(super) fn read(
     rows.clone().read(&mut first)?;
     let read = |piece: Rows| fill(piece, (layout.margin, names.len(), first.line), roles, decimal);
     // A piece does not know its line numbers, and fails if it ends inside a quoted cell.
-    let pieces: Parsed<Vec<_>> = rows.pieces(PIECE_BYTES).into_par_iter().map(read).collect();
+    let pieces = map_tasks(rows.pieces(PIECE_BYTES), rows.rest.len() as u64, read);
+    let pieces = pieces.into_iter().collect::<Parsed<Vec<_>>>();
     let mut all = Mixed::default();
     for piece in pieces.or_else(|_| read(rows).map(|whole| vec![whole]))? {
         all.values.extend(piece.values);

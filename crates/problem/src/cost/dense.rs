@@ -1,8 +1,8 @@
 use std::borrow::Cow;
 
-use super::search::sort_along_curve;
-use super::{Survey, is_valid};
-use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
+use super::{Line, Source, Storage, Survey, is_valid, selected};
+use crate::context::{map_tasks, split_work};
+use crate::kernel::{LANES, greater, lesser, vectorised};
 use crate::matrix::Values;
 use crate::{DenseMatrix, Error, Order, Real, Result, Side};
 
@@ -10,41 +10,23 @@ use crate::{DenseMatrix, Error, Order, Real, Result, Side};
 /// would cost more. Larger ones stay views, so memory never grows with n m.
 const COPY_UP_TO: usize = 1 << 16;
 
-/// A line's costs to this many partners serve as its coordinates.
-const LANDMARKS: usize = 16;
-
 /// A stored matrix, or some rows and columns of it.
 #[derive(Clone, Debug)]
-pub(super) struct Dense<'a> {
+pub struct Dense<'a> {
     matrix: DenseMatrix<'a>,
     selection: Option<(Vec<u32>, Vec<u32>)>,
 }
 
 impl<'a> Dense<'a> {
-    pub fn new(matrix: DenseMatrix<'a>) -> Self {
+    pub(super) fn new(matrix: DenseMatrix<'a>) -> Self {
         Self { matrix, selection: None }
     }
 
-    pub fn view(&self) -> Dense<'_> {
+    pub(super) fn view(&self) -> Dense<'_> {
         Dense { matrix: self.matrix.view(), selection: self.selection.clone() }
     }
 
-    pub fn major(&self) -> Side {
-        match self.matrix.order() {
-            Order::RowMajor => Side::Source,
-            Order::ColumnMajor => Side::Target,
-        }
-    }
-
-    #[inline]
-    pub fn get(&self, row: usize, column: usize) -> f64 {
-        match &self.selection {
-            None => self.matrix.get(row, column),
-            Some((rows, columns)) => self.matrix.get(rows[row] as usize, columns[column] as usize),
-        }
-    }
-
-    pub fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> &'s [f64] {
+    fn costs_of<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> &'s [f64] {
         let (rows, columns) = self.matrix.shape();
         let length = self.major().pick(columns, rows);
         let (stored, partners) = match &self.selection {
@@ -63,14 +45,10 @@ impl<'a> Dense<'a> {
         buffer
     }
 
-    pub fn select(&self, rows: &[u32], columns: &[u32]) -> Dense<'_> {
-        let through = |outer: &[u32], inner: &[u32]| -> Vec<u32> {
-            inner.iter().map(|&k| outer[k as usize]).collect()
-        };
-        let selection = match &self.selection {
-            None => (rows.to_vec(), columns.to_vec()),
-            Some(outer) => (through(&outer.0, rows), through(&outer.1, columns)),
-        };
+    pub(super) fn part(&self, rows: &[u32], columns: &[u32]) -> Dense<'_> {
+        let outer =
+            self.selection.as_ref().map(|(rows, columns)| (&rows[..], &columns[..])).unzip();
+        let selection = (selected(outer.0, rows), selected(outer.1, columns));
         let view = Dense { matrix: self.matrix.view(), selection: Some(selection) };
         let shape = (rows.len(), columns.len());
         if shape.0.saturating_mul(shape.1) > COPY_UP_TO {
@@ -78,31 +56,12 @@ impl<'a> Dense<'a> {
         }
         let (mut values, mut buffer) = (Vec::with_capacity(shape.0 * shape.1), Vec::new());
         for k in 0..self.major().pick(shape.0, shape.1) {
-            values.extend_from_slice(view.line(k, &mut buffer));
+            values.extend_from_slice(view.costs_of(k, &mut buffer));
         }
         Dense::new(DenseMatrix::of_matching_length(Cow::Owned(values), shape, self.matrix.order()))
     }
 
-    /// The matrix with like lines side by side, and each line's place there.
-    pub fn sorted(&self, shape: (usize, usize)) -> (Dense<'_>, [Vec<u32>; 2]) {
-        let orders = Side::BOTH.map(|side| {
-            let (count, partners) = side.first(shape.0, shape.1);
-            let landmarks = (0..partners).step_by(partners.div_ceil(LANDMARKS));
-            let pairs = (0..count).flat_map(|k| landmarks.clone().map(move |l| side.first(k, l)));
-            let coordinates = Vec::from_iter(pairs.map(|(row, column)| self.get(row, column)));
-            let mut order = Vec::from_iter(0..count as u32);
-            sort_along_curve(&mut order, 2, landmarks.len(), &coordinates);
-            order
-        });
-        let places = orders.each_ref().map(|order| {
-            let mut places = vec![0; order.len()];
-            (0..).zip(order).for_each(|(place, &k)| places[k as usize] = place);
-            places
-        });
-        (self.select(&orders[0], &orders[1]), places)
-    }
-
-    pub fn survey(&self) -> Result<Survey> {
+    pub(super) fn survey(&self) -> Result<Survey> {
         let extremes = match &self.matrix.values {
             Values::F64(values) => extremes(values),
             Values::F32(values) => extremes(values),
@@ -116,6 +75,31 @@ impl<'a> Dense<'a> {
             .find(|&(row, column)| !is_valid(self.get(row, column)))
             .expect("the scan saw an invalid cost");
         Err(Error::Cost { row, column, value: self.get(row, column) })
+    }
+}
+
+impl Source for Dense<'_> {
+    fn major(&self) -> Side {
+        match self.matrix.order() {
+            Order::RowMajor => Side::Source,
+            Order::ColumnMajor => Side::Target,
+        }
+    }
+
+    #[inline]
+    fn get(&self, row: usize, column: usize) -> f64 {
+        match &self.selection {
+            None => self.matrix.get(row, column),
+            Some((rows, columns)) => self.matrix.get(rows[row] as usize, columns[column] as usize),
+        }
+    }
+
+    fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
+        Line::Dense(self.costs_of(k, buffer))
+    }
+
+    fn select(&self, rows: &[u32], columns: &[u32]) -> Storage<'_> {
+        Storage::Dense(self.part(rows, columns))
     }
 }
 

@@ -4,19 +4,18 @@
 use std::borrow::Cow;
 
 use super::dense::Dense;
-use super::{Cost, Line, Storage, Survey};
-use crate::kernel::lesser;
+use super::{Cost, Line, Source, Storage, Survey, scan};
 use crate::{DenseMatrix, Order, Side};
 
-/// Costs that forbid no pair, and their dummies.
+/// Costs, and their dummies.
 #[derive(Clone, Debug)]
 pub struct Padded<'a> {
     /// Between the real points.
     pub cost: Cost<'a>,
     /// Whether there is a dummy source, and a dummy target.
-    dummies: [bool; 2],
+    pub dummies: [bool; 2],
     /// The cost between the two dummies.
-    corner: f64,
+    pub corner: f64,
 }
 
 impl<'a> Padded<'a> {
@@ -33,27 +32,35 @@ impl<'a> Padded<'a> {
         self.dummies[side.pick(0, 1)].then(|| self.cost.points_on(side))
     }
 
-    /// The c-transform of `partners`, from the `real` one between the real points.
-    pub fn transform(
-        &self,
-        side: Side,
-        partners: &[f64],
-        real: impl FnOnce(&[f64]) -> Vec<f64>,
-    ) -> Vec<f64> {
-        let (partners, dummy) = partners.split_at(self.cost.points_on(side.other()));
-        let (mut least, to_dummy) = (real(partners), dummy.first().map_or(f64::INFINITY, |z| -z));
-        least.iter_mut().for_each(|least| *least = lesser(*least, to_dummy));
-        let own = || partners.iter().map(|z| -z).fold(self.corner + to_dummy, lesser);
-        least.extend(self.dummy(side).map(|_| own()));
-        least
+    /// As [`scan::block`], for increasing `rows` and `columns`.
+    pub(super) fn block(&self, rows: &[u32], columns: &[u32], costs: &mut [f64]) {
+        let [real_rows, real_columns] = self.real_points(rows, columns);
+        let mut real = vec![0.0; real_rows.len() * real_columns.len()];
+        if !real.is_empty() {
+            scan::block(&self.cost, real_rows, real_columns, &mut real);
+        }
+        let mut real = real.into_iter();
+        let pairs =
+            rows.iter().flat_map(|&i| columns.iter().map(move |&j| (i as usize, j as usize)));
+        for ((row, column), cost) in pairs.zip(costs) {
+            let is_real = row < self.cost.shape.0 && column < self.cost.shape.1;
+            *cost = is_real.then(|| real.next()).flatten().unwrap_or_else(|| self.get(row, column));
+        }
     }
 
-    pub(super) fn view(&self) -> Padded<'_> {
-        Padded { cost: self.cost.view(), dummies: self.dummies, corner: self.corner }
+    fn real_points<'p>(&self, rows: &'p [u32], columns: &'p [u32]) -> [&'p [u32]; 2] {
+        [(rows, self.cost.shape.0), (columns, self.cost.shape.1)]
+            .map(|(points, count)| &points[..points.partition_point(|&k| (k as usize) < count)])
+    }
+}
+
+impl Source for Padded<'_> {
+    fn major(&self) -> Side {
+        self.cost.major()
     }
 
     #[inline]
-    pub(super) fn get(&self, row: usize, column: usize) -> f64 {
+    fn get(&self, row: usize, column: usize) -> f64 {
         match (row < self.cost.shape.0, column < self.cost.shape.1) {
             (true, true) => self.cost.get(row, column),
             (false, false) => self.corner,
@@ -61,10 +68,11 @@ impl<'a> Padded<'a> {
         }
     }
 
-    pub(super) fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
+    fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
         let (major, is_real) = (self.cost.major(), k < self.cost.points_on(self.cost.major()));
         buffer.clear();
-        buffer.resize(self.cost.points_on(major.other()), 0.0);
+        buffer
+            .resize(self.cost.points_on(major.other()), if is_real { f64::INFINITY } else { 0.0 });
         if is_real {
             self.cost.line(k, &mut Vec::new()).for_each(|partner, cost| buffer[partner] = cost);
         }
@@ -72,31 +80,18 @@ impl<'a> Padded<'a> {
         Line::Dense(buffer)
     }
 
-    pub(super) fn select(&self, rows: &[u32], columns: &[u32]) -> Cost<'_> {
-        let [real_rows, real_columns] = [(rows, self.cost.shape.0), (columns, self.cost.shape.1)]
-            .map(|(points, count)| &points[..points.partition_point(|&k| (k as usize) < count)]);
+    fn select(&self, rows: &[u32], columns: &[u32]) -> Storage<'_> {
+        let [real_rows, real_columns] = self.real_points(rows, columns);
         if !(real_rows.is_empty() || real_columns.is_empty()) {
             let dummies = [real_rows.len() < rows.len(), real_columns.len() < columns.len()];
-            return Padded::cost(self.cost.select(real_rows, real_columns), dummies, self.corner);
+            return Padded::cost(self.cost.select(real_rows, real_columns), dummies, self.corner)
+                .storage;
         }
         // One side is its dummy alone.
         let pairs = rows.iter().flat_map(|&i| columns.iter().map(move |&j| (i, j)));
         let values = Cow::Owned(pairs.map(|(i, j)| self.get(i as usize, j as usize)).collect());
         let shape = (rows.len(), columns.len());
         let matrix = DenseMatrix::of_matching_length::<f64>(values, shape, Order::RowMajor);
-        let survey = Survey { lower_bound: self.corner.min(0.0), may_forbid: false };
-        Cost { storage: Storage::Dense(Dense::new(matrix)), shape, survey }
-    }
-
-    /// As [`Cost::compacted`], with the dummies still last.
-    pub(super) fn compacted(
-        &self,
-        kind: &(dyn Fn(Side, usize) -> u64 + Sync),
-    ) -> Option<(Cost<'_>, [Vec<u32>; 2])> {
-        let (cost, mut places) = self.cost.compacted(kind)?;
-        for (side, places) in Side::BOTH.into_iter().zip(&mut places) {
-            places.extend(self.dummy(side).map(|_| cost.points_on(side) as u32));
-        }
-        Some((Padded::cost(cost, self.dummies, self.corner), places))
+        Storage::Dense(Dense::new(matrix))
     }
 }

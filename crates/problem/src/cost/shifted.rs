@@ -6,7 +6,7 @@
 //! ```
 
 use super::dense::Dense;
-use super::{Cost, Line, Storage, Survey};
+use super::{Cost, Line, Source, Storage, Survey};
 use crate::kernel::Sum;
 use crate::{DenseMatrix, Error, Plan, Result, Side};
 
@@ -75,7 +75,7 @@ impl<'a> Measure<'a> {
         Measure(match &self.0 {
             Entries::Product([p, q]) => Entries::Product([pick(p, rows), pick(q, columns)]),
             Entries::Matrix(matrix, _) => {
-                Entries::Matrix(matrix.select(rows, columns), (rows.len(), columns.len()))
+                Entries::Matrix(matrix.part(rows, columns), (rows.len(), columns.len()))
             }
         })
     }
@@ -151,12 +151,14 @@ impl<'a> Shifted<'a> {
     fn shift(&self, reference: f64) -> f64 {
         self.reg * if self.is_entropic { reference.ln() } else { reference }
     }
+}
 
-    pub(super) fn get(&self, row: usize, column: usize) -> f64 {
+impl Source for Shifted<'_> {
+    fn get(&self, row: usize, column: usize) -> f64 {
         self.cost.get(row, column) - self.shift(self.measure.get(row, column))
     }
 
-    pub(super) fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
+    fn line<'s>(&'s self, k: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
         let major = self.cost.major();
         let shifted = |partner: usize, cost: f64| {
             let (row, column) = major.first(k, partner);
@@ -165,13 +167,21 @@ impl<'a> Shifted<'a> {
         self.cost.changed_line(k, buffer, shifted)
     }
 
-    pub(super) fn view(&self) -> Shifted<'_> {
-        Shifted { cost: self.cost.view(), measure: self.measure.view(), ..*self }
+    /// The constant stays that of all the points.
+    fn select(&self, rows: &[u32], columns: &[u32]) -> Storage<'_> {
+        let (cost, measure) = (self.cost.select(rows, columns), self.measure.select(rows, columns));
+        Storage::Shifted(Box::new(Shifted { cost, measure, ..*self }))
     }
 
-    /// The constant stays that of all the points.
-    pub(super) fn select(&self, rows: &[u32], columns: &[u32]) -> Shifted<'_> {
-        let (cost, measure) = (self.cost.select(rows, columns), self.measure.select(rows, columns));
-        Shifted { cost, measure, ..*self }
+    fn major(&self) -> Side {
+        self.cost.major()
+    }
+
+    fn stored_entries(&self) -> Option<u64> {
+        Some(self.cost.entries())
+    }
+
+    fn partners(&self, k: usize) -> Option<&[u32]> {
+        self.cost.partners(k)
     }
 }

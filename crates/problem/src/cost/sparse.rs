@@ -2,16 +2,16 @@ use std::borrow::Cow;
 
 use sprs::CsMatI;
 
-use super::{Line, Survey, is_valid};
+use super::{Line, Source, Storage, Survey, is_valid};
 use crate::plan::compress_rows;
 use crate::{Error, Result};
 
 /// The allowed pairs, by rows. Every stored cost is finite.
 #[derive(Clone, Debug)]
-pub(super) struct Sparse<'a>(pub Cow<'a, CsMatI<f64, u32, usize>>);
+pub struct Sparse<'a>(pub(super) Cow<'a, CsMatI<f64, u32, usize>>);
 
 impl Sparse<'_> {
-    pub fn new(
+    pub(super) fn new(
         shape: (usize, usize),
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
@@ -22,20 +22,29 @@ impl Sparse<'_> {
         compress_rows("cost", shape, entries, is_allowed).map(|matrix| Self(Cow::Owned(matrix)))
     }
 
-    pub fn len(&self) -> usize {
-        self.0.nnz()
-    }
-
-    pub fn survey(&self) -> Survey {
+    pub(super) fn survey(&self) -> Survey {
         let lower_bound = self.0.data().iter().copied().fold(f64::INFINITY, f64::min);
-        Survey { lower_bound, may_forbid: self.len() < self.0.rows().saturating_mul(self.0.cols()) }
+        Survey {
+            lower_bound,
+            may_forbid: self.0.nnz() < self.0.rows().saturating_mul(self.0.cols()),
+        }
+    }
+}
+
+impl Source for Sparse<'_> {
+    fn stored_entries(&self) -> Option<u64> {
+        Some(self.0.nnz() as u64)
     }
 
-    pub fn get(&self, row: usize, column: usize) -> f64 {
+    fn partners(&self, row: usize) -> Option<&[u32]> {
+        Some(&self.0.indices()[self.0.indptr().outer_inds_sz(row)])
+    }
+
+    fn get(&self, row: usize, column: usize) -> f64 {
         self.0.get(row, column).copied().unwrap_or(f64::INFINITY)
     }
 
-    pub fn line(&self, row: usize) -> Line<'_> {
+    fn line<'s>(&'s self, row: usize, _: &'s mut Vec<f64>) -> Line<'s> {
         let range = self.0.indptr().outer_inds_sz(row);
         let (columns, costs) = (&self.0.indices()[range.clone()], &self.0.data()[range]);
         if columns.len() == self.0.cols() {
@@ -45,12 +54,12 @@ impl Sparse<'_> {
         }
     }
 
-    pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
+    fn select(&self, rows: &[u32], columns: &[u32]) -> Storage<'_> {
         let mut renumbered = vec![None; self.0.cols()];
         (0u32..).zip(columns).for_each(|(new, &old)| renumbered[old as usize] = Some(new));
         let (mut starts, mut indices, mut costs) = (vec![0], Vec::new(), Vec::new());
         for &row in rows {
-            self.line(row as usize).for_each(|column, cost| {
+            self.line(row as usize, &mut Vec::new()).for_each(|column, cost| {
                 if let Some(new) = renumbered[column] {
                     indices.push(new);
                     costs.push(cost);
@@ -58,6 +67,7 @@ impl Sparse<'_> {
             });
             starts.push(costs.len());
         }
-        Self(Cow::Owned(CsMatI::new((rows.len(), columns.len()), starts, indices, costs)))
+        let matrix = CsMatI::new((rows.len(), columns.len()), starts, indices, costs);
+        Storage::Sparse(Sparse(Cow::Owned(matrix)))
     }
 }

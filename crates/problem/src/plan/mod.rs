@@ -2,8 +2,12 @@ mod uses;
 
 use sprs::{CsMat, CsMatI, SpIndex};
 
+use crate::context::memory;
 use crate::kernel::{Sum, vectorised};
 use crate::{Error, Result, Side};
+
+/// While a sparse matrix is sorted into rows.
+const BYTES_PER_ENTRY: u64 = 40;
 
 /// A transport plan: the mass sent from each source to each target. Only positive entries are
 /// stored.
@@ -79,21 +83,10 @@ impl Plan {
     }
 
     /// The targets and the masses of one source.
-    #[doc(hidden)]
     #[inline]
-    pub fn row_slices(&self, row: usize) -> (&[usize], &[f64]) {
+    fn row_slices(&self, row: usize) -> (&[usize], &[f64]) {
         let places = self.0.indptr().outer_inds_sz(row);
         (&self.0.indices()[places.clone()], &self.0.data()[places])
-    }
-
-    /// Writes the masses of one source into a line of zeros, with one place per target.
-    #[doc(hidden)]
-    #[inline]
-    pub fn write_row(&self, row: usize, zeros: &mut [f64]) {
-        match self.row_slices(row) {
-            (_, masses) if masses.len() == zeros.len() => zeros.copy_from_slice(masses),
-            _ => self.row(row).for_each(|(column, mass)| zeros[column] = mass),
-        }
     }
 
     /// The mass that each point of one side sends or receives.
@@ -131,68 +124,6 @@ impl Plan {
     pub fn into_sprs(self) -> CsMat<f64> {
         self.0
     }
-
-    /// Replaces each mass by `mass(source, target, mass)`, and adds `more`.
-    #[doc(hidden)]
-    pub fn changed(
-        self,
-        mut mass: impl FnMut(usize, usize, f64) -> f64,
-        more: &Plan,
-    ) -> Result<Self> {
-        let shape = self.shape();
-        let (starts, columns, masses) = self.0.into_raw_storage();
-        let mut ends = Vec::with_capacity(starts.len());
-        let (mut new_columns, mut new_masses) = (
-            Vec::with_capacity(columns.len() + more.nnz()),
-            Vec::with_capacity(columns.len() + more.nnz()),
-        );
-        ends.push(0);
-        for (row, places) in starts.windows(2).enumerate() {
-            let mut push = |(column, mass): (usize, f64)| {
-                if mass != 0.0 {
-                    new_columns.push(column);
-                    new_masses.push(mass);
-                }
-            };
-            let mut added = more.row(row).peekable();
-            for at in places[0]..places[1] {
-                let column = columns[at];
-                std::iter::from_fn(|| added.next_if(|new| new.0 < column)).for_each(&mut push);
-                let extra = added.next_if(|new| new.0 == column).map_or(0.0, |new| new.1);
-                push((column, mass(row, column, masses[at]) + extra));
-            }
-            added.for_each(push);
-            ends.push(new_masses.len());
-        }
-        Self::from_lines(shape, Side::Source, ends, new_columns, new_masses)
-    }
-
-    /// Gives some of the plan's own pairs new masses, which may be 0.
-    #[doc(hidden)]
-    pub fn with_masses(mut self, entries: &[(usize, usize, f64)]) -> Result<Self> {
-        let mut is_positive = true;
-        for &(row, column, mass) in entries {
-            is_positive &= has_mass(row, column, mass)?;
-            self.0.set(row, column, mass);
-        }
-        let nothing = Self(CsMat::zero(self.shape()));
-        if is_positive { Ok(self) } else { self.changed(|_, _, mass| mass, &nothing) }
-    }
-
-    /// `(1 - share) self + share other`, for a plan of the same shape.
-    #[doc(hidden)]
-    pub fn mixed(&self, other: &Plan, share: f64) -> Result<Self> {
-        let part = Self(other.0.map(|mass| share * mass));
-        self.clone().changed(|_, _, mass| (1.0 - share) * mass, &part)
-    }
-
-    /// Scales down the lines of `side` that carry more than their `weights`.
-    #[doc(hidden)]
-    pub fn within(self, side: Side, weights: &[f64]) -> Result<Self> {
-        let (masses, nothing) = (self.marginal(side), Self(CsMat::zero(self.shape())));
-        let shrink = |k: usize| (weights[k] / masses[k]).min(1.0);
-        self.changed(|i, j, mass| mass * shrink(side.pick(i, j)), &nothing)
-    }
 }
 
 fn has_mass(row: usize, column: usize, value: f64) -> Result<bool> {
@@ -209,7 +140,16 @@ pub(crate) fn compress_rows<I: SpIndex>(
     entries: impl IntoIterator<Item = (usize, usize, f64)>,
     keep: impl Fn(usize, usize, f64) -> Result<bool>,
 ) -> Result<CsMatI<f64, I, usize>> {
-    let entries: Vec<_> = entries.into_iter().collect();
+    let (given, mut entries) = (entries.into_iter(), Vec::new());
+    memory::reserve(
+        "a sparse matrix",
+        BYTES_PER_ENTRY * (given.size_hint().0 + shape.0 / 2) as u64,
+    )?;
+    entries.reserve_exact(given.size_hint().0);
+    given
+        .into_iter()
+        .try_for_each(|entry| memory::push_checked("a sparse matrix", &mut entries, entry))?;
+    memory::reserve("a sparse matrix", 16 * (entries.len() + shape.0) as u64)?;
     let mut ends = vec![0; shape.0 + 1];
     for &(row, column, _) in &entries {
         if row >= shape.0 || column >= shape.1 {

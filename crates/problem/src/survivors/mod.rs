@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use sprs::CsMatI;
 
-use crate::{Cost, Error, Footprint, Plan, Result, Side};
+use crate::context::memory::Footprint;
+use crate::{Cost, Error, Plan, Result, Side, scan};
 pub use sweep::{Step, Sweep};
 
 /// With a solver's arrays, this many entries take 15 GB or more.
@@ -14,6 +15,9 @@ const MAX_ENTRIES: usize = 1 << 29;
 
 /// Rows with fewer entries than this on average are swept as one flat list.
 const SHORT_ROW: usize = 24;
+
+/// The entries, and one pass of a rule over them.
+const FOOTPRINT: Footprint = Footprint { bytes_per_entry: 32, advice: "screen with `auto`" };
 
 /// Some allowed pairs and their costs, by rows. A solver keeps its own arrays in the same order,
 /// indexed by *place*. Values per point are kept in one array of *nodes*, the rows first.
@@ -25,11 +29,6 @@ pub struct Survivors {
 }
 
 impl Survivors {
-    /// The entries, and one pass of a rule over them.
-    #[doc(hidden)]
-    pub const FOOTPRINT: Footprint =
-        Footprint { bytes_per_entry: 32, advice: "screen with `auto`" };
-
     fn new(shape: (usize, usize), starts: Vec<usize>, columns: Vec<u32>, costs: Vec<f64>) -> Self {
         let mut rows = Vec::new();
         if costs.len() < SHORT_ROW * shape.0 {
@@ -41,21 +40,21 @@ impl Survivors {
 
     /// The allowed pairs for which `keep(row, column, cost)` holds. The others are never stored.
     pub fn gather(cost: &Cost, keep: impl Fn(usize, usize, f64) -> bool) -> Result<Self> {
-        let gathered = Self::gather_within(cost, keep, Self::FOOTPRINT, &mut || false)?;
-        Ok(gathered.expect("nothing asked it to stop"))
+        let gathered = crate::context::without_deadline(|| Self::gather_within(cost, keep, None))?;
+        Ok(gathered.expect("there is no deadline"))
     }
 
-    /// As [`gather`](Self::gather), if the entries fit in memory. It gives nothing once
-    /// `should_stop`, which it asks many times a second.
+    /// As [`gather`](Self::gather), if entries with this `footprint` fit in memory. It gives nothing once
+    /// the context is late.
     #[doc(hidden)]
     pub fn gather_within(
         cost: &Cost,
         keep: impl Fn(usize, usize, f64) -> bool,
-        footprint: Footprint,
-        should_stop: &mut dyn FnMut() -> bool,
+        footprint: Option<Footprint>,
     ) -> Result<Option<Self>> {
+        let footprint = footprint.unwrap_or(FOOTPRINT);
         // A sample refuses a hopeless size at once.
-        let sampled = cost.estimate(|k, line| {
+        let sampled = scan::estimate(cost, |k, line| {
             let mut count = 0;
             line.for_each(|partner, value| {
                 let (row, column) = cost.major().first(k, partner);
@@ -69,14 +68,14 @@ impl Survivors {
         let mut starts = vec![0; cost.shape().0 + 2];
         let count =
             |row: usize, column, cost| starts[row + 2] += usize::from(keep(row, column, cost));
-        if cost.for_each_until(should_stop, count).is_none() {
+        if scan::all_pairs(cost, count).is_none() {
             return Ok(None);
         }
         (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
         let count = starts[starts.len() - 1];
         footprint.check(count as u64)?;
         let (mut columns, mut costs) = (vec![0; count], vec![0.0; count]);
-        let filled = cost.for_each_until(should_stop, |row, column, cost| {
+        let filled = scan::all_pairs(cost, |row, column, cost| {
             if keep(row, column, cost) {
                 let at = &mut starts[row + 1];
                 (columns[*at], costs[*at]) = (column as u32, cost);
@@ -213,22 +212,7 @@ impl Survivors {
         masses
     }
 
-    /// For each of these entries, its place in `other`, if it is there.
-    #[doc(hidden)]
-    pub fn places_in(&self, other: &Self) -> Vec<Option<u32>> {
-        let mut found = Vec::with_capacity(self.len());
-        for row in 0..self.shape().0 {
-            let mut places = other.row(row).peekable();
-            for &column in &self.columns()[self.row(row)] {
-                while places.next_if(|&at| other.columns()[at] < column).is_some() {}
-                found.push(places.next_if(|&at| other.columns()[at] == column).map(|at| at as u32));
-            }
-        }
-        found
-    }
-
     /// These entries and those of `other`.
-    #[doc(hidden)]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         let (mut starts, mut columns, mut costs) = (vec![0], Vec::new(), Vec::new());

@@ -4,7 +4,8 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::Survivors;
-use crate::kernel::{map_tasks, split_work, vectorised};
+use crate::context::{map_tasks, split_work};
+use crate::kernel::vectorised;
 
 /// A run of this many adjacent columns is handled as one vector.
 const RUN: usize = 8;
@@ -42,6 +43,30 @@ struct Task<'t, const R: usize, const W: usize> {
     write: [&'t mut [f64]; W],
     row_sums: &'t mut [f64],
     column_sums: &'t mut [f64],
+}
+
+impl Sweep<'_, 0, 0> {
+    /// The relative time of a sweep over the marked entries, in which an entry of a full row is 1.
+    pub fn work(survivors: &Survivors, keep: impl Fn(usize) -> bool) -> u64 {
+        let (mut work, mut length, mut next) = (NODE_WORK * survivors.nodes(), 0, 0);
+        let price = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
+        survivors.for_each(|place, _, column| {
+            if keep(place) {
+                if column != next {
+                    work += price(std::mem::take(&mut length));
+                }
+                (length, next) = (length + 1, column + 1);
+            }
+        });
+        (work + price(length)) as u64
+    }
+
+    /// The [`work`](Self::work) if no entry had been left out.
+    pub fn dense_work(survivors: &Survivors) -> u64 {
+        let (n, m) = survivors.shape();
+        (NODE_WORK * survivors.nodes()) as u64
+            + n as u64 * (m / RUN * RUN + m % RUN * LONE_ENTRY) as u64
+    }
 }
 
 impl Survivors {
@@ -95,29 +120,6 @@ impl Survivors {
             column_sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
         }
         tally
-    }
-
-    /// The relative time of a sweep over the marked entries, in which an entry of a full row is 1.
-    #[doc(hidden)]
-    pub fn sweep_work(&self, keep: impl Fn(usize) -> bool) -> u64 {
-        let (mut work, mut length, mut next) = (NODE_WORK * self.nodes(), 0, 0);
-        let price = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
-        self.for_each(|place, _, column| {
-            if keep(place) {
-                if column != next {
-                    work += price(std::mem::take(&mut length));
-                }
-                (length, next) = (length + 1, column + 1);
-            }
-        });
-        (work + price(length)) as u64
-    }
-
-    /// The [`sweep_work`](Self::sweep_work) if no entry had been left out.
-    #[doc(hidden)]
-    pub fn dense_sweep_work(&self) -> u64 {
-        let (n, m) = self.shape();
-        (NODE_WORK * self.nodes()) as u64 + n as u64 * (m / RUN * RUN + m % RUN * LONE_ENTRY) as u64
     }
 
     /// A loop per short row would mispredict its end. This one takes the entries in fixed chunks.

@@ -4,6 +4,8 @@ use tamis_duals::{Potentials, Quota, price};
 use tamis_problem::kernel::{Sum, lesser};
 use tamis_problem::{DisjointSets, Plan, Problem, Result, Side, WEIGHT_ROUNDING};
 
+use super::Edit;
+
 /// A deficit below this share of a point's weight is rounding.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
 
@@ -89,7 +91,10 @@ fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) 
         );
     }
     let added = Plan::from_entries(plan.shape(), entries)?;
-    plan.changed(|i, j, mass| mass / masses[side.pick(i, j)] * weights[side.pick(i, j)], &added)
+    plan.changed(
+        |i, j, mass| mass / masses[side.pick(i, j)] * weights[side.pick(i, j)],
+        Some(&added),
+    )
 }
 
 /// The new masses on a maximum spanning forest of the plan, when it carries all the errors. This adds
@@ -189,5 +194,5 @@ pub(crate) fn fill_both_sides(problem: &Problem, mut plan: Plan, total: f64) -> 
         rows.pop_if(|line| line.1 == 0.0);
         columns.pop_if(|line| line.1 == 0.0);
     }
-    plan.changed(|_, _, mass| mass, &Plan::from_entries(problem.shape(), added)?)
+    plan.changed(|_, _, mass| mass, Some(&Plan::from_entries(problem.shape(), added)?))
 }

@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant};
 
 use tamis_duals::{Certificate, Potentials};
-use tamis_problem::{Cost, Footprint, Plan, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::{Cost, Plan, Survivors};
 
 use crate::{Observer, Phase, Progress, ScreenkhornReport, Settings, Status};
 
@@ -167,7 +168,7 @@ impl<'r> Run<'r> {
         footprint: Footprint,
         keep: impl Fn(usize, usize, f64) -> bool,
     ) -> tamis_problem::Result<Survivors> {
-        Survivors::gather_within(cost, keep, footprint, &mut || self.has_time().is_err())?
+        Survivors::gather_within(cost, keep, Some(footprint))?
             .map_or_else(|| Survivors::from_entries(cost.shape(), Vec::new()), Ok)
     }
 

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use tamis_duals::{Potentials, c_transform};
-use tamis_problem::kernel::{EXP_WORK, LANES, exp, map_tasks, split_work, vectorised};
+use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::kernel::{EXP_WORK, LANES, exp, vectorised};
 use tamis_problem::{Cost, Line, Plan, Result};
 
 use super::{PLAN_FOOTPRINT, check_size, finite_or_zero};

@@ -11,8 +11,10 @@ mod screenkhorn;
 mod sinkhorn;
 
 use tamis_duals::{Potentials, c_transform, sums_over_partners};
-use tamis_problem::kernel::{EXP_WORK, exp, greater, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Error, Footprint, Line, Plan, Problem, Result, Side};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::kernel::{EXP_WORK, exp, greater, lesser, vectorised};
+use tamis_problem::{Cost, Error, Line, Plan, Problem, Result, Side, scan};
 
 pub(crate) use ipot::Ipot;
 pub(crate) use mm::EntropicMm;
@@ -54,7 +56,7 @@ fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
     if FOOTPRINT.check(cost.entries()).is_ok() {
         return Ok(());
     }
-    FOOTPRINT.check(cost.estimate(|_, line| {
+    FOOTPRINT.check(scan::estimate(cost, |_, line| {
         let (mut least, mut count) = (f64::INFINITY, 0);
         line.for_each(|partner, cost| least = lesser(least, cost - across[partner]));
         line.for_each(|partner, cost| count += usize::from(cost - across[partner] < least + reach));

@@ -1,7 +1,8 @@
 //! What the forest method's start can do for the other methods.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Error, Problem, Result};
+use tamis_problem::{Error, Problem, Regulariser, Result, Side};
+use tamis_search::Search;
 
 use super::level::Level;
 use super::model::Model;
@@ -12,7 +13,7 @@ use crate::driver::{Guess, Iterate, Run};
 /// The potentials of an earlier solution, or else those of the multiscale phase.
 pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Guess {
     let model = &Model::new(problem);
-    let level = Level { problem, model, pricer: &problem.cost() };
+    let level = Level { problem, model, search: &Search::forgetful(problem.cost()) };
     let simplex = match earlier {
         Some(earlier) => start::warm(level, earlier),
         None => {
@@ -39,8 +40,7 @@ pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run)
 /// The optimal potentials without the regulariser, by node, or the error that no plan exists. They are
 /// zeros where only the regulariser keeps the plan finite.
 pub(crate) fn exact_potentials(problem: &Problem, run: &mut Run) -> Result<Vec<f64>> {
-    let solved = problem
-        .unregularised()
+    let solved = unregularised(problem)
         .and_then(|plain| run.uncounted(|run| super::solve(&plain, None, None, run)));
     match solved
         .map(|outcome| outcome.proof.map_or(outcome.iterate.potentials, |proof| proof.potentials))
@@ -49,4 +49,17 @@ pub(crate) fn exact_potentials(problem: &Problem, run: &mut Run) -> Result<Vec<f
         Err(Error::Unbounded { .. } | Error::Overflow) => Ok(problem.map_nodes(|_, _| 0.0)),
         Err(error) => Err(error),
     }
+}
+
+/// The problem with the same allowed pairs and no regulariser.
+fn unregularised<'p>(problem: &'p Problem) -> Result<Problem<'p>> {
+    // An entropic reference acts as a part of the costs, and may forbid pairs.
+    let cost = match (problem.regulariser(), problem.cost().storage().shifted()) {
+        (Some((Regulariser::L2, _)), Some(shifted)) => &shifted.cost,
+        _ => problem.cost(),
+    };
+    let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+    let builder = Problem::builder(cost.view()).penalty(problem.penalty());
+    let builder = builder.source_weights(source.weights()).target_weights(target.weights());
+    builder.rho_per_side(source.rho(), target.rho()).build()
 }

@@ -4,6 +4,7 @@ use std::cell::LazyCell;
 
 use tamis_duals::{Certificate, Potentials, certify_by, measure};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
+use tamis_search::Search;
 
 use super::interior::Interior;
 use super::model::Model;
@@ -13,7 +14,6 @@ use crate::Settings;
 use crate::driver::meet_hard_marginals;
 use crate::driver::{Iterate, Outcome, Run};
 use crate::graph::Arc;
-use crate::working_set::pricing::Pricer;
 
 /// Relative to the transport cost: what a proof may add to the gap by passing over tied pairs.
 const TIES_MAY_COST: f64 = 1e-10;
@@ -22,7 +22,7 @@ const TIES_MAY_COST: f64 = 1e-10;
 pub(crate) struct Level<'r> {
     pub problem: &'r Problem<'r>,
     pub model: &'r Model,
-    pub pricer: &'r dyn Pricer,
+    pub search: &'r Search<'r>,
 }
 
 impl Level<'_> {
@@ -35,8 +35,11 @@ impl Level<'_> {
         // The certificate takes any violation out of `u`. It belongs on the side with the larger
         // rho, where it moves the marginals least.
         if self.model.stiffer_nodes().contains(&self.model.rows) {
-            let highest =
-                self.pricer.c_transform(Side::Target, &potentials.u, simplex.tolerance.absolute);
+            let highest = self.search.c_transform_within(
+                Side::Target,
+                &potentials.u,
+                simplex.tolerance.absolute,
+            );
             potentials
                 .v
                 .iter_mut()
@@ -116,8 +119,8 @@ impl Level<'_> {
         });
         let share = TIES_MAY_COST.min(0.1 * tolerance);
         certify_by(self.problem, plan, potentials.clone(), |side, partners| {
-            let allowed = if self.problem.cost().may_tie() { share * *mean_cost } else { 0.0 };
-            self.pricer.c_transform(side, partners, allowed)
+            let allowed = if self.search.may_tie() { share * *mean_cost } else { 0.0 };
+            self.search.c_transform_within(side, partners, allowed)
         })
     }
 

@@ -30,12 +30,12 @@ mod simplex;
 mod start;
 mod tuning;
 
-use tamis_problem::{Cost, Network, Problem, Result};
+use tamis_problem::{Cost, Problem, Result};
 use tamis_rules::Rule;
+use tamis_search::Search;
 
 use crate::driver::{Iterate, Outcome, Run};
 use crate::presolve::duplicates;
-use crate::working_set::pricing::pricer_of;
 use crate::{Phase, Settings, Status};
 pub(crate) use guess::{exact_potentials, guess};
 use interior::{Earlier, Interior, best_pairs};
@@ -43,7 +43,7 @@ use level::Level;
 use lowered::Lowered;
 use model::Model;
 use multiscale::{Coarse, Levels};
-use network::Routed;
+use network::{Network, Routed};
 use simplex::Simplex;
 use tuning::phases::*;
 
@@ -73,7 +73,8 @@ struct Phases<'p> {
 /// Whether the points should come sorted, so that each run of them is compact.
 fn wants_sorted_points(cost: &Cost, settings: &Settings) -> bool {
     let (n, m) = cost.shape();
-    n + m >= if cost.is_stored() { LARGE_FROM } else { LARGE_SORTED_FROM }
+    n + m
+        >= if cost.storage().unpadded().clouds().is_none() { LARGE_FROM } else { LARGE_SORTED_FROM }
         || settings.first_phase == Some(Phase::Interior)
 }
 
@@ -135,8 +136,8 @@ fn take_phases(
     earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let (model, pricer) = (&Model::new(problem), pricer_of(problem.cost()));
-    let level = Level { problem, model, pricer: &*pricer };
+    let (model, search) = (&Model::new(problem), Search::new(problem.cost()));
+    let level = Level { problem, model, search: &search };
     let levels = levels(model, is_sorted, run.settings);
     let may_route = model.len() >= NETWORK_FROM && model.aspect() >= LOPSIDED_BELOW;
     let mut phases = Phases { level, rule, levels, instead: None, abandoned: None, may_route };
@@ -231,7 +232,7 @@ impl Phases<'_> {
     /// Runs the interior method to its end. Gives nothing if it gets lost.
     fn follow_path(&mut self, mut interior: Interior, run: &mut Run) -> Result<Option<Next>> {
         let (level, goal, mut proven) = (self.level, interior.final_mu(), None);
-        let outcome = interior.solve(best_pairs(level.pricer), goal, run, |interior, run| {
+        let outcome = interior.solve(best_pairs(level.search), goal, run, |interior, run| {
             level.report_interior(interior, run);
             proven = level.proven_early(interior, run.settings.tolerance);
             proven.is_some()

@@ -3,6 +3,7 @@
 
 use tamis_duals::c_transform;
 use tamis_problem::{Cost, Problem, Side};
+use tamis_search::Search;
 
 use super::interior::{Interior, best_pairs};
 use super::level::Level;
@@ -14,7 +15,6 @@ use super::tuning::phases::{LARGE_FROM, LARGE_TREES_FROM};
 use super::{proximal, start};
 use crate::driver::Run;
 use crate::graph::Arc;
-use crate::working_set::pricing::pricer_of;
 
 /// How the levels are made and solved.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,12 +60,14 @@ fn from_coarser(
     let sample = problem.select(&rows, &columns);
     // A gate leaves a sample of clouds its near pairs, and soft sides need no others.
     let is_soft = Side::BOTH.iter().all(|&side| !problem.marginal(side).is_hard());
-    let is_gated = problem.cost().may_forbid() && !problem.cost().is_stored() && is_soft;
+    let is_gated = problem.cost().may_forbid()
+        && problem.cost().storage().unpadded().clouds().is_some()
+        && is_soft;
     if problem.cost().may_forbid() && !is_gated && !is_mostly_allowed(sample.cost(), &part) {
         return None;
     }
-    let pricer = pricer_of(sample.cost());
-    let coarser = Level { problem: &sample, model: &part, pricer: &*pricer };
+    let search = Search::new(sample.cost());
+    let coarser = Level { problem: &sample, model: &part, search: &search };
     // A level that was cut short is still a better start than none.
     let solved = match from_coarser(coarser, levels, run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
@@ -99,7 +101,7 @@ fn from_coarser(
 
 /// `aspect` is that of the next finer level.
 fn by_interior(
-    level @ Level { model, pricer, .. }: Level,
+    level @ Level { model, search, .. }: Level,
     start: Coarse,
     aspect: f64,
     run: &mut Run,
@@ -110,7 +112,7 @@ fn by_interior(
         report(interior.len() as u64, run);
         false
     };
-    interior.solve(best_pairs(pricer), COARSE_MU * model.aspect().sqrt(), run, after_step).ok();
+    interior.solve(best_pairs(search), COARSE_MU * model.aspect().sqrt(), run, after_step).ok();
     let has_large_trees = model.reach() > LARGE_TREES_FROM * interior.typical_spacing() * aspect;
     let solved = if !interior.is_lost() {
         Coarse { flows: interior.main_flows(), ..Coarse::at(interior.into_potential()) }
@@ -189,7 +191,7 @@ fn without(potentials: &[f64], is_left_out: impl Fn(usize) -> bool) -> Vec<f64> 
 /// Signed potentials for all points, from the `v` that the coarse level's `u` allows. With `floors`,
 /// each is also kept in its range. `is_minor` is by the coarse level's targets.
 fn extend(
-    Level { model, pricer, .. }: Level,
+    Level { model, search, .. }: Level,
     v: Vec<f64>,
     floors: Option<[f64; 2]>,
     is_minor: &[bool],
@@ -206,7 +208,7 @@ fn extend(
         (own, is_raised)
     };
     let transform =
-        |side: Side, partners: &[f64]| in_range(side, pricer.c_transform(side, partners, 0.0));
+        |side: Side, partners: &[f64]| in_range(side, search.c_transform(side, partners));
     let v = in_range(Side::Target, v).0;
     let (has_minor, run) = (is_minor.contains(&true), model.run_length(Side::Target));
     let (u, is_raised) = transform(Side::Source, &without(&v, |j| has_minor && is_minor[j / run]));

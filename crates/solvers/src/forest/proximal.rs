@@ -15,7 +15,7 @@ use crate::working_set::pricing::{PER_LINE, nearest};
 
 /// Leaves a forest for the simplex phase, however it ends.
 pub(crate) fn solve(
-    Level { model, pricer, .. }: Level,
+    Level { model, search, .. }: Level,
     simplex: &mut Simplex,
     run: &mut Run,
     after_stage: impl Fn(&Simplex, &mut Run),
@@ -39,7 +39,7 @@ pub(crate) fn solve(
         }
 
         let potential = &simplex.forest.potential;
-        simplex.candidates.arcs = nearest(pricer, potential, PER_LINE);
+        simplex.candidates.arcs = nearest(search, potential, PER_LINE);
         let slacks = simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
         let missed = slacks.filter(|&slack| slack < -MISSED * spacing).count() as f64 / count;
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());

@@ -7,6 +7,7 @@
 use tamis_duals::{Certificate, Potentials};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Penalty, Problem, Result, Side};
+use tamis_search::Search;
 
 use super::level::Level;
 use super::model::Model;
@@ -16,7 +17,7 @@ use super::tuning::refine::*;
 use crate::Phase;
 use crate::driver::{Iterate, Outcome, Run};
 use crate::graph::Forest;
-use crate::working_set::pricing::{PER_LINE, nearest, pricer_of};
+use crate::working_set::pricing::{PER_LINE, nearest};
 
 /// The `outcome`, which has its proof, or one with a smaller gap. It `is_lowered` if it comes from a
 /// linear program in place of the problem itself.
@@ -30,8 +31,8 @@ pub(super) fn refine(
     if outcome.is_final(tolerance) {
         return Ok(outcome);
     }
-    let (model, pricer) = (&Model::new(problem), pricer_of(problem.cost()));
-    let level = Level { problem, model, pricer: &*pricer };
+    let (model, search) = (&Model::new(problem), Search::new(problem.cost()));
+    let level = Level { problem, model, search: &search };
     run.phase = Phase::Simplex;
     let finish_smoothly = |best: Outcome, from: &Iterate, run: &mut Run| {
         if !model.is_smooth() || best.is_final(tolerance) {
@@ -141,7 +142,7 @@ fn anchored(level: Level, earlier: &Iterate, gap: f64, run: &mut Run) -> Result<
 
     let mut forest = Forest::spanning(level.model.len(), flows.into_iter().map(|(arc, _)| arc));
     centre_trees(level, &mut forest, earlier, HARMLESS * mean_cost);
-    let arcs = nearest(level.pricer, &forest.potential, PER_LINE);
+    let arcs = nearest(level.search, &forest.potential, PER_LINE);
     let mut simplex = Simplex::new(forest, arcs);
     simplex.tolerance.relative = FINE_ROUNDING;
     simplex::solve_anchored(

@@ -12,9 +12,9 @@ use crate::driver::Iterate;
 use crate::graph::{Arc, Forest};
 use crate::working_set::pricing::{PER_LINE, nearest};
 
-pub(crate) fn cold(Level { model, pricer, .. }: Level, guess: Option<Vec<f64>>) -> Box<Simplex> {
+pub(crate) fn cold(Level { model, search, .. }: Level, guess: Option<Vec<f64>>) -> Box<Simplex> {
     let zeros = vec![0.0; model.len()];
-    let arcs = nearest(pricer, guess.as_ref().unwrap_or(&zeros), PER_LINE);
+    let arcs = nearest(search, guess.as_ref().unwrap_or(&zeros), PER_LINE);
     let mut potential = guess.unwrap_or_else(|| {
         let mut least = vec![f64::INFINITY; model.len()];
         for arc in &arcs {
@@ -29,11 +29,11 @@ pub(crate) fn cold(Level { model, pricer, .. }: Level, guess: Option<Vec<f64>>) 
 }
 
 /// Takes the heaviest pairs of an earlier plan first.
-pub(crate) fn warm(level @ Level { model, pricer, .. }: Level, earlier: &Iterate) -> Box<Simplex> {
+pub(crate) fn warm(level @ Level { model, search, .. }: Level, earlier: &Iterate) -> Box<Simplex> {
     let Iterate { plan, potentials } = earlier;
     let signed = potentials.u.iter().copied().chain(potentials.v.iter().map(|v| -v));
     let mut potential: Vec<_> = signed.map(|z| z - model.offset).collect();
-    let arcs = nearest(pricer, &potential, PER_LINE);
+    let arcs = nearest(search, &potential, PER_LINE);
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut flows = Vec::from_iter(flows_of(level, plan));
     flows.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -3,7 +3,7 @@
 //! Each part of a [`Partition`] eliminates its own nodes. The graph that this leaves on the shared
 //! nodes is eliminated last.
 
-use tamis_problem::kernel::map_tasks;
+use tamis_problem::context::map_tasks;
 
 use super::conjugate_gradients::{Preconditioned, improve};
 use super::elimination::Factor;

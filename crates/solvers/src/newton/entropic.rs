@@ -1,8 +1,9 @@
 //! The entropic regularisers: `psi(t) = reg Q exp(t / reg)`. The depths include `reg log Q`.
 
 use tamis_duals::c_transform;
+use tamis_problem::context::memory::Footprint;
 use tamis_problem::kernel::{exp, lesser};
-use tamis_problem::{Footprint, Marginal, Point, Problem, Result, Side, Survivors};
+use tamis_problem::{Marginal, Point, Problem, Result, Side, Survivors};
 
 use super::{Coupling, DualPoint, Term, unbounded};
 use crate::driver::Run;

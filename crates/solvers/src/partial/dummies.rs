@@ -6,7 +6,7 @@ use tamis_problem::kernel::Sum;
 use tamis_problem::{Padded, Plan, Problem, Result, Side};
 
 use super::Solve;
-use crate::driver::{Iterate, Outcome, Run, fill_both_sides};
+use crate::driver::{Edit, Iterate, Outcome, Run, fill_both_sides};
 
 /// A dummy that would weigh less than this share of the mass is left out.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
@@ -45,7 +45,7 @@ pub(super) fn solve(
     let mut proof = certify(problem, &plan, potentials.clone())?;
     if !proof.is_feasible {
         let share = (mass / plan.mass()).min(1.0);
-        plan = plan.changed(|_, _, mass| share * mass, &Plan::from_entries((n, m), [])?)?;
+        plan = plan.changed(|_, _, mass| share * mass, None)?;
         plan = fill_both_sides(problem, plan, mass)?;
         proof = certify(problem, &plan, potentials)?;
     }

@@ -7,11 +7,13 @@
 
 use tamis_duals::{Certificate, Potentials, c_transform, certify};
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Penalty, Plan, Problem, Regulariser, Result, Side, WEIGHT_ROUNDING};
+use tamis_problem::{
+    Error, Penalty, Plan, Problem, Raised, Regulariser, Result, Side, WEIGHT_ROUNDING, scan,
+};
 
 use super::Solve;
 use crate::Status;
-use crate::driver::{Iterate, Outcome, Run, fill_both_sides};
+use crate::driver::{Edit, Iterate, Outcome, Run, fill_both_sides};
 
 const MOST_TRIALS: usize = 200;
 
@@ -137,7 +139,7 @@ impl Search<'_> {
         let typical = costs
             .get(costs.len() / 2)
             .copied()
-            .unwrap_or_else(|| problem.cost().upper_bound() + self.raise);
+            .unwrap_or_else(|| scan::upper_bound(problem.cost()) + self.raise);
         if typical.is_normal() { 2.0 * typical } else { 1.0 }
     }
 
@@ -151,11 +153,12 @@ impl Search<'_> {
     ) -> Result<(Trial, (Option<Status>, u64))> {
         let (problem, [a, b]) =
             (self.problem, Side::BOTH.map(|side| self.problem.marginal(side).weights()));
-        let builder =
-            Problem::builder(problem.cost().raised(self.raise)).source_weights(a).target_weights(b);
+        let builder = Problem::builder(Raised::cost(problem.cost().view(), self.raise))
+            .source_weights(a)
+            .target_weights(b);
         let builder = match problem.regulariser() {
             // The costs have absorbed the reference.
-            Some((Regulariser::Kl, reg)) if problem.cost().shifted().is_some() => {
+            Some((Regulariser::Kl, reg)) if problem.cost().storage().shifted().is_some() => {
                 builder.regulariser(Regulariser::Entropy, reg)
             }
             Some((regulariser, reg)) => builder.regulariser(regulariser, reg),
@@ -258,6 +261,7 @@ impl Search<'_> {
             Some((Regulariser::L2, reg)) => reg * self.mass,
             Some((_, reg)) => 1500.0 * reg,
         };
-        (n.min(m) + 1) as f64 * ((self.problem.cost().upper_bound() + self.raise).max(0.0) + pull)
+        (n.min(m) + 1) as f64
+            * ((scan::upper_bound(self.problem.cost()) + self.raise).max(0.0) + pull)
     }
 }

@@ -11,6 +11,7 @@ use tamis_problem::{Cost, Error, Penalty, Plan, Problem, Result, Side, WEIGHT_RO
 
 use super::formulas::{Line, Nodes};
 use super::{Path, PathEngine, Stay, record};
+use crate::driver::Edit;
 use crate::driver::{meet_hard_marginals, settle_soft_marginals};
 use crate::graph::{Arc, Forest};
 use crate::{Method, Settings, Solution, Status};

@@ -4,6 +4,7 @@ use tamis_duals::Potentials;
 use tamis_problem::{Penalty, Plan, Result};
 
 use super::Segment;
+use crate::driver::Edit;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Knots {

@@ -7,10 +7,13 @@ use std::collections::HashMap;
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Cost, Error, Penalty, Plan, Point, Problem, Result, Side, WEIGHT_ROUNDING};
+use tamis_problem::{
+    Cost, Error, Penalty, Plan, Point, Problem, Result, Side, WEIGHT_ROUNDING, scan,
+};
 
 use super::knots::{Knots, mixed_potentials, plan_share};
 use super::{Path, PathEngine, PathSettings, Segment, Stay};
+use crate::driver::Edit;
 use crate::presolve::scale::CostScale;
 use crate::{Observer, Settings, Solution, Solver, Status};
 
@@ -88,7 +91,7 @@ impl<'a> Sandwich<'a> {
             true => {
                 let chain = if cost.may_forbid() { (n.min(m) + 1) as f64 } else { 1.0 };
                 let first = if is_semi_relaxed { 1e-9 * least_unit } else { 0.5 * below };
-                (first, chain * (cost.upper_bound().max(0.0) + below) + unit)
+                (first, chain * (scan::upper_bound(cost).max(0.0) + below) + unit)
             }
             false => {
                 ((DEFAULT_RANGE[0] * least_unit).max(0.01 * below / mass), DEFAULT_RANGE[1] * unit)

@@ -21,7 +21,7 @@ pub(crate) fn solve(
         _ if is_screened => k as u64,
         marginal => marginal.weights()[k].to_bits(),
     };
-    let Some((cost, places)) = problem.cost().compacted(&kind) else {
+    let Some((cost, places)) = tamis_search::compacted(problem.cost(), &kind) else {
         return solve(problem, false, earlier);
     };
     let (shape, places) = (cost.shape(), Places(places));

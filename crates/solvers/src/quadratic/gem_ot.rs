@@ -1,7 +1,7 @@
 //! GEM-OT (Nguyen et al.): balanced transport to an accuracy `eps`, by GEM-UOT with a large rho and
 //! a small regulariser, and then sparse rounding. `eps` is lowered until the certificate holds.
 
-use tamis_problem::{Penalty, Problem, Regulariser, Result, Side};
+use tamis_problem::{Penalty, Problem, Regulariser, Result, Side, scan};
 
 use super::Gem;
 use crate::driver::iterative::{Iteration, Outlook};
@@ -27,7 +27,7 @@ impl<'g> GemOt<'g> {
     pub fn new(problem: &'g Problem<'g>, guess: Guess, run: &mut Run) -> Result<Self> {
         let (mut least, mut most) = (f64::MAX, f64::MIN);
         let include = |_, _, cost: f64| (least, most) = (least.min(cost), most.max(cost));
-        problem.cost().for_each_until(&mut || run.has_time().is_err(), include);
+        scan::all_pairs(problem.cost(), include);
         let range =
             [most - least, most.abs()].into_iter().find(|&range| range > 0.0).unwrap_or(1.0);
         let gem = Self::stage(problem, range, 1.0, guess, run)?;

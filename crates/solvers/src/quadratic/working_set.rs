@@ -1,7 +1,8 @@
 //! The potentials, and the entries near the plan's support on which a method works.
 
 use tamis_duals::{Boxes, Potentials};
-use tamis_problem::{Error, Footprint, Problem, Result, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::{Error, Problem, Result, Survivors};
 
 use crate::driver::{Estimate, Iterate, Run};
 use crate::newton::{Coupling, Quadratic, Term};

@@ -101,7 +101,7 @@ impl Stepper for Fista {
         let kept = (0..survivors.len()).filter(|&at| keep(at)).count();
         // Ragged rows also read an array of steps.
         let (n, m) = survivors.shape();
-        survivors.sweep_work(keep) as f64
+        Sweep::work(survivors, keep) as f64
             * (kept as f64).sqrt()
             * if kept < n * m { 1.7 } else { 1.0 }
     }

@@ -10,7 +10,8 @@ mod unscreened;
 mod working_set;
 
 use tamis_duals::{Projection, Snapshot, certify};
-use tamis_problem::{Error, Footprint, Penalty, Plan, Problem, Result, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::{Error, Penalty, Plan, Problem, Result, Survivors, Sweep, scan};
 use tamis_rules::{screen, static_survivors_within};
 
 use crate::Status;
@@ -81,7 +82,7 @@ trait Stepper {
 
     /// The relative time of the work to come, if only the marked entries were kept.
     fn outlook(&self, survivors: &Survivors, keep: &dyn Fn(usize) -> bool) -> f64 {
-        survivors.sweep_work(keep) as f64
+        Sweep::work(survivors, keep) as f64
     }
 
     /// The time of a step, in sweeps.
@@ -179,13 +180,23 @@ fn move_to(
     old: &Survivors,
     stepper: &mut dyn Stepper,
 ) -> Survivors {
-    let places = entries.places_in(old);
+    let places = places_in(&entries, old);
     for array in stepper.arrays() {
-        *array = places.iter().map(|place| place.map_or(0.0, |at| array[at as usize])).collect();
+        *array = places.iter().map(|place| place.map_or(0.0, |at| array[at])).collect();
     }
     stepper.seed(&seeds);
     stepper.refresh(&entries);
     entries
+}
+
+/// For each of the `entries`, its place among the `old` ones, if it is there.
+fn places_in(entries: &Survivors, old: &Survivors) -> Vec<Option<usize>> {
+    let mut places = Vec::with_capacity(entries.len());
+    entries.for_each(|at, row, _| {
+        let found = old.columns()[old.row(row)].binary_search(&entries.columns()[at]);
+        places.push(found.ok().map(|offset| old.row(row).start + offset));
+    });
+    places
 }
 
 /// Holes in full rows break up their vectors. So the static rules are set aside if they would leave
@@ -199,10 +210,9 @@ fn first_survivors(
     let entries = problem.cost().entries();
     if is_screened
         && may_halve(problem)
-        && let Some(survivors) =
-            static_survivors_within(problem, footprint, &mut || run.has_time().is_err())?
+        && let Some(survivors) = static_survivors_within(problem, Some(footprint))?
     {
-        let is_slower = survivors.sweep_work(|_| true) > survivors.dense_sweep_work();
+        let is_slower = Sweep::work(&survivors, |_| true) > Sweep::dense_work(&survivors);
         if !(is_slower && 2 * survivors.len() as u64 > entries) || footprint.check(entries).is_err()
         {
             return Ok(survivors);
@@ -219,7 +229,7 @@ fn may_halve(problem: &Problem) -> bool {
     let (cost, caps) = (problem.cost(), problem.map_nodes(|side, k| side.cap(k)));
     let [own, across] =
         [cost.major(), cost.major().other()].map(|side| &caps[problem.nodes_on(side)]);
-    let removed = cost.estimate(|k, line| {
+    let removed = scan::estimate(cost, |k, line| {
         let mut count = 0;
         line.for_each(|partner, cost| count += usize::from(cost >= own[k] + across[partner]));
         count

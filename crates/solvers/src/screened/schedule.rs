@@ -2,7 +2,7 @@
 //! that runs are reproducible. The unit is that of [`Survivors::sweep_work`].
 
 use tamis_duals::Snapshot;
-use tamis_problem::Survivors;
+use tamis_problem::{Survivors, Sweep};
 
 use crate::driver::Stall;
 
@@ -58,7 +58,7 @@ impl Schedule {
 
     pub fn resize(&mut self, survivors: &Survivors) {
         let before = self.sweep_work.max(1) as f64;
-        self.sweep_work = survivors.sweep_work(|_| true);
+        self.sweep_work = Sweep::work(survivors, |_| true);
         self.rule_work =
             RULE_WORK.0 * survivors.len() as u64 + RULE_WORK.1 * survivors.nodes() as u64;
         // A large drop lowers the gap, so the next may follow soon.

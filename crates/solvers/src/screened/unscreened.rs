@@ -1,7 +1,8 @@
 //! MM on the problems that the safe rules do not cover: L2 with a quadratic term, and concave costs.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Concave, Error, Footprint, Problem, Result, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::{Concave, Error, Problem, Result, Survivors};
 
 use super::Stepper;
 use super::mm::Mm;

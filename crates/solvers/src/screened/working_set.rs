@@ -7,7 +7,8 @@ use tamis_duals::{
     Boxes, Certificate, Potentials, Quota, Snapshot, c_transform, certify_by, for_each_violated,
     price,
 };
-use tamis_problem::{Cost, Footprint, Problem, Result, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::{Cost, Problem, Result, Survivors, scan};
 
 use crate::driver::Iterate;
 
@@ -150,7 +151,7 @@ impl<'w> WorkingSet<'w> {
             .map(|z| if z.is_nan() { f64::INFINITY } else { z + 4.0 * f64::EPSILON * z.abs() });
         let upper = Potentials::from_nodes(&Vec::from_iter(raised), u.len());
         let (own, across) = (upper.side(cost.major()), upper.side(cost.major().other()));
-        let left = cost.estimate(|k, line| {
+        let left = scan::estimate(&cost, |k, line| {
             let mut count = 0;
             line.for_each(|partner, cost| count += usize::from(cost - across[partner] < own[k]));
             count

@@ -1,8 +1,9 @@
 //! The entries near the support of a plan under the quadratic regulariser.
 
 use tamis_duals::{Potentials, Quota, price};
-use tamis_problem::kernel::{map_tasks, split_work};
-use tamis_problem::{Footprint, Problem, Result, Survivors};
+use tamis_problem::context::memory::Footprint;
+use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::{Problem, Result, Survivors};
 
 use crate::driver::Run;
 

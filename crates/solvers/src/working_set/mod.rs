@@ -2,7 +2,6 @@
 
 mod active;
 mod candidates;
-mod dummies;
 pub(crate) mod pricing;
 mod screening;
 

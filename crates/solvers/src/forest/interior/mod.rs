@@ -12,6 +12,8 @@ mod scales;
 mod step;
 mod warm;
 
+use tamis_search::Search;
+
 use super::level::Level;
 use super::model::Model;
 use super::simplex::Simplex;
@@ -21,7 +23,7 @@ use super::tuning::phases::{CROSSOVER_BELOW, KEEP_POTENTIALS_BELOW};
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
-use crate::working_set::pricing::{PER_LINE, Pricer, nearest};
+use crate::working_set::pricing::{PER_LINE, nearest};
 use pairs::{Pair, Pairs};
 use scales::Scales;
 pub(crate) use warm::Earlier;
@@ -44,19 +46,19 @@ pub(crate) struct Interior<'i> {
 impl<'i> Interior<'i> {
     /// Starts from potentials that roughly meet the constraints, and any `lifted` flows.
     pub fn new(
-        level @ Level { model, pricer, .. }: Level<'i>,
+        level @ Level { model, search, .. }: Level<'i>,
         guess: &[f64],
         lifted: &[(Arc, f64)],
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let mut arcs = nearest(pricer, &potential, FIRST_PER_LINE);
+        let mut arcs = nearest(search, &potential, FIRST_PER_LINE);
         let mut scales = Scales::new(model, &arcs, &potential);
         scales.weigh(model, &potential);
         if let Some(handicapped) = scales.handicapped(model, &potential) {
-            arcs = nearest(pricer, &handicapped, FIRST_PER_LINE);
+            arcs = nearest(search, &handicapped, FIRST_PER_LINE);
         }
-        let is_feasible = has_all_pairs(pricer) || !lifted.is_empty();
+        let is_feasible = has_all_pairs(search) || !lifted.is_empty();
         let pairs = Pairs::bipartite(level);
         Self { model, is_feasible, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, lifted)
     }
@@ -288,12 +290,12 @@ fn ground_arcs(model: &Model) -> impl Iterator<Item = Arc> {
 }
 
 /// Renews the candidates with each point's best pairs, unless they are all the pairs already.
-pub(crate) fn best_pairs(pricer: &dyn Pricer) -> Option<Renewal<'_>> {
-    let renewal = move |potential: &[f64], _| nearest(pricer, potential, PER_LINE);
-    (!has_all_pairs(pricer)).then(|| Box::new(renewal) as Renewal)
+pub(crate) fn best_pairs<'r>(search: &'r Search<'r>) -> Option<Renewal<'r>> {
+    let renewal = move |potential: &[f64], _| nearest(search, potential, PER_LINE);
+    (!has_all_pairs(search)).then(|| Box::new(renewal) as Renewal)
 }
 
 /// Whether the first candidates are all the pairs that there are.
-fn has_all_pairs(pricer: &dyn Pricer) -> bool {
-    pricer.shape().0.min(pricer.shape().1) <= PER_LINE
+fn has_all_pairs(search: &Search) -> bool {
+    search.cost().shape().0.min(search.cost().shape().1) <= PER_LINE
 }

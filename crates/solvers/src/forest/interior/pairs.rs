@@ -2,7 +2,7 @@
 //! number of parts depends on the problem alone, and so the results do too.
 
 use tamis_problem::Side;
-use tamis_problem::kernel::map_tasks;
+use tamis_problem::context::map_tasks;
 
 use super::scales::Scales;
 use crate::forest::level::Level;
@@ -79,7 +79,7 @@ impl Pairs {
         let parts =
             sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
         let side = if sides[1] > sides[0] { Side::Target } else { Side::Source };
-        let dummy = problem.cost().padded().and_then(|padded| padded.dummy(side));
+        let dummy = problem.cost().storage().padded().and_then(|padded| padded.dummy(side));
         let dummy = dummy.map(|k| (problem.nodes_on(side).start + k) as u32);
         Self::new(model, Owners { is_head: side == Side::Target, dummy, parts: parts.collect() })
     }

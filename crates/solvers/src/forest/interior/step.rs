@@ -9,7 +9,8 @@
 //! where `L` is the candidates' Laplacian with the weights `flow / slack`. Among millions of pairs
 //! some always ask for a tiny step. So a few may cross 0, and are reflected.
 
-use tamis_problem::kernel::{greater, lesser, map_tasks, on_threads, split_work};
+use tamis_problem::context::{map_tasks, on_threads, split_work};
+use tamis_problem::kernel::{greater, lesser};
 
 use super::Interior;
 use super::pairs::Pair;

@@ -265,7 +265,7 @@ impl ArtificialRoot {
     /// rise have too few partners: the problem is infeasible, unless only by rounding.
     fn reach(
         &self,
-        Level { problem, pricer, .. }: Level,
+        Level { problem, search, .. }: Level,
         potential: &[f64],
         motions: &[i8],
     ) -> Result<Option<f64>> {
@@ -274,7 +274,7 @@ impl ArtificialRoot {
             let column =
                 |j: usize| if motions[j] == lower { -potential[j] } else { f64::NEG_INFINITY };
             let v = Vec::from_iter((rows..motions.len()).map(column));
-            let highest = pricer.c_transform(Side::Source, &v, 0.0);
+            let highest = search.c_transform(Side::Source, &v);
             let slacks =
                 (0..rows).filter(|&i| motions[i] > lower).map(|i| highest[i] - potential[i]);
             reach = slacks.fold(reach, f64::min);
@@ -369,9 +369,9 @@ fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
 
 /// Boxes round infeasible potentials would let mass circle through the root at a profit for ever.
 /// Returns a radius that covers the violations that are left.
-fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) -> f64 {
+fn make_feasible(Level { problem, search, .. }: Level, simplex: &mut Simplex) -> f64 {
     // Closer than this, the ties of whole regions would have to be looked through.
-    let tolerance = if problem.cost().may_tie() {
+    let tolerance = if search.may_tie() {
         TIED_BELOW
             * quantile(&mut Vec::from_iter(simplex.forest.potential.iter().map(|z| z.abs())), 0.5)
     } else {
@@ -383,7 +383,7 @@ fn make_feasible(Level { problem, pricer, .. }: Level, simplex: &mut Simplex) ->
         let bound = problem.marginal(side.other()).bound();
         let partners = potentials.side_mut(side.other());
         partners.iter_mut().for_each(|z| *z = z.clamp(-bound, bound));
-        let highest = pricer.c_transform(side, partners, tolerance);
+        let highest = search.c_transform_within(side, partners, tolerance);
         let own = potentials.side_mut(side).iter_mut();
         // Lowering a potential by the search's own error would break its ties, at a pivot for each.
         let violated = own.zip(highest).filter(|(z, highest)| **z > highest + 2.0 * tolerance);

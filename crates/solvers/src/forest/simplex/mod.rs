@@ -13,11 +13,13 @@ mod tight;
 
 use tamis_problem::Result;
 use tamis_rules::Rule;
+use tamis_search::Search;
 
 use super::level::Level;
 use super::tuning::simplex::{FIRST_CHECKPOINT, NOTHING_TO_GAIN, PROBE_FROM};
 use crate::Settings;
 use crate::driver::{Outcome, Run};
+use crate::graph::Arc;
 use crate::working_set::{Screening, pricing};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
@@ -119,15 +121,10 @@ fn pivot_and_price(
         if let Some(screening) = &mut screening {
             screening.screen(level.problem, &level.iterate(simplex)?.plan);
         }
-        let screened = screening.as_ref().map(|screening| screening.survivors.as_cost());
-        let (cost, potential) =
-            (screened.as_ref().unwrap_or(level.problem.cost()), &simplex.forest.potential);
-        let pricer = if screened.is_some() { &cost } else { level.pricer };
-        let mut found = pricing::violated(pricer, potential, simplex.tolerance);
-        if round >= PROBE_FROM && found.len() > potential.len() / 2 {
-            found.extend(pricing::scattered(cost, potential, simplex.tolerance, round));
-        }
-
+        let found = match &screening {
+            Some(left) => violated(&Search::forgetful(&left.survivors.as_cost()), simplex, round),
+            None => violated(level.search, simplex, round),
+        };
         // Arcs that were all turned away last time are violated by rounding alone.
         let is_optimal = found.is_empty() || (has_new_arcs && run.iterations == before);
         has_new_arcs = !is_optimal;
@@ -143,4 +140,14 @@ fn pivot_and_price(
         }
     }
     Ok(None)
+}
+
+/// New candidates, in this `round` of pricing.
+fn violated(search: &Search, simplex: &Simplex, round: u64) -> Vec<Arc> {
+    let (potential, tolerance) = (&simplex.forest.potential, simplex.tolerance);
+    let mut found = pricing::violated(search, potential, tolerance);
+    if round >= PROBE_FROM && found.len() > potential.len() / 2 {
+        found.extend(pricing::scattered(search.cost(), potential, tolerance, round));
+    }
+    found
 }

@@ -15,12 +15,12 @@ use crate::forest::tuning::start::TIED_BELOW;
 /// The `iterate` with mass on tight pairs alone, if that is still proven within the `tolerance`. The
 /// sources keep their masses, unless only the targets' marginal is hard.
 pub(super) fn on_tight_pairs(level: Level, iterate: &Iterate, tolerance: f64) -> Option<Iterate> {
-    let Level { problem, pricer, .. } = level;
+    let Level { problem, search, .. } = level;
     let is_hard = Side::BOTH.map(|side| problem.marginal(side).is_hard());
     let side = if is_hard == [false, true] { Side::Target } else { Side::Source };
     let mut potentials = level.prove(iterate, tolerance).ok()?.potentials;
     let mut best = vec![(f64::INFINITY, (0, 0)); problem.cost().points_on(side)];
-    for entry in pricer.price(&potentials, Quota::new(1)) {
+    for entry in search.best_pairs(&potentials, Quota::new(1)) {
         let pair = (entry.row as usize, entry.column as usize);
         let (k, partner) = side.first(pair.0, pair.1);
         let highest = entry.cost - potentials.side(side.other())[partner];

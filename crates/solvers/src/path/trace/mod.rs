@@ -11,6 +11,7 @@ use std::collections::HashMap;
 
 use tamis_duals::c_transform;
 use tamis_problem::{Error, Problem, Result, Side};
+use tamis_search::Search;
 
 use super::formulas::Nodes;
 use super::{Path, PathEngine, PathSettings, Segment, Stay};
@@ -113,7 +114,7 @@ impl<'a> ExactTracer<'a> {
             candidates.extend(
                 [&now, &ahead]
                     .into_iter()
-                    .flat_map(|potential| nearest(&cost, potential, PER_LINE)),
+                    .flat_map(|potential| nearest(&Search::forgetful(cost), potential, PER_LINE)),
             );
             candidates.extend(self.state.forest.arcs().map(|(arc, _)| arc));
             let (state, window) = self.proven_window(candidates);

@@ -2,9 +2,9 @@
 //! Their optimal plans tie so widely that pricing cannot single out the pairs that matter. So the
 //! interior method solves for a flow on the graph's edges, and that flow is then split into paths.
 
-use std::collections::VecDeque;
+mod spanner;
 
-use tamis_problem::{Edge, Network};
+use std::collections::VecDeque;
 
 use super::interior::Interior;
 use super::level::Level;
@@ -16,6 +16,8 @@ use super::tuning::phases::PIVOT_BUDGET;
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
+use spanner::Edge;
+pub(super) use spanner::Network;
 
 /// How the phase ends.
 pub(super) enum Routed {
@@ -27,7 +29,7 @@ pub(super) enum Routed {
 
 /// There is none unless the reach is at least this many of its `spacings`.
 pub(super) fn of(Level { problem, model, .. }: Level, spacings: f64) -> Option<Network> {
-    problem.cost().network(CELLS_PER_NODE * model.len(), model.reach() / spacings)
+    spanner::of(problem.cost(), CELLS_PER_NODE * model.len(), model.reach() / spacings)
 }
 
 /// The network's sites become junctions, which are numbered after the problem's nodes.

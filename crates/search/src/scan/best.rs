@@ -5,10 +5,11 @@
 //! winners are returned. They always include the best entry of the line, up to the rounding of a
 //! [`Keys`] key.
 
-use tamis_problem::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
-use tamis_problem::{Cost, Line, Partners, Query, Side};
+use tamis_problem::context::map_tasks;
+use tamis_problem::kernel::{LANES, greater, lesser, vectorised};
+use tamis_problem::{Cost, Line, scan};
 
-use crate::Potentials;
+use crate::{Entry, Potentials, Quota};
 
 /// Major lines are dealt into this many groups.
 const GROUPS: usize = 8;
@@ -21,67 +22,7 @@ const MOST_RUNS: u64 = 32;
 /// The key of no entry.
 const NOTHING: f64 = f64::INFINITY;
 
-/// One pair and its cost.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Entry {
-    /// The source.
-    pub row: u32,
-    /// The target.
-    pub column: u32,
-    /// `C_ij`.
-    pub cost: f64,
-}
-
-impl Entry {
-    /// The best pairs that a sweep found for the rows and for the columns, each once.
-    #[doc(hidden)]
-    pub fn all_of([rows, columns]: &[Vec<Partners>; 2]) -> Vec<Self> {
-        let mut entries = Vec::new();
-        for (row, partners) in (0..).zip(rows) {
-            entries.extend(partners.best().map(|(_, cost, column)| Self { row, column, cost }));
-        }
-        for (column, partners) in (0..).zip(columns) {
-            let new = partners
-                .best()
-                .filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
-            entries.extend(new.map(|(_, cost, row)| Self { row, column, cost }));
-        }
-        entries
-    }
-}
-
-/// Which entries [`price`] returns.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Quota {
-    /// How many each row and each column may choose; at most 8 are found.
-    pub per_line: usize,
-    /// Only reduced costs below this count.
-    pub below: f64,
-}
-
-impl Quota {
-    /// This many for each row and each column, whatever their reduced costs.
-    pub fn new(per_line: usize) -> Self {
-        Self { per_line, below: f64::INFINITY }
-    }
-
-    /// Counts only the reduced costs below `limit`.
-    #[must_use]
-    pub fn below(self, limit: f64) -> Self {
-        Self { below: limit, ..self }
-    }
-}
-
-/// The entries of low reduced cost, each once, with the best of every row and column among them.
-///
-/// # Panics
-/// Unless the potentials have the shape of the cost.
-pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
-    assert_eq!(potentials.shape(), cost.shape(), "one potential per point");
-    if let Some(entries) = price_by_search(cost, potentials, quota) {
-        return entries;
-    }
+pub(crate) fn best_pairs(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     let major = cost.major();
     let (own, across) = (potentials.side(major), potentials.side(major.other()));
     let (keys, per_line) =
@@ -96,25 +37,28 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
     let found = map_tasks(groups, cost.entries(), |(task, winners)| {
         let start = task / GROUPS * run_length;
         let mut group = Group { keys, across: &padded, winners };
-        let (mut found, mut buffer) =
-            (Vec::with_capacity(run_length / GROUPS * per_line), Vec::new());
+        let mut found = Vec::with_capacity(run_length / GROUPS * per_line);
+        let lines = (start + task % GROUPS..own.len().min(start + run_length)).step_by(GROUPS);
         vectorised(
             #[inline(always)]
             || {
-                for k in (start + task % GROUPS..own.len().min(start + run_length)).step_by(GROUPS)
-                {
-                    let line = cost.line(k, &mut buffer);
-                    let lanes = group.scan(k, line, own[k]);
-                    for key in
-                        set_bits(best_few(&lanes, per_line, keys.limit)).map(|lane| lanes[lane])
-                    {
-                        let partner = keys.partner(key, k);
-                        let winner = &mut group.winners[partner];
-                        *winner = if *winner == key { keys.mark_taken(key) } else { *winner };
-                        let (row, column) = major.first(k as u32, partner as u32);
-                        found.push(Entry { row, column, cost: line.get(partner) });
-                    }
-                }
+                scan::lines(
+                    cost,
+                    lines,
+                    #[inline(always)]
+                    |k, line| {
+                        let lanes = group.scan(k, line, own[k]);
+                        for key in
+                            set_bits(best_few(&lanes, per_line, keys.limit)).map(|lane| lanes[lane])
+                        {
+                            let partner = keys.partner(key, k);
+                            let winner = &mut group.winners[partner];
+                            *winner = if *winner == key { keys.mark_taken(key) } else { *winner };
+                            let (row, column) = major.first(k as u32, partner as u32);
+                            found.push(Entry { row, column, cost: line.get(partner) });
+                        }
+                    },
+                )
             },
         );
         found
@@ -139,54 +83,9 @@ pub fn price(cost: &Cost, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
             count += usize::from((key < keys.limit) & !keys.is_taken(key));
         }
     }
-    let entry = |&(row, column): &(u32, u32)| Entry {
-        row,
-        column,
-        cost: cost.get(row as usize, column as usize),
-    };
-    chosen.extend(pairs[..count].iter().map(entry));
+    let found = pairs.iter().zip(scan::pairs(cost, &pairs[..count]));
+    chosen.extend(found.map(|(&(row, column), cost)| Entry { row, column, cost }));
     chosen
-}
-
-/// On large clouds each line's best entries are found exactly, and most pairs are never measured.
-fn price_by_search(
-    cost: &Cost,
-    Potentials { u, v }: &Potentials,
-    quota: Quota,
-) -> Option<Vec<Entry>> {
-    let Quota { per_line, below } = quota;
-    let query = Query { potentials: [u, v], counts: [per_line; 2], below };
-    if let Some(partners) = cost.sweep(query, &[], &mut []) {
-        return Some(Entry::all_of(&partners));
-    }
-    let nearest = |side: Side| cost.nearest(side, [u, v], below, per_line);
-    let rows = nearest(Side::Source)?;
-    if (0..u.len()).all(|k| rows.of(k).next().is_none()) {
-        return Some(Vec::new());
-    }
-    let columns = nearest(Side::Target)?;
-    let entry = |row: u32, column: u32| Entry {
-        row,
-        column,
-        cost: cost.get(row as usize, column as usize),
-    };
-    let work = 50 * (u.len() + v.len()) as u64;
-    let parts = map_tasks(split_work(u.len().max(v.len()), work), work, |lines| {
-        let mut entries = Vec::with_capacity(2 * lines.len() * per_line.min(GROUPS));
-        // Rows and columns alternate, so that entries close in the list are close in space.
-        for k in lines {
-            if k < u.len() {
-                entries.extend(rows.of(k).map(|column| entry(k as u32, column)));
-            }
-            if k < v.len() {
-                let new = columns.of(k).filter(|&row| !rows.has(row as usize, k as u32));
-                entries.extend(new.map(|row| entry(row, k as u32)));
-            }
-        }
-        entries.shrink_to_fit();
-        entries
-    });
-    Some(parts.concat())
 }
 
 /// A reduced cost whose last bits are replaced by a tag, so that one `min` keeps both the best
@@ -359,6 +258,7 @@ mod tests {
     use tamis_problem::{DenseMatrix, Order, Side};
 
     use super::*;
+    use crate::price;
 
     #[test]
     fn pricing_and_the_transform_agree_with_plain_loops() {

@@ -44,10 +44,14 @@ named_choices!(Metric, "metric", {
 
 /// What a metric is a function of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Norm {
+pub enum Norm {
+    /// The squared Euclidean length.
     Squares,
+    /// The Euclidean length.
     Length,
+    /// The sum of the sizes.
     Sum,
+    /// The largest size.
     Max,
 }
 
@@ -62,6 +66,7 @@ impl Norm {
         }
     }
 
+    /// The norm, once all the axes are in.
     #[inline(always)]
     pub fn of_total(self, total: f64) -> f64 {
         if self == Norm::Length { total.sqrt() } else { total }
@@ -69,14 +74,16 @@ impl Norm {
 }
 
 /// Evaluates `$body` with `$constant` as the formula, so that the common ones get code of their own.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! specialised {
     ($formula:expr, |$constant:ident| $body:expr) => {
-        specialised!($formula, |$constant| $body, SqEuclidean Euclidean Cityblock GreatCircle)
+        $crate::specialised!($formula, |$constant| $body, SqEuclidean Euclidean Cityblock GreatCircle)
     };
     ($formula:expr, |$constant:ident| $body:expr, $($name:ident)*) => {
         match $formula.metric {
             $($crate::Metric::$name => {
-                let $constant = $crate::cost::metric::Formula::of($crate::Metric::$name);
+                let $constant = $crate::Formula::of($crate::Metric::$name);
                 $body
             })*
             _ => {
@@ -86,12 +93,13 @@ macro_rules! specialised {
         }
     };
 }
-pub(super) use specialised;
 
 /// A metric with its length scale.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Formula {
+pub struct Formula {
+    /// The metric.
     pub metric: Metric,
+    /// Its length scale, which is 1 unless the metric is `wfr`.
     pub scale: f64,
 }
 
@@ -118,6 +126,7 @@ impl Formula {
         }
     }
 
+    /// What the metric is a function of.
     #[inline(always)]
     pub fn norm(self) -> Norm {
         match self.metric {
@@ -291,10 +300,4 @@ fn length(x: &[f64]) -> f64 {
         true => plain,
         false => x.iter().fold(0.0, |length, &x| length.hypot(x)),
     }
-}
-
-/// Forbids a pair that costs more than `gate`.
-#[inline(always)]
-pub(super) fn gated(cost: f64, gate: f64) -> f64 {
-    if cost > gate { f64::INFINITY } else { cost }
 }

@@ -4,8 +4,8 @@
 
 use std::array::from_fn;
 
-use crate::cost::metric::{Formula, Norm, gated};
-use crate::kernel::{greater, lesser};
+use tamis_problem::kernel::{gated, greater, lesser};
+use tamis_problem::{Formula, Norm};
 
 /// The cells that are bounded at once, which are the children of one cell.
 pub(super) const FAN: usize = 8;

@@ -1,10 +1,12 @@
 //! The whole matrix of two small clouds in high dimension, where each pass would cost more than it.
 
 use super::embedded::Embedded;
-use super::metric::specialised;
-use super::search::{TREE_UP_TO, by_lanes};
-use crate::kernel::{LANES, map_tasks, vectorised};
-use crate::{DenseMatrix, Order};
+use crate::context::{map_tasks, memory};
+use crate::kernel::{LANES, by_lanes, vectorised};
+use crate::{DenseMatrix, Order, specialised};
+
+/// In fewer dimensions a line is computed as fast as it is read.
+const LEAST_DIMENSION: usize = 6;
 
 /// The matrix has at most this many entries, and at most this many per coordinate of the clouds.
 const MOST_ENTRIES: usize = 1 << 24;
@@ -18,7 +20,10 @@ pub(super) fn matrix_if_small(embedded: &Embedded) -> Option<DenseMatrix<'static
     let Embedded { formula, dimension, ref points } = *embedded;
     let [n, m] = points.each_ref().map(|points| points.len() / dimension);
     let most = MOST_ENTRIES.min(MOST_PER_COORDINATE.saturating_mul((n + m) * dimension));
-    let entries = n.checked_mul(m).filter(|&entries| dimension > TREE_UP_TO && entries <= most)?;
+    let entries =
+        n.checked_mul(m).filter(|&entries| dimension >= LEAST_DIMENSION && entries <= most)?;
+    // The solver can do without the matrix, but not without room of its own.
+    memory::fits(16 * entries as u64).then_some(())?;
     let (mut costs, targets) = (vec![0.0; entries], by_lanes(dimension, &points[1]));
     let tasks =
         costs.chunks_mut(ROWS_PER_TASK * m).zip(points[0].chunks(ROWS_PER_TASK * dimension));

@@ -8,7 +8,13 @@ use std::path::Path;
 use crate::{Error, Result};
 
 /// Less than this is not worth the time to look.
-const ALWAYS_FITS: u64 = 16 << 20;
+const ALWAYS_FITS: u64 = 1 << 20;
+
+/// Less than this is checked only against the process's own limits, which are quick to read.
+const FITS_ANY_MACHINE: u64 = 16 << 20;
+
+/// Each thread takes this much address space or more for its stack and its heap.
+const ROOM_FOR_THREADS: u64 = 256 << 20;
 
 /// The share of what is available that is left for everything else.
 const RESERVE: f64 = 0.1;
@@ -27,9 +33,8 @@ impl Footprint {
     pub fn check(self, entries: u64) -> Result<()> {
         crate::Survivors::check_size(usize::try_from(entries).unwrap_or(usize::MAX))?;
         let needed = entries * self.bytes_per_entry;
-        let available = (needed > ALWAYS_FITS).then(available_memory).flatten();
-        match available.map(|bytes| (bytes as f64 * (1.0 - RESERVE)) as u64) {
-            Some(available) if needed > available => Err(Error::Memory {
+        match available_if_below(needed) {
+            Some(available) => Err(Error::Memory {
                 entries,
                 needed,
                 available,
@@ -41,26 +46,82 @@ impl Footprint {
     }
 }
 
-/// The bytes that this process can still get, where the system says.
-pub fn available_memory() -> Option<u64> {
-    available(&|path| std::fs::read_to_string(path).ok())
+/// Refuses to go on unless there are `needed` more bytes for `what`, which is a noun.
+pub fn reserve(what: &'static str, needed: u64) -> Result<()> {
+    available_if_below(needed)
+        .map_or(Ok(()), |available| Err(Error::OutOfMemory { what, needed, available }))
+}
+
+/// Adds to a list of unknown length, unless there is no memory for that to grow.
+pub fn push_checked<T>(what: &'static str, list: &mut Vec<T>, item: T) -> Result<()> {
+    if list.len() == list.capacity() {
+        reserve(what, (2 * size_of_val(&list[..])) as u64)?;
+    }
+    list.push(item);
+    Ok(())
+}
+
+/// Whether there are `needed` more bytes.
+pub fn fits(needed: u64) -> bool {
+    available_if_below(needed).is_none()
+}
+
+fn available_if_below(needed: u64) -> Option<u64> {
+    let ceiling = super::read(|context| context.ceiling).flatten();
+    let system = match needed {
+        ..ALWAYS_FITS => None,
+        ALWAYS_FITS..FITS_ANY_MACHINE => unmapped(&read_file),
+        _ => available(&read_file),
+    };
+    let usable =
+        system.map(|bytes| ((bytes as f64 * (1.0 - RESERVE)) as u64).saturating_sub(ALWAYS_FITS));
+    let allowed = ceiling.map(|ceiling| ceiling.saturating_sub(held()));
+    usable.into_iter().chain(allowed).min().filter(|&available| available < needed)
+}
+
+/// Under a tight limit on the address space, threads would leave too little for the work itself.
+pub(super) fn has_room_for_threads() -> bool {
+    unmapped(&read_file).is_none_or(|bytes| bytes >= ROOM_FOR_THREADS)
+}
+
+/// The bytes that the process has in memory, or 0 where the system does not say.
+pub(super) fn held() -> u64 {
+    read_file(Path::new("/proc/self/status"))
+        .and_then(|status| kib(&status, "RssAnon:"))
+        .unwrap_or(0)
+}
+
+fn read_file(path: &Path) -> Option<String> {
+    std::fs::read_to_string(path).ok()
 }
 
 type Read<'r> = &'r dyn Fn(&Path) -> Option<String>;
 
+/// The bytes that this process can still get, where the system says.
 fn available(read: Read) -> Option<u64> {
-    let [machine, status, limits, groups] =
-        ["/proc/meminfo", "/proc/self/status", "/proc/self/limits", "/proc/self/cgroup"]
-            .map(|path| read(Path::new(path)).unwrap_or_default());
-    let kib = |text: &str, key| Some(1024 * number_after(text, key)?);
+    let [machine, groups] = ["/proc/meminfo", "/proc/self/cgroup"]
+        .map(|path| read(Path::new(path)).unwrap_or_default());
     let free =
         kib(&machine, "MemAvailable:").map(|free| free + kib(&machine, "SwapFree:").unwrap_or(0));
-    let unmapped =
-        [("Max address space", "VmSize:"), ("Max data size", "VmData:")].map(|(limit, used)| {
-            Some(number_after(&limits, limit)?.saturating_sub(kib(&status, used)?))
-        });
     let in_groups = groups.lines().map(|line| left_in_cgroup(line, read));
-    in_groups.chain(unmapped).chain([free]).flatten().min()
+    in_groups.chain([unmapped(read), free]).flatten().min()
+}
+
+/// What the process's own limits leave.
+fn unmapped(read: Read) -> Option<u64> {
+    let limits = read(Path::new("/proc/self/limits"))?;
+    let left = |(limit, used)| {
+        let limit = number_after(&limits, limit)?;
+        Some(limit.saturating_sub(kib(&read(Path::new("/proc/self/status"))?, used)?))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")]
+        .into_iter()
+        .filter_map(left)
+        .min()
+}
+
+fn kib(text: &str, key: &str) -> Option<u64> {
+    Some(1024 * number_after(text, key)?)
 }
 
 /// From a line of `/proc/self/cgroup`. The limit of every enclosing group applies too.

@@ -3,11 +3,17 @@
 
 use std::array::from_fn;
 
+use tamis_problem::context::{Counter, is_late, map_tasks, split_work};
+use tamis_problem::kernel::{LANES, gated, greater, lesser, vectorised};
+use tamis_problem::{Clouds, Formula, Metric, Side, specialised};
+
 use super::cells::{Cells, FAN};
-use super::{Clouds, KdTree, MOST_PARTNERS, NOBODY};
-use crate::cost::metric::{Formula, gated, specialised};
-use crate::kernel::{LANES, greater, lesser, map_tasks, split_work, vectorised};
-use crate::{Metric, Side};
+use super::{KdTree, NOBODY};
+use crate::Bounding;
+use crate::clouds::tree;
+use crate::pairs::MOST_PARTNERS;
+
+const POINTS_BETWEEN_POLLS: usize = 64;
 
 /// Enough for the most points that a side may have.
 const MOST_LEVELS: usize = 10;
@@ -46,7 +52,7 @@ trait Finding {
 
 impl<'b, const D: usize> Bounded<'b, D> {
     pub fn new(clouds: &'b Clouds, side: Side, potentials: &[f64]) -> Self {
-        let (tree, formula, gate) = (clouds.tree(side), clouds.formula_for_bounds(), clouds.gate);
+        let (tree, formula, gate) = (tree(clouds, side), clouds.formula_for_bounds(), clouds.gate);
         let points = tree.coordinates.as_chunks::<D>().0;
         let mut potentials = Vec::from_iter(tree.order.iter().map(|&k| potentials[k as usize]));
         let spans = std::iter::successors(Some(LANES), |span| {
@@ -69,7 +75,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
 
     /// For each point of `own`, in its order: the least `cost - potential`, or up to `tolerance`
     /// less.
-    pub fn least(&self, own: &KdTree, tolerance: f64) -> Vec<f64> {
+    pub fn least(&self, own: &KdTree, tolerance: f64) -> Option<Vec<f64>> {
         let start = |_| Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
         self.search(
             own,
@@ -92,7 +98,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         potentials: &[f64],
         below: f64,
         count: usize,
-    ) -> Vec<[u32; MOST_PARTNERS]> {
+    ) -> Option<Vec<[u32; MOST_PARTNERS]>> {
         let mask = self.tree.order.len().next_power_of_two().max(LANES) as u64 - 1;
         let (shift, limit) = if below == f64::INFINITY { (0.0, CEILING) } else { (below, 0.0) };
         let start = |at: usize| Few {
@@ -128,6 +134,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         sizes.get(sizes.len() * 3 / 4).copied().unwrap_or(0.0)
     }
 
+    /// It finds nothing if the context is late.
     #[inline(always)]
     fn search<F: Finding, R: Send + Copy>(
         &self,
@@ -135,18 +142,19 @@ impl<'b, const D: usize> Bounded<'b, D> {
         lenience: impl Fn(usize) -> f64 + Sync,
         start: impl Fn(usize) -> F + Sync,
         finish: impl Fn(F) -> R + Sync,
-    ) -> Vec<R> {
+    ) -> Option<Vec<R>> {
         let (points, work) = (own.coordinates.as_chunks::<D>().0, 500 * own.order.len() as u64);
         let parts = map_tasks(split_work(points.len(), work), work, |range| {
-            let mut found = Vec::with_capacity(range.len());
+            let (mut found, mut leaves) = (Vec::with_capacity(range.len()), 0);
             vectorised(
                 #[inline(always)]
                 || {
                     for at in range {
+                        (at % POINTS_BETWEEN_POLLS > 0 || !is_late()).then_some(())?;
                         let original =
                             from_fn(|axis| own.leaves[at / LANES * D + axis][at % LANES]);
                         let (x, mut finding) = ([&points[at], &original], start(at));
-                        specialised!(self.formula, |formula| self.descend(
+                        leaves += specialised!(self.formula, |formula| self.descend(
                             formula,
                             x,
                             lenience(at),
@@ -154,14 +162,17 @@ impl<'b, const D: usize> Bounded<'b, D> {
                         ));
                         found.push(finish(finding));
                     }
+                    Some(())
                 },
-            );
-            found
+            )?;
+            Counter::Pairs.add(leaves * LANES as u64);
+            Some(found)
         });
-        parts.concat()
+        Some(parts.into_iter().collect::<Option<Vec<_>>>()?.concat())
     }
 
-    /// The point is given in the coordinates for bounds, and in those for costs.
+    /// The point is given in the coordinates for bounds, and in those for costs. Returns the number of
+    /// leaves that were opened.
     #[inline(always)]
     fn descend(
         &self,
@@ -169,7 +180,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         [x, original]: [&[f64; D]; 2],
         lenience: f64,
         finding: &mut impl Finding,
-    ) {
+    ) -> u64 {
         let is_turned = D == 2 && formula.metric == Metric::Cityblock && self.is_turned;
         // The turn has rounded both points. The margin covers the part of that which grows with the cost.
         let blur = if is_turned {
@@ -179,7 +190,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         };
         // By level: the open cell, its children's bounds, and the bound of the last child opened.
         let mut path = [(0, [0.0; FAN], 0.0); MOST_LEVELS];
-        let (mut level, mut opened) = (self.levels.len(), 0);
+        let (mut level, mut opened, mut leaves) = (self.levels.len(), 0, 0);
         loop {
             level -= 1;
             let mut bounds = self.levels[level][opened].least(formula, x, lenience);
@@ -210,10 +221,11 @@ impl<'b, const D: usize> Bounded<'b, D> {
                         false => self.slacks(formula, x, opened),
                     };
                     finding.take(opened, &slacks);
+                    leaves += 1;
                 } else if level + 1 < self.levels.len() {
                     level += 1;
                 } else {
-                    return;
+                    return leaves;
                 }
             }
         }

@@ -1,4 +1,4 @@
-use tamis_problem::{Error, Result, Side};
+use tamis_problem::Side;
 
 /// A dual point: one potential per source and per target.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,22 +33,8 @@ impl Potentials {
         side.pick(&mut self.u, &mut self.v)
     }
 
-    pub(crate) fn shape(&self) -> (usize, usize) {
+    /// The numbers of sources and targets.
+    pub fn shape(&self) -> (usize, usize) {
         (self.u.len(), self.v.len())
     }
-}
-
-pub(crate) fn check_shape(
-    argument: &'static str,
-    found: (usize, usize),
-    expected: (usize, usize),
-) -> Result<()> {
-    for side in Side::BOTH {
-        let (found, expected) = (side.pick(found.0, found.1), side.pick(expected.0, expected.1));
-        if found != expected {
-            let reason = side.pick("the number of sources", "the number of targets");
-            return Err(Error::Shape { argument, found, expected, reason });
-        }
-    }
-    Ok(())
 }

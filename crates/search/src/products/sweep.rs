@@ -6,9 +6,11 @@
 
 use std::sync::Mutex;
 
-use super::MOST_PARTNERS;
+use tamis_problem::context::{Counter, is_late, join, map_tasks};
+use tamis_problem::kernel::{greater, lesser, vectorised};
+
 use super::blocks::{Blocks, Depths, HUGE, LEAST_WIDTH, Scratch};
-use crate::kernel::{greater, lesser, map_tasks, vectorised};
+use crate::pairs::MOST_PARTNERS;
 
 /// The sources of one task. The strips' bounds are stored by task, then block, then source.
 pub const SOURCES_PER_TASK: usize = 384;
@@ -18,7 +20,7 @@ const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
 
 /// What to find.
 #[derive(Clone, Copy, Debug)]
-pub struct Query<'s> {
+pub(crate) struct Query<'s> {
     /// The potentials `u` and `v`.
     pub potentials: [&'s [f64]; 2],
     /// How many partners each row, and each column, needs; at most 8.
@@ -29,7 +31,7 @@ pub struct Query<'s> {
 
 /// One line's best partners so far.
 #[derive(Clone, Debug)]
-pub struct Partners {
+pub(crate) struct Partners {
     /// (cost - the partner's potential, cost, partner), the least first.
     slots: [(f64, f64, u32); MOST_PARTNERS],
     line: u32,
@@ -102,13 +104,13 @@ struct Sweeper<'s> {
 impl Query<'_> {
     /// `known` are any (row, column, cost) that are likely to be among the best. Each of `bounds`
     /// is at most its strip's least scaled cost plus depth, and is renewed if the strip is computed.
-    pub(in crate::cost) fn run(
+    pub(crate) fn run(
         self,
         blocks: &Blocks,
         sources: &[f64],
         known: &[(u32, u32, f64)],
         bounds: &mut [f32],
-    ) -> [Vec<Partners>; 2] {
+    ) -> Option<[Vec<Partners>; 2]> {
         let [u, v] = self.potentials;
         let [mut rows, mut columns] = [0, 1].map(|side| {
             Vec::from_iter((0..).zip(self.potentials[side]).map(|(line, z)| Partners {
@@ -118,7 +120,8 @@ impl Query<'_> {
                 ceiling: lesser(f64::INFINITY, z + self.below),
             }))
         });
-        rayon::join(
+        join(
+            10 * known.len() as u64,
             || known.iter().for_each(|&(i, j, c)| rows[i as usize].offer(c - v[j as usize], c, j)),
             || {
                 known
@@ -135,14 +138,15 @@ impl Query<'_> {
         let mut tasks = Vec::from_iter(tasks.map(|(rows, points)| (rows, points, bounds.next())));
         // In the order of the curve, a column's best partner would improve again and again.
         tasks.sort_by_key(|task| (task.0[0].line / SOURCES_PER_TASK as u32).reverse_bits());
-        map_tasks(tasks, u.len() as u64 * v.len() as u64, |(rows, points, bounds)| {
-            vectorised(
-                #[inline(always)]
-                || sweeper.task(rows, points, bounds, &shared),
-            )
-        });
+        let finished =
+            map_tasks(tasks, u.len() as u64 * v.len() as u64, |(rows, points, bounds)| {
+                vectorised(
+                    #[inline(always)]
+                    || sweeper.task(rows, points, bounds, &shared),
+                )
+            });
         drop(shared);
-        [rows, columns]
+        finished.iter().all(Option::is_some).then_some([rows, columns])
     }
 }
 
@@ -185,7 +189,7 @@ impl Sweeper<'_> {
         points: &[f64],
         mut bounds: Option<&mut [f32]>,
         shared: &[Mutex<Columns>],
-    ) {
+    ) -> Option<()> {
         let (first, count, width) = (rows[0].line as usize, rows.len(), self.blocks.width());
         let (u, dimension) = (&self.u[first..][..count], points.len() / count);
         let point = |row: usize| &points[row * dimension..][..dimension];
@@ -214,6 +218,8 @@ impl Sweeper<'_> {
             if survivors.is_empty() {
                 continue;
             }
+            (!is_late()).then_some(())?;
+            Counter::Pairs.add((survivors.len() * width) as u64);
             let sources = survivors.iter().map(|&row| point(row));
             let costs = self.blocks.least_costs(block, sources, &mut scratch);
             for (&row, strip) in survivors.iter().zip(costs.chunks_exact_mut(width)) {
@@ -222,6 +228,7 @@ impl Sweeper<'_> {
             }
             columns.highest = highest_of(&columns.limits);
         }
+        Some(())
     }
 
     /// Measures the pairs of one strip that may be wanted. Returns the strip's new bound.

@@ -1,17 +1,19 @@
 //! Cityblock distances as the lengths of shortest paths in a sparse graph.
 
-use super::points::Clouds;
-use crate::kernel::map_tasks;
-use crate::{Metric, Side};
+use tamis_problem::context::{is_late, map_tasks};
+use tamis_problem::{Clouds, Cost, Metric, Side};
+use tamis_search::{Bounding, distinct_along_curve};
 
 /// In edges per site and quadrant: the local ones, and the most on average. Random points have about
 /// `ln n`, but two parallel diagonals would have `n`.
 const LOCAL_PER_QUADRANT: usize = 3;
 const MOST_PER_QUADRANT: usize = 32;
 
+const POINTS_BETWEEN_POLLS: usize = 1 << 12;
+
 /// A graph whose sites include all the points, and whose shortest paths have the costs as lengths.
 #[derive(Clone, Debug)]
-pub struct Network {
+pub(crate) struct Network {
     /// The number of sites. Those with near numbers are near in space.
     pub sites: usize,
     /// The site of each source and then of each target.
@@ -26,7 +28,7 @@ pub struct Network {
 
 /// Joins two sites, both ways.
 #[derive(Clone, Copy, Debug)]
-pub struct Edge {
+pub(crate) struct Edge {
     /// The lower number first.
     pub ends: [u32; 2],
     /// The cost between them.
@@ -35,21 +37,20 @@ pub struct Edge {
     pub is_local: bool,
 }
 
-impl Clouds {
-    /// A grid if one with at most `most_cells` holds the points, and else, in the plane, a graph on the points alone.
-    pub fn network(&self, most_cells: usize, widest: f64) -> Option<Network> {
-        let dimension = self.dimension();
-        if self.formula_for_bounds().metric != Metric::Cityblock || self.gate < f64::INFINITY {
-            return None;
-        }
-        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
-        let all = self.for_bounds(&all);
-        let network = match grid(&all, dimension, most_cells) {
-            None if dimension == 2 => scattered(&self.among(all.into_owned()), widest),
-            grid => grid,
-        };
-        network.filter(|network| network.spacing.is_normal() && network.spacing <= widest)
+/// A grid if one with at most `most_cells` holds the points, and else, in the plane, a graph on the
+/// points alone. There is none if its spacing would be above `widest`.
+pub(super) fn of(cost: &Cost, most_cells: usize, widest: f64) -> Option<Network> {
+    let clouds: &Clouds = cost.storage().clouds()?;
+    if clouds.formula_for_bounds().metric != Metric::Cityblock || clouds.gate < f64::INFINITY {
+        return None;
     }
+    let all = Side::BOTH.map(|side| clouds.coordinates(side)).concat();
+    let all = clouds.for_bounds(&all);
+    let network = match grid(&all, clouds.dimension(), most_cells) {
+        None if clouds.dimension() == 2 => scattered(&all, widest),
+        grid => grid,
+    };
+    network.filter(|network| network.spacing.is_normal() && network.spacing <= widest)
 }
 
 /// All combinations of the points' coordinates. The first axis varies fastest.
@@ -79,21 +80,21 @@ fn grid(points: &[f64], dimension: usize, most_cells: usize) -> Option<Network> 
     Some(Network { sites, places, edges, spacing, width })
 }
 
-/// `all` has all the points on each of its sides.
-fn scattered(all: &Clouds, widest: f64) -> Option<Network> {
-    let (clouds, [places, _]) = all.compacted(|_, _| 0);
-    let sites = clouds.count(Side::Source);
-    let edge = |a: u32, b: u32, is_local: bool| Edge {
-        ends: [a.min(b), a.max(b)],
-        length: clouds.get(a as usize, b as usize),
-        is_local,
+/// `all` are the coordinates of points in the plane.
+fn scattered(all: &[f64], widest: f64) -> Option<Network> {
+    let (distinct, places) = distinct_along_curve(2, [all; 2], |_| 0);
+    let points = &Vec::from_iter(distinct.iter().map(|&k| all.as_chunks::<2>().0[k as usize]));
+    let sites = points.len();
+    let edge = |a: u32, b: u32, is_local: bool| {
+        let [x, y] = [a, b].map(|k| points[k as usize]);
+        let length = (x[0] - y[0]).abs() + (x[1] - y[1]).abs();
+        Edge { ends: [a.min(b), a.max(b)], length, is_local }
     };
     let mut edges = Vec::from_iter((1..sites as u32).map(|k| edge(k - 1, k, true)));
     let mut lengths = Vec::from_iter(edges.iter().map(|edge| edge.length));
     let middle = lengths.len().checked_sub(1)? / 2;
     let spacing =
         Some(*lengths.select_nth_unstable_by(middle, f64::total_cmp).1).filter(|&x| x <= widest)?;
-    let points = clouds.sources().as_chunks().0;
     let quadrant = |sign: f64| staircases(points, sign, |a, b| edge(a, b, false));
     for found in map_tasks([1.0, -1.0], 1000 * sites as u64, quadrant) {
         edges.extend(found?);
@@ -108,7 +109,7 @@ fn scattered(all: &Clouds, widest: f64) -> Option<Network> {
 
 /// Joins each point to those to its right, and above it or below it by `sign`, with which it spans
 /// an empty rectangle. Any other pair has a shortest path through a point in its rectangle. There
-/// are none if they would be too many.
+/// are none if they would be too many, or if the context is late.
 fn staircases(
     points: &[[f64; 2]],
     sign: f64,
@@ -130,7 +131,8 @@ fn staircases(
         let steps = std::iter::successors(below(points.len()), |&step| below(heights[step]));
         let first = edges.len();
         edges.extend(steps.map(|step| edge(across[at], across[step])));
-        (edges.len() <= MOST_PER_QUADRANT * points.len()).then_some(())?;
+        let gives_up = at % POINTS_BETWEEN_POLLS == 0 && is_late();
+        (edges.len() <= MOST_PER_QUADRANT * points.len() && !gives_up).then_some(())?;
         edges[first..].sort_unstable_by(|a, b| a.length.total_cmp(&b.length));
         edges[first..].iter_mut().take(LOCAL_PER_QUADRANT).for_each(|edge| edge.is_local = true);
         leftmost.insert(height, at);
@@ -169,7 +171,7 @@ mod tests {
     use rand::rngs::SmallRng;
     use rand::{Rng, SeedableRng};
 
-    use crate::{Cost, DenseMatrix, Metric, Order};
+    use tamis_problem::{Cost, DenseMatrix, Metric, Order};
 
     #[test]
     fn shortest_paths_are_the_costs_and_local_edges_connect() {
@@ -184,7 +186,7 @@ mod tests {
                     .unwrap()
             });
             let cost = Cost::points(x, y, Metric::Cityblock).unwrap();
-            let Some(network) = cost.network(60, f64::INFINITY) else {
+            let Some(network) = super::of(&cost, 60, f64::INFINITY) else {
                 assert!(dimension > 2 || counts[0] + counts[1] < 4, "seed {seed} has no network");
                 continue;
             };

@@ -6,7 +6,8 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::cost::metric::{Formula, Norm, gated};
+use tamis_problem::kernel::gated;
+use tamis_problem::{Formula, Norm};
 
 /// In targets: a block is a multiple of this.
 pub(super) const LEAST_WIDTH: usize = 64;
@@ -19,7 +20,7 @@ pub(super) const HUGE: f64 = 1e30;
 
 /// The targets of a large cloud in high dimension.
 #[derive(Debug)]
-pub struct Blocks {
+pub(crate) struct Blocks {
     formula: Formula,
     gate: f64,
     dimension: usize,
@@ -42,7 +43,7 @@ struct Block {
 
 /// The targets' potentials, in the blocks' own terms.
 #[derive(Debug)]
-pub struct Depths {
+pub(crate) struct Depths {
     /// Each block's highest potential.
     pub(super) tops: Vec<f64>,
     /// How far each target is below that, scaled and rounded down.
@@ -58,7 +59,7 @@ pub(super) struct Scratch {
 }
 
 impl Blocks {
-    pub(in crate::cost) fn new(
+    pub(crate) fn new(
         (formula, gate): (Formula, f64),
         dimension: usize,
         sources: &[f64],

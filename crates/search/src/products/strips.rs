@@ -10,9 +10,13 @@
 //! and a later pass skips the strip if this rules out every pair that it is looking for. The rule
 //! needs nothing of the penalty, and never changes what a pass returns.
 
-use tamis_duals::{Entry, Potentials, Quota};
-use tamis_problem::kernel::map_tasks;
-use tamis_problem::{Blocks, Cost, Partners, Query, SOURCES_PER_TASK, Side};
+use tamis_problem::context::{map_tasks, memory};
+use tamis_problem::{Clouds, Cost, Side};
+
+use super::sweep::SOURCES_PER_TASK;
+use super::{Blocks, Partners, Query, entries_of};
+use crate::search::always_feasible;
+use crate::{Entry, Potentials, Quota, clouds};
 
 /// The partners per line that a first pass looks for, to give later ones a start.
 const FIRST_PER_LINE: usize = 8;
@@ -21,6 +25,7 @@ const FIRST_PER_LINE: usize = 8;
 #[derive(Debug)]
 pub struct Strips<'s> {
     cost: &'s Cost<'s>,
+    clouds: &'s Clouds,
     blocks: &'s Blocks,
     /// Each strip's bound, for the targets' `depths` below their block's highest potential.
     bounds: Vec<f32>,
@@ -31,13 +36,16 @@ pub struct Strips<'s> {
 }
 
 impl<'s> Strips<'s> {
-    /// There are none unless the costs are those of large clouds in more than five dimensions. The
-    /// rule works best if points that are near in order are near in space.
+    /// There are none unless the costs are those of large clouds in more than five dimensions, and
+    /// there is memory to spare. The rule works best if points that are near in order are near in space.
     pub fn new(cost: &'s Cost<'s>) -> Option<Self> {
-        let (blocks, (n, m)) = (cost.blocks()?, cost.shape());
+        let clouds = cost.storage().clouds().filter(|clouds| super::pay(clouds))?;
+        let (blocks, (n, m)) = (clouds::blocks(clouds), cost.shape());
+        memory::fits(8 * (n * blocks.count()) as u64).then_some(())?;
         let (bounds, v) = (vec![0.0; n * blocks.count()], vec![0.0; m]);
         Some(Self {
             cost,
+            clouds,
             blocks,
             bounds,
             depths: blocks.depths(&v).below_top,
@@ -46,7 +54,7 @@ impl<'s> Strips<'s> {
         })
     }
 
-    /// What [`tamis_duals::price`] returns.
+    /// What [`price`](crate::price) returns.
     ///
     /// # Panics
     /// Unless the potentials have the shape of the cost.
@@ -57,27 +65,31 @@ impl<'s> Strips<'s> {
             "one potential per point"
         );
         let (potentials, counts) = ([&potentials.u[..], &potentials.v], [quota.per_line; 2]);
-        Entry::all_of(&self.sweep(Query { potentials, counts, below: quota.below }))
+        self.sweep(Query { potentials, counts, below: quota.below })
+            .map_or_else(Vec::new, |found| entries_of(&found))
     }
 
-    /// What [`tamis_duals::c_transform`] returns.
+    /// What [`c_transform`](crate::c_transform) returns.
     ///
     /// # Panics
     /// Unless `partners` has one potential per point of the other side.
     pub fn c_transform(&mut self, side: Side, partners: &[f64]) -> Vec<f64> {
         assert_eq!(partners.len(), self.cost.points_on(side.other()), "one potential per partner");
+        self.least(side, partners).unwrap_or_else(|| always_feasible(self.cost, side, partners))
+    }
+
+    pub(crate) fn least(&mut self, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
         let own = side.pick(vec![0.0; self.cost.shape().0], self.v.clone());
         let count = if self.known.is_empty() { FIRST_PER_LINE } else { 1 };
         let (potentials, counts) =
             (side.first(&own[..], partners).into(), side.first(count, 0).into());
-        let found = self.sweep(Query { potentials, counts, below: f64::INFINITY });
-        found[side.pick(0, 1)].iter().map(Partners::least).collect()
+        let found = self.sweep(Query { potentials, counts, below: f64::INFINITY })?;
+        Some(found[side.pick(0, 1)].iter().map(Partners::least).collect())
     }
 
-    fn sweep(&mut self, query: Query) -> [Vec<Partners>; 2] {
+    fn sweep(&mut self, query: Query) -> Option<[Vec<Partners>; 2]> {
         self.move_to(query.potentials[1]);
-        let found =
-            self.cost.sweep(query, &self.known, &mut self.bounds).expect("there are blocks");
+        let found = super::sweep(self.clouds, query, &self.known, &mut self.bounds)?;
         self.known.clear();
         for (side, lines) in Side::BOTH.into_iter().zip(&found) {
             for (line, partners) in (0..).zip(lines) {
@@ -87,7 +99,7 @@ impl<'s> Strips<'s> {
                 }));
             }
         }
-        found
+        Some(found)
     }
 
     /// Lowers each bound by the most that a target of its block has risen.

@@ -24,7 +24,7 @@ impl Plan {
                 return Err(Error::Shape { argument, found, expected, reason: "as in the plan" });
             }
         }
-        super::check_shape(self.shape())?;
+        crate::cost::check_shape(self.shape())?;
         let Embedded { formula, dimension, points: [x, y] } =
             Embedded::new(&source, &target, metric, length_scale)?;
         let (mut sums, mut slope) =

@@ -1,0 +1,172 @@
+//! Costs that are distances between two clouds of points.
+
+mod embedded;
+mod formed;
+mod gradients;
+mod metric;
+
+use std::any::Any;
+use std::panic::RefUnwindSafe;
+use std::sync::{Arc, OnceLock};
+
+use super::{Dense, Line, Source, Storage};
+use crate::kernel::{LANES, by_lanes, gated, vectorised};
+use crate::{DenseMatrix, Result, Side, specialised};
+use embedded::Embedded;
+pub use metric::{Formula, Metric, Norm};
+
+/// Two clouds, in the coordinates from which their costs are computed.
+#[derive(Clone, Debug)]
+pub struct Clouds {
+    formula: Formula,
+    /// Pairs that cost more are forbidden.
+    pub gate: f64,
+    dimension: usize,
+    /// Point after point.
+    source: Vec<f64>,
+    /// Blocks of `LANES` points, each block axis after axis, so that a line is computed by lanes.
+    target: Vec<[f64; LANES]>,
+    targets: usize,
+    /// Whether the points are already in the order of a k-d tree.
+    pub is_sorted: bool,
+    index: Arc<OnceLock<Box<dyn Index>>>,
+}
+
+/// What a search keeps between its passes. Its type belongs to the crate of the searches.
+trait Index: Any + Send + Sync + RefUnwindSafe + std::panic::UnwindSafe + std::fmt::Debug {}
+
+impl<T: Any + Send + Sync + RefUnwindSafe + std::panic::UnwindSafe + std::fmt::Debug> Index for T {}
+
+/// The clouds, or their matrix if that is small, and whether they may forbid a pair.
+pub(super) fn storage(
+    source: &DenseMatrix,
+    target: &DenseMatrix,
+    metric: Metric,
+    scale: f64,
+) -> Result<(Storage<'static>, bool)> {
+    let embedded = Embedded::new(source, target, metric, scale)?;
+    let may_forbid = embedded.formula.may_forbid();
+    let matrix =
+        formed::matrix_if_small(&embedded).map(|matrix| Storage::Dense(Dense::new(matrix)));
+    let Embedded { formula, dimension, points: [source, target] } = embedded;
+    let clouds = || Clouds::new((formula, f64::INFINITY), dimension, source.into_owned(), &target);
+    Ok((matrix.unwrap_or_else(|| Storage::Clouds(clouds())), may_forbid))
+}
+
+impl Clouds {
+    /// From a formula and its gate, and the points one after another.
+    pub fn new(
+        (formula, gate): (Formula, f64),
+        dimension: usize,
+        source: Vec<f64>,
+        target: &[f64],
+    ) -> Self {
+        let (targets, target) = (target.len() / dimension, by_lanes(dimension, target));
+        Self {
+            formula,
+            gate,
+            dimension,
+            source,
+            target,
+            targets,
+            is_sorted: false,
+            index: Arc::default(),
+        }
+    }
+
+    pub(super) fn with_gate(self, gate: f64) -> Self {
+        Self { gate: gate.min(self.gate), index: Arc::default(), ..self }
+    }
+
+    /// A value that is made on first use, and that clones share. It has one type in all of tamis.
+    pub fn index<T>(&self) -> &T
+    where
+        T: Any + Default + Send + Sync + RefUnwindSafe + std::panic::UnwindSafe + std::fmt::Debug,
+    {
+        let index: &dyn Any = &**self.index.get_or_init(|| Box::new(T::default()));
+        index.downcast_ref().expect("the index has one type")
+    }
+
+    /// No allowed pair costs more than this.
+    pub fn ceiling(&self) -> f64 {
+        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
+        let along = |axis: usize| all[axis..].iter().step_by(self.dimension).copied();
+        let lowest =
+            Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
+        let highest = (0..self.dimension).map(|axis| along(axis).fold(f64::MIN, f64::max));
+        self.formula.between(&lowest, highest).min(self.formula.ceiling()).min(self.gate)
+    }
+
+    /// The cost as a function of two points.
+    pub fn formula(&self) -> Formula {
+        self.formula
+    }
+
+    /// The coordinates per point.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The points of one side.
+    pub fn count(&self, side: Side) -> usize {
+        side.pick(self.source.len() / self.dimension, self.targets)
+    }
+
+    /// A copy of one side's points, one after another.
+    pub fn coordinates(&self, side: Side) -> Vec<f64> {
+        match side {
+            Side::Source => self.source.clone(),
+            Side::Target => {
+                (0..self.targets).flat_map(|column| self.target_point(column)).collect()
+            }
+        }
+    }
+
+    /// The sources, one after another.
+    pub fn sources(&self) -> &[f64] {
+        &self.source
+    }
+
+    fn source_point(&self, row: usize) -> &[f64] {
+        &self.source[row * self.dimension..][..self.dimension]
+    }
+
+    fn target_point(&self, column: usize) -> impl Iterator<Item = f64> {
+        let block = &self.target[column / LANES * self.dimension..][..self.dimension];
+        block.iter().map(move |axis| axis[column % LANES])
+    }
+}
+
+impl Source for Clouds {
+    #[inline]
+    fn get(&self, row: usize, column: usize) -> f64 {
+        gated(self.formula.between(self.source_point(row), self.target_point(column)), self.gate)
+    }
+
+    fn line<'s>(&'s self, row: usize, buffer: &'s mut Vec<f64>) -> Line<'s> {
+        buffer.resize(self.targets.next_multiple_of(LANES), 0.0);
+        let (point, out) = (self.source_point(row), buffer.as_chunks_mut().0);
+        vectorised(
+            #[inline(always)]
+            || specialised!(self.formula, |formula| distances(formula, point, &self.target, out)),
+        );
+        if self.gate < f64::INFINITY {
+            buffer.iter_mut().for_each(|cost| *cost = gated(*cost, self.gate));
+        }
+        Line::Dense(&buffer[..self.targets])
+    }
+
+    fn select(&self, rows: &[u32], columns: &[u32]) -> Storage<'_> {
+        let source = rows.iter().flat_map(|&i| self.source_point(i as usize)).copied().collect();
+        let target: Vec<_> = columns.iter().flat_map(|&j| self.target_point(j as usize)).collect();
+        let clouds = Self::new((self.formula, self.gate), self.dimension, source, &target);
+        Storage::Clouds(Self { is_sorted: self.is_sorted, ..clouds })
+    }
+}
+
+#[inline(always)]
+fn distances(formula: Formula, point: &[f64], blocks: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
+    for (block, out) in blocks.chunks_exact(point.len()).zip(out) {
+        *out = formula.to_lanes(point, block);
+    }
+}

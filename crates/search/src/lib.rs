@@ -1,0 +1,39 @@
+//! Passes over all the pairs of a cost: each line's best pairs, the c-transform, and kernel sums.
+//!
+//! A [`Search`] picks the way that visits the fewest pairs. Every way gives the same c-transform.
+//!
+//! | Costs | Way | Module |
+//! |---|---|---|
+//! | Matrices, small clouds and a user's own | Read every line | `scan` |
+//! | Large clouds in few dimensions | Bound the cells of a k-d tree | `tree` |
+//! | Large clouds in many dimensions | Bound pairs by matrix products | `products` |
+//! | A graph | Dijkstra's method | `Graph::transform` |
+//!
+//! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
+//! pairs, a lower c-transform or a higher sum.
+
+mod clouds;
+mod dummies;
+mod order;
+mod pairs;
+mod potentials;
+mod products;
+mod scan;
+mod search;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+pub use pairs::{Entry, Quota};
+pub use potentials::Potentials;
+pub use products::Strips;
+pub use scan::{for_each_violated, sums_over_partners};
+pub use search::{Search, c_transform, price};
+
+// For the other crates of tamis, which is why they depend on this exact version.
+#[doc(hidden)]
+pub use {
+    clouds::Bounding,
+    order::{compacted, distinct_along_curve},
+    scan::sum_over_pairs,
+};

@@ -1,0 +1,62 @@
+//! The search in many dimensions, where matrix products bound the costs.
+
+mod blocks;
+mod strips;
+mod sweep;
+
+use tamis_problem::{Clouds, Side};
+
+use crate::clouds::{self, pairs_per_point};
+use crate::tree::TREE_UP_TO;
+use crate::{Entry, Potentials, Quota};
+pub(crate) use blocks::Blocks;
+pub use strips::Strips;
+pub(crate) use sweep::{Partners, Query};
+
+/// Products pay once there are this many entries per point.
+const BLOCKS_FROM: u64 = 100;
+
+pub(crate) fn pay(clouds: &Clouds) -> bool {
+    clouds.dimension() > TREE_UP_TO && pairs_per_point(clouds) >= BLOCKS_FROM
+}
+
+/// The best partners of the rows and of the columns, unless the context is late. `known` pairs give a
+/// head start, and `bounds` is empty or has a lower bound for each strip.
+pub(crate) fn sweep(
+    clouds: &Clouds,
+    query: Query,
+    known: &[(u32, u32, f64)],
+    bounds: &mut [f32],
+) -> Option<[Vec<Partners>; 2]> {
+    query.run(clouds::blocks(clouds), clouds.sources(), known, bounds)
+}
+
+pub(crate) fn best_pairs(
+    clouds: &Clouds,
+    Potentials { u, v }: &Potentials,
+    quota: Quota,
+) -> Vec<Entry> {
+    let query = Query { potentials: [u, v], counts: [quota.per_line; 2], below: quota.below };
+    sweep(clouds, query, &[], &mut []).map_or_else(Vec::new, |found| entries_of(&found))
+}
+
+pub(crate) fn least(clouds: &Clouds, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
+    let own = vec![0.0; clouds.count(side)];
+    let (potentials, counts) = (side.first(&own[..], partners).into(), side.first(1, 0).into());
+    let found = sweep(clouds, Query { potentials, counts, below: f64::INFINITY }, &[], &mut [])?;
+    Some(found[side.pick(0, 1)].iter().map(Partners::least).collect())
+}
+
+/// The best pairs that a sweep found for the rows and for the columns, each once.
+fn entries_of([rows, columns]: &[Vec<Partners>; 2]) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for (row, partners) in (0..).zip(rows) {
+        entries.extend(partners.best().map(|(_, cost, column)| Entry { row, column, cost }));
+    }
+    for (column, partners) in (0..).zip(columns) {
+        let new =
+            partners.best().filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
+        entries.extend(new.map(|(_, cost, row)| Entry { row, column, cost }));
+    }
+    entries
+}

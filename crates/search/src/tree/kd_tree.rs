@@ -1,0 +1,30 @@
+use tamis_problem::kernel::{LANES, by_lanes};
+
+use crate::order::sort_along_curve;
+
+/// The points in an order in which each aligned run of 2^k leaves is a cell of a k-d tree. A leaf
+/// has [`LANES`] points.
+#[derive(Debug)]
+pub(crate) struct KdTree {
+    pub order: Vec<u32>,
+    /// Those for bounds, point after point in that order.
+    pub coordinates: Vec<f64>,
+    /// Those for costs, by leaves, each axis after axis.
+    pub leaves: Vec<[f64; LANES]>,
+}
+
+impl KdTree {
+    /// From the coordinates for bounds, and those for costs.
+    pub fn new(dimension: usize, given: [&[f64]; 2], is_sorted: bool) -> Self {
+        let mut order = Vec::from_iter(0..(given[0].len() / dimension) as u32);
+        if !is_sorted {
+            sort_along_curve(&mut order, LANES, dimension, given[0]);
+        }
+        let [coordinates, points] = given.map(|all| {
+            Vec::from_iter(
+                order.iter().flat_map(|&k| &all[k as usize * dimension..][..dimension]).copied(),
+            )
+        });
+        Self { leaves: by_lanes(dimension, &points), coordinates, order }
+    }
+}
