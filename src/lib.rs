@@ -37,10 +37,10 @@ pub use tamis_problem::{
 };
 pub use tamis_rules::{Rule, Screen};
 pub use tamis_solvers::{
-    Batch, CurvePoint, GemSchedule, Gradients, Method, Observer, Path, PathEngine, PathSettings,
-    PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep, ScreenkhornReport,
-    Segment, Settings, SettingsBuilder, Solution, Solver, Status, Stay, regularization_path, solve,
-    solve_batch,
+    Batch, CurvePoint, Ending, GemSchedule, Gradients, Method, Observer, Path, PathEngine,
+    PathSettings, PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep,
+    ScreenkhornReport, Segment, Settings, SettingsBuilder, Solution, Solver, Statistics, Status,
+    Stay, Tuning, regularization_path, solve, solve_batch,
 };
 
 #[cfg(doctest)]

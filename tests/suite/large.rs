@@ -299,7 +299,10 @@ impl Observer for InteriorSteps {
 #[test]
 fn a_matrix_is_sorted_and_passes_on_its_plan() {
     let instance = shape("line", 1500, 1, Path::new("")).unwrap().written_out();
-    let settings = Settings::builder().first_phase(Phase::Interior).build().unwrap();
+    let settings = Settings::builder()
+        .tuning(tamis::Tuning::default().forcing(Phase::Interior))
+        .build()
+        .unwrap();
     let instance = instance.relaxed(Divergence::Kl, [5.0; 2]);
     let solution = tamis::solve(&instance.problem().unwrap(), &settings).unwrap();
     assert_optimal(&instance, &solution);

@@ -73,8 +73,10 @@ fn reports_name_the_phases_in_their_order() {
         (Interior, &[Multiscale, Interior, Simplex, Certificate]),
         (Simplex, &[Multiscale, Simplex, Certificate]),
     ] {
-        let (mut recorder, settings) =
-            (Recorder::default(), Settings::builder().first_phase(first).build().unwrap());
+        let (mut recorder, settings) = (
+            Recorder::default(),
+            Settings::builder().tuning(tamis::Tuning::default().forcing(first)).build().unwrap(),
+        );
         Solver::new(&settings).observer(&mut recorder).solve(&instance.problem().unwrap()).unwrap();
         let mut phases = Vec::from_iter(recorder.reports.iter().map(|report| report.phase));
         phases.dedup();

@@ -17,7 +17,7 @@ use crate::{Failure, console, values};
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 #[command(mut_args(|flag| {
-    let is_between_sets = ["cost", "edges", "metric", "length_scale", "max_cost"].contains(&flag.get_id().as_str());
+    let is_between_sets = ["cost", "edges", "graph", "directed", "metric", "length_scale", "max_cost"].contains(&flag.get_id().as_str());
     flag.hide(is_between_sets)
 }))]
 pub struct GromovArgs {

@@ -1,5 +1,6 @@
 //! The `tamis` program. It converts, calls and reports; the mathematics is in the library.
 
+mod allocator;
 mod console;
 mod demo;
 mod failure;
@@ -9,6 +10,7 @@ mod outputs;
 mod path;
 mod report;
 mod solve;
+mod statistics;
 mod trace;
 mod values;
 mod watch;
@@ -35,7 +37,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Solve a problem given as costs, tables of points, pictures or an edge list
+    /// Solve a problem given as costs, tables of points, pictures, an edge list or a graph
     Solve(Box<solve::SolveArgs>),
     /// Trace the plan for every rho, or query a saved one
     Path(Box<path::PathArgs>),

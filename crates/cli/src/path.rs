@@ -191,6 +191,7 @@ fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
     for (count, segment) in tracer.by_ref().enumerate() {
         watch.say(|| format!("{count} breakpoints, rho {:.3e}", segment.start));
     }
+    tracer.check()?;
     let mut path = tracer.into_path();
     for (side, labels) in Side::BOTH.into_iter().zip(labels) {
         labels.map(|labels| path.set_labels(side, labels)).transpose()?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 use tamis::{Path, Problem, Side, Solution};
 
-use crate::console;
+use crate::{console, statistics};
 
 /// The keys are fixed, since scripts read them.
 #[derive(Serialize)]
@@ -29,6 +29,8 @@ struct Record<'r> {
     mass_price: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     rho: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    statistics: Option<Vec<serde_json::Value>>,
     warnings: &'r [String],
 }
 
@@ -51,6 +53,9 @@ pub fn json(solution: &Solution, rho: Option<f64>, summary: &Summary, elapsed: D
         marginal_errors: solution.screenkhorn.map(|_| solution.marginal_errors()),
         mass_price: solution.mass_price,
         rho,
+        statistics: summary
+            .has_statistics
+            .then(|| solution.statistics.iter().map(statistics::json).collect()),
         warnings: &summary.warnings,
     };
     serde_json::to_string(&record).expect("names and numbers always serialise")
@@ -81,6 +86,8 @@ pub fn path_json(path: &Path, summary: &Summary, elapsed: Duration) -> String {
 pub struct Summary {
     lines: Vec<String>,
     pub warnings: Vec<String>,
+    /// Whether the JSON has the statistics of each phase.
+    pub has_statistics: bool,
 }
 
 impl Summary {

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use tamis::{
-    GemSchedule, Method, Penalty, ProblemBuilder, Reference, Regulariser, Screen, Settings, Solver,
-    Status,
+    Context, GemSchedule, Method, Penalty, ProblemBuilder, Reference, Regulariser, Screen,
+    Settings, Solver, Status,
 };
 
 use crate::input::{InputArgs, Inputs};
@@ -14,7 +14,7 @@ use crate::outputs::Outputs;
 use crate::report::Summary;
 use crate::values::{self, one_of};
 use crate::watch::Watch;
-use crate::{Failure, console, report};
+use crate::{Failure, console, report, statistics};
 
 const DEFAULT_BUDGET: f64 = 0.5;
 
@@ -95,6 +95,10 @@ pub struct SolveArgs {
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
 
+    /// Also report the time and the work of each phase
+    #[arg(long)]
+    stats: bool,
+
     /// Print one JSON object instead of the summary
     #[arg(long)]
     json: bool,
@@ -148,37 +152,49 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
 
     let started = Instant::now();
     let mut watch = Watch::start(arguments.tol, trace.is_some());
-    let problem = numbers
-        .into_builder()
-        .map(|builder| {
-            reference.into_iter().fold(builder, ProblemBuilder::reference).regulariser(
-                arguments.reg_type.unwrap_or(Regulariser::Kl),
-                arguments.reg.unwrap_or(0.0),
-            )
+    // Checking the costs may take a pass over all pairs, so the time limit covers that too.
+    let context = arguments.time_limit.into_iter().fold(Context::new(), Context::time_limit);
+    let problem = context
+        .run(|| {
+            numbers
+                .into_builder()
+                .map(|builder| {
+                    reference.into_iter().fold(builder, ProblemBuilder::reference).regulariser(
+                        arguments.reg_type.unwrap_or(Regulariser::Kl),
+                        arguments.reg.unwrap_or(0.0),
+                    )
+                })
+                .map(|builder| {
+                    rho.iter().fold(builder, |builder, rho| {
+                        builder.penalty(*penalty).rho_per_side(rho.0, rho.1)
+                    })
+                })
+                .and_then(|builder| {
+                    mass.iter().copied().fold(builder, ProblemBuilder::mass).build()
+                })
         })
-        .map(|builder| {
-            rho.iter()
-                .fold(builder, |builder, rho| builder.penalty(*penalty).rho_per_side(rho.0, rho.1))
-        })
-        .and_then(|builder| mass.iter().copied().fold(builder, ProblemBuilder::mass).build())
         .map_err(|error| input.blame(error))?;
     problem.ignored_settings().iter().for_each(|&setting| summary.warn(setting.to_owned()));
-    let solution = Solver::new(&settings).observer(&mut watch).solve(&problem)?;
+    let solution = context.run(|| Solver::new(&settings).observer(&mut watch).solve(&problem))?;
     let elapsed = started.elapsed();
     let checks = watch.into_checks();
 
     outputs.write(&solution, &checks, &labels)?;
-    if let Some(rho) =
-        solution.rho_to_move_mass(&problem).filter(|_| solution.status == Status::Optimal)
+    if solution.status == Status::Optimal
+        && let Some(rho) = context.run(|| solution.rho_to_move_mass(&problem))
     {
         summary.warn(format!("almost no mass moves, as rho is small beside the costs; --rho {rho:.1e} would move much of it, and --mass sets how much"));
     }
+    summary.has_statistics = arguments.stats;
     if arguments.json {
         console::print(report::json(&solution, None, &summary, elapsed))?;
     } else {
         summary.add_solution(&problem, &solution, elapsed);
         outputs.add_to(&mut summary);
         console::print(summary)?;
+        if arguments.stats {
+            console::print(statistics::table(&solution.statistics, elapsed))?;
+        }
     }
     Ok(solution.status)
 }

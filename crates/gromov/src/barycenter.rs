@@ -242,9 +242,8 @@ type Start = Option<(Plan, Potentials)>;
 impl Descent<'_> {
     /// Descends to a stationary barycentre, with the clouds spread over the threads.
     pub fn barycenter(self, problem: &BarycenterProblem) -> Result<Barycenter> {
-        let (width, run, mut rng) =
-            (problem.check()?, self.begin()?, Pcg64::seed_from_u64(self.seed));
-        let descend = |start: u32| {
+        let (width, mut rng) = (problem.check()?, Pcg64::seed_from_u64(self.seed));
+        let mut descend = |run: Run, start: u32| {
             let points = match problem.start.as_ref().filter(|_| start == 0) {
                 Some(given) => {
                     (0..problem.size * width).map(|at| given.get(at / width, at % width)).collect()
@@ -253,6 +252,8 @@ impl Descent<'_> {
             };
             problem.descend(run, points, width)
         };
-        run.best_of(descend, |found| (found.value, &mut found.status))
+        self.run(|run| {
+            run.best_of(|start| descend(run, start), |found| (found.value, &mut found.status))
+        })
     }
 }

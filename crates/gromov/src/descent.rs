@@ -1,9 +1,10 @@
 //! The settings, limits and statuses that every descent shares.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tamis_duals::Potentials;
-use tamis_problem::{Error, Plan, Problem, Result, named_choices};
+use tamis_problem::context::{self, Stop};
+use tamis_problem::{Context, Error, Plan, Problem, Result, named_choices};
 use tamis_solvers::{Observer, Settings, Solution, Solver};
 
 /// Why a descent ended. None of these says that there is no better plan elsewhere.
@@ -98,19 +99,21 @@ impl<'r> Descent<'r> {
         Self { observer: Some(observer), ..self }
     }
 
-    pub(crate) fn begin(self) -> Result<Run<'r>> {
+    /// Does `work` within the time limit.
+    pub(crate) fn run<T>(self, work: impl FnOnce(Run<'r>) -> Result<T>) -> Result<T> {
         if !(0.0..f64::INFINITY).contains(&self.tolerance) {
             let requirement = "finite and at least 0";
             return Err(Error::Parameter { argument: "tol", value: self.tolerance, requirement });
         }
-        Ok(Run { settings: self, started: Instant::now() })
+        context::attempt(&Context::new().time_limit(self.time_limit), || {
+            work(Run { settings: self })
+        })
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Run<'r> {
     pub settings: Descent<'r>,
-    started: Instant,
 }
 
 impl Run<'_> {
@@ -118,7 +121,10 @@ impl Run<'_> {
         if self.settings.observer.is_some_and(DescentObserver::should_stop) {
             return Some(DescentStatus::Cancelled);
         }
-        (self.started.elapsed() >= self.settings.time_limit).then_some(DescentStatus::TimeLimit)
+        context::stop().map(|stop| match stop {
+            Stop::Deadline => DescentStatus::TimeLimit,
+            Stop::Cancelled => DescentStatus::Cancelled,
+        })
     }
 
     /// Reports a step, and says whether a limit makes it the last.
@@ -167,7 +173,7 @@ impl Run<'_> {
 
 impl Observer for Run<'_> {
     fn should_stop(&mut self) -> bool {
-        self.interruption().is_some()
+        self.settings.observer.is_some_and(DescentObserver::should_stop)
     }
 
     fn report_interval(&self) -> Duration {

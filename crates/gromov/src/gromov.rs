@@ -5,7 +5,7 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use tamis_duals::{FLOOR_SHARE, Potentials};
-use tamis_problem::{Cost, Error, Plan, Result, Side};
+use tamis_problem::{Cost, Error, Plan, Result, Side, context};
 use tamis_solvers::Status;
 
 use crate::descent::Run;
@@ -54,7 +54,11 @@ impl Descent<'_> {
     /// Descends to a stationary plan. The value never rises.
     pub fn gromov(self, problem: &GromovProblem) -> Result<GromovSolution> {
         problem.check()?;
-        let (run, geometry) = (self.begin()?, geometry::of(problem)?);
+        self.run(|run| self.best_descent(problem, run))
+    }
+
+    fn best_descent(self, problem: &GromovProblem, run: Run) -> Result<GromovSolution> {
+        let geometry = geometry::of(problem)?;
         let penalty = match problem.marginals {
             Marginals::Kl(_) => {
                 let step = problem.costless_step()?;
@@ -129,6 +133,9 @@ impl Search<'_> {
             }
             None => self.vertex(&self.product(), self.mass(), Before::Product, precision)?,
         };
+        if context::was_cut() {
+            return self.cut_short(vertex.iterate, vertex.potentials, 1);
+        }
         let (mut current, mut progress) = match start.filter(|start| self.is_feasible(&start.terms))
         {
             Some(start) => self.advance(start, &vertex, precision),
@@ -180,9 +187,33 @@ impl Search<'_> {
             }
             let before = Before::Step(&vertex);
             vertex = self.vertex(&current.linearised, current.terms.mass(), before, precision)?;
+            if context::was_cut() {
+                return self.cut_short(current, vertex.potentials, iterations);
+            }
             (current, progress) = self.advance(current, &vertex, precision);
         }
         unreachable!("the limit on steps ends the loop")
+    }
+
+    /// Ends a run whose last linearised cost is unfinished. The value is summed from the plan alone.
+    fn cut_short(
+        &self,
+        Iterate { entries, mut terms, .. }: Iterate,
+        potentials: Potentials,
+        iterations: u64,
+    ) -> Result<GromovSolution> {
+        terms.quadratic = self.problem.quadratic_share() * self.geometry.value(&entries);
+        Ok(GromovSolution {
+            status: self.run.interruption().unwrap_or(DescentStatus::Cancelled),
+            plan: Plan::from_entries(self.problem.shape(), entries)?,
+            value: self.value(&terms),
+            value_quad: terms.quadratic,
+            value_linear: terms.linear,
+            gap: None,
+            last_decrease: None,
+            iterations,
+            potentials,
+        })
     }
 
     /// The status, if the last step leaves nothing to gain. A small decrease shows that only if its

@@ -13,6 +13,7 @@ use crate::error::{Parsed, listed};
 use crate::formats::{market, mesh, npy, npz, picture};
 use crate::limits::{self, MAX_BUFFERED_BYTES};
 use crate::table::filled;
+use crate::text::edges::Ends;
 use crate::{
     Cause, Matrix, Points, Result, Selection, Table, TextOptions, columns, decode, text, unpack,
 };
@@ -69,11 +70,30 @@ impl<'i> Input<'i> {
     /// Reads rows of a source, a target and a cost, which are the selection's columns if it has any.
     pub fn edges(&self) -> Result<Table<Matrix>> {
         self.located(self.open(Content::Costs).and_then(|opened| match opened {
-            Opened::Text(text) => text::edges::parse(&text, &self.options, &self.selection),
+            Opened::Text(text) => {
+                text::edges::parse(&text, &self.options, &self.selection, Ends::TwoSides)
+            }
             Opened::Parsed(_) => {
                 let what = "an edge list that is not delimited text".to_owned();
                 Err(Cause::Unsupported { what, advice: "a sparse matrix is read as costs" }.into())
             }
+        }))
+    }
+
+    /// Reads the edges of a graph as a square, sparse matrix of lengths, whose entries may repeat. The file
+    /// has rows of two nodes and a length, or of two nodes alone, or is such a matrix itself.
+    pub fn graph(&self) -> Result<Table<Matrix>> {
+        self.located(self.open(Content::Costs).and_then(|opened| match opened {
+            Opened::Text(text) => {
+                text::edges::parse(&text, &self.options, &self.selection, Ends::Nodes)
+            }
+            Opened::Parsed(table) => match table.values {
+                Matrix::Sparse { shape: (n, m), .. } if n == m => Ok(table),
+                _ => {
+                    let what = "a graph that is a dense matrix, or is not square".to_owned();
+                    Err(Cause::Unsupported { what, advice: "list its edges" }.into())
+                }
+            },
         }))
     }
 

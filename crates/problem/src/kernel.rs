@@ -176,6 +176,12 @@ impl Sum {
         (highs.high + term) + (highs.low + (self.low + other.low))
     }
 
+    /// Minus the sum.
+    #[must_use]
+    pub fn negated(self) -> Self {
+        Self { high: -self.high, low: -self.low }
+    }
+
     /// The same sum, with as much as possible in its leading part.
     #[must_use]
     pub fn normalised(self) -> Self {

@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{BarycenterProblem, Descent, GromovProblem, Space};
+use tamis::{BarycenterProblem, Context, Descent, GromovProblem, Space};
 
 use crate::input::{Entries, Matrix, Sets, duration};
 use crate::{output, refused, worker};
@@ -71,8 +71,10 @@ pub fn gromov<'py>(
         linear.as_ref().map(Sets::borrow).transpose()?,
         start.as_ref().map(Entries::plan).transpose()?,
     );
-    let linear = linear.as_ref().map(|sets| sets.cost()).transpose().map_err(refused)?;
-    let problem = linear.into_iter().fold(spaces.problem()?, GromovProblem::linear);
+    let context = Context::new().threads(limits.threads.unwrap_or(0));
+    let linear =
+        context.run(|| linear.as_ref().map(|sets| sets.cost())).transpose().map_err(refused)?;
+    let problem = linear.into_iter().fold(context.run(|| spaces.problem())?, GromovProblem::linear);
     let problem = start.iter().fold(problem, GromovProblem::start_from);
     let found = worker::run(py, limits.threads, progress.as_ref(), |watch| {
         limits.descent()?.observer(&*watch).gromov(&problem)

@@ -9,6 +9,7 @@ use tamis::{
     Settings,
 };
 
+use crate::function::Function;
 use crate::refused;
 
 #[derive(FromPyObject)]
@@ -58,12 +59,15 @@ impl Triplets<'_> {
     }
 }
 
-/// The costs in one of three forms, and the weights.
+/// The costs in one of five forms, and the weights.
 #[derive(FromPyObject)]
 pub struct Sets<'py> {
     matrix: Option<Matrix<'py>>,
     entries: Option<Entries<'py>>,
     clouds: Option<(Matrix<'py>, Matrix<'py>, String)>,
+    /// The edges, and whether they are directed.
+    graph: Option<(Entries<'py>, bool)>,
+    function: Option<Function>,
     length_scale: f64,
     max_cost: Option<f64>,
     reference: Option<Matrix<'py>>,
@@ -76,6 +80,8 @@ pub struct BorrowedSets<'a> {
     matrix: Option<DenseMatrix<'a>>,
     entries: Option<Triplets<'a>>,
     clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
+    graph: Option<(Triplets<'a>, bool)>,
+    function: Option<&'a Function>,
     length_scale: f64,
     max_cost: Option<f64>,
     reference: Option<DenseMatrix<'a>>,
@@ -92,6 +98,12 @@ impl Sets<'_> {
             matrix: self.matrix.as_ref().map(Matrix::view).transpose()?,
             entries: self.entries.as_ref().map(Entries::borrow).transpose()?,
             clouds: clouds.transpose()?,
+            graph: self
+                .graph
+                .as_ref()
+                .map(|(edges, is_directed)| PyResult::Ok((edges.borrow()?, *is_directed)))
+                .transpose()?,
+            function: self.function.as_ref(),
             length_scale: self.length_scale,
             max_cost: self.max_cost,
             reference: self.reference.as_ref().map(Matrix::view).transpose()?,
@@ -102,9 +114,19 @@ impl Sets<'_> {
 
 impl<'a> BorrowedSets<'a> {
     pub fn of_matrix(matrix: DenseMatrix<'a>, weights: [&'a [f64]; 2]) -> Self {
-        let (entries, clouds, max_cost, reference) = Default::default();
+        let (entries, clouds, graph, function, max_cost, reference) = Default::default();
         let matrix = Some(matrix);
-        Self { matrix, entries, clouds, length_scale: 1.0, max_cost, reference, weights }
+        Self {
+            matrix,
+            entries,
+            clouds,
+            graph,
+            function,
+            length_scale: 1.0,
+            max_cost,
+            reference,
+            weights,
+        }
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -118,7 +140,12 @@ impl<'a> BorrowedSets<'a> {
             (.., Some((x, y, metric))) => {
                 Cost::points_at_scale(x.view(), y.view(), metric.parse()?, self.length_scale)
             }
-            _ => Err(Error::Missing { argument: "a cost" }),
+            _ => match (&self.graph, self.function) {
+                (Some((edges, true)), _) => Cost::directed_graph(edges.0.0, edges.iter()),
+                (Some((edges, false)), _) => Cost::graph(edges.0.0, edges.iter()),
+                (_, Some(function)) => Cost::custom(function),
+                _ => Err(Error::Missing { argument: "a cost" }),
+            },
         };
         self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)
     }
@@ -178,7 +205,7 @@ pub struct Options {
     budget: f64,
     tol: f64,
     max_iter: Option<u64>,
-    time_limit: Option<f64>,
+    pub time_limit: Option<f64>,
     pub threads: Option<usize>,
 }
 

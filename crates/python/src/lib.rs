@@ -3,6 +3,7 @@
 
 mod batch;
 mod descent;
+mod function;
 mod input;
 mod output;
 mod path;
@@ -14,9 +15,9 @@ use std::time::Instant;
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use tamis::{Error, Observer, Plan, Potentials, RhoSweep, Solver};
+use tamis::{Context, Error, Observer, Plan, Potentials, RhoSweep, Solver};
 
-use input::{Entries, Objective, Options, Sets};
+use input::{Entries, Objective, Options, Sets, duration};
 use output::Answer;
 
 pyo3::import_exception!(tamis._errors, TooLargeError);
@@ -29,7 +30,7 @@ fn refused(error: Error) -> PyErr {
 /// The message starts with the `place` of the problem among many.
 fn refused_at(place: &str, error: Error) -> PyErr {
     match error {
-        Error::Memory { .. } | Error::TooLarge { .. } => {
+        Error::Memory { .. } | Error::OutOfMemory { .. } | Error::TooLarge { .. } => {
             TooLargeError::new_err(format!("{place}{error}"))
         }
         _ => PyValueError::new_err(format!("{place}{error}")),
@@ -64,13 +65,15 @@ fn solve<'py>(
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
     let start = start.as_ref().map(Start::parts).transpose()?;
     let work = |observer: &mut dyn Observer| {
-        let started = Instant::now();
-        let problem = objective.apply(sets.builder()?)?.build()?;
+        // Checking the costs may take a pass over all pairs, so the time limit covers that too.
+        let (started, context) =
+            (Instant::now(), Context::new().time_limit(duration(options.time_limit)?));
         let mut solver = Solver::new(&settings).observer(observer);
         if let Some((plan, potentials)) = &start {
             solver = solver.start_from(plan, potentials);
         }
-        Ok((solver.solve(&problem)?, started.elapsed()))
+        let solution = context.run(|| solver.solve(&objective.apply(sets.builder()?)?.build()?))?;
+        Ok((solution, started.elapsed()))
     };
     let (solution, elapsed) = if progress.is_none() && is_quick(sets.shape(), &objective, &options)
     {

@@ -2,7 +2,7 @@ use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Plan, Side, Solution};
+use tamis::{Plan, Side, Solution, Statistics};
 
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -86,7 +86,24 @@ fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item(intern!(py, "gap"), solution.gap)?;
     fields.set_item(intern!(py, "iterations"), solution.iterations)?;
     fields.set_item(intern!(py, "survivors"), solution.survivors)?;
+    let records = solution.statistics.iter().map(|record| statistics(py, record));
+    fields.set_item(intern!(py, "statistics"), records.collect::<PyResult<Vec<_>>>()?)?;
     fields.set_item(intern!(py, "csr"), csr(py, solution.plan))?;
+    Ok(fields)
+}
+
+fn statistics<'py>(py: Python<'py>, record: &Statistics) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item(intern!(py, "phase"), record.phase.name())?;
+    fields.set_item(intern!(py, "level"), record.level)?;
+    fields.set_item(intern!(py, "seconds"), record.seconds)?;
+    fields.set_item(intern!(py, "steps"), record.steps)?;
+    fields.set_item(intern!(py, "passes"), record.passes)?;
+    fields.set_item(intern!(py, "pairs"), record.pairs)?;
+    fields.set_item(intern!(py, "candidates"), record.candidates)?;
+    fields.set_item(intern!(py, "linear_steps"), record.linear_steps)?;
+    fields.set_item(intern!(py, "unfinished_solves"), record.unfinished_solves)?;
+    fields.set_item(intern!(py, "ending"), record.ending.name())?;
     Ok(fields)
 }
 

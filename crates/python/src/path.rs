@@ -66,6 +66,7 @@ pub fn trace(
                 break;
             }
         }
+        tracer.check()?;
         let mut path = tracer.into_path();
         for (side, labels) in Side::BOTH.into_iter().zip(labels) {
             labels.map(|labels| path.set_labels(side, labels)).transpose()?;

@@ -7,13 +7,14 @@
 //! | Matrices, small clouds and a user's own | Read every line | `scan` |
 //! | Large clouds in few dimensions | Bound the cells of a k-d tree | `tree` |
 //! | Large clouds in many dimensions | Bound pairs by matrix products | `products` |
-//! | A graph | Dijkstra's method | `Graph::transform` |
+//! | A graph | Dijkstra's method | `graph` |
 //!
 //! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
 //! pairs, a lower c-transform or a higher sum.
 
 mod clouds;
 mod dummies;
+mod graph;
 mod order;
 mod pairs;
 mod potentials;

@@ -4,7 +4,7 @@ use tamis_problem::context::Counter;
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Clouds, Cost, Graph, Padded, Side, Storage};
 
-use crate::{Entry, Potentials, Quota, Strips, dummies, products, scan, tree};
+use crate::{Entry, Potentials, Quota, Strips, dummies, graph, products, scan, tree};
 
 /// Makes passes over all the pairs of one cost.
 #[derive(Debug)]
@@ -66,7 +66,8 @@ impl<'c> Search<'c> {
             Way::Dummies(padded, real) => {
                 return dummies::best_pairs(self.cost, padded, real, potentials, quota);
             }
-            Way::Scan | Way::Dijkstra(_) => scan::best_pairs(self.cost, potentials, quota),
+            Way::Scan => scan::best_pairs(self.cost, potentials, quota),
+            Way::Dijkstra(graph) => graph::best_pairs(graph, potentials, quota),
             Way::Tree(clouds) => tree::best_pairs(self.cost, clouds, potentials, quota),
             Way::Products(clouds) => products::best_pairs(clouds, potentials, quota),
             Way::Strips(strips) => strips.borrow_mut().price(potentials, quota),

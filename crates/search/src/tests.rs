@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
-use tamis_problem::{Clouds, Cost, DenseMatrix, Formula, Metric, Order, Side};
+use tamis_problem::{Clouds, Cost, DenseMatrix, Error, Formula, Metric, Order, Side};
 
 use crate::Quota;
 use crate::products::{Query, sweep};
@@ -11,12 +11,12 @@ use crate::tree::{self, TREE_UP_TO};
 #[test]
 fn pruning_never_hides_a_better_pair() {
     let mut rng = SmallRng::seed_from_u64(0);
-    for case in 0..2520 {
-        let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 7]);
+    for case in 0..2880 {
+        let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 8]);
         let dimension = if metric == Metric::GreatCircle { 2 } else { dimension };
-        let (layout, scale) = (case / 42 % 10, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
+        let (layout, scale) = (case / 48 % 10, [1.0, 1e-20, 1e40][rng.random_range(0..3)]);
         let [source, target] = [(); 2].map(|()| {
-            let count = rng.random_range(1..[120, 120, 500][case / 420 % 3]);
+            let count = rng.random_range(1..[120, 120, 500][case / 480 % 3]);
             let mut values = Vec::new();
             for k in 0..count {
                 let (cluster, along) = (f64::from(rng.random_range(1..4)), rng.random::<f64>());
@@ -46,7 +46,11 @@ fn pruning_never_hides_a_better_pair() {
             DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
         });
         let length = if metric == Metric::Wfr { 0.4 * scale } else { 1.0 };
-        let matrix = Cost::points_at_scale(source.view(), target.view(), metric, length).unwrap();
+        let matrix = match Cost::points_at_scale(source.view(), target.view(), metric, length) {
+            // On a line, and at a sentinel, a point has no correlation.
+            Err(Error::ConstantVector { .. }) => continue,
+            matrix => matrix.unwrap(),
+        };
         let gate = if case % 5 == 0 { matrix.get(0, 0) } else { f64::INFINITY };
         let formula = Formula::new(metric, length, dimension).unwrap();
         let [x, y] = [&source, &target].map(|cloud| {

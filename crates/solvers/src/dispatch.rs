@@ -3,7 +3,6 @@
 use tamis_duals::Potentials;
 use tamis_problem::{Problem, Regulariser, Result};
 
-use crate::Method;
 use crate::choice::Shrinking;
 use crate::driver::iterative::{self, Iteration};
 use crate::driver::{Iterate, Outcome, Run};
@@ -12,6 +11,7 @@ use crate::forest::{self, exact_potentials};
 use crate::newton::{Descent, Quadratic};
 use crate::quadratic::{Gem, GemOt, Ruot};
 use crate::screened::{self, ScreenedMethod, UnscreenedMm};
+use crate::{Method, Phase};
 
 pub(crate) fn solve(
     problem: &Problem,
@@ -20,6 +20,9 @@ pub(crate) fn solve(
     earlier: Option<Iterate>,
     run: &mut Run,
 ) -> Result<Outcome> {
+    if method != Method::Forest {
+        run.enter(Phase::Iterative);
+    }
     // Only the forest method can tell whether forbidden pairs leave any plan at all.
     if method != Method::Forest && problem.is_balanced() && problem.cost().may_forbid() {
         exact_potentials(problem, run)?;
@@ -50,13 +53,13 @@ pub(crate) fn solve(
             let term = Quadratic::new(reg);
             Box::new(Descent::new(problem, term, start.map(by_node), exact_potentials, run)?)
         }
-        Method::Gem => Box::new(Gem::new(problem.to_builder().build()?, reg, guess(run), run)?),
+        Method::Gem => Box::new(Gem::new(problem.to_builder().build()?, reg, guess(run)?, run)?),
         Method::GemRuot => Box::new(Ruot::new(problem, reg, start.map(by_node), run)?),
-        Method::GemOt => Box::new(GemOt::new(problem, guess(run), run)?),
+        Method::GemOt => Box::new(GemOt::new(problem, guess(run)?, run)?),
         Method::Ipot => Box::new(Ipot::new(problem, tolerance, start)?),
         Method::Sinkhorn => {
-            let coarse = || Potentials::from_nodes(&guess(run).potentials, problem.shape().0);
-            Box::new(Sinkhorn::new(problem, reg, tolerance, start, coarse, exact_potentials))
+            let coarse = || Ok(Potentials::from_nodes(&guess(run)?.potentials, problem.shape().0));
+            Box::new(Sinkhorn::new(problem, reg, tolerance, start, coarse, exact_potentials)?)
         }
         Method::Screenkhorn => return screenkhorn(problem, reg, exact_potentials, run),
     };

@@ -11,6 +11,7 @@ mod partial;
 mod settings;
 mod solution;
 mod solver;
+mod statistics;
 
 // What the methods share.
 mod driver;
@@ -29,6 +30,7 @@ mod screened;
 
 pub use batch::{Batch, solve_batch};
 pub use entropic::ScreenkhornReport;
+pub use forest::Tuning;
 pub use gradients::{Gradients, PlanGradients};
 pub use observer::{Observer, Phase, Progress};
 pub use path::{
@@ -38,3 +40,4 @@ pub use path::{
 pub use settings::{GemSchedule, Method, Settings, SettingsBuilder};
 pub use solution::{Solution, Status};
 pub use solver::{Solver, solve};
+pub use statistics::{Ending, Statistics};

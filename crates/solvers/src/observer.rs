@@ -4,7 +4,8 @@ use tamis_problem::named_choices;
 
 /// Watches a run, and may stop it. It is called on the thread that called `solve`.
 pub trait Observer {
-    /// Asked many times a second. `true` ends the run with its best plan and
+    /// Asked between steps, which on a large problem may be seconds apart; to stop within a pass, cancel a
+    /// [`Context`](tamis_problem::Context). `true` ends the run with its best plan and
     /// [`Status::Cancelled`](crate::Status::Cancelled).
     fn should_stop(&mut self) -> bool {
         false
@@ -24,7 +25,8 @@ pub trait Observer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
-    /// Finding a flow along the edges of a sparse graph, under cityblock costs or on a line.
+    /// Finding a flow along the edges of a sparse graph, under cityblock costs, on a line, or on
+    /// a graph that was given.
     Network,
     /// Solving coarser versions of the problem, for a start.
     Multiscale,
@@ -38,6 +40,9 @@ pub enum Phase {
     Iterative,
     /// Proving the answer. This is the last report of a run.
     Certificate,
+    /// Sorting the points, merging duplicates and leaving out those with no weight. It has
+    /// [statistics](crate::Statistics), but no reports.
+    Presolve,
 }
 
 named_choices!(Phase, "phase", {
@@ -48,6 +53,7 @@ named_choices!(Phase, "phase", {
     Simplex => "simplex",
     Iterative => "iterative",
     Certificate => "certificate",
+    Presolve => "presolve",
 });
 
 /// The state of a run at one check.

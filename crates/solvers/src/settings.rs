@@ -3,7 +3,7 @@ use std::time::Duration;
 use tamis_problem::{Error, Result, named_choices};
 use tamis_rules::Screen;
 
-use crate::Phase;
+use crate::Tuning;
 
 /// An algorithm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,7 +81,7 @@ pub struct Settings {
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
-    pub(crate) first_phase: Option<Phase>,
+    pub(crate) tuning: Tuning,
 }
 
 impl Settings {
@@ -103,7 +103,7 @@ impl Default for Settings {
             tolerance: Self::DEFAULT_TOLERANCE,
             max_iterations: u64::MAX,
             time_limit: None,
-            first_phase: None,
+            tuning: Tuning::default(),
         }
     }
 }
@@ -139,7 +139,8 @@ impl SettingsBuilder {
         self
     }
 
-    /// Stops after this long, plus the time to certify the plan; no limit by default.
+    /// Stops within about a second after this long; no limit by default. If there is no time for a pass
+    /// over all pairs, the gap is from a weaker bound.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.0.time_limit = Some(limit);
         self
@@ -157,11 +158,10 @@ impl SettingsBuilder {
         self
     }
 
-    /// Makes the forest method take this phase, if it can, whatever the problem's size.
-    /// It lets tests reach each phase on small problems.
+    /// The forest method's tuned numbers, for the harness and the tests.
     #[doc(hidden)]
-    pub fn first_phase(mut self, phase: Phase) -> Self {
-        self.0.first_phase = Some(phase);
+    pub fn tuning(mut self, tuning: Tuning) -> Self {
+        self.0.tuning = tuning;
         self
     }
 

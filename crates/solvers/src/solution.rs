@@ -1,7 +1,7 @@
 use tamis_duals::{Certificate, Potentials, c_transform, measure};
 use tamis_problem::{DenseMatrix, Plan, Problem, Result, Side, named_choices};
 
-use crate::{Method, ScreenkhornReport};
+use crate::{Method, ScreenkhornReport, Statistics};
 
 /// Under this share of the lighter side, next to nothing has moved.
 const LITTLE_MASS: f64 = 0.01;
@@ -16,7 +16,7 @@ pub enum Status {
     IterationLimit,
     /// The limit on time came first.
     TimeLimit,
-    /// The observer asked to stop.
+    /// The observer asked to stop, or the context was cancelled.
     Cancelled,
     /// Rounding keeps the method from closing the gap any further.
     Stalled,
@@ -66,6 +66,8 @@ pub struct Solution {
     pub mass_price: Option<f64>,
     /// What Screenkhorn chose, if it ran.
     pub screenkhorn: Option<ScreenkhornReport>,
+    /// Where the time went, by phase and level. A solution that is read from a path has none.
+    pub statistics: Vec<Statistics>,
     marginals: [Vec<f64>; 2],
     weights: [Vec<f64>; 2],
 }
@@ -97,6 +99,7 @@ impl Solution {
             survivors,
             mass_price: proof.mass_price,
             screenkhorn: None,
+            statistics: Vec::new(),
             marginals,
             weights,
         }

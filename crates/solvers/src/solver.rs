@@ -1,5 +1,6 @@
-use tamis_duals::{Potentials, certify};
-use tamis_problem::{Error, Plan, Problem, Result, Side};
+use tamis_duals::{Certificate, Potentials, certify};
+use tamis_problem::context::{self, memory};
+use tamis_problem::{Context, Error, Graph, Plan, Problem, Result, Side};
 use tamis_rules::Rule;
 
 use crate::driver::{Iterate, Outcome, Run};
@@ -7,7 +8,11 @@ use crate::presolve::stiff;
 use crate::presolve::support::Support;
 use crate::{Method, Observer, Phase, Settings, Solution, Status, choice, dispatch, partial};
 
-/// Solves `problem` on the current rayon thread pool. The result does not depend on its size.
+/// For each source and target: its weights, marginals and potentials, and what the certificate takes.
+const BYTES_PER_POINT: u64 = 250;
+
+/// Solves `problem` within the current [`Context`], or else on the current rayon pool. The result
+/// does not depend on the number of threads.
 ///
 /// Reaching a limit is a [`Status`], not an error. Use [`Solver`] for a warm start or an observer.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
@@ -55,29 +60,41 @@ impl<'r> Solver<'r> {
 
     /// Runs the method and certifies its answer.
     pub fn solve(self, problem: &Problem) -> Result<Solution> {
+        let context =
+            self.settings.time_limit.into_iter().fold(Context::new(), Context::time_limit);
+        context::attempt(&context, || {
+            memory::reserve(
+                "the solution",
+                BYTES_PER_POINT * (problem.shape().0 + problem.shape().1) as u64,
+            )?;
+            self.run(Graph::for_one_run(problem).as_ref().unwrap_or(problem))
+        })
+    }
+
+    fn run(self, problem: &Problem) -> Result<Solution> {
         let Self { settings, start, observer, rule } = self;
         let method = choice::method(settings.method, problem)?;
         let shrinking = choice::shrinking(&settings.screen, rule, problem)?;
         if let Some((plan, potentials)) = start {
             check_start(problem, plan, potentials)?;
         }
+        // Measuring an earlier plan on a graph would take a search for each of its entries.
+        let start = start.filter(|_| problem.cost().storage().graph().is_none());
         let mut run = Run::new(settings, observer);
-        let Outcome { iterate, interruption, survivors, proof, screenkhorn } =
-            solve_on_support(problem, start, |problem, start| {
-                let solve = |problem: &Problem, start, run: &mut Run| {
-                    dispatch::solve(problem, method, shrinking, start, run)
-                };
-                match problem.mass() {
-                    Some(mass) => partial::solve(problem, mass, start, &mut run, &solve),
-                    None if problem.regulariser().is_none() => solve(problem, start, &mut run),
-                    None => stiff::solve(problem, &mut run, |problem, run| {
-                        solve(problem, start.clone(), run)
-                    }),
-                }
-            })?;
-        run.phase = Phase::Certificate;
-        let mut proof =
-            proof.map_or_else(|| certify(problem, &iterate.plan, iterate.potentials), Ok)?;
+        let outcome = solve_on_support(problem, start, |problem, start| {
+            let solve = |problem: &Problem, start, run: &mut Run| {
+                dispatch::solve(problem, method, shrinking, start, run)
+            };
+            match problem.mass() {
+                Some(mass) => partial::solve(problem, mass, start, &mut run, &solve),
+                None if problem.regulariser().is_none() => solve(problem, start, &mut run),
+                None => stiff::solve(problem, &mut run, |problem, run| {
+                    solve(problem, start.clone(), run)
+                }),
+            }
+        });
+        let (Outcome { iterate, interruption, survivors, screenkhorn, .. }, mut proof) =
+            certified(problem, outcome, &mut run)?;
         let is_approximate = method == Method::Screenkhorn || problem.concave().is_some();
         // Screenkhorn's plans never meet the marginals, so its figures leave them aside.
         proof.is_feasible |= is_approximate;
@@ -97,19 +114,43 @@ impl<'r> Solver<'r> {
         if !proof.is_feasible {
             (proof.value, proof.gap) = (f64::INFINITY, f64::INFINITY);
         }
-        run.report(&proof, survivors);
+        let (iterations, statistics) = (run.iterations, run.finish(&proof, survivors));
         let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
-        let mut solution = Solution::new(
-            status,
-            method,
-            iterate.plan,
-            proof,
-            weights,
-            (run.iterations, survivors),
-        );
-        solution.screenkhorn = screenkhorn;
+        let mut solution =
+            Solution::new(status, method, iterate.plan, proof, weights, (iterations, survivors));
+        (solution.screenkhorn, solution.statistics) = (screenkhorn, statistics);
         Ok(solution)
     }
+}
+
+/// The outcome with its proof. A pass that was cut short may have misled the method into ending early, or
+/// into numbers that overflow. The run then counts as interrupted, and at worst gives the empty plan.
+fn certified(
+    problem: &Problem,
+    outcome: Result<Outcome>,
+    run: &mut Run,
+) -> Result<(Outcome, Certificate)> {
+    run.enter(Phase::Certificate);
+    let prove = |mut outcome: Outcome| {
+        let Iterate { plan, potentials } = &outcome.iterate;
+        let proof =
+            outcome.proof.take().map_or_else(|| certify(problem, plan, potentials.clone()), Ok)?;
+        Ok((outcome, proof))
+    };
+    let proven = outcome.and_then(prove);
+    if !context::was_cut() {
+        return proven;
+    }
+    let interruption = run.has_time().err();
+    let (outcome, proof) = match proven {
+        Ok(proven) if proven.1.value.is_finite() => proven,
+        Ok(_)
+        | Err(
+            Error::Overflow | Error::Mass { .. } | Error::Parameter { .. } | Error::Cost { .. },
+        ) => prove(empty_outcome(problem)?)?,
+        Err(error) => return Err(error),
+    };
+    Ok((Outcome { interruption, ..outcome }, proof))
 }
 
 fn solve_on_support(

@@ -8,6 +8,7 @@ mod costs;
 mod extremes;
 mod failure;
 mod gromov;
+mod large;
 mod path;
 mod weights;
 
@@ -17,13 +18,14 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis::{Phase, Settings, Solution, Status};
+use tamis::{Phase, Settings, Solution, Status, Tuning};
 
 use crate::check::Audit;
 use crate::{Divergence, Instance, Term};
 pub use costs::Costs;
 pub use extremes::Extreme;
 pub use failure::Failure;
+pub use large::Large;
 pub use weights::Weights;
 
 /// The most points a side, but for the lopsided problems.
@@ -162,10 +164,13 @@ impl Awkward {
 
     /// Solves with the default method.
     pub fn solve(&self, time_limit: Duration) -> tamis::Result<Solution> {
-        let mut settings = Settings::builder().time_limit(time_limit);
-        if let Some(phase) = self.first_phase {
-            settings = settings.first_phase(phase);
-        }
+        self.solve_tuned(time_limit, Tuning::default())
+    }
+
+    /// The same with other tuned numbers.
+    pub fn solve_tuned(&self, time_limit: Duration, tuning: Tuning) -> tamis::Result<Solution> {
+        let tuning = self.first_phase.into_iter().fold(tuning, Tuning::forcing);
+        let settings = Settings::builder().time_limit(time_limit).tuning(tuning);
         let problem =
             self.mass.map_or_else(|| self.instance.problem(), |mass| self.instance.partial(mass));
         tamis::solve(&problem?, &settings.build()?)

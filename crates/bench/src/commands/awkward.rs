@@ -7,6 +7,8 @@ use tamis::Regulariser;
 use tamis_bench::Term;
 use tamis_bench::awkward::{Awkward, Failure};
 
+use crate::cores::on_each_core;
+
 /// The most points a side for paths and Gromov-Wasserstein.
 const SMALL: usize = 40;
 
@@ -48,6 +50,10 @@ pub struct Arguments {
     #[arg(long)]
     ordinary: bool,
 
+    /// Solve problems of 4000 to 40,000 points a side, one at a time, and time each beside the square
+    #[arg(long, conflicts_with_all = ["partial", "reg_types", "path", "gromov", "ordinary"])]
+    large: bool,
+
     /// List every problem with its exact figures, to compare two builds bit for bit
     #[arg(long)]
     list: bool,
@@ -73,6 +79,10 @@ impl Arguments {
 
 pub fn run(arguments @ &Arguments { count, from, step, list, .. }: &Arguments) -> Result<()> {
     let time_limit = Duration::from_secs(arguments.time_limit);
+    let seeds = (0..count).map(|k| from.wrapping_add(k.wrapping_mul(step)));
+    if arguments.large {
+        return super::large::run(seeds, time_limit, list);
+    }
     let solve = |seed: u64| {
         let (problem, started) = (arguments.problem(seed), Instant::now());
         let outcome = match (arguments.path, arguments.gromov) {
@@ -87,20 +97,7 @@ pub fn run(arguments @ &Arguments { count, from, step, list, .. }: &Arguments) -
         let failure = outcome.err().inspect(|failure| println!("{problem}: {failure}"));
         (failure, started.elapsed(), seed)
     };
-    // Plain threads, since a worker that waits for its own tasks would start another problem on
-    // the first one's clock.
-    let seeds = std::sync::Mutex::new((0..count).map(|k| from.wrapping_add(k.wrapping_mul(step))));
-    let next = || seeds.lock().ok()?.next();
-    let results: Vec<_> = std::thread::scope(|scope| {
-        let work = || {
-            let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build();
-            alone.map(|pool| pool.install(|| Vec::from_iter(std::iter::from_fn(next).map(solve))))
-        };
-        let workers = Vec::from_iter((0..rayon::current_num_threads()).map(|_| scope.spawn(work)));
-        let finished = workers.into_iter().map(|worker| worker.join().expect("a solve panicked"));
-        finished.collect::<Result<Vec<_>, _>>()
-    })?
-    .concat();
+    let results = on_each_core(seeds, solve)?;
 
     let failures = Vec::from_iter(results.iter().filter_map(|result| result.0.as_ref()));
     let wrong = failures.iter().filter(|failure| matches!(failure, Failure::Wrong(_))).count();

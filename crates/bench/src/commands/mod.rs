@@ -1,9 +1,12 @@
 //! One module per subcommand, and the options that they share.
 
+pub mod ablate;
 pub mod awkward;
 pub mod compare;
 pub mod data;
 pub mod dotmark;
+pub mod graph;
+mod large;
 pub mod path;
 pub mod regularised;
 pub mod scale;

@@ -39,7 +39,7 @@ pub struct Arguments {
     out: PathBuf,
 }
 
-fn relaxed(instance: &Instance, penalty: &str) -> Result<Instance> {
+pub fn relaxed(instance: &Instance, penalty: &str) -> Result<Instance> {
     let (mut instance, (name, number)) =
         (instance.clone(), penalty.split_once('-').unwrap_or((penalty, "inf")));
     let (rho, n) =

@@ -16,7 +16,7 @@ use tamis_bench::{Distance, Divergence, Instance};
 use crate::figure::Report;
 use crate::folders;
 
-const SETTINGS: [(&str, Divergence, f64); 4] = [
+pub const SETTINGS: [(&str, Divergence, f64); 4] = [
     ("kl-0.05", Divergence::Kl, 0.05),
     ("kl-5", Divergence::Kl, 5.0),
     ("tv-0.05", Divergence::Tv, 0.05),

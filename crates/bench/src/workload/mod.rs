@@ -4,6 +4,7 @@
 //! `gauss-1000-even/kl-0.1`.
 
 mod dataset;
+pub mod graph;
 pub mod large;
 pub mod shapes;
 

@@ -54,7 +54,7 @@ pub(super) fn explain(error: tamis_io::Error, role: Role) -> Failure {
         Cause::NotANumber { .. } | Cause::EmptyCell | Cause::MissingValue { .. } if are_points => {
             "if this column is no coordinate, name those that are with --columns".to_owned()
         }
-        Cause::NotANumber { .. } if role != Role::Edges => {
+        Cause::NotANumber { .. } if !matches!(role, Role::Edges | Role::Graph) => {
             "only a header and the first column may hold text".to_owned()
         }
         _ => return Failure::File(error),

@@ -67,7 +67,11 @@ impl ColumnArgs {
         let flags = [
             (
                 "columns",
-                is_unused(&self.columns, &[Role::Source, Role::Target, Role::Edges], inputs),
+                is_unused(
+                    &self.columns,
+                    &[Role::Source, Role::Target, Role::Edges, Role::Graph],
+                    inputs,
+                ),
             ),
             ("weight-column", is_unused(&self.weight_column, points, inputs)),
             ("label-column", is_unused(&self.label_column, points, inputs)),

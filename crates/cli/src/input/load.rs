@@ -43,7 +43,8 @@ pub struct Numbers {
     pub weights: [Option<Vec<f64>>; 2],
 }
 
-enum Costs {
+pub(super) enum Costs {
+    Graph { nodes: usize, edges: Vec<(usize, usize, f64)>, is_directed: bool },
     Matrix(Matrix),
     Points([DenseMatrix<'static>; 2], (Metric, f64)),
 }
@@ -51,6 +52,7 @@ enum Costs {
 impl Costs {
     fn shape(&self) -> (usize, usize) {
         match self {
+            Self::Graph { nodes, .. } => (*nodes, *nodes),
             Self::Matrix(matrix) => matrix.shape(),
             Self::Points([source, target], _) => (source.shape().0, target.shape().0),
         }
@@ -66,6 +68,8 @@ impl Numbers {
     /// Validates the costs, and leaves the penalty and rho to the caller.
     pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
         let cost = match self.costs {
+            Costs::Graph { nodes, edges, is_directed: true } => Cost::directed_graph(nodes, edges)?,
+            Costs::Graph { nodes, edges, .. } => Cost::graph(nodes, edges)?,
             Costs::Matrix(matrix) => matrix.into_cost()?,
             Costs::Points([source, target], (metric, scale)) => {
                 Cost::points_at_scale(source, target, metric, scale)?
@@ -99,10 +103,8 @@ impl InputArgs {
             summary: Summary::default(),
             sides: Default::default(),
         };
-        let mut costs = loader.costs()?;
-        for side in Side::BOTH {
-            loader.weights(side, &mut costs)?;
-        }
+        let costs =
+            if self.graph.is_some() { loader.graph()? } else { loader.costs_and_weights()? };
         let Loader { summary, sides: [sources, targets], .. } = loader;
         let repeats_indices = |labels: &Vec<String>| labels[0] == "0" && are_numbering(labels);
         let labels =
@@ -153,8 +155,10 @@ impl InputArgs {
         };
         let roles = match error {
             Error::Cost { .. } | Error::DuplicateEntry { .. } => vec![Role::Cost, Role::Edges],
+            Error::Length { .. } => vec![Role::Graph],
             Error::Coordinate { side, .. }
             | Error::ZeroVector { side, .. }
+            | Error::ConstantVector { side, .. }
             | Error::Latitude { side, .. } => points(side).to_vec(),
             Error::Weight { side, .. } => {
                 [&[side.pick(Role::SourceWeights, Role::TargetWeights)], &points(side)[..]].concat()
@@ -168,23 +172,23 @@ impl InputArgs {
     }
 }
 
-struct Loader<'a> {
-    arguments: &'a InputArgs,
+pub(super) struct Loader<'a> {
+    pub arguments: &'a InputArgs,
     pairing: Pairing,
-    summary: Summary,
-    sides: [Known; 2],
+    pub summary: Summary,
+    pub sides: [Known; 2],
 }
 
 /// What the files so far say of one side's points.
 #[derive(Default)]
-struct Known {
-    labels: Labels,
+pub(super) struct Known {
+    pub labels: Labels,
     groups: Labels,
-    weights: Option<Vec<f64>>,
+    pub weights: Option<Vec<f64>>,
 }
 
 impl Loader<'_> {
-    fn read<T>(
+    pub fn read<T>(
         &mut self,
         role: Role,
         reader: impl FnOnce(&Input) -> tamis_io::Result<T>,
@@ -209,6 +213,14 @@ impl Loader<'_> {
         self.summary
             .add(&role.flag().replace('-', " "), format_args!("{}: {description}", path.display()));
         Ok(found)
+    }
+
+    fn costs_and_weights(&mut self) -> Result<Costs, Failure> {
+        let mut costs = self.costs()?;
+        for side in Side::BOTH {
+            self.weights(side, &mut costs)?;
+        }
+        Ok(costs)
     }
 
     fn costs(&mut self) -> Result<Costs, Failure> {

@@ -2,6 +2,7 @@
 
 mod advice;
 mod columns;
+mod graph;
 mod load;
 mod scoped;
 mod text;
@@ -17,7 +18,7 @@ pub use load::{Inputs, Pairing};
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
-#[command(group(ArgGroup::new("costs").args(["cost", "edges", "source", "source_image"]).required(true)))]
+#[command(group(ArgGroup::new("costs").args(["cost", "edges", "graph", "source", "source_image"]).required(true)))]
 #[command(group(ArgGroup::new("sources").args(["source", "source_image"]).requires("targets")))]
 #[command(group(ArgGroup::new("targets").args(["target", "target_image"]).requires("sources")))]
 pub struct InputArgs {
@@ -28,6 +29,15 @@ pub struct InputArgs {
     /// Rows of a source, a target and a cost, by index or by name; other pairs are forbidden
     #[arg(long, value_name = "FILE", conflicts_with_all = ["targets", "metric", "length_scale"])]
     edges: Option<PathBuf>,
+
+    /// Rows of two nodes and a length; the nodes are both sides, and a pair costs its shortest path
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["targets", "metric", "length_scale", "max_cost"])]
+    #[arg(requires_all = ["source_weights", "target_weights"])]
+    graph: Option<PathBuf>,
+
+    /// Each edge of --graph leads only from its first node to its second
+    #[arg(long, requires = "graph", conflicts_with_all = ["cost", "edges", "sources"])]
+    directed: bool,
 
     /// The source points, one per row
     #[arg(long, value_name = "FILE")]
@@ -86,7 +96,10 @@ impl InputArgs {
 
     /// Whether there are two sets, and no flag about the costs between them.
     pub fn is_two_plain_sets(&self) -> bool {
-        let has_costs = self.cost.is_some() || self.edges.is_some() || self.max_cost.is_some();
+        let has_costs = self.cost.is_some()
+            || self.edges.is_some()
+            || self.graph.is_some()
+            || self.max_cost.is_some();
         !has_costs && self.metric == Metric::SqEuclidean && self.length_scale == 1.0
     }
 
@@ -111,6 +124,7 @@ impl InputArgs {
         match role {
             Role::Cost => self.cost.as_deref(),
             Role::Edges => self.edges.as_deref(),
+            Role::Graph => self.graph.as_deref(),
             Role::SourceImage => self.source_image.as_deref(),
             Role::TargetImage => self.target_image.as_deref(),
             Role::Source => self.source.as_deref(),
@@ -126,6 +140,7 @@ impl InputArgs {
 enum Role {
     Cost,
     Edges,
+    Graph,
     Source,
     Target,
     SourceImage,
@@ -135,9 +150,10 @@ enum Role {
 }
 
 impl Role {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Cost,
         Self::Edges,
+        Self::Graph,
         Self::Source,
         Self::Target,
         Self::SourceImage,
@@ -160,6 +176,7 @@ impl Role {
         match self {
             Self::Cost => "cost",
             Self::Edges => "edges",
+            Self::Graph => "graph",
             Self::SourceImage => "source-image",
             Self::TargetImage => "target-image",
             Self::Source => "source",

@@ -1,5 +1,7 @@
 //! `L` as an n x m matrix, by columns: `L = (A∘A) r 1^T + 1 ((B∘B) s)^T - 2 A Q B^T`. After it come
 //! the two vectors `(A∘A) r` and `(B∘B) s`, which give the size.
+//!
+//! Once the context is late, the columns of `L` that are left stay 0, and the descent ends.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
@@ -108,6 +110,9 @@ impl<'p> Distances<'p> {
                 values.chunks_mut(n * COLUMNS_PER_TASK).enumerate(),
                 work,
                 |(task, block)| {
+                    if is_late() {
+                        return;
+                    }
                     let (first, width) = (task * COLUMNS_PER_TASK, block.len() / n);
                     for (column, g) in block.chunks_mut(n).zip(&g[first..]) {
                         column.iter_mut().zip(&f).for_each(|(value, f)| *value += share * (f + g));
@@ -136,6 +141,9 @@ impl<'p> Distances<'p> {
             add(squares, share, &[squares_times(a, &r), squares_times(b, &s)].concat());
             let work = (n * m) as u64 * entries.len() as u64;
             map_tasks(matrix.chunks_mut(n * CAREFUL_COLUMNS).enumerate(), work, |(task, block)| {
+                if is_late() {
+                    return;
+                }
                 vectorised(
                     #[inline(always)]
                     || {

@@ -1,4 +1,4 @@
-//! Edge lists: rows of a source, a target and a cost.
+//! Edge lists: rows of a source, a target and a cost, or of two nodes of a graph and a length.
 
 use std::collections::{HashMap, HashSet};
 
@@ -53,23 +53,42 @@ impl Names {
     }
 }
 
+/// What the two ends of an edge are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ends {
+    /// A source and a target. Each pair is listed once, with its cost.
+    TwoSides,
+    /// Two nodes of one graph. An edge may be repeated, and has the length 1 if the list gives none.
+    Nodes,
+}
+
 /// Whole numbers are indices if one of them is 0. Otherwise they are names, and are put in order.
 pub(crate) fn parse(
     decoded: &Decoded,
     options: &TextOptions,
     selection: &Selection,
+    ends: Ends,
 ) -> Parsed<Table<Matrix>> {
     let (delimiter, mut rows) = dialect::open(&decoded.text, options);
     let (mut row, mut first) = (Row::default(), Row::default());
     let sample = dialect::sample(rows.clone()).0;
-    let is_title = |row: &Row| row.width() < 3 && !row.texts().any(is_number);
+    let is_graph = ends == Ends::Nodes;
+    let least_width = if is_graph && sample.iter().all(|row| row.width() < 3) { 2 } else { 3 };
+    let is_title = |row: &Row| row.width() < least_width && !row.texts().any(is_number);
     for _ in 0..sample.iter().position(|row| !is_title(row)).unwrap_or(0) {
         rows.read(&mut row)?;
     }
     if !rows.clone().read(&mut first)? {
         return Err(Cause::Empty.into());
     }
-    let has_header = options.header.unwrap_or_else(|| first.texts().last().is_some_and(is_text));
+    let has_header = options.header.unwrap_or_else(|| match &first.cells[..] {
+        [from, to] if is_graph => {
+            let are_numbered =
+                sample.len() > 1 && sample.last().is_some_and(|row| row.texts().all(is_number));
+            are_ends(from.text, to.text) || (are_numbered && first.texts().all(is_text))
+        }
+        _ => first.texts().last().is_some_and(is_text),
+    });
     let header = Vec::from_iter(
         first
             .cells
@@ -78,15 +97,19 @@ pub(crate) fn parse(
     );
     // pandas and R put an index with no name in front.
     let places = match (&selection.columns[..], &header[..]) {
+        ([], [_, _]) if is_graph => vec![0, 1],
+        ([], [index, _, _]) if is_graph && has_header && index.is_empty() => vec![1, 2],
         ([], [_, _, _]) => vec![0, 1, 2],
         ([], [index, _, _, _]) if has_header && index.is_empty() => vec![1, 2, 3],
         (named, _) => named.iter().map(|name| find(&header, name)).collect::<Result<_, _>>()?,
     };
-    let [mut source, mut target, cost] = places[..] else {
-        return Err(Cause::EdgeColumns {
-            found: if places.is_empty() { header.len() } else { places.len() },
+    let (mut source, mut target, cost) = match places[..] {
+        [source, target, cost] => (source, target, Some(cost)),
+        [source, target] if is_graph => (source, target, None),
+        _ => {
+            let found = if places.is_empty() { header.len() } else { places.len() };
+            return Err(Cause::EdgeColumns { found }.into());
         }
-        .into());
     };
     if selection.columns.is_empty() && are_ends(&header[target], &header[source]) {
         (source, target) = (target, source);
@@ -94,8 +117,10 @@ pub(crate) fn parse(
     if has_header {
         rows.read(&mut row)?;
     }
-    let decimal =
-        options.decimal.map_or_else(|| dialect::decimal_mark(rows.clone(), cost, delimiter), Ok)?;
+    let decimal = options.decimal.map_or_else(
+        || dialect::decimal_mark(rows.clone(), cost.unwrap_or(source), delimiter),
+        Ok,
+    )?;
     limits::check_memory(16 * decoded.text.len() as u64)?;
     let (mut sides, mut entries, mut lines) = (<[Names; 2]>::default(), Vec::new(), HashMap::new());
     while rows.read(&mut row)? {
@@ -122,8 +147,8 @@ pub(crate) fn parse(
                 }
                 _ => row.cells[k].unescaped(),
             });
-        let pair = (sides[0].place(&from), sides[1].place(&to));
-        if let Some(earlier) = lines.insert(pair, row.line) {
+        let pair = (sides[0].place(&from), sides[usize::from(!is_graph)].place(&to));
+        if !is_graph && let Some(earlier) = lines.insert(pair, row.line) {
             let message = format!(
                 "the pair `{}`, `{}` is already on line {earlier}",
                 excerpt(&from),
@@ -131,13 +156,21 @@ pub(crate) fn parse(
             );
             return Err(Cause::Malformed(message).on_line(row.line));
         }
-        let value = Content::Costs
-            .parse(row.cells[cost].text, decimal)
-            .map_err(|cause| cause.at(row.line, cost))?;
+        let value =
+            cost.map_or(Ok(1.0), |k| match Content::Costs.parse(row.cells[k].text, decimal) {
+                Ok(length) if is_graph && length < 0.0 => {
+                    let message = format!("the length is {length}; it must be at least 0");
+                    Err(Cause::Malformed(message).at(row.line, k))
+                }
+                parsed => parsed.map_err(|cause| cause.at(row.line, k)),
+            })?;
         entries.push((pair.0, pair.1, value));
     }
 
-    let names = sides.map(Names::in_order);
+    let mut names = sides.map(Names::in_order);
+    if is_graph {
+        names[1] = names[0].clone();
+    }
     let number =
         |name: &String| name.parse::<usize>().ok().filter(|number| number.to_string() == *name);
     let numbers =
@@ -159,8 +192,9 @@ pub(crate) fn parse(
     let shape = limits::check_shape(n, m)?;
     limits::check_solvable(n + m)?;
     entries.iter_mut().for_each(|entry| *entry = (rows[entry.0], columns[entry.1], entry.2));
-    let details =
-        format!("{} edges by {}", entries.len(), if are_indices { "index from 0" } else { "name" });
+    let naming = if are_indices { "index from 0" } else { "name" };
+    let lengths = if cost.is_some() { "" } else { " of length 1" };
+    let details = format!("{} edges{lengths} by {naming}", entries.len());
     Ok(Table {
         row_labels,
         column_labels,

@@ -52,6 +52,11 @@ pub fn reserve(what: &'static str, needed: u64) -> Result<()> {
         .map_or(Ok(()), |available| Err(Error::OutOfMemory { what, needed, available }))
 }
 
+/// As [`reserve`], for code that cannot return an error. The current attempt then fails.
+pub fn require(what: &'static str, needed: u64) -> Option<()> {
+    reserve(what, needed).map_err(super::fail).ok()
+}
+
 /// Adds to a list of unknown length, unless there is no memory for that to grow.
 pub fn push_checked<T>(what: &'static str, list: &mut Vec<T>, item: T) -> Result<()> {
     if list.len() == list.capacity() {

@@ -10,7 +10,7 @@ pub mod memory;
 mod threads;
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -18,10 +18,10 @@ use crate::{Error, Result};
 pub use threads::{join, map_tasks, on_threads, split_work};
 
 /// A pass that is under way at the deadline may go on for this long, so that short ones finish.
-const GRACE: Duration = Duration::from_millis(200);
+const GRACE: Duration = Duration::from_millis(150);
 
-/// A run that has been cut short has this long to prove its best plan.
-const WRAP_UP: Duration = Duration::from_millis(400);
+/// A run that is told to stop has this long from then to prove its best plan.
+const WRAP_UP: Duration = Duration::from_millis(600);
 
 thread_local! {
     static CURRENT: RefCell<Option<Context>> = const { RefCell::new(None) };
@@ -52,8 +52,10 @@ pub struct Context {
 #[derive(Debug, Default)]
 struct Ledger {
     failure: OnceLock<Error>,
-    wrap_up_began: OnceLock<Instant>,
-    counts: [AtomicU64; 3],
+    /// Set once the run has noticed that it must stop.
+    stopped_at: OnceLock<Instant>,
+    was_cut: AtomicBool,
+    counts: [AtomicU64; 4],
 }
 
 impl Context {
@@ -108,13 +110,22 @@ impl Context {
         threads::beside(self.threads.unwrap_or(0), || self.run(work), watch)
     }
 
+    /// The deadline, or the cancellation if that is earlier.
+    fn stops_at(&self) -> Option<Instant> {
+        earlier(self.deadline, self.cancelled_at.get().copied())
+    }
+
     fn is_late(&self) -> bool {
-        let cut_at = match self.ledger.wrap_up_began.get() {
-            Some(&began) => began.checked_add(WRAP_UP),
-            None => earlier(self.deadline, self.cancelled_at.get().copied())
-                .and_then(|stop| stop.checked_add(GRACE)),
+        let cut_at = match self.ledger.stopped_at.get() {
+            Some(stop) => stop.checked_add(WRAP_UP),
+            None => self.stops_at().and_then(|stop| stop.checked_add(GRACE)),
         };
-        self.ledger.failure.get().is_some() || cut_at.is_some_and(|at| Instant::now() >= at)
+        let is_late =
+            self.ledger.failure.get().is_some() || cut_at.is_some_and(|at| Instant::now() >= at);
+        if is_late {
+            self.ledger.was_cut.store(true, Ordering::Relaxed);
+        }
+        is_late
     }
 }
 
@@ -147,9 +158,42 @@ pub fn is_late() -> bool {
     read(Context::is_late).unwrap_or(false)
 }
 
-/// Gives the passes that follow a short time of their own. Only an attempt's first call counts.
+/// Whether some loop of the current [`attempt`] has given up, so that its result may be a weaker one.
+pub fn was_cut() -> bool {
+    read(|context| context.ledger.was_cut.load(Ordering::Relaxed)).unwrap_or(false)
+}
+
+/// Why a run must stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// The time limit has passed.
+    Deadline,
+    /// The context was cancelled, or the attempt has failed.
+    Cancelled,
+}
+
+/// What a run asks between its steps.
+pub fn stop() -> Option<Stop> {
+    let stop = |context: &Context| match context.is_past_deadline() {
+        true => Some(Stop::Deadline),
+        false => (context.is_cancelled() || context.ledger.failure.get().is_some())
+            .then_some(Stop::Cancelled),
+    };
+    read(stop).flatten()
+}
+
+/// The time until the deadline.
+pub fn time_left() -> Duration {
+    let left = |deadline: Instant| deadline.saturating_duration_since(Instant::now());
+    read(|context| context.deadline).flatten().map_or(Duration::MAX, left)
+}
+
+/// Tells the context that a run has stopped, and gives the passes of its proof a little more time.
 pub fn begin_wrap_up() {
-    read(|context| *context.ledger.wrap_up_began.get_or_init(Instant::now));
+    let now = Instant::now();
+    read(|context| {
+        *context.ledger.stopped_at.get_or_init(|| context.stops_at().map_or(now, |at| at.min(now)))
+    });
 }
 
 /// Does `work` in the `context`, with counts of its own. Any [`fail`] inside becomes its result.
@@ -187,6 +231,8 @@ pub enum Counter {
     Pairs,
     /// Steps of conjugate gradients.
     LinearSteps,
+    /// Linear systems on which those ran out of steps.
+    UnfinishedSolves,
 }
 
 impl Counter {

@@ -13,7 +13,7 @@ from ._pairwise import pairwise
 from ._path import Curve, Path, regularization_path, regularization_path_sample
 from ._plot import plot_path, plot_plan
 from ._result import NotOptimalWarning, Result
-from ._solve import solve, solve_sample
+from ._solve import solve, solve_graph, solve_sample
 from ._sweep import RhoSweep, sweep, sweep_sample
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "regularization_path_sample",
     "solve",
     "solve_batch",
+    "solve_graph",
     "solve_gromov",
     "solve_gromov_sample",
     "solve_sample",

@@ -19,7 +19,7 @@ FLOAT = np.dtype(np.float64)
 
 
 class Sets(NamedTuple):
-    """The weights, the costs in exactly one of three forms, and any reference measure."""
+    """The weights, the costs in exactly one of five forms, and any reference measure."""
 
     a: Floats
     b: Floats
@@ -30,6 +30,8 @@ class Sets(NamedTuple):
     length_scale: float = 1.0
     max_cost: float | None = None
     labels: tuple[Labels, Labels] = None, None
+    graph: tuple[Entries, bool] | None = None
+    function: tuple[Any, tuple[int, int]] | None = None
 
 
 def is_tensor(value: object) -> bool:
@@ -114,7 +116,7 @@ def as_entries(matrix: Any, name: str) -> Entries:
     return listed.shape, rows, columns, as_array(listed.data, name, 1)
 
 
-def _cost_entries(M: Any) -> Entries:
+def _cost_entries(M: Any, name: str = "M") -> Entries:
     """A stored 0 is a cost of 0, unless it may be padding.
 
     DIA and BSR store whole diagonals and blocks, and SciPy fills them up with zeros. It has
@@ -133,18 +135,18 @@ def _cost_entries(M: Any) -> Entries:
         rows, columns, costs = listed.row, listed.col, listed.data
         groups = np.arange(len(costs)) // (M.blocksize[0] * M.blocksize[1])
     else:
-        return as_entries(M, "M")
+        return as_entries(M, name)
     kept = (costs != 0) | ~np.isin(groups, groups[costs != 0])
     if not kept.all():
         group = "diagonal" if M.format == "dia" else "block"
         warn(
-            f"M has zeros beside other costs in a {group}; they are taken for padding, so"
+            f"{name} has zeros beside other costs in a {group}; they are taken for padding, so"
             " their pairs are forbidden. To be explicit, list the allowed pairs in a COO or"
             " CSR matrix, where a stored 0 is a cost of 0, or forbid pairs with inf in a"
             " dense one"
         )
     return as_entries(
-        sparse.coo_array((costs[kept], (rows[kept], columns[kept])), M.shape), "M"
+        sparse.coo_array((costs[kept], (rows[kept], columns[kept])), M.shape), name
     )
 
 
@@ -157,8 +159,20 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
     entries = _cost_entries(M) if sparse.issparse(M) else None
     matrix = None if entries else as_array(M, "M", 2)
     n, m = M.shape if matrix is None else matrix.shape
-    sets = _weighted(a, b, (n, m), (labels_of(M, 0), labels_of(M, 1)), max_cost)
+    sets = weighted(a, b, (n, m), (labels_of(M, 0), labels_of(M, 1)), max_cost)
     return sets._replace(matrix=matrix, entries=entries)
+
+
+def graph_sets(G: Any, a: Any, b: Any, directed: bool) -> Sets:
+    if not sparse.issparse(G):
+        raise TypeError(
+            f"G must be a SciPy sparse matrix of lengths, not {type(G).__name__}"
+        )
+    if G.ndim != 2 or G.shape[0] != G.shape[1]:
+        raise ValueError(f"G must be square, not of shape {G.shape}")
+    edges = _cost_entries(G, "G")
+    sets = weighted(a, b, G.shape, (labels_of(a), labels_of(a)), None)
+    return sets._replace(graph=(edges, bool(directed)))
 
 
 def column_orders(
@@ -194,11 +208,11 @@ def cloud_sets(
     x, y, metric = as_clouds(X_a, X_b, metric)
     labels = labels_of(X_a), labels_of(X_b)
     scale = 1.0 if length_scale is None else number(length_scale, "length_scale")
-    sets = _weighted(a, b, (len(x), len(y)), labels, max_cost)
+    sets = weighted(a, b, (len(x), len(y)), labels, max_cost)
     return sets._replace(clouds=(x, y, metric), length_scale=scale)
 
 
-def _weighted(
+def weighted(
     a: Any, b: Any, shape: tuple[int, int], labels: tuple[Labels, Labels], gate: Any
 ) -> Sets:
     weights = as_weights(a, "a", shape[0]), as_weights(b, "b", shape[1])

@@ -18,6 +18,8 @@ UNCHANGING = {type(None), int, float, str}
 # The library speaks of rho, sources and targets. Its messages gain the Python names.
 ARGUMENTS = {
     r"cost\[": "M",
+    r"the edge from node": "G",
+    r"the cost function": "cost",
     r"source weights|the source side": "a",
     r"target weights|the target side": "b",
     r"source points": "X_a",

@@ -29,7 +29,7 @@ class _Field(Generic[T]):
     def __get__(self, result: "Result | None", owner: type) -> T:
         if result is None:
             return cast(T, self)
-        # Results that an earlier release pickled have no price of mass.
+        # Results that an earlier release pickled lack the fields that came later.
         field = result._fields.get(self.key)
         return cast(
             T, field if field is None or self.place is None else field[self.place]
@@ -54,6 +54,8 @@ class Result(HasPlan):
         mass_price: At a fixed `mass`, what one more unit would cost. The potentials are
             then at most 0, and `u_i + v_j + mass_price` is at most the cost.
         iterations, survivors: The steps taken, and the entries stored at the end.
+        statistics: Where the time went. It is a list with a dict for each phase and level,
+            whose keys include "phase", "level", "seconds", "steps" and "passes".
     """
 
     method = _Field[str]("method")
@@ -65,6 +67,7 @@ class Result(HasPlan):
     marginal_b = _Field[Any]("marginals", 1)
     iterations = _Field[int]("iterations")
     survivors = _Field[int]("survivors")
+    statistics = _Field[list[dict[str, Any]]]("statistics")
     mass_price = _Field[float | None]("mass_price")
 
     # A result that was pickled has its fields, and no answer.

@@ -1,4 +1,4 @@
-"""`solve` and `solve_sample`."""
+"""`solve`, `solve_sample` and `solve_graph`."""
 
 import math
 import sys
@@ -19,9 +19,11 @@ from ._arrays import (
     as_entries,
     as_weights,
     cloud_sets,
+    graph_sets,
     is_tensor,
     matrix_sets,
 )
+from ._function import Function
 from ._labels import check_order
 from ._options import Objective, Options
 from ._result import NotOptimalWarning, Result
@@ -127,6 +129,7 @@ def solve_sample(
     mass: float | None = None,
     max_cost: float | None = None,
     length_scale: float | None = None,
+    cost: Callable[[Any, Any], Any] | None = None,
     concave: tuple[Any, ...] | None = None,
     warm_start: Result | None = None,
     plan_init: Any = None,
@@ -141,11 +144,21 @@ def solve_sample(
     """`solve` on the distances between two clouds, with one point per row.
 
     `metric` is "sqeuclidean", "euclidean", "cityblock", "chebyshev", "cosine",
-    "greatcircle" or "wfr", which takes a `length_scale`. The columns of two data frames
-    are matched by name. The matrix is never formed, whatever `lazy` and `batch_size`
-    say. The other arguments are those of `solve`.
+    "correlation", "greatcircle" or "wfr", which takes a `length_scale`. The columns of two
+    data frames are matched by name. The matrix is formed only if it is small, whatever
+    `lazy` and `batch_size` say. The other arguments are those of `solve`.
+
+    In place of a metric, `cost(A, B)` may give the matrix of costs between some rows of
+    `X_a` and some of `X_b`. It is called many times, and from several threads unless
+    `n_threads` is 1. An exception or a NaN from it is a `ValueError` that names the block.
     """
-    sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
+    function = None if cost is None else Function(cost, X_a, X_b)
+    if function is None:
+        sets = cloud_sets(X_a, X_b, a, b, metric, length_scale, max_cost)
+    elif metric != "sqeuclidean" or length_scale is not None:
+        raise ValueError("cost takes the place of metric and length_scale")
+    else:
+        sets = function.sets(a, b, max_cost)
     objective = _options.objective(
         reg, reg_type, unbalanced, unbalanced_type, concave, mass
     )
@@ -155,8 +168,47 @@ def solve_sample(
     result = checked(
         run(sets, objective, _options.options(method, **options), start, verbose)
     )
+    if function is not None:
+        _attach_function(result, function, grad, a, b)
+        return result
     points = cache(lambda: result.grad_points(X_a, X_b, metric))
     attach(result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])])
+    return result
+
+
+def solve_graph(
+    G: Any,
+    a: Any,
+    b: Any,
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
+    *,
+    directed: bool = False,
+    mass: float | None = None,
+    n_threads: int | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+) -> Result:
+    """`solve` between two sets of weights on a graph, where a pair costs its shortest path.
+
+    The plan is between nodes, and no matrix of distances is formed.
+
+    Args:
+        G: A square SciPy sparse matrix, in which `G[i, j]` is the length of an edge. A
+            stored 0 is an edge of length 0. If `G[j, i]` is stored too, the shorter counts.
+            Two nodes with no path between them are a forbidden pair.
+        a, b: One weight per node.
+        directed: Whether `G[i, j]` leads only from `i` to `j`.
+
+    The other arguments are those of `solve`.
+    """
+    sets = graph_sets(G, a, b, directed)
+    objective = _options.objective(None, "KL", unbalanced, unbalanced_type, None, mass)
+    options = _options.options(None, n_threads, max_iter, tol, "auto", time_limit)
+    result = checked(run(sets, objective, options, None, verbose))
+    attach(result, "envelope", a, b, [])
     return result
 
 
@@ -182,7 +234,10 @@ def run(
         else:
             answer = _native.solve(sets, objective, options, start, None)
     except ValueError as error:
-        raise _options.renamed(error) from None
+        cause = sets.function[0].error if sets.function else None
+        if cause is not None and not isinstance(cause, Exception):
+            raise cause from None
+        raise _options.renamed(error) from cause
     return Result(answer, objective, sets.labels, sets.length_scale)
 
 
@@ -264,3 +319,18 @@ def attach(
         _torch.attach(
             result, inputs, ("value_linear", "potentials", "marginal_a", "marginal_b")
         )
+
+
+def _attach_function(
+    result: Result, function: Function, grad: str, a: Any, b: Any
+) -> None:
+    """At the optimum, the value has the gradient of `<C,T>` with the plan held fixed."""
+    tensors = [x for x in (function.x, function.y) if is_tensor(x)]
+    attach(result, grad, a, b, [(x.detach(), float) for x in tensors])
+    if not tensors or grad == "detach" or not sys.modules["torch"].is_grad_enabled():
+        return
+    first = function.cost(function.x[:1], function.y[:1])
+    if any(getattr(x, "requires_grad", False) for x in (first, *tensors)):
+        result._check_exact()
+        if is_tensor(total := function.transport_cost(result.sparse_plan)):
+            result.value = result.value + (total - total.detach())

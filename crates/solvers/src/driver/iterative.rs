@@ -1,8 +1,10 @@
 //! The loop of the methods that do not screen as they go: step, and certify over all pairs when the
 //! method expects to be done.
 
+use std::time::Duration;
+
 use tamis_duals::{Certificate, certify};
-use tamis_problem::{Error, Problem, Result};
+use tamis_problem::{Error, Problem, Result, context};
 
 use crate::Status;
 use crate::driver::{
@@ -33,6 +35,11 @@ pub(crate) trait Iteration {
     fn iterate(&self) -> Result<Iterate>;
 
     fn stored(&self) -> u64;
+
+    /// About how long it takes to write and prove a plan, if that is far longer than a step.
+    fn finishing_time(&self) -> Duration {
+        Duration::ZERO
+    }
 }
 
 pub(crate) fn solve(
@@ -47,6 +54,9 @@ pub(crate) fn solve(
     loop {
         let is_capped = !has_limit && run.iterations >= LONGEST_RUN * method.patience();
         let interruption = run.may_continue().err().or(is_capped.then_some(Status::IterationLimit));
+        let must_finish = context::time_left() < method.finishing_time();
+        let interruption = interruption.or(must_finish.then_some(Status::TimeLimit));
+        run.stores(method.stored());
         let outlook = if interruption.is_none() { method.step(run)? } else { Outlook::Approaching };
         run.iterations += u64::from(interruption.is_none());
         if matches!(outlook, Outlook::Restarted) {

@@ -15,6 +15,9 @@ const LEFT_OVER: f64 = 5e-13;
 /// Errors that add up to this share of the mass are taken for those of an iteration.
 const NEARLY_MET: f64 = 1e-9;
 
+/// On a graph each new pair takes a search. Deficits that would take more than this stay unmatched.
+const MOST_ARCS_SEARCHED: usize = 1 << 26;
+
 /// A source, a target and a mass.
 type Entry = (usize, usize, f64);
 
@@ -183,6 +186,12 @@ pub(crate) fn fill_both_sides(problem: &Problem, mut plan: Plan, total: f64) -> 
         let short = lines.filter(|(_, (w, r))| *w - r > NEGLIGIBLE * *w);
         short.map(|(k, (w, r))| (k, w - r)).collect::<Vec<_>>()
     });
+    let graph = problem.cost().storage().unpadded().graph();
+    if graph.is_some_and(|graph| {
+        graph.arcs().saturating_mul(rows.len() + columns.len()) > MOST_ARCS_SEARCHED
+    }) {
+        return Ok(plan);
+    }
     let (mut added, mut room) = (Vec::new(), total - plan.mass());
     while let (Some((i, supply)), Some((j, demand))) = (rows.last_mut(), columns.last_mut()) {
         let mass = supply.min(*demand);

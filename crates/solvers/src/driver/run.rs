@@ -3,10 +3,11 @@
 use std::time::{Duration, Instant};
 
 use tamis_duals::{Certificate, Potentials};
-use tamis_problem::context::memory::Footprint;
+use tamis_problem::context::{self, Stop, memory::Footprint};
 use tamis_problem::{Cost, Plan, Survivors};
 
-use crate::{Observer, Phase, Progress, ScreenkhornReport, Settings, Status};
+use crate::statistics::Recorder;
+use crate::{Ending, Observer, Phase, Progress, ScreenkhornReport, Settings, Statistics, Status};
 
 /// Between two reports a method works at least this many times as long as one takes.
 const WORK_PER_REPORT: u32 = 8;
@@ -65,7 +66,9 @@ impl Outcome {
 
 pub(crate) struct Run<'r> {
     pub settings: &'r Settings,
-    pub phase: Phase,
+    /// The phase that reports name.
+    phase: Phase,
+    recorder: Recorder,
     pub iterations: u64,
     is_counting: bool,
     is_quiet: bool,
@@ -84,6 +87,7 @@ impl<'r> Run<'r> {
         Self {
             settings,
             phase: Phase::Iterative,
+            recorder: Recorder::new(),
             iterations: 0,
             is_counting: true,
             is_quiet: false,
@@ -93,6 +97,38 @@ impl<'r> Run<'r> {
             reported_at,
             report_took: Duration::ZERO,
         }
+    }
+
+    /// From here on, time and work are charged to this phase of the problem itself.
+    pub fn enter(&mut self, phase: Phase) {
+        self.enter_level(phase, 0);
+    }
+
+    pub fn enter_level(&mut self, phase: Phase, level: u32) {
+        self.recorder.charge(self.iterations);
+        self.recorder.open(phase, level);
+        if !matches!(phase, Phase::Presolve | Phase::Certificate) {
+            self.phase = phase;
+        }
+    }
+
+    /// Records why the current phase ends.
+    pub fn end(&mut self, ending: Ending) {
+        self.recorder.current().ending = ending;
+    }
+
+    /// Records that the current phase stores this many pairs.
+    pub fn stores(&mut self, candidates: u64) {
+        let most = &mut self.recorder.current().candidates;
+        *most = candidates.max(*most);
+    }
+
+    /// Gives the last report, and the statistics.
+    pub fn finish(mut self, proof: &Certificate, survivors: u64) -> Vec<Statistics> {
+        self.phase = Phase::Certificate;
+        self.report(proof, survivors);
+        self.recorder.charge(self.iterations);
+        self.recorder.into_records()
     }
 
     pub fn iterations_left(&self) -> u64 {
@@ -105,9 +141,12 @@ impl<'r> Run<'r> {
 
     /// Does another method's `work`, whose steps are neither counted nor reported.
     pub fn uncounted<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let saved = (self.phase, self.iterations, std::mem::replace(&mut self.is_counting, false));
+        let (phase, iterations) = (self.phase, self.iterations);
+        let was_counting = std::mem::replace(&mut self.is_counting, false);
         let result = work(self);
-        (self.phase, self.iterations, self.is_counting) = saved;
+        self.enter(phase);
+        (self.iterations, self.recorder.steps, self.is_counting) =
+            (iterations, iterations, was_counting);
         result
     }
 
@@ -129,13 +168,18 @@ impl<'r> Run<'r> {
         };
         let settings = Settings { tolerance, max_iterations, ..self.settings.clone() };
         let observer = self.observer.as_mut().map(|observer| &mut **observer as &mut dyn Observer);
+        self.recorder.charge(self.iterations);
         let mut inner = Run {
+            recorder: self.recorder.clone(),
             started: self.started,
             is_cancelled: self.is_cancelled,
             is_quiet: true,
             ..Run::new(&settings, observer)
         };
+        inner.recorder.steps = 0;
         let result = work(&mut inner);
+        inner.recorder.steps += self.iterations;
+        self.recorder = inner.recorder;
         let (phase, iterations, is_cancelled) = (inner.phase, inner.iterations, inner.is_cancelled);
         (self.phase, self.iterations, self.is_cancelled) =
             (phase, self.iterations + iterations, is_cancelled);
@@ -145,6 +189,7 @@ impl<'r> Run<'r> {
     /// Call only when there is more to do: an error is the status to stop with.
     pub fn may_continue(&mut self) -> Result<(), Status> {
         if self.iterations_left() == 0 {
+            self.end(Ending::Interrupted);
             return Err(Status::IterationLimit);
         }
         self.has_time()
@@ -152,12 +197,17 @@ impl<'r> Run<'r> {
 
     /// As [`may_continue`](Self::may_continue), for work that is not an iteration.
     pub fn has_time(&mut self) -> Result<(), Status> {
-        if self.settings.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
-            return Err(Status::TimeLimit);
+        let stop = context::stop();
+        if stop.is_none() {
+            self.is_cancelled = self.is_cancelled
+                || self.observer.as_mut().is_some_and(|observer| observer.should_stop());
+            if !self.is_cancelled {
+                return Ok(());
+            }
         }
-        self.is_cancelled = self.is_cancelled
-            || self.observer.as_mut().is_some_and(|observer| observer.should_stop());
-        if self.is_cancelled { Err(Status::Cancelled) } else { Ok(()) }
+        context::begin_wrap_up();
+        self.end(Ending::Interrupted);
+        Err(if stop == Some(Stop::Deadline) { Status::TimeLimit } else { Status::Cancelled })
     }
 
     /// The pairs for which `keep(row, column, cost)` holds, if they fit in memory. There are none if
@@ -180,6 +230,7 @@ impl<'r> Run<'r> {
         };
         self.is_counting
             && !self.is_quiet
+            && context::stop().is_none()
             && self.observer.as_ref().is_some_and(|observer| is_due(observer.report_interval()))
     }
 

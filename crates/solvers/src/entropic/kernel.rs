@@ -2,11 +2,12 @@
 //! per entry. `f0` and `g0` are c-transforms, so no entry is above 1, and every line has a 1.
 
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use tamis_duals::{Potentials, c_transform};
 use tamis_problem::context::{map_tasks, split_work};
 use tamis_problem::kernel::{EXP_WORK, LANES, exp, vectorised};
-use tamis_problem::{Cost, Line, Plan, Result};
+use tamis_problem::{Cost, Line, Plan, Result, scan};
 
 use super::{PLAN_FOOTPRINT, check_size, finite_or_zero};
 
@@ -36,11 +37,19 @@ pub(super) struct Kernel<'k> {
     /// For the major side and then the other; infinite on an empty line.
     references: [Vec<f64>; 2],
     blocks: Vec<Block>,
+    pub building_took: Duration,
 }
 
 impl<'k> Kernel<'k> {
     pub fn new(cost: Cost<'k>, reg: f64, depth: f64) -> Self {
-        Self { cost, reg, depth, references: [Vec::new(), Vec::new()], blocks: Vec::new() }
+        Self {
+            cost,
+            reg,
+            depth,
+            references: [Vec::new(), Vec::new()],
+            blocks: Vec::new(),
+            building_took: Duration::ZERO,
+        }
     }
 
     pub fn stored(&self) -> u64 {
@@ -61,7 +70,9 @@ impl<'k> Kernel<'k> {
                 return Ok(result);
             }
         }
+        let started = Instant::now();
         self.build(across)?;
+        self.building_took = started.elapsed();
         Ok(self.sweep_as_built(across, &update).0)
     }
 
@@ -125,9 +136,8 @@ impl<'k> Kernel<'k> {
                 values: Vec::new(),
                 partners: Vec::new(),
             };
-            let (mut buffer, mut values) = (Vec::new(), Vec::new());
-            for k in lines.clone() {
-                let line = cost.line(k, &mut buffer);
+            let mut values = Vec::new();
+            scan::lines(cost, lines.clone(), |k, line| {
                 exponentials(line, finite_own[k], &across, rate, &mut values);
                 let count = vectorised(
                     #[inline(always)]
@@ -153,7 +163,7 @@ impl<'k> Kernel<'k> {
                     }
                 }
                 block.ends.push((block.values.len(), block.partners.len()));
-            }
+            });
             block.values.shrink_to_fit();
             block
         });

@@ -12,7 +12,7 @@ mod sinkhorn;
 
 use tamis_duals::{Potentials, c_transform, sums_over_partners};
 use tamis_problem::context::memory::Footprint;
-use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::context::{is_late, map_tasks, split_work};
 use tamis_problem::kernel::{EXP_WORK, exp, greater, lesser, vectorised};
 use tamis_problem::{Cost, Error, Line, Plan, Problem, Result, Side, scan};
 
@@ -65,7 +65,8 @@ fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
 }
 
 /// The plan, without the entries that are `depth` below the largest of both their lines. A line that
-/// would keep most of its entries stays whole, which is faster to write and to prove.
+/// would keep most of its entries stays whole, which is faster to write and to prove. The
+/// plan is empty if the context is late.
 fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> Result<Plan> {
     let (major, rate) = (cost.major(), reg.recip());
     let (own, across) = (scalings.side(major), scalings.side(major.other()));
@@ -84,26 +85,34 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
     let work = EXP_WORK * cost.entries();
     let tasks = split_work(own.len(), work);
     let counts = map_tasks(tasks.clone(), work, |lines| {
-        let (mut counts, mut buffer) = (vec![0; lines.len()], Vec::new());
+        let (first, mut counts) = (lines.start, vec![0; lines.len()]);
         vectorised(
             #[inline(always)]
             || {
-                for (k, count) in lines.zip(&mut counts) {
-                    match cost.line(k, &mut buffer) {
-                        Line::Dense(costs) => {
-                            let (mut kept, mut positive) = (0, 0);
-                            for ((&cost, &z), &cut) in costs.iter().zip(across).zip(&across_cuts) {
-                                kept += usize::from(stays(k, cost, z, cut));
-                                positive += usize::from(z - cost + own[k] > lowest);
+                scan::lines(
+                    cost,
+                    lines,
+                    #[inline(always)]
+                    |k, line| {
+                        let count = &mut counts[k - first];
+                        match line {
+                            Line::Dense(costs) => {
+                                let (mut kept, mut positive) = (0, 0);
+                                for ((&cost, &z), &cut) in
+                                    costs.iter().zip(across).zip(&across_cuts)
+                                {
+                                    kept += usize::from(stays(k, cost, z, cut));
+                                    positive += usize::from(z - cost + own[k] > lowest);
+                                }
+                                let is_whole = positive == costs.len() && 2 * kept > positive;
+                                *count = if is_whole { positive } else { kept };
                             }
-                            let is_whole = positive == costs.len() && 2 * kept > positive;
-                            *count = if is_whole { positive } else { kept };
+                            line => line.for_each(|j, cost| {
+                                *count += usize::from(stays(k, cost, across[j], across_cuts[j]))
+                            }),
                         }
-                        line => line.for_each(|j, cost| {
-                            *count += usize::from(stays(k, cost, across[j], across_cuts[j]))
-                        }),
-                    }
-                }
+                    },
+                )
             },
         );
         counts
@@ -118,10 +127,9 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
         Some((lines, rest.0.split_off_mut(..count)?, rest.1.split_off_mut(..count)?))
     });
     map_tasks(parts, work, |(lines, partners, masses)| {
-        let (mut buffer, mut at) = (Vec::new(), 0);
-        for k in lines {
-            let (line, first, end) =
-                (cost.line(k, &mut buffer), at, at + starts[k + 1] - starts[k]);
+        let mut at = 0;
+        scan::lines(cost, lines, |k, line| {
+            let (first, end) = (at, at + starts[k + 1] - starts[k]);
             match line {
                 Line::Dense(costs) if end - first == costs.len() => {
                     let slots = partners[first..end].iter_mut().zip(&mut masses[first..end]);
@@ -145,8 +153,11 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
                     }
                 },
             );
-        }
+        })
     });
+    if is_late() {
+        return Plan::from_entries(cost.shape(), []);
+    }
     Plan::from_lines(cost.shape(), major, starts, partners, masses).map_err(|_| Error::Overflow)
 }
 

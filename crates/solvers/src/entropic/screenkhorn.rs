@@ -66,7 +66,14 @@ pub(crate) fn screenkhorn(
         // The formulas do not reduce to Sinkhorn's at full budgets, so the method defines it so.
         let outcome = iterative::solve(
             problem,
-            &mut Sinkhorn::new(problem, reg, tolerance, None, || Potentials::zeros((n, m)), exact),
+            &mut Sinkhorn::new(
+                problem,
+                reg,
+                tolerance,
+                None,
+                || Ok(Potentials::zeros((n, m))),
+                exact,
+            )?,
             run,
         )?;
         let report = ScreenkhornReport {

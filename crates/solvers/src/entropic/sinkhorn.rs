@@ -3,6 +3,8 @@
 //! value, which removes the slow mode of a large rho. Momentum with restarts speeds up the others.
 //! Where sweeps still crawl, Newton steps finish the run.
 
+use std::time::Duration;
+
 use tamis_duals::Potentials;
 use tamis_problem::kernel::{Sum, exp};
 use tamis_problem::{Error, Marginal, Problem, Result, Side};
@@ -52,18 +54,19 @@ impl<'s> Sinkhorn<'s> {
         reg: f64,
         tolerance: f64,
         start: Option<Potentials>,
-        coarse: impl FnOnce() -> Potentials,
+        coarse: impl FnOnce() -> Result<Potentials>,
         exact: ExactStart,
-    ) -> Self {
+    ) -> Result<Self> {
         let spread = typical_spread(problem.cost());
-        let start = start.or_else(|| (spread > DIRECT_UP_TO * reg).then(coarse));
+        let start =
+            start.map(Ok).or_else(|| (spread > DIRECT_UP_TO * reg).then(coarse)).transpose()?;
         let (depth, minor) = (depth(problem, tolerance), problem.cost().major().other());
         let [u, v] = Side::BOTH.map(|side| problem.log_reference(side));
         let mut potentials = Potentials::zeros(problem.shape());
         let next = start.as_ref().unwrap_or(&potentials).side(minor).to_vec();
         // Until the first sweep, the plan is empty.
         potentials.u.fill(problem.cost().lower_bound().min(0.0) - EMPTY_DEPTH * reg);
-        Self {
+        Ok(Self {
             problem,
             kernel: Kernel::new(problem.cost().view(), reg, depth),
             logs: Potentials { u, v },
@@ -78,7 +81,7 @@ impl<'s> Sinkhorn<'s> {
             error: f64::INFINITY,
             exact: Some(exact),
             newton: None,
-        }
+        })
     }
 
     /// Sweeps go on if Newton's arrays do not fit.
@@ -88,7 +91,7 @@ impl<'s> Sinkhorn<'s> {
         let start = [&self.potentials.u[..], &self.potentials.v].concat();
         match Descent::new(problem, Entropic::new(problem, reg, depth), Some(start), exact, run) {
             Ok(newton) => self.newton = run.has_time().is_ok().then_some(newton),
-            Err(Error::Memory { .. } | Error::TooLarge { .. }) => {}
+            Err(Error::Memory { .. } | Error::OutOfMemory { .. } | Error::TooLarge { .. }) => {}
             Err(error) => return Err(error),
         }
         Ok(())
@@ -208,6 +211,11 @@ impl Iteration for Sinkhorn<'_> {
         let truncated = || truncated_plan(self.problem.cost(), &scalings, self.reg, self.depth);
         let plan = self.kernel.whole_plan(&scalings).map_or_else(truncated, Ok)?;
         Ok(Iterate { plan, potentials: self.potentials.clone() })
+    }
+
+    fn finishing_time(&self) -> Duration {
+        // The plan and the proof each take about as long as the kernel did.
+        2 * self.kernel.building_took
     }
 
     fn stored(&self) -> u64 {

@@ -6,18 +6,19 @@ use tamis_search::Search;
 
 use super::level::Level;
 use super::model::Model;
-use super::tuning::start::FURTHEST_GUESS;
-use super::{levels, multiscale, start};
+use super::starts::levels;
+use super::{multiscale, reserve, start};
 use crate::driver::{Guess, Iterate, Run};
 
 /// The potentials of an earlier solution, or else those of the multiscale phase.
-pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Guess {
-    let model = &Model::new(problem);
+pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run) -> Result<Guess> {
+    reserve(problem.cost())?;
+    let model = &Model::new(problem, &run.settings.tuning);
     let level = Level { problem, model, search: &Search::forgetful(problem.cost()) };
     let simplex = match earlier {
         Some(earlier) => start::warm(level, earlier),
         None => {
-            let levels = levels(model, false, run.settings);
+            let levels = levels(level.outline(false, false), &model.tuning);
             let coarse = run.uncounted(|run| multiscale::solve(level, levels, run));
             start::cold(level, coarse.map(|coarse| coarse.potential))
         }
@@ -30,11 +31,11 @@ pub(crate) fn guess(problem: &Problem, earlier: Option<&Iterate>, run: &mut Run)
     // Far outside these ranges a point's marginal would vanish or overflow.
     for (node, z) in potentials.iter_mut().enumerate() {
         let (side, k) = problem.node(node);
-        let furthest = side.bound().min(FURTHEST_GUESS * side.rho());
+        let furthest = side.bound().min(model.tuning.furthest_guess * side.rho());
         let is_homogeneous = side.divergence().is_homogeneous();
         *z = if is_homogeneous { z.clamp(-furthest, furthest) } else { z.min(side.cap(k)) };
     }
-    Guess { potentials, spacing: start::spacing(&simplex) }
+    Ok(Guess { potentials, spacing: start::spacing(&simplex) })
 }
 
 /// The optimal potentials without the regulariser, by node, or the error that no plan exists. They are

@@ -9,7 +9,7 @@ use tamis_search::Search;
 use super::interior::Interior;
 use super::model::Model;
 use super::simplex::Simplex;
-use super::tuning::phases::CROSSOVER_BELOW;
+use super::starts::Outline;
 use crate::Settings;
 use crate::driver::meet_hard_marginals;
 use crate::driver::{Iterate, Outcome, Run};
@@ -26,6 +26,17 @@ pub(crate) struct Level<'r> {
 }
 
 impl Level<'_> {
+    pub fn outline(self, is_sorted: bool, has_warm_start: bool) -> Outline {
+        let is_graph = self.problem.cost().storage().unpadded().graph().is_some();
+        Outline {
+            nodes: self.model.len(),
+            aspect: self.model.aspect(),
+            is_sorted,
+            is_graph,
+            has_warm_start,
+        }
+    }
+
     /// The plan meets the hard marginals even if the forest does not yet.
     pub fn iterate(self, simplex: &Simplex) -> Result<Iterate> {
         // The rounding of an outlier's huge potential must not pull its partners' down.
@@ -65,14 +76,24 @@ impl Level<'_> {
     /// The interior point, if it already meets a loose tolerance. A tight one is met sooner by
     /// crossing over, which also makes the plan a forest.
     pub fn proven_early(self, interior: &Interior, tolerance: f64) -> Option<Outcome> {
-        let is_tight = tolerance < CROSSOVER_BELOW && interior.shows_forest();
+        let is_tight = tolerance < self.model.tuning.crossover_below && interior.shows_forest();
         if tolerance <= Settings::DEFAULT_TOLERANCE || is_tight {
             return None;
         }
         let flows = interior.flows_within(tolerance)?;
-        let iterate = self.of_flows(flows.into_iter(), interior.potential()).ok()?;
-        let proof = self.prove(&iterate, tolerance).ok()?;
-        let stored = interior.len() as u64;
+        let outcome = self.if_proven(flows.into_iter(), interior.potential(), tolerance)?;
+        Some(Outcome { survivors: interior.len() as u64, ..outcome })
+    }
+
+    /// The outcome of these flows, if they are proven within the `tolerance`.
+    pub fn if_proven(
+        self,
+        flows: impl Iterator<Item = (Arc, f64)>,
+        potential: &[f64],
+        tolerance: f64,
+    ) -> Option<Outcome> {
+        let iterate = self.of_flows(flows, potential).ok()?;
+        let (proof, stored) = (self.prove(&iterate, tolerance).ok()?, iterate.plan.nnz() as u64);
         proof
             .proves(tolerance)
             .then(|| Outcome { proof: Some(proof), ..Outcome::new(iterate, None, stored) })

@@ -7,9 +7,10 @@ use tamis_duals::{c_transform, certify};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{ALREADY_BALANCED, Marginal, Penalty, Plan, Problem, Result, Side};
 
-use super::tuning::lowered::*;
 use crate::driver::{Iterate, Outcome, meet_hard_marginals};
 use crate::presolve::scale::{CostScale, reach};
+
+use super::tuning::Tuning;
 
 pub(super) struct Lowered<'p> {
     /// Between the marginals that the true problem wants, were all its ordinary costs 0.
@@ -20,18 +21,18 @@ pub(super) struct Lowered<'p> {
 
 impl<'p> Lowered<'p> {
     /// There is none for a problem whose numbers are all of one scale.
-    pub fn of(problem: &'p Problem) -> Option<Self> {
+    pub fn of(problem: &'p Problem, tuning: &Tuning) -> Option<Self> {
         let (scale, sides) =
             (CostScale::of(problem.cost())?, Side::BOTH.map(|side| problem.marginal(side)));
-        let rho = RHO * scale.ordinary;
+        let rho = tuning.rho * scale.ordinary;
         let softer = if reach(sides[0]) < reach(sides[1]) { sides[0] } else { sides[1] };
         let reaches_huge_costs =
-            scale.has_huge_costs && reach(softer) > HUGE_COSTS_MATTER_FROM * rho;
+            scale.has_huge_costs && reach(softer) > tuning.huge_costs_matter_from * rho;
         (reaches_huge_costs || scale.is_nearly_hard(softer)).then_some(())?;
 
         // A point that has only huge costs gives up some of its mass, even at a huge rho.
         let remoteness = Side::BOTH.map(|side| {
-            let (cost, huge) = (problem.cost(), HUGE_COSTS_MATTER_FROM * rho);
+            let (cost, huge) = (problem.cost(), tuning.huge_costs_matter_from * rho);
             if !scale.has_huge_costs {
                 return vec![0.0; cost.points_on(side)];
             }
@@ -40,7 +41,7 @@ impl<'p> Lowered<'p> {
         });
         // If many points must pay them, the huge costs are the problem's true scale.
         let remote = remoteness.iter().flatten().filter(|least| least.is_normal()).count();
-        (remote as f64 <= MOST_LEFT).then_some(())?;
+        (remote as f64 <= tuning.most_left).then_some(())?;
         let wanted = |offset: f64| {
             [0, 1].map(|side| {
                 let points = remoteness[side].iter().enumerate();
@@ -72,10 +73,10 @@ impl<'p> Lowered<'p> {
     }
 
     /// Whether the `plan` of the lowered problem leaves more than a few pivots could place.
-    pub fn leaves_much(&self, plan: &Plan) -> bool {
+    pub fn leaves_much(&self, plan: &Plan, tuning: &Tuning) -> bool {
         let [sent, received] = Side::BOTH.map(|side| self.problem.marginal(side).total());
         let (most, (n, m)) = (sent.min(received), plan.shape());
-        most - plan.mass() > MOST_LEFT * most / n.max(m) as f64
+        most - plan.mass() > tuning.most_left * most / n.max(m) as f64
     }
 
     /// The `outcome` of the lowered problem as one of the true `problem`, with its proof.

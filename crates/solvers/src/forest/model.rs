@@ -6,11 +6,11 @@ use std::ops::Range;
 use tamis_duals::Potentials;
 use tamis_problem::{ALREADY_BALANCED, Divergence, LinearSupplies, Point, Problem, Side, Supplies};
 
-use super::tuning::interior::LEAST_MASS;
-use super::tuning::multiscale::{COARSEN_FROM, RUN_LENGTH, SAMPLE_RATIO};
-use super::tuning::network::JUNCTION_LOAD;
-use super::tuning::proximal::{AT_BOUND, CURVATURE_AT_BOUND, CURVATURE_INSIDE};
+use super::tuning::Tuning;
 use crate::working_set::pricing::unsigned;
+
+/// In bounds: from here on a TV node is at its bound, up to the rounding of a softened stage.
+const AT_BOUND: f64 = 0.999;
 
 /// Far enough above underflow that a tree of such weights can still be balanced.
 const LEAST_WEIGHT: f64 = 1e-100;
@@ -22,6 +22,7 @@ const EMPTY_DEPTH: f64 = 1e6;
 /// Unequal totals give all the potentials an offset of the order of rho, which would swamp the
 /// costs when rho is large. The method works without it, on the weights that are wanted there.
 pub(crate) struct Model {
+    pub tuning: Tuning,
     pub rows: usize,
     /// Add this to a signed potential to get the problem's.
     pub offset: f64,
@@ -39,7 +40,7 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(problem: &Problem, tuning: &Tuning) -> Self {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let (penalties, rho) =
             ([source.divergence(), target.divergence()], [source.rho(), target.rho()]);
@@ -66,6 +67,7 @@ impl Model {
         let (mean_weight, unit_weights) =
             (2.0 * total / (n + m) as f64, points.map(|count| total / count));
         Self {
+            tuning: *tuning,
             rows: n,
             offset,
             weights,
@@ -90,7 +92,7 @@ impl Model {
 
     /// The model with `count` junctions, through each of which about this many nodes send mass.
     pub fn with_junctions(&self, count: usize, through_each: usize) -> Self {
-        let junction_mass = JUNCTION_LOAD * self.mean_weight * through_each as f64;
+        let junction_mass = self.tuning.junction_load * self.mean_weight * through_each as f64;
         let same = self.part(self.rows, self.weights.clone(), self.copies.clone());
         Self { junctions: count, junction_mass, ..same }
     }
@@ -105,7 +107,8 @@ impl Model {
     pub fn sample(&self) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
-            let ratio = if all.len() >= COARSEN_FROM { SAMPLE_RATIO } else { 1 };
+            let ratio =
+                if all.len() >= self.tuning.coarsen_from { self.tuning.sample_ratio } else { 1 };
             // L2 gives all points the same curvature, so there they are equally likely.
             let by_weight = is_homogeneous && all.iter().any(|&w| w > 0.0);
             let sizes = if by_weight { all } else { all_copies };
@@ -142,7 +145,7 @@ impl Model {
     pub fn coarsened(&self) -> ([Vec<u32>; 2], Self) {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
-            let ratio = run_length(all.len());
+            let ratio = self.run_length_among(all.len());
             let pick = |(at, run): (usize, &[f64])| {
                 let mut left = place_in_stride(at as u32) * run.iter().sum::<f64>();
                 let is_passed = |size: &&f64| {
@@ -162,7 +165,11 @@ impl Model {
 
     /// The points of this side that [`coarsened`](Self::coarsened) merges into one.
     pub fn run_length(&self, side: Side) -> usize {
-        run_length(side.pick(self.rows, self.len() - self.rows))
+        self.run_length_among(side.pick(self.rows, self.len() - self.rows))
+    }
+
+    fn run_length_among(&self, points: usize) -> usize {
+        if points >= self.tuning.coarsen_from { self.tuning.run_length } else { 1 }
     }
 
     /// Whether each side's penalty is homogeneous, and its weights and copies.
@@ -224,7 +231,11 @@ impl Model {
             if bound.is_finite() {
                 // At its bound, a node takes or leaves any mass without moving.
                 let is_at_bound = centre.abs() >= AT_BOUND * bound;
-                let softness = if is_at_bound { CURVATURE_AT_BOUND } else { CURVATURE_INSIDE };
+                let softness = if is_at_bound {
+                    self.tuning.curvature_at_bound
+                } else {
+                    self.tuning.curvature_inside
+                };
                 curvature = softness * self.mean_weight / step;
             }
             let slope = curvature + (self.sign(k) * supply).max(0.0) / step;
@@ -263,7 +274,7 @@ impl Model {
         mass.max(if is_own_scale {
             LEAST_WEIGHT * self.mean_weight
         } else {
-            LEAST_MASS * self.unit_weights[self.side(k)] * copies
+            self.tuning.least_mass * self.unit_weights[self.side(k)] * copies
         })
     }
 
@@ -305,10 +316,6 @@ impl Model {
 /// Whether the penalty's gradient nears 0 without reaching it, as KL's does.
 pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
     penalty.is_smooth() && !penalty.creates_mass()
-}
-
-fn run_length(points: usize) -> usize {
-    if points >= COARSEN_FROM { RUN_LENGTH } else { 1 }
 }
 
 /// A different place in each stride avoids stripes on grids.

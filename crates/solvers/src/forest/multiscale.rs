@@ -2,30 +2,18 @@
 //! coarser level of its own.
 
 use tamis_duals::c_transform;
-use tamis_problem::{Cost, Problem, Side};
+use tamis_problem::{Cost, Side, scan};
 use tamis_search::Search;
 
 use super::interior::{Interior, best_pairs};
 use super::level::Level;
 use super::lift::lift;
 use super::model::{Model, can_underflow};
-use super::tuning::interior::COARSE_MU;
-use super::tuning::multiscale::{COARSEN_FROM, DEEPEST_START, MINOR_BELOW};
-use super::tuning::phases::{LARGE_FROM, LARGE_TREES_FROM};
+use super::starts::Levels;
 use super::{proximal, start};
 use crate::driver::Run;
 use crate::graph::Arc;
-
-/// How the levels are made and solved.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Levels {
-    /// Random samples, by proximal stages.
-    Proximal,
-    /// Runs of points, by the interior method, whose potentials are smoother.
-    Interior,
-    /// The same on sorted points, where a run is compact, so that its flows are a good start too.
-    Lifted,
-}
+use crate::{Ending, Phase};
 
 /// What the coarse levels say about the whole problem.
 pub(super) struct Coarse {
@@ -43,17 +31,19 @@ impl Coarse {
 }
 
 pub(super) fn solve(level: Level, levels: Levels, run: &mut Run) -> Option<Coarse> {
-    from_coarser(level, levels, run, &level.reporter_of_empty_plan())
+    run.enter(Phase::Multiscale);
+    from_coarser(level, (levels, 0), run, &level.reporter_of_empty_plan())
 }
 
+/// `depth` is the number of this level, where the problem itself is 0.
 fn from_coarser(
     level @ Level { problem, model, .. }: Level,
-    levels: Levels,
+    (levels, depth): (Levels, u32),
     run: &mut Run,
     report: &dyn Fn(u64, &mut Run),
 ) -> Option<Coarse> {
     let ((n, m), is_large) = (problem.shape(), levels != Levels::Proximal);
-    if n.max(m) < COARSEN_FROM {
+    if n.max(m) < model.tuning.coarsen_from {
         return None;
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
@@ -69,17 +59,19 @@ fn from_coarser(
     let search = Search::new(sample.cost());
     let coarser = Level { problem: &sample, model: &part, search: &search };
     // A level that was cut short is still a better start than none.
-    let solved = match from_coarser(coarser, levels, run, report) {
+    run.enter_level(Phase::Multiscale, depth + 1);
+    let solved = match from_coarser(coarser, (levels, depth + 1), run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
         Some(coarse) if is_large => by_interior(coarser, coarse, model.aspect(), run, report),
         coarse => by_pivots(coarser, coarse.map(|coarse| coarse.potential), run, report),
     };
+    run.enter_level(Phase::Multiscale, depth);
     let all_columns = Vec::from_iter(0..m as u32);
     let strip = problem.select(&rows, &all_columns);
     let is_minor = if is_large { minor_nodes(&part, &solved) } else { vec![false; part.len()] };
     let u = without(&solved.potential[..rows.len()], |i| is_minor[i]);
     let v = c_transform(strip.cost(), Side::Target, &u);
-    let floors = is_large.then(|| floors(problem, &solved.potential, rows.len()));
+    let floors = is_large.then(|| floors(level, &solved.potential, rows.len()));
     let v = v
         .into_iter()
         .map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
@@ -112,11 +104,17 @@ fn by_interior(
         report(interior.len() as u64, run);
         false
     };
-    interior.solve(best_pairs(search), COARSE_MU * model.aspect().sqrt(), run, after_step).ok();
-    let has_large_trees = model.reach() > LARGE_TREES_FROM * interior.typical_spacing() * aspect;
+    interior
+        .solve(best_pairs(search), model.tuning.coarse_mu * model.aspect().sqrt(), run, after_step)
+        .ok();
+    let has_large_trees =
+        model.reach() > model.tuning.large_trees_from * interior.typical_spacing() * aspect;
+    if interior.is_lost() {
+        run.end(Ending::NoProgress);
+    }
     let solved = if !interior.is_lost() {
         Coarse { flows: interior.main_flows(), ..Coarse::at(interior.into_potential()) }
-    } else if model.len() < LARGE_FROM && run.may_continue().is_ok() {
+    } else if model.len() < model.tuning.large_from && run.may_continue().is_ok() {
         // The error of a level that is passed on unsolved grows with each finer one.
         by_pivots(level, Some(start.potential), run, report)
     } else {
@@ -145,7 +143,7 @@ fn is_mostly_allowed(cost: &Cost, model: &Model) -> bool {
     }
     let weights = Vec::from_iter((0..n + m).map(|k| model.typical_mass(k, 0.0)));
     let mut allowed = vec![0.0; n + m];
-    cost.for_each(|row, column, _| {
+    scan::all_pairs(cost, |row, column, _| {
         allowed[row] += weights[n + column];
         allowed[n + column] += weights[row];
     });
@@ -155,13 +153,13 @@ fn is_mostly_allowed(cost: &Cost, model: &Model) -> bool {
 
 /// Under KL, the lowest `u` and `v` to expect. Where a sample is thin for its rho, a c-transform can
 /// give a point e^100 times its weight.
-fn floors(problem: &Problem, solved: &[f64], rows: usize) -> [f64; 2] {
+fn floors(Level { problem, model, .. }: Level, solved: &[f64], rows: usize) -> [f64; 2] {
     Side::BOTH.map(|side| {
         let (marginal, sign) = (problem.marginal(side), side.pick(1.0, -1.0));
         let own = side.pick(&solved[..rows], &solved[rows..]);
         let lowest = own.iter().fold(f64::INFINITY, |lowest, z| lowest.min(sign * z));
         if can_underflow(marginal.divergence()) {
-            lowest - DEEPEST_START * marginal.rho()
+            lowest - model.tuning.deepest_start * marginal.rho()
         } else {
             f64::NEG_INFINITY
         }
@@ -177,8 +175,9 @@ fn minor_nodes(model: &Model, Coarse { potential, flows, .. }: &Coarse) -> Vec<b
     let (mut largest, mut least) = (vec![0.0f64; model.len()], vec![f64::INFINITY; model.len()]);
     both_ways.clone().for_each(|(k, _, flow)| largest[k] = largest[k].max(flow));
     both_ways.for_each(|(k, partner, _)| least[k] = least[k].min(largest[partner]));
-    let is_minor =
-        |k: usize| least[k].is_finite() && model.mass(k, potential[k]) < MINOR_BELOW * least[k];
+    let is_minor = |k: usize| {
+        least[k].is_finite() && model.mass(k, potential[k]) < model.tuning.minor_below * least[k]
+    };
     (0..model.len()).map(is_minor).collect()
 }
 

@@ -9,9 +9,11 @@ use tamis_problem::LinearSupplies;
 use super::level::Level;
 use super::simplex::{Isotonic, Simplex};
 use super::start::spacing;
-use super::tuning::proximal::*;
 use crate::driver::Run;
 use crate::working_set::pricing::{PER_LINE, nearest};
+
+/// A guard against stages that neither grow nor end.
+const MOST_STAGES: usize = 40;
 
 /// Leaves a forest for the simplex phase, however it ends.
 pub(crate) fn solve(
@@ -20,8 +22,10 @@ pub(crate) fn solve(
     run: &mut Run,
     after_stage: impl Fn(&Simplex, &mut Run),
 ) {
+    let tuning = &model.tuning;
     let (spacing, count) = (spacing(simplex), model.len() as f64);
-    let (mut step, longest_step) = (FIRST_STEP * spacing, LONGEST_STEP * model.reach());
+    let (mut step, longest_step) =
+        (tuning.first_step * spacing, tuning.longest_step * model.reach());
     let mut trees = Isotonic::new(Box::new(LinearSupplies { lines: Vec::new() }), model);
     for _ in 0..MOST_STAGES {
         let centres = simplex.forest.potential.clone();
@@ -30,7 +34,7 @@ pub(crate) fn solve(
             None => break,
         }
         simplex.rebalance_all(&mut trees);
-        if simplex.optimise(&mut trees, SLACK * spacing, run).is_err() {
+        if simplex.optimise(&mut trees, tuning.slack * spacing, run).is_err() {
             break;
         }
         after_stage(simplex, run);
@@ -41,13 +45,14 @@ pub(crate) fn solve(
         let potential = &simplex.forest.potential;
         simplex.candidates.arcs = nearest(search, potential, PER_LINE);
         let slacks = simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
-        let missed = slacks.filter(|&slack| slack < -MISSED * spacing).count() as f64 / count;
+        let missed =
+            slacks.filter(|&slack| slack < -tuning.missed * spacing).count() as f64 / count;
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
-        let is_stiff =
-            moved.sum::<f64>() / count < CONVERGED * step || GROWTH * step >= longest_step;
+        let is_stiff = moved.sum::<f64>() / count < tuning.converged * step
+            || tuning.growth * step >= longest_step;
         match is_stiff {
-            true if missed < MISSED_TO_END => break,
-            false if missed < MISSED_TO_GROW => step *= GROWTH,
+            true if missed < tuning.missed_to_end => break,
+            false if missed < tuning.missed_to_grow => step *= tuning.growth,
             _ => {}
         }
     }

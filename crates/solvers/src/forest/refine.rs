@@ -13,11 +13,26 @@ use super::level::Level;
 use super::model::Model;
 use super::simplex::{self, Simplex};
 use super::start;
-use super::tuning::refine::*;
 use crate::Phase;
 use crate::driver::{Iterate, Outcome, Run};
 use crate::graph::Forest;
 use crate::working_set::pricing::{PER_LINE, nearest};
+
+/// The relative gap that smaller potentials would hardly lower.
+pub(super) const NOTHING_TO_REFINE: f64 = 1e-11;
+
+/// Guards against rounds and passes that never settle.
+const MOST_ROUNDS: usize = 6;
+const MOST_ROUNDING_PASSES: usize = 30;
+
+/// In mean costs of the plan: a potential up to this rounds too little to matter.
+const HARMLESS: f64 = 1e4;
+
+/// Relative to the potentials compared: the violation that is left alone.
+const FINE_ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// In weights of its tree: with less unmatched, a point may only hold the rounding of the others.
+const UNMATCHED_FROM: f64 = 1e-12;
 
 /// The `outcome`, which has its proof, or one with a smaller gap. It `is_lowered` if it comes from a
 /// linear program in place of the problem itself.
@@ -31,9 +46,9 @@ pub(super) fn refine(
     if outcome.is_final(tolerance) {
         return Ok(outcome);
     }
-    let (model, search) = (&Model::new(problem), Search::new(problem.cost()));
+    let (model, search) = (&Model::new(problem, &run.settings.tuning), Search::new(problem.cost()));
     let level = Level { problem, model, search: &search };
-    run.phase = Phase::Simplex;
+    run.enter(Phase::Simplex);
     let finish_smoothly = |best: Outcome, from: &Iterate, run: &mut Run| {
         if !model.is_smooth() || best.is_final(tolerance) {
             return best;
@@ -59,7 +74,7 @@ pub(super) fn refine(
     let Ok(linear) = builder.rho_per_side(source_rho, target_rho).build() else {
         return Ok(outcome);
     };
-    let linear = Level { problem: &linear, model: &Model::new(&linear), ..level };
+    let linear = Level { problem: &linear, model: &Model::new(&linear, &model.tuning), ..level };
 
     let (mut latest, mut best) = (outcome.iterate.clone(), outcome);
     for _ in 0..MOST_ROUNDS {
@@ -143,7 +158,7 @@ fn anchored(level: Level, earlier: &Iterate, gap: f64, run: &mut Run) -> Result<
     let mut forest = Forest::spanning(level.model.len(), flows.into_iter().map(|(arc, _)| arc));
     centre_trees(level, &mut forest, earlier, HARMLESS * mean_cost);
     let arcs = nearest(level.search, &forest.potential, PER_LINE);
-    let mut simplex = Simplex::new(forest, arcs);
+    let mut simplex = Simplex::new(forest, arcs, &level.model.tuning);
     simplex.tolerance.relative = FINE_ROUNDING;
     simplex::solve_anchored(
         level,

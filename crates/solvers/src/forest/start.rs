@@ -6,11 +6,14 @@ use tamis_problem::{Plan, Side};
 use super::interior::Earlier;
 use super::level::Level;
 use super::simplex::Simplex;
-use super::tuning::start::*;
-use super::tuning::warm::COARSE_SLACK;
 use crate::driver::Iterate;
 use crate::graph::{Arc, Forest};
 use crate::working_set::pricing::{PER_LINE, nearest};
+
+use super::tuning::Tuning;
+
+/// Relative to the two potentials: a smaller reduced cost is a tie.
+pub(super) const TIED_BELOW: f64 = 1e-12;
 
 pub(crate) fn cold(Level { model, search, .. }: Level, guess: Option<Vec<f64>>) -> Box<Simplex> {
     let zeros = vec![0.0; model.len()];
@@ -25,7 +28,7 @@ pub(crate) fn cold(Level { model, search, .. }: Level, guess: Option<Vec<f64>>) 
     let tight = raise_until_tight(&arcs, &mut potential);
     let mut forest = Forest::spanning(model.len(), tight);
     forest.potential = potential;
-    Box::new(Simplex::new(forest, arcs))
+    Box::new(Simplex::new(forest, arcs, &model.tuning))
 }
 
 /// Takes the heaviest pairs of an earlier plan first.
@@ -40,18 +43,19 @@ pub(crate) fn warm(level @ Level { model, search, .. }: Level, earlier: &Iterate
     let used = flows.into_iter().map(|(arc, _)| arc);
     // The costs may have changed, and one that is now huge would swamp its whole tree.
     let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(&potential)).collect();
-    let limit = PROHIBITIVE * (quantile(&mut slacks, 0.5) + typical_cost(&tight));
+    let limit = model.tuning.prohibitive
+        * (quantile(&mut slacks, 0.5) + typical_cost(&tight, &model.tuning));
     let used = used.filter(|arc| arc.reduced_cost(&potential) <= limit);
     let mut forest = Forest::spanning(model.len(), used.chain(tight));
     forest.potential = potential;
-    Box::new(Simplex::new(forest, arcs))
+    Box::new(Simplex::new(forest, arcs, &model.tuning))
 }
 
 /// The same start for the interior method, with the flows of the `plan` that it came from.
-pub(crate) fn with_flows(level: Level, warm: &Simplex, plan: &Plan) -> Earlier {
+pub(crate) fn with_flows(level: Level, warm: Simplex, plan: &Plan) -> Earlier {
     Earlier {
-        potential: warm.forest.potential.clone(),
-        arcs: warm.candidates.arcs.clone(),
+        potential: warm.forest.potential,
+        arcs: warm.candidates.arcs,
         flows: flows_of(level, plan).filter(|(arc, _)| arc.cost.is_finite()).collect(),
     }
 }
@@ -71,7 +75,7 @@ pub(crate) fn have_bounds_moved(
             (distance, count) = (distance + (marginal.bound() - z).abs(), count + 1.0);
         }
     }
-    distance > COARSE_SLACK.0 * spacing(warm) * count
+    distance > warm.tuning.coarse_slack0 * spacing(warm) * count
 }
 
 /// The entries of an earlier `plan`, at this problem's costs.
@@ -87,18 +91,20 @@ pub(crate) fn flows_of(
 
 /// How far a potential typically moves before its node gains another pair.
 pub(crate) fn spacing(simplex: &Simplex) -> f64 {
-    let (arcs, potential) = (&simplex.candidates.arcs, &simplex.forest.potential);
-    let sample = arcs.iter().step_by(arcs.len() / SPACING_SAMPLE + 1);
+    let (arcs, potential, tuning) =
+        (&simplex.candidates.arcs, &simplex.forest.potential, &simplex.tuning);
+    let sample = arcs.iter().step_by(arcs.len() / tuning.spacing_sample + 1);
     let slack = |arc: &Arc| {
         let size = potential[arc.tail as usize].abs() + potential[arc.head as usize].abs();
         Some(arc.reduced_cost(potential)).filter(|&slack| slack > TIED_BELOW * size)
     };
-    let spacing = quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), SPACING_QUANTILE);
+    let spacing =
+        quantile(&mut sample.filter_map(slack).collect::<Vec<_>>(), tuning.spacing_quantile);
     // With few pairs the quantile may be a huge cost that is never used.
     let used: Vec<_> = simplex.forest.arcs().map(|(arc, _)| arc).collect();
-    let typical = typical_cost(&used);
-    if typical > 0.0 || arcs.len() < 2 * SPACING_SAMPLE {
-        spacing.min(PROHIBITIVE * typical)
+    let typical = typical_cost(&used, tuning);
+    if typical > 0.0 || arcs.len() < 2 * tuning.spacing_sample {
+        spacing.min(tuning.prohibitive * typical)
     } else {
         spacing
     }
@@ -123,8 +129,8 @@ fn raise_until_tight(arcs: &[Arc], potential: &mut [f64]) -> Vec<Arc> {
     best.iter().filter(|best| best.0.is_finite()).map(|best| arcs[best.1]).collect()
 }
 
-fn typical_cost(arcs: &[Arc]) -> f64 {
-    let sample = arcs.iter().step_by(arcs.len() / COST_SAMPLE + 1);
+fn typical_cost(arcs: &[Arc], tuning: &Tuning) -> f64 {
+    let sample = arcs.iter().step_by(arcs.len() / tuning.cost_sample + 1);
     quantile(&mut sample.map(|arc| arc.cost.abs()).collect::<Vec<_>>(), 0.5)
 }
 

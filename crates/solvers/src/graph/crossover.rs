@@ -3,7 +3,11 @@
 //! Where costs tie, an interior point spreads its mass over all the optimal plans. Dropping the
 //! arcs that close cycles would lose that mass, so it is pushed round each cycle instead.
 
+use tamis_problem::context::is_late;
+
 use crate::graph::{Arc, Forest, NONE, Node};
+
+const ARCS_BETWEEN_POLLS: usize = 256;
 
 /// A node's arc to its parent.
 #[derive(Clone, Copy)]
@@ -30,7 +34,11 @@ pub(crate) fn cancel_cycles(count: usize, mut flows: Vec<(Arc, f64)>) -> Vec<(Ar
         }
     }
     let mut paths = [Vec::new(), Vec::new()];
-    for at in closing {
+    for (done, at) in closing.into_iter().enumerate() {
+        // The mass on the arcs that are left is lost, which only makes the plan worse.
+        if done % ARCS_BETWEEN_POLLS == 0 && is_late() {
+            break;
+        }
         climb(&mut tree, flows[at as usize].0, at, &mut paths);
         push_round(&mut tree, &mut flows, at, &paths);
     }

@@ -133,6 +133,33 @@ impl Forest {
         children.map(|(k, node)| (self.arc_above(k), node.flow))
     }
 
+    /// The first invariant that does not hold, for debug builds. Numbers that have overflowed pass.
+    pub fn check(&self) -> Result<(), &'static str> {
+        let holds = |holds: bool, invariant| if holds { Ok(()) } else { Err(invariant) };
+        let (mut sizes, mut threaded) = (vec![1; self.len()], 0);
+        let largest = self.potential.iter().fold(0.0, |most: f64, z| most.max(z.abs()));
+        for root in self.roots() {
+            let order = Vec::from_iter(self.subtree(root));
+            for &k in order.iter().rev() {
+                let node = &self.nodes[k as usize];
+                holds(self.root[k as usize] == root, "each node knows its root")?;
+                holds(node.size == sizes[k as usize], "each thread lists its tree in preorder")?;
+                if k != root {
+                    let arc = self.arc_above(k);
+                    let size =
+                        self.potential[k as usize].abs() + arc.cost.abs() + f64::EPSILON * largest;
+                    let is_slack =
+                        arc.reduced_cost(&self.potential).abs() > 1e-12 * size + f64::MIN_POSITIVE;
+                    holds(!is_slack, "the potentials are tight on each arc")?;
+                    holds(node.flow >= 0.0 || node.flow.is_nan(), "no flow is negative")?;
+                    sizes[node.parent as usize] += node.size;
+                }
+            }
+            threaded += order.len();
+        }
+        holds(threaded == self.len(), "every node is in one tree")
+    }
+
     /// Gives `k` the potential that makes the arc to its parent tight.
     #[inline(always)]
     pub fn tighten(&mut self, k: u32) -> f64 {

@@ -5,7 +5,7 @@ use tamis_problem::kernel::Sum;
 use super::{Arc, Forest, NONE};
 
 /// The paths from the tail and from the head of the entering arc up to where they meet.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Cycle([Vec<u32>; 2]);
 
 impl Cycle {

@@ -3,7 +3,7 @@
 //! Each part of a [`Partition`] eliminates its own nodes. The graph that this leaves on the shared
 //! nodes is eliminated last.
 
-use tamis_problem::context::map_tasks;
+use tamis_problem::context::{Counter, map_tasks};
 
 use super::conjugate_gradients::{Preconditioned, improve};
 use super::elimination::Factor;
@@ -54,7 +54,8 @@ impl<'a> ApproximateCholesky<'a> {
             self.multiply(x, &mut image);
             additive.iter_mut().zip(image).for_each(|(b, image)| *b -= image);
         }
-        improve(self, x, additive, MOST_STEPS, |_| enough);
+        let has_converged = improve(self, x, additive, MOST_STEPS, |_| enough);
+        Counter::UnfinishedSolves.add(u64::from(!has_converged));
     }
 
     /// The sum of `task` over the parts and their slices.

@@ -1,5 +1,7 @@
 //! Preconditioned conjugate gradients.
 
+use tamis_problem::context::{Counter, is_late};
+
 /// A positive definite matrix `A`, and an approximation `M` that is cheap to invert.
 pub(super) trait Preconditioned {
     /// Writes `A x`, and returns `x . A x`.
@@ -22,8 +24,9 @@ pub(super) fn improve(
     let mut energy = system.precondition(&residual, &mut work);
     let (mut direction, enough) = (work.clone(), enough(energy));
     for _ in 0..most_steps {
+        Counter::LinearSteps.add(1);
         let length = energy / system.multiply(&direction, &mut work);
-        if !(length > 0.0 && length.is_finite()) {
+        if !(length > 0.0 && length.is_finite()) || is_late() {
             return true;
         }
         x.iter_mut().zip(&direction).for_each(|(x, d)| *x += length * d);

@@ -9,6 +9,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, MatMut, Par, Side};
+use tamis_problem::context::Counter;
 
 use super::Edge;
 use super::conjugate_gradients::{Preconditioned, dot, improve};
@@ -194,7 +195,8 @@ fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>, error_left
         let strong = without_weak_edges(b.len(), edges);
         core.factor.insert(Factor::default()).eliminate(b.len(), strong, &mut excess);
         x.fill(0.0);
-        improve(&core, &mut x, b, FACTORED_STEPS, enough);
+        let has_converged = improve(&core, &mut x, b, FACTORED_STEPS, enough);
+        Counter::UnfinishedSolves.add(u64::from(!has_converged));
     }
     x
 }

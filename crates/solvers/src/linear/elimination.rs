@@ -4,6 +4,8 @@
 //! with the same expectation, so the graph never gains an edge. Nothing is subtracted, so the
 //! weights may span any range. The random numbers are the same in every run.
 
+use tamis_problem::context::is_late;
+
 use super::Edge;
 
 const END: u32 = u32::MAX;
@@ -18,7 +20,7 @@ pub(super) struct Factor {
 
 impl Factor {
     /// Eliminates the first `count` nodes. Returns the edges between the others, numbered from 0,
-    /// and adds to their `excess`.
+    /// and adds to their `excess`. If the context is late, the factor is left unfinished.
     pub fn eliminate(
         &mut self,
         count: usize,
@@ -30,6 +32,9 @@ impl Factor {
         // Sweeps in index order keep to the cache, where a strict order by degree would not.
         let (mut left, mut most) = (Vec::from_iter(0..count as u32), 2);
         while !left.is_empty() {
+            if is_late() {
+                return Vec::new();
+            }
             let before = left.len();
             left.retain(|&k| {
                 let stays = graph.nodes[k as usize].degree > most;

@@ -3,7 +3,7 @@
 
 use tamis_duals::{Potentials, certify};
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Padded, Plan, Problem, Result, Side};
+use tamis_problem::{Error, Padded, Plan, Problem, Result, Side, scan};
 
 use super::Solve;
 use crate::driver::{Edit, Iterate, Outcome, Run, fill_both_sides};
@@ -26,14 +26,27 @@ pub(super) fn solve(
         Vec::from_iter(problem.marginal(side).weights().iter().copied().chain(dummy))
     });
     // Mass between the dummies would let as much more move, so it must cost more than that could save.
-    let sample = (0..n.max(m)).map(|k| cost.get(k % n, k % m) - cost.lower_bound());
+    let sample = match cost.storage().graph() {
+        Some(graph) => vec![graph.total_length() / graph.arcs().max(1) as f64],
+        None => scan::pairs(
+            cost,
+            &Vec::from_iter((0..n.max(m)).map(|k| ((k % n) as u32, (k % m) as u32))),
+        ),
+    };
+    let sample =
+        sample.into_iter().filter(|cost| cost.is_finite()).map(|own| own - cost.lower_bound());
     let spread = sample.fold(cost.lower_bound().abs(), f64::max);
     let corner = (if spread > 0.0 { spread } else { 1.0 } - cost.lower_bound()).min(f64::MAX);
     let padded = Padded::cost(cost.view(), [a.len() > n, b.len() > m], corner);
     let builder = Problem::builder(padded).source_weights(a).target_weights(b);
     let balanced = builder.rho(f64::INFINITY).build()?;
     let start = earlier.map(|earlier| pad(problem, &balanced, earlier)).transpose()?;
-    let outcome = solve(&balanced, start, run)?;
+    let outcome = solve(&balanced, start, run).map_err(|error| match error {
+        Error::Infeasible { shortfall, .. } => {
+            Error::TooMuchMass { mass, most: (mass - shortfall).max(0.0) }
+        }
+        other => other,
+    })?;
 
     let real = outcome.iterate.plan.entries().filter(|&(i, j, _)| i < n && j < m);
     let mut plan = Plan::from_entries((n, m), real)?;

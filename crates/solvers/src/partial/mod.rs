@@ -19,7 +19,8 @@ pub(crate) fn solve(
     run: &mut Run,
     solve: Solve,
 ) -> Result<Outcome> {
-    if problem.regulariser().is_some() || problem.cost().may_forbid() {
+    let is_graph = problem.cost().storage().graph().is_some();
+    if problem.regulariser().is_some() || (problem.cost().may_forbid() && !is_graph) {
         return search::solve(problem, mass, earlier, run, solve);
     }
     let first = dummies::solve(problem, mass, earlier.as_ref(), run, solve)?;

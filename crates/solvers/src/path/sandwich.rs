@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
 use tamis_problem::{
-    Cost, Error, Penalty, Plan, Point, Problem, Result, Side, WEIGHT_ROUNDING, scan,
+    Cost, Error, Penalty, Plan, Point, Problem, Result, Side, WEIGHT_ROUNDING, context, scan,
 };
 
 use super::knots::{Knots, mixed_potentials, plan_share};
@@ -176,7 +176,12 @@ impl<'a> Sandwich<'a> {
                 }
             },
         };
-        let knot = self.solve(rho, observer).map_err(|_| Status::Stalled)?;
+        let knot = self.solve(rho, observer).map_err(|error| {
+            if matches!(error, Error::OutOfMemory { .. } | Error::CostFunction { .. }) {
+                context::fail(error);
+            }
+            Status::Stalled
+        })?;
         match (knot.solution.status, &self.reached) {
             (Status::Optimal, None) => self.accept(knot),
             (Status::Optimal, Some(_)) => self.ahead.push(knot),
@@ -199,6 +204,9 @@ impl<'a> Sandwich<'a> {
 
     fn solve(&self, rho: f64, observer: &mut dyn Observer) -> Result<Knot> {
         let (problem, settings) = (self.at(rho.max(f64::MIN_POSITIVE))?, Settings::default());
+        // Putting the path together takes about as much again as its knots hold.
+        let entries: usize = self.knots.plans.iter().map(Plan::nnz).sum();
+        context::memory::reserve("the path", 24 * entries as u64)?;
         let start = self.start_at(rho)?;
         let solver = Solver::new(&settings).observer(observer);
         let mut solution = match &start {

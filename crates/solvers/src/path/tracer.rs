@@ -1,8 +1,9 @@
 //! Chooses a path's engine, and holds it to the limits.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tamis_problem::{Error, Penalty, ProblemBuilder, Result};
+use tamis_problem::context::{self, Stop};
+use tamis_problem::{Context, Error, Penalty, ProblemBuilder, Result};
 
 use super::sandwich::Sandwich;
 use super::trace::ExactTracer;
@@ -13,14 +14,14 @@ use crate::{Observer, Status};
 pub fn regularization_path(problem: ProblemBuilder, settings: &PathSettings) -> Result<Path> {
     let mut tracer = PathTracer::new(problem, settings)?;
     tracer.by_ref().for_each(drop);
+    tracer.check()?;
     Ok(tracer.into_path())
 }
 
 /// Yields the [`Segment`]s of the path as it finds them, so that a caller can stop early.
 pub struct PathTracer<'a> {
     engine: Engine<'a>,
-    started: Instant,
-    time_limit: Duration,
+    context: Context,
     is_late: bool,
 }
 
@@ -32,8 +33,13 @@ enum Engine<'a> {
 impl<'a> PathTracer<'a> {
     /// Validates the problem and finds the start. See [`regularization_path`].
     pub fn new(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Self> {
-        let (started, target_rho) =
-            (Instant::now(), if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 });
+        let context = Context::new().time_limit(settings.time_limit);
+        let engine = context::attempt(&context, || Self::engine(problem, settings))?;
+        Ok(Self { engine, context, is_late: false })
+    }
+
+    fn engine(problem: ProblemBuilder<'a>, settings: &PathSettings) -> Result<Engine<'a>> {
+        let target_rho = if settings.is_semi_relaxed { f64::INFINITY } else { 1.0 };
         // Under TV a rho of 1 may have no optimum, where the path's own have one.
         let rho = if settings.penalty == Penalty::Tv { f64::MAX } else { 1.0 };
         let problem =
@@ -43,28 +49,34 @@ impl<'a> PathTracer<'a> {
                 what: "the path takes no regulariser and no concave cost",
             });
         }
-        let engine = match settings.certified_tolerance() {
+        Ok(match settings.certified_tolerance() {
             None => Engine::Exact(Box::new(ExactTracer::new(problem, settings)?)),
             Some(tolerance) => {
                 Engine::Certified(Box::new(Sandwich::new(problem, settings, tolerance)?))
             }
-        };
-        Ok(Self { engine, started, time_limit: settings.time_limit, is_late: false })
+        })
     }
 
     /// As [`next`](Iterator::next). It gives nothing once `should_stop`, which it asks many times a
     /// second even if a segment takes long.
     pub fn next_unless(&mut self, should_stop: &mut dyn FnMut() -> bool) -> Option<Segment> {
-        let Self { engine, started, time_limit, is_late } = self;
-        let mut limits = Limits(|| {
-            *is_late |= started.elapsed() >= *time_limit;
-            *is_late || should_stop()
-        });
-        match engine {
-            _ if limits.should_stop() => None,
-            Engine::Exact(tracer) => tracer.next(),
-            Engine::Certified(sandwich) => sandwich.advance(&mut limits),
-        }
+        let Self { engine, context, is_late } = self;
+        context.run(|| {
+            let mut limits = Limits(|| context::stop().is_some() || should_stop());
+            let segment = match engine {
+                _ if limits.should_stop() => None,
+                Engine::Exact(tracer) => tracer.next(),
+                Engine::Certified(sandwich) => sandwich.advance(&mut limits),
+            };
+            *is_late = segment.is_none() && context::stop() == Some(Stop::Deadline);
+            segment
+        })
+    }
+
+    /// The error that has ended the segments early, if any: a lack of memory, or a failure of a
+    /// [`CostSource`](tamis_problem::CostSource). The path so far is sound.
+    pub fn check(&self) -> Result<()> {
+        context::attempt(&self.context, || Ok(()))
     }
 
     /// The path up to the end of the last segment that was yielded, or a little further. If that is not

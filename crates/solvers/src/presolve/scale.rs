@@ -1,6 +1,6 @@
 //! Tells a problem's ordinary costs from the huge numbers that stand for "never" or "always".
 
-use tamis_problem::{Cost, Line, Marginal};
+use tamis_problem::{Cost, Line, Marginal, scan};
 
 /// A number that is 2 to this power above the next smaller one is on another scale.
 const JUMP: usize = 27;
@@ -9,6 +9,7 @@ const JUMP: usize = 27;
 const LEAST_SAMPLE: usize = 64;
 
 /// What a sample of the costs shows. The sample has a pair at every point, unless the costs are sparse.
+/// On a graph it is all the edges.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct CostScale {
     /// The costs below the first jump are about this size at most.
@@ -25,18 +26,26 @@ impl CostScale {
             powers[power / 64] |= u64::from(cost.is_normal()) << (power % 64);
         };
         let (is_sparse, mut buffer) = (cost.entries() < n as u64 * m as u64, Vec::new());
-        for k in 0..n.max(m).max(LEAST_SAMPLE.min(n.saturating_mul(m))) {
+        let (graph, mut scattered_pairs) = (cost.storage().unpadded().graph(), Vec::new());
+        let edges = graph
+            .iter()
+            .flat_map(|graph| (0..graph.nodes() as u32).flat_map(|node| graph.edges_from(node)));
+        edges.for_each(|(_, length)| include(length));
+        let samples =
+            if graph.is_some() { 0 } else { n.max(m).max(LEAST_SAMPLE.min(n.saturating_mul(m))) };
+        for k in 0..samples {
             let scattered = ((k as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as usize;
             match is_sparse.then(|| cost.line(k % n, &mut buffer)) {
                 Some(Line::Sparse(_, [])) => {}
                 Some(Line::Sparse(_, costs) | Line::Dense(costs)) => {
                     include(costs[scattered % costs.len()])
                 }
-                None => [(k, scattered), (scattered, k)]
-                    .into_iter()
-                    .for_each(|(i, j)| include(cost.get(i % n, j % m))),
+                None => scattered_pairs.extend(
+                    [(k, scattered), (scattered, k)].map(|(i, j)| ((i % n) as u32, (j % m) as u32)),
+                ),
             }
         }
+        scan::pairs(cost, &scattered_pairs).into_iter().for_each(include);
         let mut found = (0..32).filter(|&word| powers[word] != 0).flat_map(|word| {
             (64 * word..64 * word + 64).filter(move |power| powers[word] >> (power % 64) & 1 == 1)
         });
@@ -46,7 +55,11 @@ impl CostScale {
             top = if is_jump { top } else { power };
             is_jump
         });
-        Some(Self { ordinary: 2.0 * f64::from_bits((top as u64) << 52), has_huge_costs })
+        let longest_path = graph.map_or(1, |graph| graph.nodes()) as f64;
+        Some(Self {
+            ordinary: 2.0 * longest_path * f64::from_bits((top as u64) << 52),
+            has_huge_costs,
+        })
     }
 
     /// Whether a point gives up its mass only at a finite potential far beyond the ordinary costs.

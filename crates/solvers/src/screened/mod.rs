@@ -114,6 +114,7 @@ pub(crate) fn solve(
     let mut schedule = Schedule::new(tolerance, &survivors, stepper.sweeps_per_step());
     let mut interruption = run.has_time().err();
     loop {
+        run.stores(survivors.len() as u64);
         let snapshot = Snapshot::new(problem, &survivors, stepper.masses(), Projection::default());
         if !snapshot.value.is_finite() {
             return Err(Error::Overflow);

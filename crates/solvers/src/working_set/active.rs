@@ -3,7 +3,7 @@
 use tamis_duals::{Potentials, Quota, price};
 use tamis_problem::context::memory::Footprint;
 use tamis_problem::context::{map_tasks, split_work};
-use tamis_problem::{Problem, Result, Survivors};
+use tamis_problem::{Problem, Result, Survivors, scan};
 
 use crate::driver::Run;
 
@@ -55,11 +55,11 @@ impl Active {
         let major = cost.major();
         let (own, across) = (problem.nodes_on(major), problem.nodes_on(major.other()).start);
         let parts = map_tasks(split_work(own.len(), cost.entries()), cost.entries(), |lines| {
-            let (mut found, mut line, mut buffer) = (Vec::new(), Vec::new(), Vec::new());
+            let (mut found, mut line) = (Vec::new(), Vec::new());
             let (mut active, mut overflows) = (0, false);
-            for k in lines {
+            let is_whole = scan::lines(cost, lines, |k, costs| {
                 let node = own.start + k;
-                cost.line(k, &mut buffer).for_each(|partner, cost| {
+                costs.for_each(|partner, cost| {
                     if cost <= highest[node] + highest[across + partner] {
                         line.push((cost - z[across + partner], partner as u32, cost));
                         active += usize::from(z[across + partner] - cost + z[node] > 0.0);
@@ -78,8 +78,8 @@ impl Active {
                 found.extend(
                     line.drain(..).map(|(_, partner, cost)| (major.first(k as u32, partner), cost)),
                 );
-            }
-            (found, active, overflows)
+            });
+            (found, active, overflows || !is_whole)
         });
         let is_whole = !parts.iter().any(|part| part.2)
             && parts.iter().map(|part| part.1).sum::<usize>() == entries.len();

@@ -28,7 +28,7 @@ impl Tolerance {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Candidates {
     pub arcs: Vec<Arc>,
     /// By node, or empty. A violation counts in proportion to the mass of its arc's lighter end, so

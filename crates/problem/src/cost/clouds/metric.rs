@@ -1,7 +1,7 @@
 //! The metrics.
 //!
 //! Each is `outer(norm(embed(x) - embed(y)))`, with a convex, increasing `outer`. `embed` puts a point on
-//! the unit sphere for `cosine` and `greatcircle`, and otherwise leaves it as it is. So a cost depends on
+//! the unit sphere for `cosine`, `correlation` and `greatcircle`, and otherwise leaves it as it is. So a cost depends on
 //! its two points alone. The searches bound a [`Norm`] over a cell, and `outer` by a tangent.
 
 use crate::kernel::{LANES, asin, greater, lesser};
@@ -30,6 +30,8 @@ pub enum Metric {
     /// `-2 log cos(d / 2s)` for a Euclidean distance `d < pi s`, and forbidden beyond. The length scale
     /// `s` is 1 unless [`Cost::points_at_scale`](crate::Cost::points_at_scale) gives another.
     Wfr,
+    /// The cosine distance, after each point has had the mean of its own coordinates taken away.
+    Correlation,
 }
 
 named_choices!(Metric, "metric", {
@@ -40,6 +42,7 @@ named_choices!(Metric, "metric", {
     Chebyshev => "chebyshev",
     GreatCircle => "greatcircle",
     Wfr => "wfr",
+    Correlation => "correlation",
 });
 
 /// What a metric is a function of.
@@ -130,7 +133,9 @@ impl Formula {
     #[inline(always)]
     pub fn norm(self) -> Norm {
         match self.metric {
-            Metric::SqEuclidean | Metric::Cosine | Metric::Wfr => Norm::Squares,
+            Metric::SqEuclidean | Metric::Cosine | Metric::Correlation | Metric::Wfr => {
+                Norm::Squares
+            }
             Metric::Euclidean | Metric::GreatCircle => Norm::Length,
             Metric::Cityblock => Norm::Sum,
             Metric::Chebyshev => Norm::Max,
@@ -143,7 +148,7 @@ impl Formula {
     fn outer(self, norm: f64) -> f64 {
         match self.metric {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => norm,
-            Metric::Cosine => 0.5 * norm,
+            Metric::Cosine | Metric::Correlation => 0.5 * norm,
             Metric::GreatCircle => 2.0 * RADIUS * asin(lesser(1.0, 0.5 * norm)),
             Metric::Wfr if norm.sqrt() >= std::f64::consts::PI * self.scale => f64::INFINITY,
             Metric::Wfr => (0.5 * norm.sqrt() / self.scale).tan().powi(2).ln_1p(),
@@ -155,7 +160,7 @@ impl Formula {
     pub fn slope(self, norm: f64) -> f64 {
         match self.metric {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => 1.0,
-            Metric::Cosine => 0.5,
+            Metric::Cosine | Metric::Correlation => 0.5,
             Metric::GreatCircle => RADIUS / greater(f64::EPSILON, 1.0 - 0.25 * norm * norm).sqrt(),
             Metric::Wfr => {
                 let angle = 0.5 * norm.sqrt() / self.scale;
@@ -195,7 +200,7 @@ impl Formula {
 
     /// Whether [`embed`](Self::embed) does more than copy a point.
     pub fn moves_points(self) -> bool {
-        matches!(self.metric, Metric::Cosine | Metric::GreatCircle)
+        matches!(self.metric, Metric::Cosine | Metric::Correlation | Metric::GreatCircle)
     }
 
     /// Appends the embedding of point `point` of `side`, at `x`.
@@ -205,6 +210,12 @@ impl Formula {
                 0.0 => return Err(Error::ZeroVector { side, point }),
                 length => out.extend(x.iter().map(|x| x / length)),
             },
+            (Metric::Correlation, _) if x.iter().all(|&other| other == x[0]) => {
+                return Err(Error::ConstantVector { side, point });
+            }
+            (Metric::Correlation, _) => {
+                Self::of(Metric::Cosine).embed((side, point), &centred(x), out)?
+            }
             (Metric::GreatCircle, &[value, _]) if value.abs() > 90.0 => {
                 return Err(Error::Latitude { side, point, value });
             }
@@ -232,6 +243,9 @@ impl Formula {
                 out.extend(
                     x.iter().zip(embedded).map(|(x, g)| (g - along * (x / length)) / length),
                 );
+            }
+            (Metric::Correlation, ..) => {
+                Self::of(Metric::Cosine).pull_back(&centred(x), &centred(embedded), out)
             }
             (Metric::GreatCircle, [latitude, longitude], [g, h, k]) => {
                 let [(up, level), (east, ahead)] =
@@ -291,6 +305,12 @@ impl Formula {
         let slope = self.slope(size);
         out.iter_mut().for_each(|out| *out *= slope);
     }
+}
+
+/// Differences from the first coordinate come first, so that a large common offset costs no digits.
+fn centred(x: &[f64]) -> Vec<f64> {
+    let mean = x.iter().map(|other| other - x[0]).sum::<f64>() / x.len() as f64;
+    x.iter().map(|other| (other - x[0]) - mean).collect()
 }
 
 fn length(x: &[f64]) -> f64 {

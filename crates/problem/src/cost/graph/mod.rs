@@ -65,13 +65,17 @@ impl Graph {
     }
 
     /// Takes the length of some path for each (row, column), in place of a search for the shortest. A plan
-    /// is then measured along the paths that its mass takes, which are the shortest if it is optimal.
+    /// is then measured along the paths that its mass takes, which are the shortest if it is optimal. Pairs
+    /// with a dummy are passed over.
     pub fn remember(&self, lengths: impl IntoIterator<Item = (usize, usize, f64)>) {
         let Some(routes) = &self.routes else { return };
         let routes = &mut *routes.write().unwrap_or_else(PoisonError::into_inner);
         for (row, column, length) in lengths {
-            let known =
-                routes.entry((self.points[0][row], self.points[1][column])).or_insert(length);
+            let (Some(&from), Some(&to)) = (self.points[0].get(row), self.points[1].get(column))
+            else {
+                continue;
+            };
+            let known = routes.entry((from, to)).or_insert(length);
             *known = known.min(length);
         }
     }
@@ -105,8 +109,27 @@ impl Graph {
     /// method, from all the `partners` at once. There is none if the context is late.
     pub fn transform(&self, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
         let starts = self.points(side.other()).iter().zip(partners).map(|(&node, z)| (node, -z));
-        let lengths = shortest_paths(&self.edges[side.pick(1, 0)], starts, None)?;
+        let lengths = shortest_paths(&self.edges[side.pick(1, 0)], starts, None, |_, _, _| ())?;
         Some(self.points(side).iter().map(|&node| lengths[node as usize].rounded_down()).collect())
+    }
+
+    /// For each point of `side`, the partner that gives its [`transform`](Self::transform), and their cost.
+    pub fn nearest(&self, side: Side, partners: &[f64]) -> Option<Vec<Option<(u32, f64)>>> {
+        let mut origins = vec![None; self.nodes()];
+        let starts = self.points(side.other()).iter().zip(partners).map(|(&node, z)| (node, -z));
+        for (partner, (node, offset)) in (0..).zip(starts.clone()) {
+            origins[node as usize] = (offset < f64::INFINITY).then_some((partner, Sum::default()));
+        }
+        shortest_paths(&self.edges[side.pick(1, 0)], starts, None, |node, before, step| {
+            let longer = |(partner, length): (u32, Sum)| (partner, length.plus(step).normalised());
+            origins[node as usize] = origins[before as usize].map(longer);
+        })?;
+        let found = self.points(side).iter().map(|&node| origins[node as usize]);
+        Some(
+            found
+                .map(|origin| origin.map(|(partner, length)| (partner, length.rounded_up())))
+                .collect(),
+        )
     }
 
     /// Whether each point of `side` has a path to one of the `chosen` partners, or from one.
@@ -131,7 +154,9 @@ impl Graph {
     /// context is late.
     fn lengths_from(&self, row: usize, goal: Option<u32>) -> impl Fn(u32) -> f64 {
         let start = [(self.points[0][row], 0.0)];
-        let labels = (!is_late()).then(|| shortest_paths(&self.edges[0], start, goal)).flatten();
+        let labels = (!is_late())
+            .then(|| shortest_paths(&self.edges[0], start, goal, |_, _, _| ()))
+            .flatten();
         move |node| {
             labels.as_ref().map_or(f64::INFINITY, |labels| Sum::rounded_up(labels[node as usize]))
         }
@@ -141,6 +166,9 @@ impl Graph {
 impl Source for Graph {
     fn get(&self, row: usize, column: usize) -> f64 {
         let pair = (self.points[0][row], self.points[1][column]);
+        if pair.0 == pair.1 {
+            return 0.0;
+        }
         let known = self.routes.as_ref().and_then(|routes| routes.read().ok()?.get(&pair).copied());
         known.unwrap_or_else(|| {
             let length = self.lengths_from(row, Some(pair.1))(pair.1);

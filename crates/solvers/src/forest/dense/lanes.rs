@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use tamis_problem::kernel::lesser;
 
-use crate::forest::tuning::dense::MOST_NODES;
+use crate::forest::tuning::MOST_NODES;
 
 pub(super) const LANES: usize = 8;
 pub(super) const NODES: usize = MOST_NODES;

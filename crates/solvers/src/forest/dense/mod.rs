@@ -10,11 +10,17 @@ use std::cell::Cell;
 use tamis_duals::{Certificate, Potentials, certify};
 use tamis_problem::{Line, Plan, Problem, Result, Side};
 
-use super::tuning::dense::{LIGHTEST, MOST_PIVOTS, PIVOTS_BETWEEN_POLLS};
 use crate::Phase;
 use crate::driver::{Iterate, Outcome, Run};
 use first_tree::FirstTree;
 use tableau::Tableau;
+
+/// In all the weights: a lighter point needs flows that track their own rounding.
+const LIGHTEST: f64 = 1e-8;
+
+/// In pivots per node: after these, rounding may have made them cycle, and the other phases take over.
+const MOST_PIVOTS: u64 = 50;
+const PIVOTS_BETWEEN_POLLS: u64 = 1000;
 
 /// Sums of costs and potentials up to this stay far below a tableau's padding.
 const LARGEST: f64 = 1e100;
@@ -33,7 +39,9 @@ pub(super) fn solve(
 ) -> Result<Option<Outcome>> {
     let (cost, major) = (problem.cost(), problem.cost().major());
     let (n, m) = problem.shape();
-    if !(problem.is_balanced() && Tableau::fits(major.first(n, m))) {
+    if !(problem.is_balanced() && Tableau::fits(major.first(n, m)))
+        || cost.storage().unpadded().graph().is_some()
+    {
         return Ok(None);
     }
     let weights = [major, major.other()].map(|side| problem.marginal(side).weights());
@@ -59,9 +67,10 @@ pub(super) fn solve(
 }
 
 fn pivot(problem: &Problem, tableau: &mut Tableau, run: &mut Run) -> Result<Outcome> {
-    run.phase = Phase::Simplex;
+    run.enter(Phase::Simplex);
     let ((n, m), mut interruption) = (tableau.shape, None);
     let pairs = (n * m) as u64;
+    run.stores(pairs);
     for _ in 0..(MOST_PIVOTS * (n + m) as u64).div_ceil(PIVOTS_BETWEEN_POLLS) {
         run.report_if_due(|| Some((certified(problem, tableau).ok()?.1, pairs)));
         let limit = run.may_continue().err();

@@ -12,7 +12,8 @@ use tamis_problem::kernel::{Sum, greater, lesser, vectorised};
 use super::lanes::{
     LANES, NODES, NodeSet, PADDING, lanes, least_lane, least_place, tag_of, tagged,
 };
-use crate::forest::tuning::dense::ROWS_PER_BLOCK;
+
+use crate::forest::tuning::ROWS_PER_BLOCK;
 
 /// The parent of a root.
 pub(super) const NONE: usize = NODES;

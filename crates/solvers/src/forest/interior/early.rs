@@ -3,7 +3,6 @@
 use tamis_problem::Side;
 
 use super::Interior;
-use crate::forest::tuning::interior::EARLY_SCALINGS;
 use crate::graph::Arc;
 
 impl Interior<'_> {
@@ -33,7 +32,7 @@ impl Interior<'_> {
             if self.model.stiffer_nodes().contains(&0) { Side::Source } else { Side::Target };
         let mut masses = wanted.clone();
         // The first scaling changes nothing, and finds the masses.
-        for side in [[last.other(), last]; EARLY_SCALINGS].into_iter().flatten() {
+        for side in [last.other(), last].repeat(self.model.tuning.early_scalings) {
             let factors = masses.iter().zip(&wanted).map(|(mass, wanted)| wanted / mass);
             let factors =
                 Vec::from_iter(factors.map(|f| if f.is_finite() { f.max(0.0) } else { 1.0 }));

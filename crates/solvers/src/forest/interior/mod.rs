@@ -12,14 +12,12 @@ mod scales;
 mod step;
 mod warm;
 
+use tamis_problem::context::memory;
 use tamis_search::Search;
 
 use super::level::Level;
 use super::model::Model;
 use super::simplex::Simplex;
-use super::tuning::interior::*;
-use super::tuning::multiscale::LEAST_LIFTED;
-use super::tuning::phases::{CROSSOVER_BELOW, KEEP_POTENTIALS_BELOW};
 use crate::Status;
 use crate::driver::Run;
 use crate::graph::{Arc, Forest, cancel_cycles};
@@ -27,6 +25,10 @@ use crate::working_set::pricing::{PER_LINE, nearest};
 use pairs::{Pair, Pairs};
 use scales::Scales;
 pub(crate) use warm::Earlier;
+
+/// What a step takes at its peak, and what a refusal for lack of memory calls that.
+const BYTES_PER_PAIR: u64 = 200;
+const PAIRS: &str = "the interior-point method";
 
 /// Gives the next candidates, for these potentials and this `mu`.
 pub(crate) type Renewal<'r> = Box<dyn Fn(&[f64], f64) -> Vec<Arc> + 'r>;
@@ -52,35 +54,46 @@ impl<'i> Interior<'i> {
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let mut arcs = nearest(search, &potential, FIRST_PER_LINE);
+        let mut arcs = nearest(search, &potential, model.tuning.first_per_line);
         let mut scales = Scales::new(model, &arcs, &potential);
         scales.weigh(model, &potential);
         if let Some(handicapped) = scales.handicapped(model, &potential) {
-            arcs = nearest(search, &handicapped, FIRST_PER_LINE);
+            arcs = nearest(search, &handicapped, model.tuning.first_per_line);
         }
         let is_feasible = has_all_pairs(search) || !lifted.is_empty();
         let pairs = Pairs::bipartite(level);
-        Self { model, is_feasible, potential, pairs, scales, mu: FIRST_MU }.inside(arcs, lifted)
+        Self { model, is_feasible, potential, pairs, scales, mu: model.tuning.first_mu }
+            .inside(arcs, lifted)
     }
 
     /// For a flow on just these `arcs`, whose costs are at least 0 and about `spacing`.
     pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
         let (potential, pairs) = (vec![0.0; model.len() + 1], Pairs::of_network(model, &arcs));
         let scales = Scales::even(model, spacing);
-        Self { model, is_feasible: true, potential, pairs, scales, mu: FIRST_NETWORK_MU }
-            .inside(arcs, &[])
+        Self {
+            model,
+            is_feasible: true,
+            potential,
+            pairs,
+            scales,
+            mu: model.tuning.first_network_mu,
+        }
+        .inside(arcs, &[])
     }
 
     /// Moves the potentials just inside the constraints.
     fn inside(mut self, mut arcs: Vec<Arc>, lifted: &[(Arc, f64)]) -> Self {
         let Self { model, potential, scales, pairs, mu, .. } = &mut self;
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
-            *z -= model.sign(k) * mu.min(FIRST_MU) * scales.spacing[k];
+            *z -= model.sign(k) * mu.min(model.tuning.first_mu) * scales.spacing[k];
         }
         arcs.extend(ground_arcs(model));
+        if memory::require(PAIRS, BYTES_PER_PAIR * (arcs.len() + lifted.len()) as u64).is_none() {
+            return self;
+        }
         scales.weigh(model, potential);
-        let least_slack = FIRST_SLACK * mu.min(FIRST_MU);
-        let mu = if lifted.is_empty() { *mu } else { BESIDE_LIFTED * *mu };
+        let least_slack = model.tuning.first_slack * mu.min(model.tuning.first_mu);
+        let mu = if lifted.is_empty() { *mu } else { model.tuning.beside_lifted * *mu };
         pairs.start(&arcs, lifted, |arc, flow| {
             let pair = Pair::centred(arc, potential, scales, mu, least_slack);
             Pair { flow: pair.flow.max(flow), ..pair }
@@ -98,8 +111,12 @@ impl<'i> Interior<'i> {
     ) -> Result<(), Status> {
         let mut is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
         // Where costs have several scales, the optimum may be millions of spacings away.
-        for mu in RESTART_MU {
-            if is_stuck && self.is_lost() && renewal.is_none() {
+        for mu in [self.model.tuning.restart_mu0, self.model.tuning.restart_mu1] {
+            if is_stuck
+                && self.model.tuning.restart_mu0 > 0.0
+                && self.is_lost()
+                && renewal.is_none()
+            {
                 self.restart(mu);
                 is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
             }
@@ -117,15 +134,25 @@ impl<'i> Interior<'i> {
     ) -> Result<bool, Status> {
         let (mut interval, mut unpriced, mut back_offs) = (1u32, 0, 0);
         let mut last_moved = f64::INFINITY;
-        let full_patience = PATIENCE + (self.model.len() / NODES_PER_PATIENCE).min(2 * PATIENCE);
+        let full_patience = self.model.tuning.patience
+            + (self.model.len() / self.model.tuning.nodes_per_patience)
+                .min(2 * self.model.tuning.patience);
         let (mut milestone, mut patience) = (self.mu, full_patience);
         while patience > 0 {
             run.may_continue()?;
             run.iterations += 1;
             let before = self.mu;
-            let Some(moved) = self.step() else { break };
+            run.stores(self.len() as u64);
+            let Some(moved) = self.step() else {
+                run.has_time()?;
+                break;
+            };
+            debug_assert!(self.pairs.iter().all(|pair| pair.flow >= 0.0 && pair.slack > 0.0));
             // This far down, only rounding makes `mu` rise.
-            if after_step(self, run) || self.mu <= goal || before < self.mu.min(FINAL_MU) {
+            if after_step(self, run)
+                || self.mu <= goal
+                || before < self.mu.min(self.model.tuning.final_mu)
+            {
                 break;
             }
             if renewal.is_none() && self.model.is_smooth() {
@@ -133,10 +160,11 @@ impl<'i> Interior<'i> {
                 self.pairs.weigh(&self.scales);
             }
             // From here on, pivots find a missed pair sooner than going back up the path would.
-            let is_late = renewal.is_some() && !self.is_network() && self.mu < FINAL_MU;
+            let is_late =
+                renewal.is_some() && !self.is_network() && self.mu < self.model.tuning.final_mu;
             // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
             // Late on the path, those within a spacing are only trees that settle.
-            if moved > RUNAWAY_GROWTH * std::mem::replace(&mut last_moved, moved)
+            if moved > self.model.tuning.runaway_growth * std::mem::replace(&mut last_moved, moved)
                 && (moved > self.scales.median || !self.shows_forest())
             {
                 if is_late {
@@ -150,16 +178,17 @@ impl<'i> Interior<'i> {
             };
             unpriced += 1;
             // Until then, a network's potentials say little about which edges will matter.
-            let is_early = self.is_network() && self.mu > FIRST_MU;
+            let is_early = self.is_network() && self.mu > self.model.tuning.first_mu;
             if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early && !is_late)
             {
                 run.has_time()?;
                 let before = self.mu;
-                let missed = self.renew(renewal, back_offs < MOST_BACK_OFFS);
+                let missed = self.renew(renewal, back_offs < self.model.tuning.most_back_offs);
                 if self.mu > before {
                     (milestone, back_offs) = (self.mu, back_offs + 1);
                 }
-                let is_calm = (missed as f64) < FEW_MISSED * self.model.len() as f64;
+                let is_calm =
+                    (missed as f64) < self.model.tuning.few_missed * self.model.len() as f64;
                 (interval, unpriced) =
                     (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
             }
@@ -174,17 +203,17 @@ impl<'i> Interior<'i> {
     }
 
     pub fn final_mu(&self) -> f64 {
-        let undecided_share = UNDECIDED_AT_END / self.model.len() as f64;
-        FINAL_MU.min(undecided_share.powi(2)) * self.model.aspect()
+        let undecided_share = self.model.tuning.undecided_at_end / self.model.len() as f64;
+        self.model.tuning.final_mu.min(undecided_share.powi(2)) * self.model.aspect()
     }
 
     /// Whether the potentials may be worse than those that it started from.
     pub fn is_lost(&self) -> bool {
-        self.mu >= KEEP_POTENTIALS_BELOW
+        self.mu >= self.model.tuning.keep_potentials_below
     }
 
     pub fn shows_forest(&self) -> bool {
-        self.mu < CROSSOVER_BELOW
+        self.mu < self.model.tuning.crossover_below
     }
 
     pub fn typical_spacing(&self) -> f64 {
@@ -210,7 +239,9 @@ impl<'i> Interior<'i> {
 
     /// The flows that are not small for their ends.
     pub fn main_flows(&self) -> Vec<(Arc, f64)> {
-        self.flows().filter(|&(arc, flow)| flow > LEAST_LIFTED * self.scales.of(arc).0).collect()
+        self.flows()
+            .filter(|&(arc, flow)| flow > self.model.tuning.least_lifted * self.scales.of(arc).0)
+            .collect()
     }
 
     /// The flows that stay as `mu` vanishes, moved onto a forest.
@@ -234,10 +265,20 @@ impl<'i> Interior<'i> {
     pub fn cross_over(self) -> Box<Simplex> {
         let forest = self.tight_forest(&self.forest_flows());
         let arcs = self.pairs.iter().map(|pair| pair.arc).filter(|&arc| self.joins_nodes(arc));
-        let mut simplex = Box::new(Simplex::new(forest, arcs.collect()));
+        let mut simplex = Box::new(Simplex::new(forest, arcs.collect(), &self.model.tuning));
         simplex.distance = self.mu.sqrt();
         simplex.candidates.masses = self.scales.mass;
         simplex
+    }
+
+    /// Only the candidates, for pivots that must start afresh. Potentials of 0 are feasible on a network.
+    pub fn into_empty_forest(self) -> Box<Simplex> {
+        let arcs = self.pairs.iter().map(|pair| pair.arc).filter(|&arc| self.joins_nodes(arc));
+        Box::new(Simplex::new(
+            Forest::spanning(self.model.len(), []),
+            arcs.collect(),
+            &self.model.tuning,
+        ))
     }
 
     /// The forest of `flows`, with its potentials made exact. Otherwise each tied pair between two
@@ -268,9 +309,17 @@ impl<'i> Interior<'i> {
         let violation = |&arc: &Arc| {
             (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0)
         };
-        let fitting = FIRST_MU.min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
-        if may_back_off && fitting > BACK_OFF_FROM * self.mu {
+        let fitting = self
+            .model
+            .tuning
+            .first_mu
+            .min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
+        if may_back_off && fitting > self.model.tuning.back_off_from * self.mu {
             self.restart(fitting);
+        }
+        let growth = arcs.len().max(self.len()) as u64;
+        if memory::require(PAIRS, BYTES_PER_PAIR * growth).is_none() {
+            return 0;
         }
         self.pairs.renew(arcs, &self.potential, &self.scales, self.mu)
     }

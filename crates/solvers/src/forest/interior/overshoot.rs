@@ -3,15 +3,18 @@
 //! steps.
 
 use super::Interior;
-use crate::forest::tuning::interior::{NODES_PER_OVERSHOT_ARC, OVERSHOT_FROM};
 use crate::graph::Arc;
 
 impl Interior<'_> {
     pub(super) fn correct_overshoots(&mut self, arcs: &[Arc]) {
         // With lifted flows, many violated arcs at a node mean that its whole cluster has moved.
         let overshot_from = match self.is_feasible {
-            true => OVERSHOT_FROM.max(self.model.len() / NODES_PER_OVERSHOT_ARC),
-            false => OVERSHOT_FROM,
+            true => self
+                .model
+                .tuning
+                .overshot_from
+                .max(self.model.len() / self.model.tuning.nodes_per_overshot_arc),
+            false => self.model.tuning.overshot_from,
         };
         let corrections = corrections(arcs, &self.potential, &self.scales.mass, overshot_from);
         if corrections.is_empty() {

@@ -7,9 +7,12 @@ use tamis_problem::context::map_tasks;
 use super::scales::Scales;
 use crate::forest::level::Level;
 use crate::forest::model::Model;
-use crate::forest::tuning::interior::*;
+use crate::forest::tuning::Tuning;
 use crate::graph::Arc;
 use crate::linear::Partition;
+
+/// A part's number must fit in a byte.
+const MOST_PARTS: usize = 64;
 
 /// In entries of a cost matrix: the work per pair of a pass.
 const WORK_PER_PAIR: u64 = 40;
@@ -35,6 +38,7 @@ pub(super) struct Pairs {
     pub partition: Partition,
     owners: Owners,
     aspect: f64,
+    tuning: Tuning,
 }
 
 /// Which end of an arc decides its part.
@@ -99,7 +103,13 @@ impl Pairs {
 
     fn new(model: &Model, owners: Owners) -> Self {
         let parts = vec![Vec::new(); part_count(model)];
-        Self { parts, partition: Partition::default(), owners, aspect: model.aspect() }
+        Self {
+            parts,
+            partition: Partition::default(),
+            owners,
+            aspect: model.aspect(),
+            tuning: model.tuning,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -139,10 +149,11 @@ impl Pairs {
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
-        let kept = (KEPT_FLOW.0 / self.aspect.sqrt()).min(KEPT_FLOW.1);
+        let kept = (self.tuning.kept_flow0 / self.aspect.sqrt()).min(self.tuning.kept_flow1);
         // Between equal sides every one of `arcs` is kept, since the pivots that follow need them.
         let is_near = |&arc: &Arc| {
-            (kept - KEPT_FLOW.0) * arc.reduced_cost(potential) < undecided * scales.of(arc).1
+            (kept - self.tuning.kept_flow0) * arc.reduced_cost(potential)
+                < undecided * scales.of(arc).1
         };
         let stays = |&Pair { arc, flow, .. }: &Pair| {
             flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
@@ -218,9 +229,9 @@ impl Pair {
 }
 
 fn part_count(model: &Model) -> usize {
-    match (model.len() / FOUR_PARTS_FROM).checked_ilog(4) {
+    match (model.len() / model.tuning.four_parts_from).checked_ilog(4) {
         Some(fourfolds) => (4 << fourfolds).min(MOST_PARTS),
-        None => 1 + usize::from(model.len() >= TWO_PARTS_FROM),
+        None => 1 + usize::from(model.len() >= model.tuning.two_parts_from),
     }
 }
 

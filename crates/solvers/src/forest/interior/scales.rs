@@ -3,19 +3,17 @@
 
 use crate::forest::model::Model;
 use crate::forest::start::quantile;
-use crate::forest::tuning::interior::{
-    HIGH_QUANTILE, LARGEST_SPACING, LEAST_BLOCKING, LIGHT_HANDICAP, PROHIBITIVE, SPACING_SPREAD,
-};
-use crate::forest::tuning::start::TIED_BELOW;
 use crate::graph::Arc;
+
+use crate::forest::start::TIED_BELOW;
 
 /// By node, and then for the ground.
 pub(super) struct Scales {
     /// How far the potential moves before the node gains another pair.
     pub spacing: Vec<f64>,
     pub mass: Vec<f64>,
-    /// On the side where that is less.
-    mean_mass: f64,
+    /// A node with less mass is *light*.
+    light: f64,
     /// Of the spacings, before they are limited.
     pub median: f64,
     /// The spacing of the thin regions, where the first potentials are furthest off.
@@ -27,7 +25,7 @@ impl Scales {
     pub fn new(model: &Model, arcs: &[Arc], potential: &[f64]) -> Self {
         let size = typical_cost(arcs, potential);
         // Huge costs that stand for "forbidden" must not set the scale, even if most pairs have one.
-        let limit = if size > 0.0 { PROHIBITIVE * size } else { f64::INFINITY };
+        let limit = if size > 0.0 { model.tuning.forbidding * size } else { f64::INFINITY };
         let arcs = || arcs.iter().filter(|arc| arc.reduced_cost(potential) < limit);
         let mut slacks = vec![(f64::INFINITY, 0.0, 0.0); potential.len()];
         for arc in arcs() {
@@ -51,17 +49,20 @@ impl Scales {
         for (k, partner) in arcs().flat_map(|a| [(a.tail, a.head), (a.head, a.tail)]) {
             spacing[k as usize] += own[partner as usize] / slacks[k as usize].2;
         }
-        let highest = (SPACING_SPREAD * median).min(LARGEST_SPACING * model.reach());
-        spacing.iter_mut().for_each(|x| *x = (0.5 * *x).max(median / SPACING_SPREAD).min(highest));
-        let wide = quantile(&mut spacing.clone(), HIGH_QUANTILE);
-        Self { spacing, mass: Vec::new(), mean_mass: 0.0, median, wide }
+        let highest = (model.tuning.spacing_spread * median)
+            .min(model.tuning.largest_spacing * model.reach());
+        spacing
+            .iter_mut()
+            .for_each(|x| *x = (0.5 * *x).max(median / model.tuning.spacing_spread).min(highest));
+        let wide = quantile(&mut spacing.clone(), model.tuning.high_quantile);
+        Self { spacing, mass: Vec::new(), light: 0.0, median, wide }
     }
 
     pub fn even(model: &Model, spacing: f64) -> Self {
         Self {
             spacing: vec![spacing; model.len() + 1],
             mass: Vec::new(),
-            mean_mass: 0.0,
+            light: 0.0,
             median: spacing,
             wide: spacing,
         }
@@ -77,22 +78,25 @@ impl Scales {
         let masses = (0..model.len()).map(|k| model.typical_mass(k, potential[k]));
         self.mass = masses.chain([f64::INFINITY]).collect();
         let mean = |masses: &[f64]| masses.iter().sum::<f64>() / masses.len() as f64;
-        self.mean_mass =
-            mean(&self.mass[..model.rows]).min(mean(&self.mass[model.rows..model.points()]));
+        self.light = model.tuning.least_blocking
+            * mean(&self.mass[..model.rows]).min(mean(&self.mass[model.rows..model.points()]));
     }
 
     /// Whether an arc moves too little to have a say in the length of a step.
     pub fn is_light(&self, arc: Arc) -> bool {
-        self.of(arc).0 < LEAST_BLOCKING * self.mean_mass
+        self.of(arc).0 < self.light
     }
 
     /// The potentials at which to choose candidates, if any node is light. Hundreds of outliers may be
     /// tight at one point, and must not crowd out the pairs that can carry its mass.
     pub fn handicapped(&self, model: &Model, potential: &[f64]) -> Option<Vec<f64>> {
-        let light = LEAST_BLOCKING * self.mean_mass;
+        let light = self.light;
         let lowered = |(k, &z): (usize, &f64)| match self.mass[k] < light {
             true => {
-                z - model.sign(k) * LIGHT_HANDICAP * self.spacing[k] * (light / self.mass[k]).ln()
+                z - model.sign(k)
+                    * model.tuning.light_handicap
+                    * self.spacing[k]
+                    * (light / self.mass[k]).ln()
             }
             false => z,
         };

@@ -9,16 +9,18 @@
 //! where `L` is the candidates' Laplacian with the weights `flow / slack`. Among millions of pairs
 //! some always ask for a tiny step. So a few may cross 0, and are reflected.
 
-use tamis_problem::context::{map_tasks, on_threads, split_work};
+use tamis_problem::context::{is_late, map_tasks, on_threads, split_work};
 use tamis_problem::kernel::{greater, lesser};
 
 use super::Interior;
 use super::pairs::Pair;
 use super::scales::Scales;
 use crate::forest::start::quantile;
-use crate::forest::tuning::interior::*;
-use crate::forest::tuning::network::MOST_CROSSING;
+use crate::forest::tuning::Tuning;
 use crate::linear::{ApproximateCholesky, Edge};
+
+/// In the largest weights: a smaller diagonal would be lost in their rounding.
+const LEAST_DIAGONAL: f64 = 1e-17;
 
 /// The changes of a pair's flow and slack.
 type Change = [f64; 2];
@@ -35,13 +37,13 @@ struct Direction {
 
 impl Interior<'_> {
     /// Returns the mean distance between the moves of the potentials and their mean. Returns nothing,
-    /// with the potentials still finite, if the numbers have left their range.
+    /// with the potentials still finite, if the numbers have left their range or the context is late.
     pub(super) fn step(&mut self) -> Option<f64> {
         on_threads(self.pairs.work(), || {
             let direction = self.predict_and_correct();
             // This far down only rounding blocks a step, and taking it would spoil the flows.
-            let is_noise =
-                self.mu < FINAL_MU && direction.lengths.iter().any(|&length| length < BLOCKED);
+            let is_noise = self.mu < self.model.tuning.final_mu
+                && direction.lengths.iter().any(|&length| length < self.model.tuning.blocked);
             let (dz, count) = (&direction.dz, direction.dz.len() as f64);
             let mean = dz.iter().sum::<f64>() / count;
             let moved = dz.iter().map(|dz| (dz - mean).abs()).sum::<f64>() / count;
@@ -68,24 +70,37 @@ impl Interior<'_> {
             lengths: [1.0; 2],
             is_finite: true,
         };
-        self.improve(&mut direction, &system, supplies.clone(), PREDICTOR_ERROR, |_, _| 0.0);
+        if is_late() {
+            return Direction { is_finite: false, ..direction };
+        }
+        self.improve(
+            &mut direction,
+            &system,
+            supplies.clone(),
+            self.model.tuning.predictor_error,
+            |_, _| 0.0,
+        );
         let [primal, dual] = direction.lengths;
         let parts = self.pairs.parts.iter().zip(&direction.changes);
         let predicted = map_tasks(parts, self.pairs.work(), |(pairs, changes)| {
             let products = pairs.iter().zip(changes).map(|(pair, [flow, slack])| {
                 let product = greater(0.0, pair.flow + primal * flow)
                     * greater(0.0, pair.slack + dual * slack);
-                counted(product, pair, &self.scales, self.mu)
+                counted(product, pair, &self.scales, self.mu, &self.model.tuning)
             });
             products.sum::<f64>()
         });
         let predicted = predicted.iter().sum::<f64>() / self.len() as f64;
-        let centring = (predicted / self.mu).powi(3).clamp(CENTRING.0, CENTRING.1);
+        let centring = (predicted / self.mu)
+            .powi(3)
+            .clamp(self.model.tuning.centring0, self.model.tuning.centring1);
         // Where costs tie, the crossover needs the flows themselves, and not only their support.
-        let error = CORRECTOR_ERROR.min(FLOW_ERROR * self.mu.sqrt());
+        let error =
+            self.model.tuning.corrector_error.min(self.model.tuning.flow_error * self.mu.sqrt());
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
         self.improve(&mut direction, &system, supplies, error, target);
+        direction.is_finite &= !is_late();
         direction
     }
 
@@ -95,8 +110,12 @@ impl Interior<'_> {
         let (ground, partition) = (model.len(), &pairs.partition);
         // The regularisation must not outweigh the marginals' own curvature.
         let regularisation = match model.is_smooth() {
-            true => REGULARISATION.min(SHARE_OF_CURVATURE * scales.median / model.reach()),
-            false => REGULARISATION,
+            true => self
+                .model
+                .tuning
+                .regularisation
+                .min(self.model.tuning.share_of_curvature * scales.median / model.reach()),
+            false => self.model.tuning.regularisation,
         };
         // The weights grow as `mu` falls, and their rounding must not swamp the diagonal.
         let regularisation = regularisation.max(LEAST_DIAGONAL / mu);
@@ -107,12 +126,12 @@ impl Interior<'_> {
         }
         // A node whose candidates cannot take its mass would run away. The damping is quadratic in
         // its error, so that the small errors of all the others do not pin the whole cloud.
-        let firmness = ERROR_DAMPING * mu.sqrt().sqrt();
+        let firmness = self.model.tuning.error_damping * mu.sqrt().sqrt();
         let node = |k: usize| {
             let (supply, curvature) = model.supply(k, potential[k]);
             let damping = divergence.get(k).map_or(0.0, |divergence| {
                 let error = (supply - divergence).abs() / scales.mass[k];
-                LEAST_DAMPING * mu + firmness * error * error.min(1.0)
+                self.model.tuning.least_damping * mu + firmness * error * error.min(1.0)
             });
             (supply, curvature + (regularisation + damping) * scales.mass[k] / scales.trust_unit(k))
         };
@@ -212,12 +231,12 @@ impl Interior<'_> {
     /// no more cross than are undecided, except for pairs under smooth marginals, which move to the end.
     fn may_cross(&self) -> usize {
         let (nodes, undecided) = (self.model.len() as f64, (self.mu / self.model.aspect()).sqrt());
-        let most = match FEW_CROSSING.max(undecided * nodes) {
-            most if self.is_network() => most.min(MOST_CROSSING),
+        let most = match self.model.tuning.few_crossing.max(undecided * nodes) {
+            most if self.is_network() => most.min(self.model.tuning.most_crossing),
             _ if self.model.is_smooth() => f64::INFINITY,
             most => most,
         };
-        most.min(CROSSING * nodes) as usize
+        most.min(self.model.tuning.crossing * nodes) as usize
     }
 
     /// Returns whether `mu` is still in range.
@@ -227,17 +246,19 @@ impl Interior<'_> {
     ) -> bool {
         let (count, work) = (self.len(), self.pairs.work());
         let reach = self.reach();
-        let Self { potential, pairs, scales, mu, is_feasible, .. } = self;
+        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
         let (partition, mut radius) = (&pairs.partition, f64::INFINITY);
         if !*is_feasible {
-            let sample = (0..potential.len()).step_by(potential.len() / MOVE_SAMPLE + 1);
+            let sample =
+                (0..potential.len()).step_by(potential.len() / model.tuning.move_sample + 1);
             let moves = sample.map(|k| dual * dz[partition.place(k)].abs() / scales.trust_unit(k));
-            radius = TRUST_RADIUS.0
-                + TRUST_RADIUS.1 * quantile(&mut Vec::from_iter(moves), HIGH_QUANTILE);
+            radius = model.tuning.trust_radius0
+                + model.tuning.trust_radius1
+                    * quantile(&mut Vec::from_iter(moves), model.tuning.high_quantile);
         }
         for (k, z) in potential.iter_mut().enumerate() {
             let dz = &mut dz[partition.place(k)];
-            let longest = lesser(LONGEST_MOVE * reach, radius * scales.trust_unit(k));
+            let longest = lesser(model.tuning.longest_move * reach, radius * scales.trust_unit(k));
             *dz = lesser(dual * dz.abs(), longest).copysign(*dz);
             *z += *dz;
         }
@@ -245,7 +266,10 @@ impl Interior<'_> {
         partition.set_shared(&mut dz, &first_copies);
 
         let moved = |value: f64, by: f64| {
-            greater(greater(value + by, LEAST_KEPT * value), -REFLECTED * (value + by))
+            greater(
+                greater(value + by, model.tuning.least_kept * value),
+                -model.tuning.reflected * (value + by),
+            )
         };
         let parts = pairs.parts.iter_mut().zip(changes).zip(partition.slices(&dz));
         let products = map_tasks(parts, work, |((pairs, changes), dz)| {
@@ -254,7 +278,7 @@ impl Interior<'_> {
                 pair.reduced_cost -= dz[pair.ends[0] as usize] - dz[pair.ends[1] as usize];
                 pair.flow = moved(pair.flow, primal * flow);
                 pair.slack = greater(moved(pair.slack, dual * slack), pair.reduced_cost);
-                products += counted(pair.flow * pair.slack, pair, scales, *mu);
+                products += counted(pair.flow * pair.slack, pair, scales, *mu, &model.tuning);
             }
             products
         });
@@ -265,11 +289,11 @@ impl Interior<'_> {
 
 /// What a pair adds to the mean that is the next `mu`. The few that were reflected far count for less.
 #[inline(always)]
-fn counted(product: f64, pair: &Pair, scales: &Scales, mu: f64) -> f64 {
+fn counted(product: f64, pair: &Pair, scales: &Scales, mu: f64, tuning: &Tuning) -> f64 {
     let product = product / pair.share;
     match product > mu && scales.is_light(pair.arc) {
-        true => LIGHT_PRODUCT * mu,
-        false => lesser(LARGEST_PRODUCT * mu, product),
+        true => tuning.light_product * mu,
+        false => lesser(tuning.largest_product * mu, product),
     }
 }
 

@@ -1,9 +1,10 @@
 //! A start from the solution of a nearby problem, as far down the path as its steps allow.
 
+use tamis_problem::context::memory;
+
 use super::pairs::{Pair, Pairs};
-use super::{Interior, Scales, ground_arcs};
+use super::{BYTES_PER_PAIR, Interior, PAIRS, Scales, ground_arcs};
 use crate::forest::level::Level;
-use crate::forest::tuning::warm::{COARSE_SLACK, SHORTEST_STEP, WARM_MU};
 use crate::graph::Arc;
 
 /// What an earlier solution says about this problem.
@@ -27,11 +28,11 @@ impl<'i> Interior<'i> {
         let mean_slack = |most: f64| {
             flows.iter().map(|flow| slack(flow).min(most)).sum::<f64>() / flows.len() as f64
         };
-        let Some(mu) = Some(mean_slack(1.0)).filter(|&slack| slack < WARM_MU.1) else {
-            let is_near = mean_slack(COARSE_SLACK.1) < COARSE_SLACK.0;
+        let Some(mu) = Some(mean_slack(1.0)).filter(|&slack| slack < model.tuning.warm_mu1) else {
+            let is_near = mean_slack(model.tuning.coarse_slack1) < model.tuning.coarse_slack0;
             return is_near.then(|| Self::new(level, &potential[..model.len()], &flows));
         };
-        let mu = mu.max(WARM_MU.0);
+        let mu = mu.max(model.tuning.warm_mu0);
 
         let mut surplus = Vec::from_iter((0..model.len()).map(|k| model.supply(k, potential[k]).0));
         for &(arc, flow) in &flows {
@@ -44,6 +45,7 @@ impl<'i> Interior<'i> {
             flows.extend((flow > 0.0 && slack(&(arc, flow)) < mu.sqrt()).then_some((arc, flow)));
             arcs.push(arc);
         }
+        memory::require(PAIRS, BYTES_PER_PAIR * (arcs.len() + flows.len()) as u64)?;
         let mut pairs = Pairs::bipartite(level);
         pairs.start(&arcs, &flows, |arc, flow| {
             let pair = Pair::centred(arc, &potential, &scales, mu, mu.sqrt());
@@ -51,10 +53,10 @@ impl<'i> Interior<'i> {
             if flow > pair.flow { Pair { flow, slack, ..pair } } else { pair }
         });
         let mut interior = Self { model, is_feasible: true, potential, pairs, scales, mu };
-        if interior.steps_by_at_least(SHORTEST_STEP) {
+        if interior.steps_by_at_least(model.tuning.shortest_step) {
             return Some(interior);
         }
-        (mu < WARM_MU.1 / 2.0).then(|| interior.restart(WARM_MU.1))?;
-        interior.steps_by_at_least(SHORTEST_STEP).then_some(interior)
+        (mu < model.tuning.warm_mu1 / 2.0).then(|| interior.restart(model.tuning.warm_mu1))?;
+        interior.steps_by_at_least(model.tuning.shortest_step).then_some(interior)
     }
 }

@@ -1,170 +1,199 @@
-//! Cityblock distances, and distances on a line, are the lengths of shortest paths in a sparse graph.
-//! Their optimal plans tie so widely that pricing cannot single out the pairs that matter. So the
-//! interior method solves for a flow on the graph's edges, and that flow is then split into paths.
+//! Transport as a flow on the edges of a sparse graph, whose shortest paths are the costs.
+//!
+//! The graph is the user's own, or one that gives cityblock distances or distances on a line. Optimal
+//! plans then tie so widely that pricing cannot single out the pairs that matter. So the interior method
+//! and then pivots solve for a flow on the edges, and that flow is split into paths.
 
+mod given;
+mod paths;
 mod spanner;
 
-use std::collections::VecDeque;
+use tamis_problem::context::memory;
+use tamis_problem::{Result, Side};
 
 use super::interior::Interior;
 use super::level::Level;
 use super::model::Model;
 use super::multiscale::Coarse;
-use super::simplex::{Isotonic, Rebalance, Simplex};
-use super::tuning::network::*;
-use super::tuning::phases::PIVOT_BUDGET;
+use super::simplex::{self, Simplex};
 use crate::Status;
-use crate::driver::Run;
+use crate::driver::{Outcome, Run};
 use crate::graph::{Arc, Forest, cancel_cycles};
-use spanner::Edge;
-pub(super) use spanner::Network;
+use paths::pairs_of;
+
+/// For each site and each edge of a user's graph, until the interior method asks for its own.
+const BYTES_PER_ELEMENT: u64 = 100;
+
+/// A graph whose sites include all the points, and whose shortest paths have the costs as lengths.
+#[derive(Clone, Debug)]
+pub(crate) struct Network {
+    /// The number of sites. Those with near numbers are near in space.
+    pub sites: usize,
+    /// The site of each source and then of each target, without any dummies.
+    pub places: Vec<usize>,
+    /// Each at most once.
+    pub edges: Vec<Edge>,
+    /// Whether an edge leads only from its first end to its second.
+    pub is_one_way: bool,
+    /// A typical distance between neighbours.
+    pub spacing: f64,
+    /// About how many sites lie along the longest axis.
+    pub width: usize,
+}
+
+/// Joins two sites.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edge {
+    pub ends: [u32; 2],
+    /// The cost between them.
+    pub length: f64,
+    /// The local edges are few and short, and connect all the sites.
+    pub is_local: bool,
+}
 
 /// How the phase ends.
 pub(super) enum Routed {
+    /// The flow on a user's graph is proven as it is.
+    Proven(Box<Outcome>),
     Forest(Box<Simplex>),
     /// The interior method did not come near enough.
     Failed,
     Stopped(Coarse, Status),
 }
 
-/// There is none unless the reach is at least this many of its `spacings`.
+/// For clouds there is none unless the reach is at least this many of its `spacings`.
 pub(super) fn of(Level { problem, model, .. }: Level, spacings: f64) -> Option<Network> {
-    spanner::of(problem.cost(), CELLS_PER_NODE * model.len(), model.reach() / spacings)
+    match problem.cost().storage().unpadded().graph() {
+        Some(graph) => {
+            let needed = BYTES_PER_ELEMENT * (graph.nodes() + graph.arcs()) as u64;
+            memory::require("the network", needed).map(|()| given::of(graph))
+        }
+        None => spanner::of(
+            problem.cost(),
+            model.tuning.cells_per_node * model.len(),
+            model.reach() / spacings,
+        ),
+    }
 }
 
 /// The network's sites become junctions, which are numbered after the problem's nodes.
 pub(super) fn solve(
-    level @ Level { model, .. }: Level,
-    network: &Network,
+    level @ Level { problem, model, .. }: Level,
+    network: Network,
     run: &mut Run,
-) -> Routed {
-    let junction = |site: usize| (model.len() + site) as u32;
-    let both_ways = |edge: &Edge| {
-        let ends = edge.ends.map(|site| junction(site as usize));
-        [0, 1].map(|way| Arc { tail: ends[way], head: ends[1 - way], cost: edge.length })
+) -> Result<Routed> {
+    let (extended, at_points) =
+        (model.with_junctions(network.sites, network.width), arcs_at_points(level, &network));
+    let arcs_of = |edge: &Edge| {
+        let ends = edge.ends.map(|site| model.len() as u32 + site);
+        let arcs =
+            [0, 1].map(|way| Arc { tail: ends[way], head: ends[1 - way], cost: edge.length });
+        arcs.into_iter().take(if network.is_one_way { 1 } else { 2 })
     };
-    let at_points =
-        (0u32..).zip(&network.places).map(|(k, &site)| match (k as usize) < model.rows {
-            true => Arc { tail: k, head: junction(site), cost: 0.0 },
-            false => Arc { tail: junction(site), head: k, cost: 0.0 },
-        });
-    let local = network.edges.iter().filter(|edge| edge.is_local).flat_map(both_ways);
     let renewal = |potential: &[f64], mu: f64| {
         let close = |edge: &Edge| {
-            let slack = if edge.is_local { LOCAL_SLACK } else { ADMITTED_SLACK * mu };
-            let is_close = move |arc: &Arc| arc.reduced_cost(potential) < slack * network.spacing;
-            both_ways(edge).into_iter().filter(is_close)
+            let slack = if edge.is_local {
+                model.tuning.local_slack
+            } else {
+                model.tuning.admitted_slack * mu
+            };
+            arcs_of(edge).filter(move |arc| arc.reduced_cost(potential) < slack * network.spacing)
         };
-        network.edges.iter().flat_map(close).chain(at_points.clone()).collect()
+        network.edges.iter().flat_map(close).chain(at_points.iter().copied()).collect()
     };
-    let is_all_local = network.edges.iter().all(|edge| edge.is_local);
+    let local = network.edges.iter().filter(|edge| edge.is_local).flat_map(arcs_of);
+    let mut interior = Interior::on_network(
+        &extended,
+        local.chain(at_points.iter().copied()).collect(),
+        network.spacing,
+    );
 
-    let extended = model.with_junctions(network.sites, network.width);
-    let mut interior =
-        Interior::on_network(&extended, local.chain(at_points.clone()).collect(), network.spacing);
-    let report = level.reporter_of_empty_plan();
-    let undecided = UNDECIDED_FLOW / (JUNCTION_LOAD * network.width as f64);
-    let outcome = interior.solve(
+    let is_all_local = network.edges.iter().all(|edge| edge.is_local);
+    let (report, undecided) = (
+        level.reporter_of_empty_plan(),
+        model.tuning.undecided_flow / (model.tuning.junction_load * network.width as f64),
+    );
+    let limit = interior.solve(
         (!is_all_local).then(|| Box::new(renewal) as _),
-        FINAL_MU.min(undecided * undecided),
+        model.tuning.final_network_mu.min(undecided * undecided),
         run,
         |interior, run| {
             report(interior.len() as u64, run);
             false
         },
     );
-    if let Err(status) = outcome {
+    if let Err(status) = limit {
         let flows = pairs_of(level, extended.len(), interior.all_flows_on_a_forest());
-        return Routed::Stopped(
-            Coarse { flows, ..Coarse::at(interior.potential()[..model.len()].to_vec()) },
-            status,
-        );
+        let potential = interior.potential()[..model.len()].to_vec();
+        return Ok(Routed::Stopped(Coarse { flows, ..Coarse::at(potential) }, status));
     }
-    if !interior.shows_forest() {
-        return Routed::Failed;
+    // A user's graph has no other phase to turn to.
+    let is_given = problem.cost().storage().unpadded().graph().is_some();
+    if !(interior.shows_forest() || is_given) {
+        return Ok(Routed::Failed);
     }
-    let (flows, mut potential) = exact_flows(&extended, interior, run);
-    let pairs = cancel_cycles(model.len(), pairs_of(level, extended.len(), flows));
-    let mut forest = Forest::spanning(model.len(), pairs.into_iter().map(|(arc, _)| arc));
+
+    let (flows, mut potential) = exact_flows(level, &extended, interior, is_given, run);
     potential.truncate(model.len());
+    let pairs = cancel_cycles(model.len(), pairs_of(level, extended.len(), flows));
+    if let Err(status) = run.has_time() {
+        return Ok(Routed::Stopped(Coarse { flows: pairs, ..Coarse::at(potential) }, status));
+    }
+    if is_given
+        && let Some(outcome) =
+            level.if_proven(pairs.iter().copied(), &potential, run.settings.tolerance)
+    {
+        return Ok(Routed::Proven(Box::new(outcome)));
+    }
+    let mut forest = Forest::spanning(model.len(), pairs.into_iter().map(|(arc, _)| arc));
     forest.potential = potential;
-    Routed::Forest(Box::new(Simplex::new(forest, Vec::new())))
+    Ok(Routed::Forest(Box::new(Simplex::new(forest, Vec::new(), &model.tuning))))
 }
 
-/// Flows on a forest, and their potentials. Under a smooth penalty one wrong edge changes every mass,
-/// and so thousands of pairs. On the network it takes a single pivot, so those are made here.
-fn exact_flows(model: &Model, interior: Interior, run: &mut Run) -> (Vec<(Arc, f64)>, Vec<f64>) {
+/// Joins each point to its site, and to the other side's dummy if there is one.
+fn arcs_at_points(Level { problem, model, .. }: Level, network: &Network) -> Vec<Arc> {
+    let dummy = |side: Side| {
+        Some(problem.nodes_on(side).start + problem.cost().storage().padded()?.dummy(side)?)
+    };
+    let arc =
+        |(tail, head): (usize, usize), cost| Arc { tail: tail as u32, head: head as u32, cost };
+    let (mut arcs, mut places) = (Vec::new(), network.places.iter());
+    for side in Side::BOTH {
+        for (k, site) in problem.nodes_on(side).filter(|&k| Some(k) != dummy(side)).zip(&mut places)
+        {
+            arcs.push(arc(side.first(k, model.len() + site), 0.0));
+            arcs.extend(dummy(side.other()).map(|dummy| arc(side.first(k, dummy), 0.0)));
+        }
+    }
+    let corner = dummy(Side::Source).zip(dummy(Side::Target));
+    arcs.extend(corner.map(|ends| arc(ends, problem.cost().get(ends.0, ends.1 - model.rows))));
+    arcs
+}
+
+/// Flows on a forest, and their potentials. One wrong edge may change thousands of pairs. On the network
+/// it takes a single pivot, so those are made here.
+fn exact_flows(
+    level: Level,
+    model: &Model,
+    interior: Interior,
+    is_given: bool,
+    run: &mut Run,
+) -> (Vec<(Arc, f64)>, Vec<f64>) {
     let flows = interior.forest_flows();
     let rough = interior.tight_forest(&flows).potential;
-    let Some(supplies) = model.supplies() else { return (flows, rough) };
-    let (mut simplex, mut trees) = (interior.cross_over(), Isotonic::new(supplies, model));
-    simplex.budget = PIVOT_BUDGET * model.len() as u64;
-    simplex.rebalance_all(&mut trees);
-    if simplex.optimise(&mut trees, 0.0, run).is_err() {
+    if !(is_given || model.is_smooth()) {
         return (flows, rough);
     }
-    trees.finish(&mut simplex.forest);
-    (simplex.forest.arcs().filter(|flow| flow.1 > 0.0).collect(), simplex.forest.potential)
-}
-
-fn pairs_of(
-    Level { problem, model, .. }: Level,
-    count: usize,
-    flows: Vec<(Arc, f64)>,
-) -> Vec<(Arc, f64)> {
-    let pair = |(tail, head, flow): (u32, u32, f64)| {
-        let cost = problem.cost().get(tail as usize, head as usize - model.rows);
-        (Arc { tail, head, cost }, flow)
-    };
-    split_into_paths(model, count, flows).map(pair).collect()
-}
-
-/// The (source, target, mass) of paths that add up to `flows`, which lie on a forest. Each node
-/// hands on the sources' shares of its inflow in the order in which they came.
-fn split_into_paths(
-    model: &Model,
-    count: usize,
-    mut flows: Vec<(Arc, f64)>,
-) -> impl Iterator<Item = (u32, u32, f64)> {
-    flows.sort_unstable_by(|a, b| a.0.tail.cmp(&b.0.tail).then(a.1.total_cmp(&b.1)));
-    let mut awaited = vec![0u32; count];
-    flows.iter().for_each(|(arc, _)| awaited[arc.head as usize] += 1);
-    let mut ready = Vec::from_iter((0..count as u32).filter(|&k| awaited[k as usize] == 0));
-    let mut shares = vec![VecDeque::new(); count];
-    while let Some(k) = ready.pop() {
-        let first = flows.partition_point(|flow| flow.0.tail < k);
-        let outflows = &flows[first..flows.partition_point(|flow| flow.0.tail <= k)];
-        for (at, &(arc, flow)) in outflows.iter().enumerate() {
-            let own = &mut shares[k as usize];
-            // The largest outflow takes what is left without copying it.
-            let mut sent = match () {
-                () if (k as usize) < model.rows => VecDeque::from([(k, flow)]),
-                () if at + 1 == outflows.len() => std::mem::take(own),
-                () => take_front(own, flow),
-            };
-            let received = &mut shares[arc.head as usize];
-            if sent.len() > received.len() {
-                std::mem::swap(&mut sent, received);
-            }
-            received.append(&mut sent);
-            awaited[arc.head as usize] -= 1;
-            ready.extend((awaited[arc.head as usize] == 0).then_some(arc.head));
-        }
+    let spacing = interior.typical_spacing();
+    let mut simplex =
+        if interior.shows_forest() { interior.cross_over() } else { interior.into_empty_forest() };
+    if !is_given {
+        simplex.budget = model.tuning.pivot_budget.saturating_mul(model.len() as u64);
     }
-    let targets = (0u32..).zip(shares).take(model.len()).skip(model.rows);
-    targets
-        .flat_map(|(head, shares)| shares.into_iter().map(move |(tail, mass)| (tail, head, mass)))
-}
-
-fn take_front(shares: &mut VecDeque<(u32, f64)>, mut wanted: f64) -> VecDeque<(u32, f64)> {
-    let mut taken = VecDeque::new();
-    while let Some((source, mass)) = shares.front_mut().filter(|_| wanted > 0.0) {
-        let part = mass.min(wanted);
-        taken.push_back((*source, part));
-        (*mass, wanted) = (*mass - part, wanted - part);
-        if *mass == 0.0 {
-            shares.pop_front();
-        }
+    if simplex::solve_network(level.problem, model, &mut simplex, spacing, run).is_none() {
+        return (flows, rough);
     }
-    taken
+    let is_used =
+        |(arc, flow): &(Arc, f64)| *flow > 0.0 && (arc.tail.max(arc.head) as usize) < model.len();
+    (simplex.forest.arcs().filter(is_used).collect(), simplex.forest.potential)
 }

@@ -1,41 +1,20 @@
 //! Cityblock distances as the lengths of shortest paths in a sparse graph.
 
-use tamis_problem::context::{is_late, map_tasks};
+use tamis_problem::context::{is_late, map_tasks, memory};
 use tamis_problem::{Clouds, Cost, Metric, Side};
 use tamis_search::{Bounding, distinct_along_curve};
+
+use super::{Edge, Network};
 
 /// In edges per site and quadrant: the local ones, and the most on average. Random points have about
 /// `ln n`, but two parallel diagonals would have `n`.
 const LOCAL_PER_QUADRANT: usize = 3;
 const MOST_PER_QUADRANT: usize = 32;
 
+/// The most edges, in lists that may have twice the room that they need.
+const BYTES_PER_POINT: u64 = 3 * (2 * MOST_PER_QUADRANT * size_of::<Edge>()) as u64;
+
 const POINTS_BETWEEN_POLLS: usize = 1 << 12;
-
-/// A graph whose sites include all the points, and whose shortest paths have the costs as lengths.
-#[derive(Clone, Debug)]
-pub(crate) struct Network {
-    /// The number of sites. Those with near numbers are near in space.
-    pub sites: usize,
-    /// The site of each source and then of each target.
-    pub places: Vec<usize>,
-    /// Each at most once.
-    pub edges: Vec<Edge>,
-    /// A typical distance between neighbours.
-    pub spacing: f64,
-    /// About how many sites lie along the longest axis.
-    pub width: usize,
-}
-
-/// Joins two sites, both ways.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Edge {
-    /// The lower number first.
-    pub ends: [u32; 2],
-    /// The cost between them.
-    pub length: f64,
-    /// The local edges are few and short, and connect all the sites.
-    pub is_local: bool,
-}
 
 /// A grid if one with at most `most_cells` holds the points, and else, in the plane, a graph on the
 /// points alone. There is none if its spacing would be above `widest`.
@@ -44,6 +23,7 @@ pub(super) fn of(cost: &Cost, most_cells: usize, widest: f64) -> Option<Network>
     if clouds.formula_for_bounds().metric != Metric::Cityblock || clouds.gate < f64::INFINITY {
         return None;
     }
+    memory::require("a network", BYTES_PER_POINT * (cost.shape().0 + cost.shape().1) as u64)?;
     let all = Side::BOTH.map(|side| clouds.coordinates(side)).concat();
     let all = clouds.for_bounds(&all);
     let network = match grid(&all, clouds.dimension(), most_cells) {
@@ -77,7 +57,7 @@ fn grid(points: &[f64], dimension: usize, most_cells: usize) -> Option<Network> 
     }
     let width = axes.iter().map(Vec::len).max()?;
     let spacing = edges.iter().map(|edge| edge.length).sum::<f64>() / edges.len() as f64;
-    Some(Network { sites, places, edges, spacing, width })
+    Some(Network { sites, places, edges, is_one_way: false, spacing, width })
 }
 
 /// `all` are the coordinates of points in the plane.
@@ -99,12 +79,13 @@ fn scattered(all: &[f64], widest: f64) -> Option<Network> {
     for found in map_tasks([1.0, -1.0], 1000 * sites as u64, quadrant) {
         edges.extend(found?);
     }
+    (!is_late()).then_some(())?;
     edges.sort_unstable_by_key(|edge| {
         (u64::from(edge.ends[0]) << 32 | u64::from(edge.ends[1]), !edge.is_local)
     });
     edges.dedup_by_key(|edge| edge.ends);
     let places = places.into_iter().map(|place| place as usize).collect();
-    Some(Network { sites, places, edges, spacing, width: sites.isqrt() })
+    Some(Network { sites, places, edges, is_one_way: false, spacing, width: sites.isqrt() })
 }
 
 /// Joins each point to those to its right, and above it or below it by `sign`, with which it spans

@@ -12,16 +12,18 @@
 
 use tamis_duals::prove_infeasible;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Result, Side, Supply, WEIGHT_ROUNDING};
+use tamis_problem::{Error, Problem, Result, Side, Supply, WEIGHT_ROUNDING};
 
 use super::anchors::Anchors;
 use super::{Rebalance, Simplex};
 use crate::forest::level::Level;
+use crate::forest::model::Model;
 use crate::forest::start::{quantile, spacing};
-use crate::forest::tuning::simplex::{FIRST_RADIUS, LOCAL_GROWTH, OFFSET_SAMPLE, REFRESH_PERIOD};
-use crate::forest::tuning::start::TIED_BELOW;
+use crate::forest::tuning::Tuning;
 use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR, Top};
 use crate::working_set::pricing::unsigned;
+
+use crate::forest::start::TIED_BELOW;
 
 /// Artificial flows are rounding if together they are below the first share of all the weights, and
 /// each is below the second share of the weights of its own subtree.
@@ -31,6 +33,9 @@ const NEGLIGIBLE_IN_SUBTREE: f64 = 1e-11;
 pub(super) struct ArtificialRoot {
     node: u32,
     rows: u32,
+    /// The nodes from here on are junctions, which have no true box.
+    points: u32,
+    tuning: Tuning,
     /// The true boxes of the two sides.
     bounds: [f64; 2],
     supplies: Vec<Supply>,
@@ -71,7 +76,7 @@ impl Rebalance for ArtificialRoot {
     }
 
     fn period(&self) -> u64 {
-        REFRESH_PERIOD
+        self.tuning.refresh_period
     }
 
     fn relax(&mut self, level: Level, simplex: &mut Simplex, is_optimal: bool) -> Result<bool> {
@@ -82,7 +87,8 @@ impl Rebalance for ArtificialRoot {
         if let Some((_, widest)) = self.anchors {
             let must_widen = is_optimal && self.radius < widest;
             if must_widen {
-                self.radius *= LOCAL_GROWTH.max((self.radius / self.local_radius).powf(0.25));
+                self.radius *=
+                    self.tuning.local_growth.max((self.radius / self.local_radius).powf(0.25));
                 self.rebuild(simplex, &fit, f64::INFINITY);
             }
             return Ok(must_widen);
@@ -120,7 +126,7 @@ impl Rebalance for ArtificialRoot {
         let fit = self.fit(&simplex.forest, self.node);
         let is_binding = self.least_weight_to_hide(fit.unplaced).is_infinite();
         if is_binding {
-            self.radius *= LOCAL_GROWTH;
+            self.radius *= self.tuning.local_growth;
             self.rebuild(simplex, &fit, f64::INFINITY);
         }
         is_binding
@@ -132,7 +138,7 @@ impl Rebalance for ArtificialRoot {
         if self.anchors.is_some()
             && order.iter().filter_map(|&k| flows.top(k)).all(|top| top.net == 0.0)
         {
-            self.sample = drawn_by_weight(&self.supplies);
+            self.sample = drawn_by_weight(&self.supplies, self.tuning.offset_sample);
             self.rebalance(forest, self.node, &mut Vec::new());
         }
         for k in order {
@@ -145,9 +151,10 @@ impl Rebalance for ArtificialRoot {
 impl ArtificialRoot {
     /// Keeps the arcs of the forest that can carry the weights, and hangs the pieces on the root.
     pub fn hang(level: Level, simplex: &mut Simplex) -> Self {
-        let mut root = Self::new(level, FIRST_RADIUS * spacing(simplex));
+        let mut root =
+            Self::new(level.problem, level.model, simplex.tuning.first_radius * spacing(simplex));
         if level.problem.is_balanced() {
-            root.sample = drawn_by_weight(&root.supplies);
+            root.sample = drawn_by_weight(&root.supplies, root.tuning.offset_sample);
         }
         root.radius = (simplex.distance * root.radius).max(make_feasible(level, simplex));
         root.take_over(simplex)
@@ -155,7 +162,8 @@ impl ArtificialRoot {
 
     /// The same with boxes that stay where they are, and widen from the first of the `radii` to the second.
     pub fn anchor(level: Level, simplex: &mut Simplex, radii: [f64; 2]) -> Self {
-        let (mut root, cost) = (Self::new(level, radii[0]), level.problem.cost());
+        let (mut root, cost) =
+            (Self::new(level.problem, level.model, radii[0]), level.problem.cost());
         // Each point may use nearly all of the rounding that the certificate allows it.
         let looseness = 0.9 * WEIGHT_ROUNDING / SUPPLY_ERROR;
         root.supplies.iter_mut().for_each(|supply| supply.magnitude *= looseness);
@@ -164,13 +172,36 @@ impl ArtificialRoot {
         Self { anchors: Some((anchors, radii[1])), ..root }.take_over(simplex)
     }
 
-    fn new(Level { problem, .. }: Level, radius: f64) -> Self {
+    /// The same on a network, whose boxes grow without pricing until they could hold its longest path.
+    pub fn on_network(
+        problem: &Problem,
+        model: &Model,
+        simplex: &mut Simplex,
+        spacing: f64,
+    ) -> Self {
+        let (arcs, potential) = (&simplex.candidates.arcs, &simplex.forest.potential);
+        let longest = arcs.iter().map(|arc| arc.cost).sum::<f64>() + spacing;
+        let violation = -arcs.iter().map(|arc| arc.reduced_cost(potential)).fold(0.0, f64::min);
+        let mut root = Self::new(problem, model, longest);
+        if problem.is_balanced() {
+            root.sample = drawn_by_weight(&root.supplies, root.tuning.offset_sample);
+        }
+        root.local_radius =
+            longest + root.bounds.into_iter().filter(|bound| bound.is_finite()).sum::<f64>();
+        root.radius = (simplex.distance * spacing).max(2.0 * violation);
+        root.take_over(simplex)
+    }
+
+    fn new(problem: &Problem, model: &Model, radius: f64) -> Self {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
         let nets = source.weights().iter().copied().chain(target.weights().iter().map(|w| -w));
-        let supplies = Vec::from_iter(nets.map(|net| Supply { net, magnitude: net.abs() }));
+        let mut supplies = Vec::from_iter(nets.map(|net| Supply { net, magnitude: net.abs() }));
+        supplies.resize(model.len(), Supply::default());
         Self {
             node: supplies.len() as u32,
             rows: problem.shape().0 as u32,
+            points: model.points() as u32,
+            tuning: model.tuning,
             bounds: [source.bound(), target.bound()],
             radius,
             local_radius: radius,
@@ -353,15 +384,15 @@ impl ArtificialRoot {
     }
 
     fn bound(&self, k: u32) -> f64 {
-        self.bounds[usize::from(k >= self.rows)]
+        if k < self.points { self.bounds[usize::from(k >= self.rows)] } else { f64::INFINITY }
     }
 }
 
-fn drawn_by_weight(supplies: &[Supply]) -> Vec<u32> {
+fn drawn_by_weight(supplies: &[Supply], count: usize) -> Vec<u32> {
     let total: f64 = supplies.iter().map(|supply| supply.magnitude).sum();
     let (mut drawn, mut covered) = (Vec::new(), 0.5);
     for (k, supply) in (0u32..).zip(supplies) {
-        covered += supply.magnitude / total * OFFSET_SAMPLE as f64;
+        covered += supply.magnitude / total * count as f64;
         drawn.resize(covered as usize, k);
     }
     drawn

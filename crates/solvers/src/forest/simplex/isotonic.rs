@@ -16,7 +16,6 @@ use tamis_problem::{Balance, Supplies, Supply};
 use super::Rebalance;
 use super::junctions::Junctions;
 use crate::forest::model::Model;
-use crate::forest::tuning::simplex::LIGHTEST_ROOT;
 use crate::graph::{Arc, Flows, Forest, NONE, SUPPLY_ERROR};
 
 /// A plain sum over this many children is within [`SUPPLY_ERROR`]. Nodes with more are *hubs*.
@@ -27,6 +26,7 @@ pub(crate) struct Isotonic {
     /// The nodes of the side with the larger rho, if the two differ.
     stiffer: Range<usize>,
     junctions: Junctions,
+    lightest_root: f64,
     /// The pieces, each a run of nodes in preorder.
     order: Vec<u32>,
     pending: Vec<Range<usize>>,
@@ -112,6 +112,7 @@ impl Isotonic {
             penalty,
             stiffer: model.stiffer_nodes(),
             junctions: Junctions::new(model),
+            lightest_root: model.tuning.lightest_root,
             order: Vec::with_capacity(count),
             pending: Vec::new(),
             place: vec![0; count],
@@ -245,7 +246,7 @@ impl Isotonic {
     }
 
     fn heavier_root(&self, piece: Range<usize>) -> Option<u32> {
-        let (mut heaviest, mut weight) = (None, self.supplies[0].magnitude / LIGHTEST_ROOT);
+        let (mut heaviest, mut weight) = (None, self.supplies[0].magnitude / self.lightest_root);
         for (&k, supply) in self.order[piece].iter().zip(&self.supplies) {
             if supply.magnitude > weight {
                 (heaviest, weight) = (Some(k), supply.magnitude);

@@ -11,12 +11,12 @@ mod junctions;
 mod pivots;
 mod tight;
 
-use tamis_problem::Result;
+use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;
 use tamis_search::Search;
 
 use super::level::Level;
-use super::tuning::simplex::{FIRST_CHECKPOINT, NOTHING_TO_GAIN, PROBE_FROM};
+use super::model::Model;
 use crate::Settings;
 use crate::driver::{Outcome, Run};
 use crate::graph::Arc;
@@ -24,8 +24,11 @@ use crate::working_set::{Screening, pricing};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
 use pivots::Halt;
-pub(super) use pivots::Rebalance;
+use pivots::Rebalance;
 pub(super) use pivots::Simplex;
+
+/// A relative gap that is only rounding.
+const NOTHING_TO_GAIN: f64 = 1e-14;
 
 /// Pivots to the optimum, or until the run must stop.
 pub(super) fn solve(
@@ -60,6 +63,31 @@ pub(super) fn solve_anchored(
 ) -> Result<Outcome> {
     let mut trees = ArtificialRoot::anchor(level, simplex, radii);
     pivot_to_the_end(level, simplex, &mut trees, None, run)
+}
+
+/// Pivots to the optimum on a network, whose `model` has junctions and whose arcs are all candidates.
+/// Gives `None` if it halts before that.
+pub(super) fn solve_network(
+    problem: &Problem,
+    model: &Model,
+    simplex: &mut Simplex,
+    spacing: f64,
+    run: &mut Run,
+) -> Option<()> {
+    let mut trees: Box<dyn Rebalance> = match model.supplies() {
+        Some(supplies) => {
+            let mut trees = Isotonic::new(supplies, model);
+            simplex.rebalance_all(&mut trees);
+            Box::new(trees)
+        }
+        None => Box::new(ArtificialRoot::on_network(problem, model, simplex, spacing)),
+    };
+    simplex.optimise(&mut *trees, 0.0, run).ok()?;
+    while trees.relax_on_candidates(simplex) {
+        simplex.optimise(&mut *trees, 0.0, run).ok()?;
+    }
+    trees.finish(&mut simplex.forest);
+    Some(())
 }
 
 fn pivot_to_the_end(
@@ -98,7 +126,7 @@ fn pivot_and_price(
         let proof = level.certificate(level.iterate(simplex));
         proof.is_some_and(|proof| proof.proves_within(tolerance, 0.0))
     };
-    simplex.checkpoint = simplex.work + FIRST_CHECKPOINT * level.model.len() as u64;
+    simplex.checkpoint = simplex.work + simplex.tuning.first_checkpoint * level.model.len() as u64;
     loop {
         let before = run.iterations;
         match simplex.optimise(trees, 0.0, run) {
@@ -146,7 +174,9 @@ fn pivot_and_price(
 fn violated(search: &Search, simplex: &Simplex, round: u64) -> Vec<Arc> {
     let (potential, tolerance) = (&simplex.forest.potential, simplex.tolerance);
     let mut found = pricing::violated(search, potential, tolerance);
-    if round >= PROBE_FROM && found.len() > potential.len() / 2 {
+    // On a graph, each probe would take a search.
+    let may_probe = search.cost().storage().unpadded().graph().is_none();
+    if may_probe && round >= simplex.tuning.probe_from && found.len() > potential.len() / 2 {
         found.extend(pricing::scattered(search.cost(), potential, tolerance, round));
     }
     found

@@ -1,14 +1,23 @@
 //! The inner loop: link and pivot on the candidates until none is violated, rebalancing trees lazily.
 
+use tamis_problem::context::memory;
+
 use crate::Status;
 use crate::driver::Run;
 use crate::forest::level::Level;
-use crate::forest::tuning::simplex::{
-    KEPT_PER_NODE, LAZY_PIVOTS, PASSES_PER_GROWTH, REPEATED_LINKS, SEARCH_PER_WORK, SEARCH_WORK,
-    WORK_BETWEEN_POLLS,
-};
+use crate::forest::tuning::Tuning;
 use crate::graph::{Arc, Cycle, Forest, NONE};
 use crate::working_set::{Candidates, Tolerance};
+
+/// In nodes touched: the work between two looks at the limits and the observer.
+const WORK_BETWEEN_POLLS: u64 = 200_000;
+
+/// Rounding may make pivots cycle. After this many, per node and in all, trees are rebalanced at every
+/// pivot, and after twice as many the pivots end.
+const LAZY_PIVOTS: (u64, u64) = (500, 10_000);
+
+/// If an arc is linked and cut this many times running, its tree gets another root each time.
+const REPEATED_LINKS: u32 = 16;
 
 /// The violation that counts as rounding, relative to the potentials compared.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -53,7 +62,9 @@ pub(crate) enum Halt {
     NoProgress,
 }
 
+#[derive(Clone)]
 pub(crate) struct Simplex {
+    pub tuning: Tuning,
     pub forest: Forest,
     pub candidates: Candidates,
     pub tolerance: Tolerance,
@@ -77,12 +88,13 @@ pub(crate) struct Simplex {
 }
 
 impl Simplex {
-    pub fn new(forest: Forest, arcs: Vec<Arc>) -> Self {
+    pub fn new(forest: Forest, arcs: Vec<Arc>, tuning: &Tuning) -> Self {
         let mut candidates = Candidates::default();
         candidates.arcs = arcs;
         Self {
             touched: vec![0; forest.len() + 1],
             last_links: vec![(NONE, 0); forest.len() + 1],
+            tuning: *tuning,
             forest,
             candidates,
             tolerance: Tolerance { relative: ROUNDING, absolute: 0.0 },
@@ -122,7 +134,8 @@ impl Simplex {
     /// still grow a little each time, so that the same arcs cannot come and go for ever.
     pub fn admit(&mut self, found: Vec<Arc>) {
         let (arcs, potential) = (&mut self.candidates.arcs, &self.forest.potential);
-        let keep = (KEPT_PER_NODE + self.admissions / PASSES_PER_GROWTH) * potential.len();
+        let keep = (self.tuning.kept_per_node + self.admissions / self.tuning.passes_per_growth)
+            * potential.len();
         self.admissions += 1;
         if arcs.len() > 2 * keep {
             let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(potential)).collect();
@@ -132,7 +145,14 @@ impl Simplex {
                 arc.reduced_cost(potential) <= limit || arc.tail == root || arc.head == root
             });
         }
-        arcs.extend(found);
+        if memory::require(
+            "the candidates",
+            2 * size_of::<Arc>() as u64 * (arcs.len() + found.len()) as u64,
+        )
+        .is_some()
+        {
+            arcs.extend(found);
+        }
     }
 
     /// Starts on new marginals.
@@ -155,6 +175,8 @@ impl Simplex {
             self.tolerance.absolute = slack + self.tolerance.relative * scale;
             let outcome = self.descend(trees, run);
             self.rebalance_touched(trees);
+            run.stores((self.candidates.arcs.len() + self.forest.len()) as u64);
+            debug_assert_eq!(self.forest.check(), Ok(()));
             outcome?;
             // A huge cost that has now left the forest must not go on loosening the tolerance.
             let before = scale;
@@ -198,8 +220,8 @@ impl Simplex {
                 continue;
             };
             run.iterations += 1;
-            block = (SEARCH_PER_WORK * f64::from(touched)) as usize;
-            let touched = u64::from(touched) + SEARCH_WORK;
+            block = (self.tuning.search_per_work * f64::from(touched)) as usize;
+            let touched = u64::from(touched) + self.tuning.search_work;
             self.work += touched;
 
             // Rebalancing after every move descends strictly, so it is the way out of a long stall.

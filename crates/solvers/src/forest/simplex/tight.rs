@@ -10,7 +10,8 @@ use tamis_problem::{Plan, Side};
 
 use crate::driver::Iterate;
 use crate::forest::level::Level;
-use crate::forest::tuning::start::TIED_BELOW;
+
+use crate::forest::start::TIED_BELOW;
 
 /// The `iterate` with mass on tight pairs alone, if that is still proven within the `tolerance`. The
 /// sources keep their masses, unless only the targets' marginal is hard.

@@ -8,6 +8,8 @@ use std::collections::BinaryHeap;
 
 use tamis_problem::kernel::greater;
 
+use tamis_problem::context::is_late;
+
 use super::state::State;
 use crate::graph::Arc;
 use crate::path::Segment;
@@ -37,6 +39,8 @@ pub(super) struct Window {
     pub is_exhausted: bool,
     pub has_lost_accuracy: bool,
 }
+
+const EVENTS_BETWEEN_POLLS: usize = 32;
 
 /// The order of the fields is that of the queue. The bits of a positive number sort as it does.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -126,6 +130,7 @@ impl<'e> EventLoop<'e> {
             if self.state.rho >= rho_max
                 || toggles >= most_events
                 || self.window.breakpoints.len() >= most_breakpoints
+                || (toggles % EVENTS_BETWEEN_POLLS == 0 && is_late())
             {
                 return self.window;
             }

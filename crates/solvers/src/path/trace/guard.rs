@@ -5,7 +5,7 @@
 //! deviations there was never violated.
 
 use tamis_duals::{Potentials, for_each_violated};
-use tamis_problem::Cost;
+use tamis_problem::{Cost, scan};
 
 use super::events::{Window, entering_rho};
 use super::state::State;
@@ -78,10 +78,11 @@ pub(super) fn missed(
     found.into_iter().filter(|_| !is_enough).map(|(_, arc)| arc).collect()
 }
 
-/// Each node's pair that would enter first if nothing else changed. With none, the path is done.
-pub(super) fn next_to_enter(cost: &Cost, state: &State) -> Vec<Arc> {
+/// Each node's pair that would enter first if nothing else changed. With none, the path is done. The
+/// result is `None` if the context is late.
+pub(super) fn next_to_enter(cost: &Cost, state: &State) -> Option<Vec<Arc>> {
     let mut earliest = vec![(f64::INFINITY, None); state.lines.len()];
-    cost.for_each(|row, column, cost| {
+    scan::all_pairs(cost, |row, column, cost| {
         let arc = Arc { tail: row as u32, head: (state.nodes.rows + column) as u32, cost };
         if let Some(rho) = entering_rho(state, arc) {
             for k in [arc.tail, arc.head] {
@@ -90,6 +91,6 @@ pub(super) fn next_to_enter(cost: &Cost, state: &State) -> Vec<Arc> {
                 }
             }
         }
-    });
-    earliest.into_iter().filter_map(|(_, arc)| arc).collect()
+    })?;
+    Some(earliest.into_iter().filter_map(|(_, arc)| arc).collect())
 }

@@ -10,7 +10,8 @@ mod state;
 use std::collections::HashMap;
 
 use tamis_duals::c_transform;
-use tamis_problem::{Error, Problem, Result, Side};
+use tamis_problem::context::{self, memory};
+use tamis_problem::{Error, Problem, Result, Side, scan};
 use tamis_search::Search;
 
 use super::formulas::Nodes;
@@ -26,6 +27,10 @@ const BREAKPOINTS: usize = 4;
 
 /// The path has stalled after this many tied events per node at one rho.
 const TIES_PER_NODE: usize = 2000;
+
+/// What a window takes for each node, and for each breakpoint.
+const BYTES_PER_NODE: u64 = 1500;
+const BYTES_PER_BREAKPOINT: u64 = 64;
 
 /// Yields the [`Segment`]s of the exact L2 path.
 pub(super) struct ExactTracer<'a> {
@@ -49,6 +54,7 @@ impl<'a> ExactTracer<'a> {
     /// The `problem` has the L2 penalty, at a rho of 1.
     pub fn new(problem: Problem<'a>, settings: &PathSettings) -> Result<Self> {
         let [source, target] = Side::BOTH.map(|side| problem.marginal(side).weights());
+        memory::reserve("the path", BYTES_PER_NODE * (source.len() + target.len()) as u64)?;
         let nodes = Nodes::new(source, target, settings.is_semi_relaxed);
         let (rho, arcs) = start(&problem, &nodes, settings)?;
         let state = State::new(nodes, arcs.clone(), rho, settings.engine);
@@ -99,11 +105,14 @@ impl<'a> ExactTracer<'a> {
         }
     }
 
-    fn extend(&mut self) {
+    /// Adds one window. It adds nothing, and gives `None`, if the time or the memory has run out.
+    fn extend(&mut self) -> Option<()> {
         let (cost, now) = (self.problem.cost(), self.state.potentials());
+        let stored = size_of_val(&self.segments[..]) + 2 * size_of_val(&self.stays[..]);
+        memory::require("the path", BYTES_PER_NODE * now.len() as u64 + 2 * stored as u64)?;
         let mut candidates = Vec::new();
         if self.is_exhausted {
-            candidates = guard::next_to_enter(cost, &self.state);
+            candidates = guard::next_to_enter(cost, &self.state)?;
         }
         if self.is_exhausted && candidates.is_empty() {
             let last = self.state.advance(self.rho_max);
@@ -117,10 +126,10 @@ impl<'a> ExactTracer<'a> {
                     .flat_map(|potential| nearest(&Search::forgetful(cost), potential, PER_LINE)),
             );
             candidates.extend(self.state.forest.arcs().map(|(arc, _)| arc));
-            let (state, window) = self.proven_window(candidates);
+            let (state, window) = self.proven_window(candidates)?;
             if window.has_lost_accuracy || self.ties > TIES_PER_NODE * now.len() {
                 self.outcome = Some(Status::Stalled);
-                return;
+                return Some(());
             }
             (self.state, self.earlier, self.is_exhausted) = (state, now, window.is_exhausted);
             window.events.into_iter().for_each(|event| self.record(event));
@@ -128,13 +137,18 @@ impl<'a> ExactTracer<'a> {
         if self.state.rho >= self.rho_max {
             self.outcome.get_or_insert(Status::Optimal);
         }
+        Some(())
     }
 
-    fn proven_window(&self, mut candidates: Vec<Arc>) -> (State, Window) {
+    fn proven_window(&self, mut candidates: Vec<Arc>) -> Option<(State, Window)> {
         let count = self.state.lines.len();
         let (mut length, mut most_missed) =
             ((count / 4 + 16, BREAKPOINTS * count * count.isqrt().max(24)), 4 * count);
+        while length.1 > count && !memory::fits(BYTES_PER_BREAKPOINT * length.1 as u64) {
+            length.1 /= 2;
+        }
         loop {
+            (!context::is_late()).then_some(())?;
             candidates.sort_unstable_by_key(guard::pair);
             candidates.dedup();
             let mut state = self.state.clone();
@@ -146,8 +160,9 @@ impl<'a> ExactTracer<'a> {
                 &candidates,
                 most_missed,
             );
+            (!context::is_late()).then_some(())?;
             if missed.is_empty() {
-                return (state, window);
+                return Some((state, window));
             }
             if missed.len() >= most_missed {
                 (length, most_missed) =
@@ -190,7 +205,7 @@ impl Iterator for ExactTracer<'_> {
 
     fn next(&mut self) -> Option<Segment> {
         while self.yielded == self.segments.len() && self.outcome.is_none() {
-            self.extend();
+            self.extend()?;
         }
         let segment = *self.segments.get(self.yielded)?;
         self.yielded += 1;
@@ -198,7 +213,7 @@ impl Iterator for ExactTracer<'_> {
     }
 }
 
-/// The first rho, and the forest there.
+/// The first rho, and the forest there. If this is cut short, the path never begins.
 fn start(problem: &Problem, nodes: &Nodes, settings: &PathSettings) -> Result<(f64, Vec<Arc>)> {
     let (cost, (n, m)) = (problem.cost(), problem.shape());
     let arc =
@@ -212,16 +227,17 @@ fn start(problem: &Problem, nodes: &Nodes, settings: &PathSettings) -> Result<(f
     if let Some(rho) = settings.rho_min.or(has_no_start.then(fallback)) {
         let target_rho = if nodes.is_semi_relaxed { f64::INFINITY } else { rho };
         let solution = solve(&problem.with_rho(rho, target_rho)?, &Settings::default())?;
-        if solution.status != Status::Optimal {
+        if solution.status != Status::Optimal && context::stop().is_none() {
             let requirement = "large enough for the problem to be solved there";
             return Err(Error::Parameter { argument: "rho_min", value: rho, requirement });
         }
-        return Ok((rho, solution.plan.entries().map(|(i, j, _)| arc(i, j)).collect()));
+        let entries = solution.plan.entries().filter(|_| solution.status == Status::Optimal);
+        return Ok((rho, entries.map(|(i, j, _)| arc(i, j)).collect()));
     }
     let mut cheapest = vec![None; m];
     if nodes.is_semi_relaxed {
         let least = c_transform(cost, Side::Target, &vec![0.0; n]);
-        cost.for_each(|i, j, cost| {
+        scan::all_pairs(cost, |i, j, cost| {
             if cost == least[j] && nodes.weights[n + j] != 0.0 {
                 cheapest[j].get_or_insert_with(|| arc(i, j));
             }

@@ -1,0 +1,137 @@
+//! Which starts the forest method tries, and in which order.
+//!
+//! A start either leads pivots to the optimum or gives up, and the next one is then tried. The last of
+//! every list cannot give up.
+
+use super::tuning::Tuning;
+use crate::Phase;
+
+/// All that the choice depends on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Outline {
+    /// Sources and targets together.
+    pub nodes: usize,
+    /// The points of the smaller side per point of the larger.
+    pub aspect: f64,
+    /// Whether points that are near in order are near in space.
+    pub is_sorted: bool,
+    pub is_graph: bool,
+    pub has_warm_start: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Start {
+    /// A flow on a network. It gives up if the costs have none, or if the reach is under this many of
+    /// the network's spacings.
+    Network { least_reach: f64 },
+    /// Proximal stages and pivots. They give up if the trees will be large, or once they have taken as
+    /// long as the interior method would.
+    PivotsOnBudget(Origin),
+    /// Interior-point steps from these potentials and flows. They give up if they make no progress.
+    Interior(Origin),
+    /// The same from the coarse levels' potentials alone, with damped steps.
+    DampedInterior,
+    /// Proximal stages and pivots, however long they take.
+    Pivots(Origin),
+}
+
+/// Where the first potentials and flows come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    WarmStart,
+    CoarseLevels,
+}
+
+/// How the coarse levels are made and solved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Levels {
+    /// Random samples, by proximal stages.
+    Proximal,
+    /// Runs of points, by the interior method, whose potentials are smoother.
+    Interior,
+    /// The same on sorted points, where a run is compact, so that its flows are a good start too.
+    Lifted,
+}
+
+pub(super) fn levels(Outline { nodes, is_sorted, .. }: Outline, tuning: &Tuning) -> Levels {
+    let least = if is_sorted { tuning.large_sorted_from } else { tuning.large_from };
+    match nodes >= least || tuning.first_phase == Some(Phase::Interior) {
+        true if is_sorted => Levels::Lifted,
+        true => Levels::Interior,
+        false => Levels::Proximal,
+    }
+}
+
+pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
+    use Origin::{CoarseLevels, WarmStart};
+    use Start::{DampedInterior, Interior, Network, Pivots, PivotsOnBudget};
+
+    let origin = if outline.has_warm_start { WarmStart } else { CoarseLevels };
+    if outline.is_graph || tuning.first_phase == Some(Phase::Network) {
+        return vec![Network { least_reach: 0.0 }, Pivots(origin)];
+    }
+    // Many points against a few make large trees at any rho, and a network with too many arcs.
+    let is_lopsided = outline.aspect < tuning.lopsided_below;
+    let may_route = outline.nodes >= tuning.network_from && !is_lopsided;
+    let network = |least_reach: f64| may_route.then_some(Network { least_reach });
+    let may_pivot_first =
+        outline.has_warm_start || !(is_lopsided || tuning.first_phase == Some(Phase::Interior));
+    let list = match levels(outline, tuning) {
+        Levels::Proximal => vec![network(tuning.large_trees_from), Some(Pivots(origin))],
+        Levels::Interior | Levels::Lifted => vec![
+            network(tuning.large_fine_trees_from),
+            may_pivot_first.then_some(PivotsOnBudget(origin)),
+            network(tuning.large_trees_from),
+            outline.has_warm_start.then_some(Interior(WarmStart)),
+            outline.is_sorted.then_some(Interior(CoarseLevels)),
+            Some(DampedInterior),
+            Some(Pivots(CoarseLevels)),
+        ],
+    };
+    list.into_iter().flatten().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Origin::{CoarseLevels as Coarse, WarmStart as Warm};
+    use super::Start::{DampedInterior, Interior, Network, Pivots, PivotsOnBudget};
+    use super::*;
+
+    #[test]
+    fn each_kind_of_problem_has_its_list() {
+        let small = Outline {
+            nodes: 200,
+            aspect: 1.0,
+            is_sorted: false,
+            is_graph: false,
+            has_warm_start: false,
+        };
+        let large = Outline { nodes: 40_000, is_sorted: true, ..small };
+        let [first, second, any] = [40.0, 10.0, 0.0].map(|least_reach| Network { least_reach });
+        let by_interior = [Interior(Coarse), DampedInterior, Pivots(Coarse)];
+        let table = [
+            (small, None, vec![Pivots(Coarse)]),
+            (Outline { has_warm_start: true, ..small }, None, vec![Pivots(Warm)]),
+            (Outline { nodes: 2000, ..small }, None, vec![second, Pivots(Coarse)]),
+            (large, None, [&[first, PivotsOnBudget(Coarse), second][..], &by_interior].concat()),
+            (
+                Outline { has_warm_start: true, ..large },
+                None,
+                [&[first, PivotsOnBudget(Warm), second, Interior(Warm)][..], &by_interior].concat(),
+            ),
+            (
+                Outline { is_sorted: false, ..large },
+                None,
+                vec![first, PivotsOnBudget(Coarse), second, DampedInterior, Pivots(Coarse)],
+            ),
+            (Outline { aspect: 1e-4, ..large }, None, by_interior.to_vec()),
+            (Outline { is_graph: true, ..small }, None, vec![any, Pivots(Coarse)]),
+            (small, Some(Phase::Network), vec![any, Pivots(Coarse)]),
+            (Outline { is_sorted: true, ..small }, Some(Phase::Interior), by_interior.to_vec()),
+        ];
+        for (outline, first_phase, expected) in table {
+            let tuning = Tuning { first_phase, ..Tuning::default() };
+            assert_eq!(starts(outline, &tuning), expected, "{outline:?}");
+        }
+    }
+}
