@@ -48,12 +48,20 @@ fn a_share_of_all_kinds_with_each_regulariser() {
     );
 }
 
+fn takes_its_phase(problem: &Awkward) -> bool {
+    let records = problem.solve(PATIENCE).unwrap().statistics;
+    let ran = |phase: Phase| records.iter().any(|record| record.phase == phase);
+    problem.first_phase.is_some_and(|phase| ran(phase) && !(phase == Phase::Simplex && ran(Phase::Proximal)))
+}
+
 #[test]
 fn each_phase_on_each_kind_of_costs() {
     for phase in [Phase::Network, Phase::Proximal, Phase::Interior, Phase::Simplex] {
         for costs in Costs::ALL {
             let problems = of_kind(8, costs, Weights::Counts, (70, 90));
-            prove_all(problems.map(|problem| Awkward { first_phase: Some(phase), ..problem }));
+            let problems = problems.map(|problem| Awkward { first_phase: Some(phase), ..problem });
+            // Only some costs have a network, and the next test takes those.
+            prove_all(problems.inspect(|problem| assert!(phase == Phase::Network || takes_its_phase(problem), "{problem}")));
         }
     }
 }
@@ -67,7 +75,9 @@ fn flows_on_a_grid_and_on_a_line() {
     ] {
         let on_its_grid = |mut problem: Awkward| {
             problem.instance.clouds.as_mut()?.distance = Distance::Cityblock;
-            Some(Awkward { first_phase: Some(Phase::Network), ..problem })
+            let problem = Awkward { first_phase: Some(Phase::Network), ..problem };
+            assert!(takes_its_phase(&problem), "{problem}");
+            Some(problem)
         };
         prove_all(of_kind(60, costs, weights, (100, 81)).filter_map(on_its_grid));
     }

@@ -1,5 +1,6 @@
 //! The `tamis` binary, run as a user runs it.
 
+mod graph;
 mod gromov;
 mod ignored;
 mod inputs;

@@ -14,11 +14,16 @@ mod moments;
 use std::collections::BTreeMap;
 
 use tamis_duals::Potentials;
+use tamis_problem::context::memory;
 use tamis_problem::{Cost, Result};
 
 use crate::{GromovProblem, Space};
 pub(crate) use distances::Distances;
 use moments::Moments;
+
+/// What a step on two clouds takes beside its transport problem: a few plans, and copies of the clouds.
+const BYTES_PER_POINT: u64 = 300;
+const BYTES_PER_COORDINATE: u64 = 64;
 
 /// A source, a target and a mass, which may be negative in a difference of plans.
 pub(crate) type Entry = (usize, usize, f64);
@@ -78,6 +83,8 @@ pub(crate) fn of<'p>(problem: &'p GromovProblem) -> Result<Box<dyn Geometry + 'p
             if x.shape().1 + y.shape().1 <= n.max(m)
                 && (problem.fused().is_none() || problem.features.is_some()) =>
         {
+            let width = (2 + x.shape().1 + y.shape().1) as u64;
+            memory::reserve("Gromov-Wasserstein", (n + m) as u64 * (BYTES_PER_POINT + BYTES_PER_COORDINATE * width))?;
             Ok(Box::new(Moments::new(problem, x, y)))
         }
         _ => Ok(Box::new(Distances::new(problem)?)),

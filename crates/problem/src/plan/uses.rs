@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Plan;
+use crate::context::memory;
 use crate::kernel::Sum;
 use crate::{DenseMatrix, Error, Result, Side};
 
@@ -47,7 +48,8 @@ impl Plan {
     /// Draws one pair for each of the `uniforms`, which are random numbers from 0 to 1. A pair's
     /// chance is its share of the mass.
     pub fn sample(&self, uniforms: impl IntoIterator<Item = f64>) -> Result<Vec<(usize, usize)>> {
-        let mut total = 0.0;
+        let (uniforms, mut total) = (uniforms.into_iter(), 0.0);
+        memory::reserve("the sample", 48 * (self.nnz() + uniforms.size_hint().0) as u64)?;
         let ends = Vec::from_iter(self.entries().map(|(row, column, mass)| {
             total += mass;
             (total, (row, column))
@@ -63,7 +65,7 @@ impl Plan {
                 .map(|end| end.1)
                 .ok_or(Error::Unsupported { what: "an empty plan has no pair to draw" })
         };
-        uniforms.into_iter().map(draw).collect()
+        uniforms.map(draw).collect()
     }
 
     /// The plan between groups of points. Each point's group is a number below its side's size.
