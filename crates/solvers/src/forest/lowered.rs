@@ -7,10 +7,9 @@ use tamis_duals::{c_transform, certify};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{ALREADY_BALANCED, Marginal, Penalty, Plan, Problem, Result, Side};
 
+use super::tuning::Tuning;
 use crate::driver::{Iterate, Outcome, meet_hard_marginals};
 use crate::presolve::scale::{CostScale, reach};
-
-use super::tuning::Tuning;
 
 pub(super) struct Lowered<'p> {
     /// Between the marginals that the true problem wants, were all its ordinary costs 0.
@@ -24,15 +23,14 @@ impl<'p> Lowered<'p> {
     pub fn of(problem: &'p Problem, tuning: &Tuning) -> Option<Self> {
         let (scale, sides) =
             (CostScale::of(problem.cost())?, Side::BOTH.map(|side| problem.marginal(side)));
-        let rho = tuning.rho * scale.ordinary;
+        let rho = tuning.lowered_rho * scale.ordinary;
         let softer = if reach(sides[0]) < reach(sides[1]) { sides[0] } else { sides[1] };
-        let reaches_huge_costs =
-            scale.has_huge_costs && reach(softer) > tuning.huge_costs_matter_from * rho;
+        let reaches_huge_costs = scale.has_huge_costs && reach(softer) > tuning.huge * rho;
         (reaches_huge_costs || scale.is_nearly_hard(softer)).then_some(())?;
 
         // A point that has only huge costs gives up some of its mass, even at a huge rho.
         let remoteness = Side::BOTH.map(|side| {
-            let (cost, huge) = (problem.cost(), tuning.huge_costs_matter_from * rho);
+            let (cost, huge) = (problem.cost(), tuning.huge * rho);
             if !scale.has_huge_costs {
                 return vec![0.0; cost.points_on(side)];
             }

@@ -107,8 +107,7 @@ impl Model {
     pub fn sample(&self) -> Option<([Vec<u32>; 2], Self)> {
         let (mut weights, mut copies) = (Vec::new(), Vec::new());
         let points = self.sides().map(|(is_homogeneous, all, all_copies)| {
-            let ratio =
-                if all.len() >= self.tuning.coarsen_from { self.tuning.sample_ratio } else { 1 };
+            let ratio = self.run_length_among(all.len());
             // L2 gives all points the same curvature, so there they are equally likely.
             let by_weight = is_homogeneous && all.iter().any(|&w| w > 0.0);
             let sizes = if by_weight { all } else { all_copies };
@@ -231,11 +230,7 @@ impl Model {
             if bound.is_finite() {
                 // At its bound, a node takes or leaves any mass without moving.
                 let is_at_bound = centre.abs() >= AT_BOUND * bound;
-                let softness = if is_at_bound {
-                    self.tuning.curvature_at_bound
-                } else {
-                    self.tuning.curvature_inside
-                };
+                let softness = self.tuning.softness_at_bound.powi(if is_at_bound { 1 } else { -1 });
                 curvature = softness * self.mean_weight / step;
             }
             let slope = curvature + (self.sign(k) * supply).max(0.0) / step;
@@ -314,7 +309,7 @@ impl Model {
 }
 
 /// Whether the penalty's gradient nears 0 without reaching it, as KL's does.
-pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
+fn can_underflow(penalty: &dyn Divergence) -> bool {
     penalty.is_smooth() && !penalty.creates_mass()
 }
 

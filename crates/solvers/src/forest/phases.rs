@@ -83,7 +83,7 @@ impl Phases<'_, '_> {
             Start::PivotsOnBudget(_) => self.pivot_on_budget(run),
             Start::Interior(Origin::WarmStart) => self.warm_interior(run),
             Start::Interior(Origin::CoarseLevels) => self.interior(true, run),
-            Start::DampedInterior => self.interior(false, run),
+            Start::InteriorWithoutFlows => self.interior(false, run),
             Start::Pivots(_) => {
                 let simplex =
                     self.earlier.take().map_or_else(|| self.cold_forest(), |earlier| earlier.1);
@@ -138,7 +138,7 @@ impl Phases<'_, '_> {
         // No coarse level has judged this forest.
         if self.coarse().is_none() {
             let least =
-                model.tuning.large_fine_trees_from * start::spacing(&simplex) * model.aspect();
+                model.tuning.large_fine_trees_from() * start::spacing(&simplex) * model.aspect();
             if model.reach() > least {
                 return Ok(None);
             }

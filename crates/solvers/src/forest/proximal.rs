@@ -12,9 +12,6 @@ use super::start::spacing;
 use crate::driver::Run;
 use crate::working_set::pricing::{PER_LINE, nearest};
 
-/// A guard against stages that neither grow nor end.
-const MOST_STAGES: usize = 40;
-
 /// Leaves a forest for the simplex phase, however it ends.
 pub(crate) fn solve(
     Level { model, search, .. }: Level,
@@ -27,14 +24,14 @@ pub(crate) fn solve(
     let (mut step, longest_step) =
         (tuning.first_step * spacing, tuning.longest_step * model.reach());
     let mut trees = Isotonic::new(Box::new(LinearSupplies { lines: Vec::new() }), model);
-    for _ in 0..MOST_STAGES {
+    loop {
         let centres = simplex.forest.potential.clone();
         match (step < longest_step).then(|| model.softened(&centres, step)).flatten() {
             Some(softened) => trees.penalty = Box::new(softened),
             None => break,
         }
         simplex.rebalance_all(&mut trees);
-        if simplex.optimise(&mut trees, tuning.slack * spacing, run).is_err() {
+        if simplex.optimise(&mut trees, 0.0, run).is_err() {
             break;
         }
         after_stage(simplex, run);
@@ -44,16 +41,10 @@ pub(crate) fn solve(
 
         let potential = &simplex.forest.potential;
         simplex.candidates.arcs = nearest(search, potential, PER_LINE);
-        let slacks = simplex.candidates.arcs.iter().map(|arc| arc.reduced_cost(potential));
-        let missed =
-            slacks.filter(|&slack| slack < -tuning.missed * spacing).count() as f64 / count;
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
-        let is_stiff = moved.sum::<f64>() / count < tuning.converged * step
-            || tuning.growth * step >= longest_step;
-        match is_stiff {
-            true if missed < tuning.missed_to_end => break,
-            false if missed < tuning.missed_to_grow => step *= tuning.growth,
-            _ => {}
+        if moved.sum::<f64>() / count <= tuning.converged * step {
+            break;
         }
+        step *= tuning.growth;
     }
 }

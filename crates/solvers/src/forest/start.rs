@@ -6,11 +6,10 @@ use tamis_problem::{Plan, Side};
 use super::interior::Earlier;
 use super::level::Level;
 use super::simplex::Simplex;
+use super::tuning::Tuning;
 use crate::driver::Iterate;
 use crate::graph::{Arc, Forest};
 use crate::working_set::pricing::{PER_LINE, nearest};
-
-use super::tuning::Tuning;
 
 /// Relative to the two potentials: a smaller reduced cost is a tie.
 pub(super) const TIED_BELOW: f64 = 1e-12;
@@ -43,8 +42,8 @@ pub(crate) fn warm(level @ Level { model, search, .. }: Level, earlier: &Iterate
     let used = flows.into_iter().map(|(arc, _)| arc);
     // The costs may have changed, and one that is now huge would swamp its whole tree.
     let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(&potential)).collect();
-    let limit = model.tuning.prohibitive
-        * (quantile(&mut slacks, 0.5) + typical_cost(&tight, &model.tuning));
+    let limit =
+        model.tuning.huge * (quantile(&mut slacks, 0.5) + typical_cost(&tight, &model.tuning));
     let used = used.filter(|arc| arc.reduced_cost(&potential) <= limit);
     let mut forest = Forest::spanning(model.len(), used.chain(tight));
     forest.potential = potential;
@@ -75,7 +74,7 @@ pub(crate) fn have_bounds_moved(
             (distance, count) = (distance + (marginal.bound() - z).abs(), count + 1.0);
         }
     }
-    distance > warm.tuning.coarse_slack0 * spacing(warm) * count
+    distance > warm.tuning.distant_slack * spacing(warm) * count
 }
 
 /// The entries of an earlier `plan`, at this problem's costs.
@@ -104,7 +103,7 @@ pub(crate) fn spacing(simplex: &Simplex) -> f64 {
     let used: Vec<_> = simplex.forest.arcs().map(|(arc, _)| arc).collect();
     let typical = typical_cost(&used, tuning);
     if typical > 0.0 || arcs.len() < 2 * tuning.spacing_sample {
-        spacing.min(tuning.prohibitive * typical)
+        spacing.min(tuning.huge * typical)
     } else {
         spacing
     }
@@ -130,7 +129,7 @@ fn raise_until_tight(arcs: &[Arc], potential: &mut [f64]) -> Vec<Arc> {
 }
 
 fn typical_cost(arcs: &[Arc], tuning: &Tuning) -> f64 {
-    let sample = arcs.iter().step_by(arcs.len() / tuning.cost_sample + 1);
+    let sample = arcs.iter().step_by(arcs.len() / tuning.spacing_sample + 1);
     quantile(&mut sample.map(|arc| arc.cost.abs()).collect::<Vec<_>>(), 0.5)
 }
 

@@ -29,8 +29,8 @@ pub(super) enum Start {
     PivotsOnBudget(Origin),
     /// Interior-point steps from these potentials and flows. They give up if they make no progress.
     Interior(Origin),
-    /// The same from the coarse levels' potentials alone, with damped steps.
-    DampedInterior,
+    /// The same from the coarse levels' potentials alone.
+    InteriorWithoutFlows,
     /// Proximal stages and pivots, however long they take.
     Pivots(Origin),
 }
@@ -64,7 +64,7 @@ pub(super) fn levels(Outline { nodes, is_sorted, .. }: Outline, tuning: &Tuning)
 
 pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
     use Origin::{CoarseLevels, WarmStart};
-    use Start::{DampedInterior, Interior, Network, Pivots, PivotsOnBudget};
+    use Start::{Interior, InteriorWithoutFlows, Network, Pivots, PivotsOnBudget};
 
     let origin = if outline.has_warm_start { WarmStart } else { CoarseLevels };
     if outline.is_graph || tuning.first_phase == Some(Phase::Network) {
@@ -79,12 +79,12 @@ pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
     let list = match levels(outline, tuning) {
         Levels::Proximal => vec![network(tuning.large_trees_from), Some(Pivots(origin))],
         Levels::Interior | Levels::Lifted => vec![
-            network(tuning.large_fine_trees_from),
+            network(tuning.large_fine_trees_from()),
             may_pivot_first.then_some(PivotsOnBudget(origin)),
             network(tuning.large_trees_from),
             outline.has_warm_start.then_some(Interior(WarmStart)),
             outline.is_sorted.then_some(Interior(CoarseLevels)),
-            Some(DampedInterior),
+            Some(InteriorWithoutFlows),
             Some(Pivots(CoarseLevels)),
         ],
     };
@@ -94,7 +94,7 @@ pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
 #[cfg(test)]
 mod tests {
     use super::Origin::{CoarseLevels as Coarse, WarmStart as Warm};
-    use super::Start::{DampedInterior, Interior, Network, Pivots, PivotsOnBudget};
+    use super::Start::{Interior, InteriorWithoutFlows, Network, Pivots, PivotsOnBudget};
     use super::*;
 
     #[test]
@@ -108,7 +108,7 @@ mod tests {
         };
         let large = Outline { nodes: 40_000, is_sorted: true, ..small };
         let [first, second, any] = [40.0, 10.0, 0.0].map(|least_reach| Network { least_reach });
-        let by_interior = [Interior(Coarse), DampedInterior, Pivots(Coarse)];
+        let by_interior = [Interior(Coarse), InteriorWithoutFlows, Pivots(Coarse)];
         let table = [
             (small, None, vec![Pivots(Coarse)]),
             (Outline { has_warm_start: true, ..small }, None, vec![Pivots(Warm)]),
@@ -122,7 +122,7 @@ mod tests {
             (
                 Outline { is_sorted: false, ..large },
                 None,
-                vec![first, PivotsOnBudget(Coarse), second, DampedInterior, Pivots(Coarse)],
+                vec![first, PivotsOnBudget(Coarse), second, InteriorWithoutFlows, Pivots(Coarse)],
             ),
             (Outline { aspect: 1e-4, ..large }, None, by_interior.to_vec()),
             (Outline { is_graph: true, ..small }, None, vec![any, Pivots(Coarse)]),

@@ -59,219 +59,174 @@ impl Tuning {
     pub fn forcing(self, phase: Phase) -> Self {
         Self { first_phase: Some(phase), ..self }
     }
+
+    /// The same bound as `large_trees_from`, in the spacings of the problem itself. In the plane, the
+    /// coarse level's spacing is wider by the run length.
+    pub(super) fn large_fine_trees_from(&self) -> f64 {
+        self.large_trees_from * self.run_length as f64
+    }
 }
 
 tuning! {
-    /// X
+    // The choice of starts. Set on `shapes`, `blobs` and `dotmark`.
+
+    /// In nodes: with fewer, pivots are faster than the interior method.
     large_from: usize = 12_000;
-    /// X
-    large_sorted_from: usize = 8000, off 12000.0;
-    /// X
+    /// The same for clouds, whose sorted points give the interior method a better start.
+    large_sorted_from: usize = 8000, off 12_000.0;
+    /// The same for a flow on a network, which is a smaller problem.
     network_from: usize = 1500;
-    /// X
+    /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
     large_trees_from: f64 = 10.0;
-    /// X
-    large_fine_trees_from: f64 = 40.0;
-    /// X
+    /// In points of the smaller side per point of the larger: below this, trees are large at any rho.
     lopsided_below: f64 = 0.01, off 0.0;
-    /// X
+    /// In nodes touched, per node: the pivots that take as long as the interior method.
     pivot_budget: u64 = 400, off 0.0;
-    /// X
+    /// The `mu` below which the interior flows show the optimal forest.
     crossover_below: f64 = 1e-4;
-    /// X
-    keep_potentials_below: f64 = 0.02, off 0.0001;
-    /// X
+    /// The `mu` below which the interior potentials are better than those that it started from.
+    keep_potentials_below: f64 = 0.02, off 1e-4;
+
+    // The coarse levels. Set on `gauss`, `plane`, `square` and `outliers`.
+
+    /// In points: a side with this many is coarsened.
     coarsen_from: usize = 60;
-    /// X
-    sample_ratio: usize = 3, off 4.0;
-    /// X
+    /// In points of a level, per point of the next coarser one. A power of 2 makes each run a cell of a
+    /// k-d tree.
     run_length: usize = 4;
-    /// X
+    /// In masses of its lighter end: a smaller flow is not lifted to the next level.
     least_lifted: f64 = 0.05, off 0.0;
-    /// X
+    /// In the largest flows of its partners: a lighter coarse node sets no finer node's potential.
     minor_below: f64 = 0.05, off 0.0;
-    /// X
-    deepest_start: f64 = 0.5, off 1000000000.0;
-    /// X
-    admitted_slack: f64 = 1.0;
-    /// X
-    local_slack: f64 = 0.5, off 0.0;
-    /// X
+
+    // Flows on a network. Set on `dotmark`, `cityblock`, `image-w1` and `line-w1`.
+
+    /// In cells per source or target: the emptiest grid that is used.
     cells_per_node: usize = 2;
-    /// X
+    /// In mean weights per cell of the longest axis: the unit of flow along an edge.
     junction_load: f64 = 0.1;
-    /// X
-    final_network_mu: f64 = 1e-10, off 1.0;
-    /// X
+    /// In mean weights: `mu` goes down until a flow that could still go either way is this small.
     undecided_flow: f64 = 3e-4;
-    /// X
-    most_crossing: f64 = 200.0, off 1000000000.0;
-    /// X
+    /// The most flows, and the most slacks, that may cross 0 in a step. Each is the mass of many points.
+    most_crossing: f64 = 200.0, off f64::INFINITY;
+
+    // The scales of a problem. Set on `mnist`, `gauss`, `plane` and `shapes --extreme`.
+
+    /// The quantile of the candidates' reduced costs that is taken as the spacing.
     spacing_quantile: f64 = 0.4;
-    /// X
+    /// In arcs: the sample for that quantile, and for the typical cost.
     spacing_sample: usize = 128;
-    /// X
-    cost_sample: usize = 32;
-    /// X
-    prohibitive: f64 = 1e3;
-    /// X
+    /// A cost or a spacing that is this many times the typical one is of another scale.
+    huge: f64 = 1e3;
+    /// In rho: how far from 0 another method's first potentials may be.
     furthest_guess: f64 = 30.0;
-    /// X
-    warm_mu0: f64 = 1e-3;
-    /// X
-    warm_mu1: f64 = 0.15;
-    /// X
-    coarse_slack0: f64 = 5.0;
-    /// X
-    coarse_slack1: f64 = 100.0;
-    /// X
-    shortest_step: f64 = 0.25;
-    /// X
-    first_step: f64 = 6.0;
-    /// X
-    slack: f64 = 0.15, off 0.0;
-    /// X
-    missed: f64 = 3.0;
-    /// X
-    missed_to_grow: f64 = 0.3, off 1000000000.0;
-    /// X
-    missed_to_end: f64 = 0.05, off 1000000000.0;
-    /// X
-    converged: f64 = 0.005, off 0.0;
-    /// X
-    growth: f64 = 3.0;
-    /// X
-    longest_step: f64 = 0.6;
-    /// X
-    curvature_at_bound: f64 = 100.0;
-    /// X
-    curvature_inside: f64 = 0.01;
-    /// X
-    search_work: u64 = 10;
-    /// X
-    search_per_work: f64 = 1.5, off 0.0;
-    /// X
-    kept_per_node: usize = 6, off 1000000.0;
-    /// X
-    passes_per_growth: usize = 8;
-    /// X
-    probe_from: u64 = 6, off 1000000000.0;
-    /// X
-    first_checkpoint: u64 = 200, off 1000000000.0;
-    /// X
-    lightest_root: f64 = 1.0 / 16.0, off 0.0;
-    /// X
-    refresh_period: u64 = 16;
-    /// X
-    offset_sample: usize = 15;
-    /// X
-    first_radius: f64 = 0.5;
-    /// X
-    local_growth: f64 = 8.0, off 2.0;
-    /// X
-    rho: f64 = 4.0;
-    /// X
-    huge_costs_matter_from: f64 = 1000.0;
-    /// X
+    /// In ordinary costs: the rho of the TV problem that stands in for one with huge numbers.
+    lowered_rho: f64 = 4.0;
+    /// In points: if that problem leaves more unplaced, it is of no use.
     most_left: f64 = 16.0;
-    /// X
-    coarse_mu: f64 = 5e-3;
-    /// X
-    final_mu: f64 = 1e-8;
-    /// X
-    undecided_at_end: f64 = 4.0, off 1000000000.0;
-    /// X
-    two_parts_from: usize = 2000;
-    /// X
-    four_parts_from: usize = 160_000;
-    /// X
+
+    // Warm starts on large problems. Set on `shapes --warm`.
+
+    /// The least `mu` to start from.
+    least_warm_mu: f64 = 1e-3;
+    /// The greatest `mu` to start from. Beyond it, the path is taken from its beginning.
+    most_warm_mu: f64 = 0.15;
+    /// In spacings: from this mean slack of the earlier flows on, coarse levels are the better start.
+    distant_slack: f64 = 5.0;
+    /// In full steps: if the first step is shorter, `mu` is too low.
+    shortest_step: f64 = 0.25;
+
+    // The proximal stages and the pivots. Set on `mnist`, `gauss`, `plane` and `colour`.
+
+    /// In spacings: the step of the first stage.
+    first_step: f64 = 6.0;
+    /// The factor by which that step grows, and by which narrow artificial boxes widen.
+    growth: f64 = 3.0;
+    /// In reaches: a longer step would be stiffer than the penalty itself.
+    longest_step: f64 = 0.6;
+    /// In steps: the stages end once the potentials move less than this.
+    converged: f64 = 0.005, off 0.0;
+    /// In mean weights per step: the curvature of a TV node at its bound. Inside, it is the inverse.
+    softness_at_bound: f64 = 100.0;
+    /// In nodes touched: the work of finding an entering arc.
+    search_work: u64 = 10;
+    /// In arcs per node that the last pivot touched: the least block that is searched for the next.
+    search_per_work: f64 = 1.5, off 0.0;
+    /// In nodes touched, per node: after this work, and each doubling of it, pivots end if the gap is
+    /// only rounding.
+    first_checkpoint: u64 = 200, off 1e9;
+    /// In weights of the tree's heaviest node: a lighter root is replaced.
+    lightest_root: f64 = 1.0 / 16.0, off 0.0;
+    /// In nodes touched, per node: the work after which a linear program's potentials are recomputed.
+    refresh_period: u64 = 16;
+    /// In nodes: the sample whose median potential is the origin of a balanced problem.
+    offset_sample: usize = 15;
+    /// In spacings: half the width of the first artificial boxes.
+    first_radius: f64 = 0.5;
+
+    // The interior method's path and candidates. Set on `shapes`, `photographs`, `matrix` and `window`.
+
+    /// The first `mu`, and how many spacings inside the constraints the potentials start.
     first_mu: f64 = 0.4;
-    /// X
-    first_network_mu: f64 = 100.0, off 0.4;
-    /// X
-    first_per_line: usize = 8, off 6.0;
-    /// X
-    beside_lifted: f64 = 0.6, off 1.0;
-    /// X
-    first_slack: f64 = 0.25;
-    /// X
-    few_missed: f64 = 0.01, off 0.0;
-    /// X
-    runaway_growth: f64 = 3.0, off 1000000000.0;
-    /// X
+    /// The `mu` that is enough for a coarse level.
+    coarse_mu: f64 = 5e-3;
+    /// The `mu` at which few pivots are left.
+    final_mu: f64 = 1e-8;
+    /// In nodes: about `sqrt(mu)` of them have an undecided pair. On large problems `mu` goes on down
+    /// until only this many do, and so many may always cross 0.
+    undecided_at_end: f64 = 4.0;
+    /// In steps that fail to halve `mu`: the method gives up after these.
     patience: usize = 12;
-    /// X
-    nodes_per_patience: usize = 20_000, off 1000000000.0;
-    /// X
-    kept_flow0: f64 = 0.03;
-    /// X
-    kept_flow1: f64 = 0.3, off 0.03;
-    /// X
-    back_off_from: f64 = 3.0, off 1000000000.0;
-    /// X
-    most_back_offs: usize = 4;
-    /// X
-    restart_mu0: f64 = 1e4, off 0.0;
-    /// X
-    restart_mu1: f64 = 1e10;
-    /// X
-    blocked: f64 = 0.01, off 0.0;
-    /// X
-    crossing: f64 = 0.01, off 0.0;
-    /// X
-    few_crossing: f64 = 10.0, off 1000000000.0;
-    /// X
+    /// In nodes: each so many add a step of patience, since pivots are then a worse alternative.
+    nodes_per_patience: usize = 20_000, off f64::INFINITY;
+    /// In nodes: from here on, the candidates are cut into two parts for the threads.
+    two_parts_from: usize = 2000;
+    /// The same for four parts. From here on, each fourfold doubles the parts.
+    four_parts_from: usize = 160_000;
+    /// In candidates per line. The first potentials are the least certain, so they get more.
+    first_per_line: usize = 8, off 6.0;
+    /// The share of their first flows that the other pairs keep, beside the lifted ones.
+    beside_lifted: f64 = 0.6, off 1.0;
+    /// In spacings per `mu`: the least slack of the first candidates.
+    first_slack: f64 = 0.25;
+    /// In missed pairs per node: below this, pricing waits twice as long each time.
+    few_missed: f64 = 0.01, off 0.0;
+    /// In units of `sqrt(mu)`: between equal sides, a pair is a candidate while its flow is above this.
+    kept_flow: f64 = 0.03;
+    /// That bound grows with the root of the ratio of the sides, up to this.
+    most_kept_flow: f64 = 0.3, off 0.03;
+    /// In mean masses: a lighter node is *light*, and its pairs never shorten a step.
     least_blocking: f64 = 0.03, off 0.0;
-    /// X
+    /// In its spacings, for each factor of e by which a node is light: how much worse its pairs count as
+    /// candidates.
     light_handicap: f64 = 10.0, off 0.0;
-    /// X
-    least_kept: f64 = 0.1;
-    /// X
-    reflected: f64 = 0.5, off 0.0;
-    /// X
-    largest_product: f64 = 10.0, off 1000000000.0;
-    /// X
-    light_product: f64 = 0.5, off 10.0;
-    /// X
-    centring0: f64 = 0.1;
-    /// X
-    centring1: f64 = 0.6;
-    /// X
-    predictor_error: f64 = 0.15;
-    /// X
-    corrector_error: f64 = 0.02;
-    /// X
-    flow_error: f64 = 3.0, off 1000000000.0;
-    /// X
-    regularisation: f64 = 1e-11;
-    /// X
-    least_damping: f64 = 1e-3, off 0.0;
-    /// X
-    error_damping: f64 = 0.1, off 0.0;
-    /// X
-    share_of_curvature: f64 = 1e-4, off 1000000000.0;
-    /// X
-    trust_radius0: f64 = 10.0, off 1000000000.0;
-    /// X
-    trust_radius1: f64 = 3.0, off 0.0;
-    /// X
-    longest_move: f64 = 2.0, off 1000000000.0;
-    /// X
-    largest_spacing: f64 = 0.3, off 1000000000.0;
-    /// X
-    high_quantile: f64 = 0.9;
-    /// X
-    move_sample: usize = 2000;
-    /// X
-    spacing_spread: f64 = 1e3;
-    /// X
-    forbidding: f64 = 1e6;
-    /// X
-    overshot_from: usize = 12, off 1000000000.0;
-    /// X
-    nodes_per_overshot_arc: usize = 20, off 1000000000.0;
-    /// X
-    early_scalings: usize = 3;
-    /// X
+    /// In reaches: the largest spacing of a node.
+    largest_spacing: f64 = 0.3, off f64::INFINITY;
+    /// In mean weights: the least unit of flow at an L2 node.
     least_mass: f64 = 0.3;
+    /// In scalings of both sides: those that a plan gets before a loose tolerance is tried on it.
+    early_scalings: usize = 3;
+
+    // The interior method's step. Set on the same workloads.
+
+    /// In flows, and in slacks, per node: how many may cross 0 in a step.
+    crossing: f64 = 0.01, off 0.0;
+    /// A flow or a slack keeps at least this share of itself.
+    least_kept: f64 = 0.1;
+    /// One that crosses 0 keeps this share of its distance past 0.
+    reflected: f64 = 0.5, off 0.0;
+    /// In `mu`: one pair adds at most this to the mean that is the next `mu`.
+    largest_product: f64 = 10.0, off f64::INFINITY;
+    /// In `mu`: what a light pair adds if its product is above `mu`.
+    light_product: f64 = 0.5, off 10.0;
+    /// The least factor by which a step aims to multiply `mu`.
+    least_centring: f64 = 0.1;
+    /// The greatest such factor.
+    most_centring: f64 = 0.6;
+    /// Relative to the flows: the error of the predictor's linear solve.
+    predictor_error: f64 = 0.15;
+    /// The same for the corrector.
+    corrector_error: f64 = 0.02;
+    /// In masses per spacing: what each node adds to the diagonal, to keep the system regular.
+    regularisation: f64 = 1e-11;
 }

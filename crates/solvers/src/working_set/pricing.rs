@@ -1,7 +1,6 @@
 //! Passes over all pairs, for new candidates.
 
-use tamis_problem::{Cost, scan};
-use tamis_search::{Entry, Potentials, Quota, Search};
+use tamis_search::{Potentials, Quota, Search};
 
 use super::candidates::{Tolerance, arc_of};
 use crate::graph::Arc;
@@ -23,29 +22,6 @@ pub(crate) fn violated(search: &Search, potential: &[f64], tolerance: Tolerance)
     let quota = Quota::new(4).below(-tolerance.absolute);
     let arcs = search.best_pairs(&lowered, quota).into_iter().map(|entry| arc_of(entry, shape.0));
     arcs.filter(|&arc| tolerance.excess(arc, potential) > 1.0).collect()
-}
-
-/// The violated arcs among a few scattered ones at each node. Where many costs are tied, all nodes
-/// have the same most violated partners, and those alone would take a pass per few nodes.
-pub(crate) fn scattered(
-    cost: &Cost,
-    potential: &[f64],
-    tolerance: Tolerance,
-    round: u64,
-) -> Vec<Arc> {
-    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-    let (n, m) = cost.shape();
-    let probes = (0..round.min(16) * n.max(m) as u64).map(|probe| {
-        let mixed = (probe + (round << 40)).wrapping_mul(GOLDEN);
-        let mixed = (mixed ^ (mixed >> 29)).wrapping_mul(GOLDEN);
-        let (row, column) =
-            (((mixed >> 32) * n as u64) >> 32, ((mixed & 0xffff_ffff) * m as u64) >> 32);
-        (row as u32, column as u32)
-    });
-    let pairs = Vec::from_iter(probes);
-    let probes = pairs.iter().zip(scan::pairs(cost, &pairs));
-    let probes = probes.map(|(&(row, column), cost)| arc_of(Entry { row, column, cost }, n));
-    probes.filter(|&arc| tolerance.excess(arc, potential) > 1.0).collect()
 }
 
 /// `u` and `v` from the signed potentials, each passed through `adjust`.

@@ -6,7 +6,6 @@
 //! which pivots finish.
 
 mod early;
-mod overshoot;
 mod pairs;
 mod scales;
 mod step;
@@ -35,9 +34,6 @@ pub(crate) type Renewal<'r> = Box<dyn Fn(&[f64], f64) -> Vec<Arc> + 'r>;
 
 pub(crate) struct Interior<'i> {
     model: &'i Model,
-    /// Whether the candidates are known to be able to carry all the mass. If not, potentials could
-    /// run away, so steps are damped and limited, and those that overshoot are corrected.
-    is_feasible: bool,
     /// One more than there are nodes: the last is the ground, whose potential stays 0.
     potential: Vec<f64>,
     pairs: Pairs,
@@ -60,39 +56,29 @@ impl<'i> Interior<'i> {
         if let Some(handicapped) = scales.handicapped(model, &potential) {
             arcs = nearest(search, &handicapped, model.tuning.first_per_line);
         }
-        let is_feasible = has_all_pairs(search) || !lifted.is_empty();
         let pairs = Pairs::bipartite(level);
-        Self { model, is_feasible, potential, pairs, scales, mu: model.tuning.first_mu }
-            .inside(arcs, lifted)
+        Self { model, potential, pairs, scales, mu: model.tuning.first_mu }.inside(arcs, lifted)
     }
 
     /// For a flow on just these `arcs`, whose costs are at least 0 and about `spacing`.
     pub fn on_network(model: &'i Model, arcs: Vec<Arc>, spacing: f64) -> Self {
         let (potential, pairs) = (vec![0.0; model.len() + 1], Pairs::of_network(model, &arcs));
         let scales = Scales::even(model, spacing);
-        Self {
-            model,
-            is_feasible: true,
-            potential,
-            pairs,
-            scales,
-            mu: model.tuning.first_network_mu,
-        }
-        .inside(arcs, &[])
+        Self { model, potential, pairs, scales, mu: model.tuning.first_mu }.inside(arcs, &[])
     }
 
     /// Moves the potentials just inside the constraints.
     fn inside(mut self, mut arcs: Vec<Arc>, lifted: &[(Arc, f64)]) -> Self {
         let Self { model, potential, scales, pairs, mu, .. } = &mut self;
         for (k, z) in potential[..model.points()].iter_mut().enumerate() {
-            *z -= model.sign(k) * mu.min(model.tuning.first_mu) * scales.spacing[k];
+            *z -= model.sign(k) * *mu * scales.spacing[k];
         }
         arcs.extend(ground_arcs(model));
         if memory::require(PAIRS, BYTES_PER_PAIR * (arcs.len() + lifted.len()) as u64).is_none() {
             return self;
         }
         scales.weigh(model, potential);
-        let least_slack = model.tuning.first_slack * mu.min(model.tuning.first_mu);
+        let least_slack = model.tuning.first_slack * *mu;
         let mu = if lifted.is_empty() { *mu } else { model.tuning.beside_lifted * *mu };
         pairs.start(&arcs, lifted, |arc, flow| {
             let pair = Pair::centred(arc, potential, scales, mu, least_slack);
@@ -109,97 +95,46 @@ impl<'i> Interior<'i> {
         run: &mut Run,
         mut after_step: impl FnMut(&Self, &mut Run) -> bool,
     ) -> Result<(), Status> {
-        let mut is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
-        // Where costs have several scales, the optimum may be millions of spacings away.
-        for mu in [self.model.tuning.restart_mu0, self.model.tuning.restart_mu1] {
-            if is_stuck
-                && self.model.tuning.restart_mu0 > 0.0
-                && self.is_lost()
-                && renewal.is_none()
-            {
-                self.restart(mu);
-                is_stuck = self.descend(renewal.as_ref(), goal, run, &mut after_step)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Returns whether it ran out of patience.
-    fn descend(
-        &mut self,
-        renewal: Option<&Renewal>,
-        goal: f64,
-        run: &mut Run,
-        after_step: &mut impl FnMut(&Self, &mut Run) -> bool,
-    ) -> Result<bool, Status> {
-        let (mut interval, mut unpriced, mut back_offs) = (1u32, 0, 0);
-        let mut last_moved = f64::INFINITY;
-        let full_patience = self.model.tuning.patience
-            + (self.model.len() / self.model.tuning.nodes_per_patience)
-                .min(2 * self.model.tuning.patience);
+        let tuning = &self.model.tuning;
+        let (mut interval, mut unpriced) = (1u32, 0);
+        let full_patience = tuning.patience
+            + (self.model.len() / tuning.nodes_per_patience).min(2 * tuning.patience);
         let (mut milestone, mut patience) = (self.mu, full_patience);
         while patience > 0 {
             run.may_continue()?;
             run.iterations += 1;
             let before = self.mu;
             run.stores(self.len() as u64);
-            let Some(moved) = self.step() else {
-                run.has_time()?;
-                break;
-            };
+            if !self.step() {
+                return run.has_time();
+            }
             debug_assert!(self.pairs.iter().all(|pair| pair.flow >= 0.0 && pair.slack > 0.0));
-            // This far down, only rounding makes `mu` rise.
-            if after_step(self, run)
-                || self.mu <= goal
-                || before < self.mu.min(self.model.tuning.final_mu)
-            {
+            // Below the final `mu`, only rounding makes it rise.
+            if after_step(self, run) || self.mu <= goal || before < self.mu.min(tuning.final_mu) {
                 break;
-            }
-            if renewal.is_none() && self.model.is_smooth() {
-                self.scales.weigh(self.model, &self.potential);
-                self.pairs.weigh(&self.scales);
-            }
-            // From here on, pivots find a missed pair sooner than going back up the path would.
-            let is_late =
-                renewal.is_some() && !self.is_network() && self.mu < self.model.tuning.final_mu;
-            // Moves that grow mean that some group of nodes lacks the candidates to place its mass.
-            // Late on the path, those within a spacing are only trees that settle.
-            if moved > self.model.tuning.runaway_growth * std::mem::replace(&mut last_moved, moved)
-                && (moved > self.scales.median || !self.shows_forest())
-            {
-                if is_late {
-                    break;
-                }
-                interval = 1;
             }
             (milestone, patience) = match self.mu < 0.5 * milestone {
                 true => (self.mu, full_patience),
                 false => (milestone, patience - 1),
             };
-            unpriced += 1;
-            // Until then, a network's potentials say little about which edges will matter.
-            let is_early = self.is_network() && self.mu > self.model.tuning.first_mu;
-            if let Some(renewal) = renewal.filter(|_| unpriced >= interval && !is_early && !is_late)
-            {
-                run.has_time()?;
-                let before = self.mu;
-                let missed = self.renew(renewal, back_offs < self.model.tuning.most_back_offs);
-                if self.mu > before {
-                    (milestone, back_offs) = (self.mu, back_offs + 1);
+            let Some(renewal) = &renewal else {
+                if self.model.is_smooth() {
+                    self.scales.weigh(self.model, &self.potential);
+                    self.pairs.weigh(&self.scales);
                 }
-                let is_calm =
-                    (missed as f64) < self.model.tuning.few_missed * self.model.len() as f64;
-                (interval, unpriced) =
-                    (if is_calm { 2 * interval } else { interval.div_ceil(2) }, 0);
+                continue;
+            };
+            unpriced += 1;
+            // At the end of the path, pivots find a missed pair sooner than more steps would.
+            if unpriced >= interval && (self.is_network() || self.mu >= tuning.final_mu) {
+                run.has_time()?;
+                let missed = self.renew(renewal) as f64;
+                let is_calm = missed < tuning.few_missed * self.model.len() as f64;
+                interval = if is_calm { 2 * interval } else { interval.div_ceil(2) };
+                unpriced = 0;
             }
         }
-        Ok(patience == 0)
-    }
-
-    /// Goes back to a `mu` at which the potentials may move this many spacings.
-    fn restart(&mut self, mu: f64) {
-        self.mu = mu;
-        self.pairs.back_off(&self.scales, mu);
+        Ok(())
     }
 
     pub fn final_mu(&self) -> f64 {
@@ -295,28 +230,11 @@ impl<'i> Interior<'i> {
     }
 
     /// Renews the candidates. Returns how many violated pairs they had missed.
-    fn renew(&mut self, renewal: &Renewal, may_back_off: bool) -> usize {
-        let arcs = &if self.is_network() {
-            renewal(&self.potential, self.mu)
-        } else {
-            let handicapped = self.scales.handicapped(self.model, &self.potential);
-            let arcs = renewal(handicapped.as_ref().unwrap_or(&self.potential), self.mu);
-            self.correct_overshoots(&arcs);
-            arcs
-        };
+    fn renew(&mut self, renewal: &Renewal) -> usize {
+        let handicapped =
+            (!self.is_network()).then(|| self.scales.handicapped(self.model, &self.potential));
+        let arcs = &renewal(handicapped.flatten().as_ref().unwrap_or(&self.potential), self.mu);
         self.scales.weigh(self.model, &self.potential);
-        // Steps are blocked if `mu` is far below what the violated pairs add to the gap.
-        let violation = |&arc: &Arc| {
-            (-arc.reduced_cost(&self.potential) / self.scales.of(arc).1).clamp(0.0, 1.0)
-        };
-        let fitting = self
-            .model
-            .tuning
-            .first_mu
-            .min(arcs.iter().map(violation).sum::<f64>() / self.len() as f64);
-        if may_back_off && fitting > self.model.tuning.back_off_from * self.mu {
-            self.restart(fitting);
-        }
         let growth = arcs.len().max(self.len()) as u64;
         if memory::require(PAIRS, BYTES_PER_PAIR * growth).is_none() {
             return 0;
@@ -341,10 +259,6 @@ fn ground_arcs(model: &Model) -> impl Iterator<Item = Arc> {
 /// Renews the candidates with each point's best pairs, unless they are all the pairs already.
 pub(crate) fn best_pairs<'r>(search: &'r Search<'r>) -> Option<Renewal<'r>> {
     let renewal = move |potential: &[f64], _| nearest(search, potential, PER_LINE);
-    (!has_all_pairs(search)).then(|| Box::new(renewal) as Renewal)
-}
-
-/// Whether the first candidates are all the pairs that there are.
-fn has_all_pairs(search: &Search) -> bool {
-    search.cost().shape().0.min(search.cost().shape().1) <= PER_LINE
+    let (n, m) = search.cost().shape();
+    (n.min(m) > PER_LINE).then(|| Box::new(renewal) as Renewal)
 }

@@ -149,10 +149,10 @@ impl Pairs {
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
-        let kept = (self.tuning.kept_flow0 / self.aspect.sqrt()).min(self.tuning.kept_flow1);
+        let kept = (self.tuning.kept_flow / self.aspect.sqrt()).min(self.tuning.most_kept_flow);
         // Between equal sides every one of `arcs` is kept, since the pivots that follow need them.
         let is_near = |&arc: &Arc| {
-            (kept - self.tuning.kept_flow0) * arc.reduced_cost(potential)
+            (kept - self.tuning.kept_flow) * arc.reduced_cost(potential)
                 < undecided * scales.of(arc).1
         };
         let stays = |&Pair { arc, flow, .. }: &Pair| {
@@ -184,13 +184,13 @@ impl Pairs {
         });
     }
 
-    /// Raises each product to `mu`, by way of the smaller of flow and slack. Flows stay within their masses.
+    /// Raises each product to `mu`, by way of the smaller of its flow and its slack.
     pub fn back_off(&mut self, scales: &Scales, mu: f64) {
         for pair in self.parts.iter_mut().flatten() {
             let (mass, spacing) = scales.of(pair.arc);
             let (flow, slack) = (pair.flow / mass, pair.slack / spacing);
-            if flow > slack || mu > 1.0 {
-                pair.flow = pair.flow.max(mu.min(1.0).sqrt() * mass);
+            if flow > slack {
+                pair.flow = pair.flow.max(mu.sqrt() * mass);
                 pair.slack = pair.slack.max(mu * pair.share / pair.flow);
             } else {
                 pair.slack = pair.slack.max(mu.sqrt() * spacing);

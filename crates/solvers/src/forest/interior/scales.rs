@@ -2,10 +2,8 @@
 //! the end of the path together.
 
 use crate::forest::model::Model;
-use crate::forest::start::quantile;
+use crate::forest::start::{TIED_BELOW, quantile};
 use crate::graph::Arc;
-
-use crate::forest::start::TIED_BELOW;
 
 /// By node, and then for the ground.
 pub(super) struct Scales {
@@ -16,8 +14,6 @@ pub(super) struct Scales {
     light: f64,
     /// Of the spacings, before they are limited.
     pub median: f64,
-    /// The spacing of the thin regions, where the first potentials are furthest off.
-    wide: f64,
 }
 
 impl Scales {
@@ -25,7 +21,7 @@ impl Scales {
     pub fn new(model: &Model, arcs: &[Arc], potential: &[f64]) -> Self {
         let size = typical_cost(arcs, potential);
         // Huge costs that stand for "forbidden" must not set the scale, even if most pairs have one.
-        let limit = if size > 0.0 { model.tuning.forbidding * size } else { f64::INFINITY };
+        let limit = if size > 0.0 { model.tuning.huge.powi(2) * size } else { f64::INFINITY };
         let arcs = || arcs.iter().filter(|arc| arc.reduced_cost(potential) < limit);
         let mut slacks = vec![(f64::INFINITY, 0.0, 0.0); potential.len()];
         for arc in arcs() {
@@ -49,13 +45,12 @@ impl Scales {
         for (k, partner) in arcs().flat_map(|a| [(a.tail, a.head), (a.head, a.tail)]) {
             spacing[k as usize] += own[partner as usize] / slacks[k as usize].2;
         }
-        let highest = (model.tuning.spacing_spread * median)
-            .min(model.tuning.largest_spacing * model.reach());
+        let highest =
+            (model.tuning.huge * median).min(model.tuning.largest_spacing * model.reach());
         spacing
             .iter_mut()
-            .for_each(|x| *x = (0.5 * *x).max(median / model.tuning.spacing_spread).min(highest));
-        let wide = quantile(&mut spacing.clone(), model.tuning.high_quantile);
-        Self { spacing, mass: Vec::new(), light: 0.0, median, wide }
+            .for_each(|x| *x = (0.5 * *x).max(median / model.tuning.huge).min(highest));
+        Self { spacing, mass: Vec::new(), light: 0.0, median }
     }
 
     pub fn even(model: &Model, spacing: f64) -> Self {
@@ -64,14 +59,7 @@ impl Scales {
             mass: Vec::new(),
             light: 0.0,
             median: spacing,
-            wide: spacing,
         }
-    }
-
-    /// How far a potential may be trusted to move. A dense cluster must be able to follow the thin
-    /// regions that it trades with.
-    pub fn trust_unit(&self, k: usize) -> f64 {
-        self.spacing[k].max(self.wide)
     }
 
     pub fn weigh(&mut self, model: &Model, potential: &[f64]) {

@@ -3,7 +3,7 @@
 //! With a target `t` for each `flow * slack`, the potentials change by the solution of
 //!
 //! ```text
-//! (L + diag(curvature + damping)) dz = supplies - div((t - flow (reduced cost - slack)) / slack)
+//! (L + diag(curvature + regularisation)) dz = supplies - div((t - flow (reduced cost - slack)) / slack)
 //! ```
 //!
 //! where `L` is the candidates' Laplacian with the weights `flow / slack`. Among millions of pairs
@@ -15,7 +15,6 @@ use tamis_problem::kernel::{greater, lesser};
 use super::Interior;
 use super::pairs::Pair;
 use super::scales::Scales;
-use crate::forest::start::quantile;
 use crate::forest::tuning::Tuning;
 use crate::linear::{ApproximateCholesky, Edge};
 
@@ -36,19 +35,10 @@ struct Direction {
 }
 
 impl Interior<'_> {
-    /// Returns the mean distance between the moves of the potentials and their mean. Returns nothing,
-    /// with the potentials still finite, if the numbers have left their range or the context is late.
-    pub(super) fn step(&mut self) -> Option<f64> {
-        on_threads(self.pairs.work(), || {
-            let direction = self.predict_and_correct();
-            // This far down only rounding blocks a step, and taking it would spoil the flows.
-            let is_noise = self.mu < self.model.tuning.final_mu
-                && direction.lengths.iter().any(|&length| length < self.model.tuning.blocked);
-            let (dz, count) = (&direction.dz, direction.dz.len() as f64);
-            let mean = dz.iter().sum::<f64>() / count;
-            let moved = dz.iter().map(|dz| (dz - mean).abs()).sum::<f64>() / count;
-            (direction.is_finite && !is_noise && self.advance(direction)).then_some(moved)
-        })
+    /// Returns `false`, with the potentials still finite, if the numbers have left their range or the
+    /// context is late.
+    pub(super) fn step(&mut self) -> bool {
+        self.steps_by_at_least(0.0)
     }
 
     /// Takes a step only if it is this long.
@@ -91,12 +81,11 @@ impl Interior<'_> {
             products.sum::<f64>()
         });
         let predicted = predicted.iter().sum::<f64>() / self.len() as f64;
-        let centring = (predicted / self.mu)
-            .powi(3)
-            .clamp(self.model.tuning.centring0, self.model.tuning.centring1);
+        let tuning = &self.model.tuning;
+        let centring =
+            (predicted / self.mu).powi(3).clamp(tuning.least_centring, tuning.most_centring);
         // Where costs tie, the crossover needs the flows themselves, and not only their support.
-        let error =
-            self.model.tuning.corrector_error.min(self.model.tuning.flow_error * self.mu.sqrt());
+        let error = tuning.corrector_error.min(self.mu.sqrt());
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
         self.improve(&mut direction, &system, supplies, error, target);
@@ -106,34 +95,13 @@ impl Interior<'_> {
 
     /// The factorised matrix, and the nodes' supplies.
     fn linearise(&self) -> (ApproximateCholesky<'_>, Vec<f64>) {
-        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
+        let Self { model, potential, pairs, scales, mu } = self;
         let (ground, partition) = (model.len(), &pairs.partition);
-        // The regularisation must not outweigh the marginals' own curvature.
-        let regularisation = match model.is_smooth() {
-            true => self
-                .model
-                .tuning
-                .regularisation
-                .min(self.model.tuning.share_of_curvature * scales.median / model.reach()),
-            false => self.model.tuning.regularisation,
-        };
         // The weights grow as `mu` falls, and their rounding must not swamp the diagonal.
-        let regularisation = regularisation.max(LEAST_DIAGONAL / mu);
-        let mut divergence = vec![0.0; if *is_feasible { 0 } else { ground + 1 }];
-        for Pair { arc, flow, .. } in pairs.iter().take_while(|_| !is_feasible) {
-            divergence[arc.tail as usize] += flow;
-            divergence[arc.head as usize] -= flow;
-        }
-        // A node whose candidates cannot take its mass would run away. The damping is quadratic in
-        // its error, so that the small errors of all the others do not pin the whole cloud.
-        let firmness = self.model.tuning.error_damping * mu.sqrt().sqrt();
+        let regularisation = model.tuning.regularisation.max(LEAST_DIAGONAL / mu);
         let node = |k: usize| {
             let (supply, curvature) = model.supply(k, potential[k]);
-            let damping = divergence.get(k).map_or(0.0, |divergence| {
-                let error = (supply - divergence).abs() / scales.mass[k];
-                self.model.tuning.least_damping * mu + firmness * error * error.min(1.0)
-            });
-            (supply, curvature + (regularisation + damping) * scales.mass[k] / scales.trust_unit(k))
+            (supply, curvature + regularisation * scales.mass[k] / scales.spacing[k])
         };
         let nodes = map_tasks(split_work(ground, pairs.work()), pairs.work(), |nodes| {
             Vec::from_iter(nodes.map(node))
@@ -216,22 +184,11 @@ impl Interior<'_> {
         });
     }
 
-    /// Between hard sides, only the size of the costs holds back a node whose candidates cannot take
-    /// its mass.
-    pub(super) fn reach(&self) -> f64 {
-        match self.model.reach() {
-            f64::INFINITY if !self.is_network() => {
-                self.pairs.iter().map(|pair| pair.arc.cost.abs()).fold(self.scales.median, greater)
-            }
-            reach => reach,
-        }
-    }
-
     /// Each crossing leaves an error in the marginals, which must be gone when `mu` reaches its goal. So
     /// no more cross than are undecided, except for pairs under smooth marginals, which move to the end.
     fn may_cross(&self) -> usize {
         let (nodes, undecided) = (self.model.len() as f64, (self.mu / self.model.aspect()).sqrt());
-        let most = match self.model.tuning.few_crossing.max(undecided * nodes) {
+        let most = match self.model.tuning.undecided_at_end.max(undecided * nodes) {
             most if self.is_network() => most.min(self.model.tuning.most_crossing),
             _ if self.model.is_smooth() => f64::INFINITY,
             most => most,
@@ -245,25 +202,12 @@ impl Interior<'_> {
         Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction,
     ) -> bool {
         let (count, work) = (self.len(), self.pairs.work());
-        let reach = self.reach();
-        let Self { model, potential, pairs, scales, mu, is_feasible } = self;
-        let (partition, mut radius) = (&pairs.partition, f64::INFINITY);
-        if !*is_feasible {
-            let sample =
-                (0..potential.len()).step_by(potential.len() / model.tuning.move_sample + 1);
-            let moves = sample.map(|k| dual * dz[partition.place(k)].abs() / scales.trust_unit(k));
-            radius = model.tuning.trust_radius0
-                + model.tuning.trust_radius1
-                    * quantile(&mut Vec::from_iter(moves), model.tuning.high_quantile);
-        }
+        let Self { model, potential, pairs, scales, mu } = self;
+        let partition = &pairs.partition;
+        dz.iter_mut().for_each(|dz| *dz *= dual);
         for (k, z) in potential.iter_mut().enumerate() {
-            let dz = &mut dz[partition.place(k)];
-            let longest = lesser(model.tuning.longest_move * reach, radius * scales.trust_unit(k));
-            *dz = lesser(dual * dz.abs(), longest).copysign(*dz);
-            *z += *dz;
+            *z += dz[partition.place(k)];
         }
-        let first_copies = dz[partition.owned()[0]..][..partition.shared()].to_vec();
-        partition.set_shared(&mut dz, &first_copies);
 
         let moved = |value: f64, by: f64| {
             greater(

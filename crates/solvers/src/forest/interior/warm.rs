@@ -28,11 +28,13 @@ impl<'i> Interior<'i> {
         let mean_slack = |most: f64| {
             flows.iter().map(|flow| slack(flow).min(most)).sum::<f64>() / flows.len() as f64
         };
-        let Some(mu) = Some(mean_slack(1.0)).filter(|&slack| slack < model.tuning.warm_mu1) else {
-            let is_near = mean_slack(model.tuning.coarse_slack1) < model.tuning.coarse_slack0;
+        let Some(mu) = Some(mean_slack(1.0)).filter(|&slack| slack < model.tuning.most_warm_mu)
+        else {
+            // One flow on a pair whose cost has become huge must not decide this.
+            let is_near = mean_slack(model.tuning.huge) < model.tuning.distant_slack;
             return is_near.then(|| Self::new(level, &potential[..model.len()], &flows));
         };
-        let mu = mu.max(model.tuning.warm_mu0);
+        let mu = mu.max(model.tuning.least_warm_mu);
 
         let mut surplus = Vec::from_iter((0..model.len()).map(|k| model.supply(k, potential[k]).0));
         for &(arc, flow) in &flows {
@@ -52,11 +54,13 @@ impl<'i> Interior<'i> {
             let slack = pair.reduced_cost.abs().max(mu * pair.share / flow);
             if flow > pair.flow { Pair { flow, slack, ..pair } } else { pair }
         });
-        let mut interior = Self { model, is_feasible: true, potential, pairs, scales, mu };
+        let mut interior = Self { model, potential, pairs, scales, mu };
         if interior.steps_by_at_least(model.tuning.shortest_step) {
             return Some(interior);
         }
-        (mu < model.tuning.warm_mu1 / 2.0).then(|| interior.restart(model.tuning.warm_mu1))?;
+        (mu < model.tuning.most_warm_mu / 2.0).then_some(())?;
+        interior.mu = model.tuning.most_warm_mu;
+        interior.pairs.back_off(&interior.scales, interior.mu);
         interior.steps_by_at_least(model.tuning.shortest_step).then_some(interior)
     }
 }

@@ -92,12 +92,7 @@ pub(super) fn solve(
     };
     let renewal = |potential: &[f64], mu: f64| {
         let close = |edge: &Edge| {
-            let slack = if edge.is_local {
-                model.tuning.local_slack
-            } else {
-                model.tuning.admitted_slack * mu
-            };
-            arcs_of(edge).filter(move |arc| arc.reduced_cost(potential) < slack * network.spacing)
+            arcs_of(edge).filter(move |arc| arc.reduced_cost(potential) < mu * network.spacing)
         };
         network.edges.iter().flat_map(close).chain(at_points.iter().copied()).collect()
     };
@@ -115,7 +110,7 @@ pub(super) fn solve(
     );
     let limit = interior.solve(
         (!is_all_local).then(|| Box::new(renewal) as _),
-        model.tuning.final_network_mu.min(undecided * undecided),
+        interior.final_mu().min(undecided * undecided),
         run,
         |interior, run| {
             report(interior.len() as u64, run);

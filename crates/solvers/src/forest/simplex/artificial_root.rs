@@ -87,8 +87,7 @@ impl Rebalance for ArtificialRoot {
         if let Some((_, widest)) = self.anchors {
             let must_widen = is_optimal && self.radius < widest;
             if must_widen {
-                self.radius *=
-                    self.tuning.local_growth.max((self.radius / self.local_radius).powf(0.25));
+                self.radius *= self.tuning.growth.max((self.radius / self.local_radius).powf(0.25));
                 self.rebuild(simplex, &fit, f64::INFINITY);
             }
             return Ok(must_widen);
@@ -126,7 +125,7 @@ impl Rebalance for ArtificialRoot {
         let fit = self.fit(&simplex.forest, self.node);
         let is_binding = self.least_weight_to_hide(fit.unplaced).is_infinite();
         if is_binding {
-            self.radius *= self.tuning.local_growth;
+            self.radius *= self.tuning.growth;
             self.rebuild(simplex, &fit, f64::INFINITY);
         }
         is_binding

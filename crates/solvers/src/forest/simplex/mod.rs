@@ -19,7 +19,6 @@ use super::level::Level;
 use super::model::Model;
 use crate::Settings;
 use crate::driver::{Outcome, Run};
-use crate::graph::Arc;
 use crate::working_set::{Screening, pricing};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
@@ -121,7 +120,6 @@ fn pivot_and_price(
 ) -> Result<Option<Halt>> {
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
-    let mut round = 0;
     let is_proven = |simplex: &Simplex, tolerance: f64| {
         let proof = level.certificate(level.iterate(simplex));
         proof.is_some_and(|proof| proof.proves_within(tolerance, 0.0))
@@ -149,14 +147,18 @@ fn pivot_and_price(
         if let Some(screening) = &mut screening {
             screening.screen(level.problem, &level.iterate(simplex)?.plan);
         }
+        let (potential, rounding) = (&simplex.forest.potential, simplex.tolerance);
         let found = match &screening {
-            Some(left) => violated(&Search::forgetful(&left.survivors.as_cost()), simplex, round),
-            None => violated(level.search, simplex, round),
+            Some(left) => pricing::violated(
+                &Search::forgetful(&left.survivors.as_cost()),
+                potential,
+                rounding,
+            ),
+            None => pricing::violated(level.search, potential, rounding),
         };
         // Arcs that were all turned away last time are violated by rounding alone.
         let is_optimal = found.is_empty() || (has_new_arcs && run.iterations == before);
         has_new_arcs = !is_optimal;
-        round += 1;
         simplex.admit(found);
         if trees.relax(level, simplex, is_optimal)? {
             has_new_arcs = false;
@@ -168,16 +170,4 @@ fn pivot_and_price(
         }
     }
     Ok(None)
-}
-
-/// New candidates, in this `round` of pricing.
-fn violated(search: &Search, simplex: &Simplex, round: u64) -> Vec<Arc> {
-    let (potential, tolerance) = (&simplex.forest.potential, simplex.tolerance);
-    let mut found = pricing::violated(search, potential, tolerance);
-    // On a graph, each probe would take a search.
-    let may_probe = search.cost().storage().unpadded().graph().is_none();
-    if may_probe && round >= simplex.tuning.probe_from && found.len() > potential.len() / 2 {
-        found.extend(pricing::scattered(search.cost(), potential, tolerance, round));
-    }
-    found
 }

@@ -7,6 +7,7 @@ use crate::driver::Run;
 use crate::forest::level::Level;
 use crate::forest::tuning::Tuning;
 use crate::graph::{Arc, Cycle, Forest, NONE};
+use crate::working_set::pricing::PER_LINE;
 use crate::working_set::{Candidates, Tolerance};
 
 /// In nodes touched: the work between two looks at the limits and the observer.
@@ -134,8 +135,7 @@ impl Simplex {
     /// still grow a little each time, so that the same arcs cannot come and go for ever.
     pub fn admit(&mut self, found: Vec<Arc>) {
         let (arcs, potential) = (&mut self.candidates.arcs, &self.forest.potential);
-        let keep = (self.tuning.kept_per_node + self.admissions / self.tuning.passes_per_growth)
-            * potential.len();
+        let keep = (PER_LINE + self.admissions.isqrt()) * potential.len();
         self.admissions += 1;
         if arcs.len() > 2 * keep {
             let mut slacks: Vec<_> = arcs.iter().map(|arc| arc.reduced_cost(potential)).collect();
