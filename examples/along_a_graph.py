@@ -8,7 +8,9 @@ from scipy.spatial import KDTree
 rng = np.random.default_rng(0)
 n, k = 4000, 10
 age = rng.uniform(1, 4, n)
-cells = np.c_[age * np.cos(4 * age), age * np.sin(4 * age)] + rng.normal(0, 0.05, (n, 2))
+cells = np.c_[age * np.cos(4 * age), age * np.sin(4 * age)] + rng.normal(
+    0, 0.05, (n, 2)
+)
 
 lengths, neighbours = KDTree(cells).query(cells, k + 1)
 ends = np.repeat(np.arange(n), k), neighbours[:, 1:].ravel()

@@ -51,7 +51,9 @@ fn a_share_of_all_kinds_with_each_regulariser() {
 fn takes_its_phase(problem: &Awkward) -> bool {
     let records = problem.solve(PATIENCE).unwrap().statistics;
     let ran = |phase: Phase| records.iter().any(|record| record.phase == phase);
-    problem.first_phase.is_some_and(|phase| ran(phase) && !(phase == Phase::Simplex && ran(Phase::Proximal)))
+    problem
+        .first_phase
+        .is_some_and(|phase| ran(phase) && !(phase == Phase::Simplex && ran(Phase::Proximal)))
 }
 
 #[test]
@@ -61,7 +63,9 @@ fn each_phase_on_each_kind_of_costs() {
             let problems = of_kind(8, costs, Weights::Counts, (70, 90));
             let problems = problems.map(|problem| Awkward { first_phase: Some(phase), ..problem });
             // Only some costs have a network, and the next test takes those.
-            prove_all(problems.inspect(|problem| assert!(phase == Phase::Network || takes_its_phase(problem), "{problem}")));
+            prove_all(problems.inspect(|problem| {
+                assert!(phase == Phase::Network || takes_its_phase(problem), "{problem}")
+            }));
         }
     }
 }

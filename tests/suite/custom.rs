@@ -25,9 +25,15 @@ impl<F: Fn(usize, usize) -> Result<f64, SourceError> + Sync> CostSource for Func
 fn prove(instance: &Instance) {
     let source = Function(instance.shape(), |row, column| Ok(instance.cost_at(row, column)));
     let solution = on_one_thread_and_two(|| {
-        let builder = Problem::builder(Cost::custom(&source).unwrap()).source_weights(&instance.a).target_weights(&instance.b);
+        let builder = Problem::builder(Cost::custom(&source).unwrap())
+            .source_weights(&instance.a)
+            .target_weights(&instance.b);
         let builder = builder.penalty(instance.divergence.name().parse::<Penalty>().unwrap());
-        tamis::solve(&builder.rho_per_side(instance.rho[0], instance.rho[1]).build().unwrap(), &settings()).unwrap()
+        tamis::solve(
+            &builder.rho_per_side(instance.rho[0], instance.rho[1]).build().unwrap(),
+            &settings(),
+        )
+        .unwrap()
     });
     assert_optimal(instance, &solution);
 }
@@ -44,27 +50,43 @@ fn small_costs_in_every_regime() {
 fn costs_that_are_computed_on_every_pass() {
     let mut draw = Draw::new(0, TOO_MANY_TO_KEEP, TOO_MANY_TO_KEEP);
     let [x, y] = draw.grid_points(1 << 20);
-    let instance = with_equal_totals(&draw.weighted(pairwise(&x, &y, |x, y| squared_distance(x, y).powf(0.75) - 0.1)));
+    let instance = with_equal_totals(
+        &draw.weighted(pairwise(&x, &y, |x, y| squared_distance(x, y).powf(0.75) - 0.1)),
+    );
     prove(&instance);
-    let gated = instance.cost.iter().map(|&cost| if cost < 0.0 { cost } else { f64::INFINITY }).collect();
-    prove(&Instance { cost: gated, ..instance.clone() }.relaxed(Divergence::Kl, [0.1, f64::INFINITY]));
+    let gated =
+        instance.cost.iter().map(|&cost| if cost < 0.0 { cost } else { f64::INFINITY }).collect();
+    prove(
+        &Instance { cost: gated, ..instance.clone() }.relaxed(Divergence::Kl, [0.1, f64::INFINITY]),
+    );
 
     let source = Function(instance.shape(), |row, column| Ok(instance.cost_at(row, column)));
-    let builder = Problem::builder(Cost::custom(&source).unwrap()).source_weights(&instance.a).target_weights(&instance.b);
+    let builder = Problem::builder(Cost::custom(&source).unwrap())
+        .source_weights(&instance.a)
+        .target_weights(&instance.b);
     let partial = tamis::solve(&builder.mass(500.0).build().unwrap(), &settings()).unwrap();
-    assert!(partial.status == Status::Optimal && instance.audit_partial(500.0, &partial).unwrap().is_optimal());
+    assert!(
+        partial.status == Status::Optimal
+            && instance.audit_partial(500.0, &partial).unwrap().is_optimal()
+    );
 }
 
 #[test]
 fn a_failure_or_a_nan_names_its_block() {
     for count in [20, TOO_MANY_TO_KEEP] {
-        let with = |bad: fn() -> Result<f64, SourceError>| {
-            let source = Function((count, count), |row, column| if (row, column) == (7, 11) { bad() } else { Ok(1.0) });
-            Cost::custom(&source).unwrap_err().to_string()
-        };
+        let with =
+            |bad: fn() -> Result<f64, SourceError>| {
+                let source = Function((count, count), |row, column| {
+                    if (row, column) == (7, 11) { bad() } else { Ok(1.0) }
+                });
+                Cost::custom(&source).unwrap_err().to_string()
+            };
         let (failed, invalid) = (with(|| Err("no such road".into())), with(|| Ok(f64::NAN)));
         assert!(failed.contains("sources 0 to ") && failed.ends_with("no such road"), "{failed}");
-        assert!(invalid.contains(&format!("targets 0 to {}: cost[7, 11] is NaN", count - 1)), "{invalid}");
+        assert!(
+            invalid.contains(&format!("targets 0 to {}: cost[7, 11] is NaN", count - 1)),
+            "{invalid}"
+        );
     }
 }
 
@@ -73,9 +95,11 @@ fn a_failure_in_a_later_pass_ends_a_solve_and_a_path() {
     use std::sync::atomic::{AtomicBool, Ordering};
 
     let is_broken = AtomicBool::new(false);
-    let source = Function((TOO_MANY_TO_KEEP, TOO_MANY_TO_KEEP), |row: usize, column: usize| match row == 900 && is_broken.load(Ordering::Relaxed) {
-        true => Err("gone".into()),
-        false => Ok(row.abs_diff(column) as f64 + 0.5),
+    let source = Function((TOO_MANY_TO_KEEP, TOO_MANY_TO_KEEP), |row: usize, column: usize| {
+        match row == 900 && is_broken.load(Ordering::Relaxed) {
+            true => Err("gone".into()),
+            false => Ok(row.abs_diff(column) as f64 + 0.5),
+        }
     });
     let builder = Problem::builder(Cost::custom(&source).unwrap()).rho(1.0);
     is_broken.store(true, Ordering::Relaxed);

@@ -24,7 +24,11 @@ fn formula(metric: Metric, x: &[f64], y: &[f64]) -> f64 {
                 / length(&mut y.iter().copied())
         }
         Metric::Correlation => {
-            let [x, y] = [x, y].map(|point| Vec::from_iter(point.iter().map(|own| own - point.iter().sum::<f64>() / point.len() as f64)));
+            let [x, y] = [x, y].map(|point| {
+                Vec::from_iter(
+                    point.iter().map(|own| own - point.iter().sum::<f64>() / point.len() as f64),
+                )
+            });
             formula(Metric::Cosine, &x, &y)
         }
         Metric::Wfr if distance < PI * SCALE => -2.0 * (0.5 * distance / SCALE).cos().ln(),

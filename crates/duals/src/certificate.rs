@@ -174,7 +174,7 @@ pub fn measure(problem: &Problem, plan: &Plan, potentials: Potentials) -> Result
 }
 
 fn marginals_of(plan: &Plan) -> [Vec<Sum>; 2] {
-    let mut sides = map_tasks(Side::BOTH, plan.nnz() as u64, |side| plan.exact_marginal(side));
+    let mut sides = map_tasks(Side::BOTH, plan.nnz() as u64, |side| Sum::marginal(plan, side));
     [0, 1].map(|side| std::mem::take(&mut sides[side]))
 }
 

@@ -5,10 +5,17 @@ use numpy::{
 };
 use pyo3::prelude::*;
 use tamis::{Batch, Cost, DenseMatrix, Error, Metric, Order, Problem, Status};
+use tamis_problem::context::memory;
 
 use crate::input::{BorrowedSets, Matrix, Objective, Options, Sets};
 use crate::output::Answer;
 use crate::{refused, refused_at, worker};
+
+/// What a solution keeps for itself, for each of its points and for each entry of a smooth plan.
+const BYTES_PER_SOLUTION: [u64; 3] = [2000, 64, 16];
+
+/// What `pairwise` keeps for each pair of items.
+const BYTES_PER_VALUE: u64 = 64;
 
 #[derive(FromPyObject)]
 pub enum Problems<'py> {
@@ -41,6 +48,12 @@ pub fn solve_batch<'py>(
     options: Options,
 ) -> PyResult<Vec<Answer>> {
     let (sets, settings) = (problems.borrow()?, options.settings().map_err(refused)?);
+    let [own, per_point, per_entry] = BYTES_PER_SOLUTION;
+    let bytes = sets.iter().map(|sets| {
+        let [n, m] = sets.weights.map(|side| side.len() as u64);
+        own + per_point * (n + m) + if objective.is_regularised() { per_entry * n * m } else { 0 }
+    });
+    memory::reserve("the solutions", bytes.sum()).map_err(refused)?;
     let results = worker::run(py, options.threads, None, |_| {
         let build = |k: usize| objective.apply(sets[k].builder()?)?.build();
         Ok(Batch::new(&settings).map(sets.len(), build, |result| result))
@@ -94,6 +107,8 @@ pub fn pairwise<'py>(
     let (first, second, costs) = (first?, second?, costs.as_ref().map(Sets::borrow).transpose()?);
     let (settings, metric) =
         (options.settings().map_err(refused)?, metric.parse::<Metric>().map_err(refused)?);
+    memory::reserve("the values", BYTES_PER_VALUE * first.len() as u64 * second.len() as u64)
+        .map_err(refused)?;
     let pair = |at: usize| (&first[at / second.len()], &second[at % second.len()]);
     let wanted = Vec::from_iter(
         (0..first.len() * second.len()).filter(|&at| !is_symmetric || pair(at).0.0 <= pair(at).1.0),

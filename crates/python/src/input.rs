@@ -172,6 +172,10 @@ pub struct Objective {
 }
 
 impl Objective {
+    pub fn is_regularised(&self) -> bool {
+        self.reg > 0.0
+    }
+
     /// The size up to which the default method uses no other thread.
     pub fn most_quick_pairs(&self) -> usize {
         match self.concave {

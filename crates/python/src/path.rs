@@ -56,12 +56,10 @@ pub fn trace(
         let settings =
             rho_min.into_iter().fold(settings, |settings, rho| settings.rho_min(rho)).build()?;
         let mut tracer = PathTracer::new(sets.builder()?, &settings)?;
-        let mut count = 0;
-        for segment in tracer.by_ref() {
+        for (count, segment) in tracer.by_ref().enumerate() {
             if count < SHOW_EVERY || count % SHOW_EVERY == 0 {
                 watch.show(count as u64, segment.start, "path");
             }
-            count += 1;
             if segment.mass_at(segment.end) >= mass_max {
                 break;
             }

@@ -37,7 +37,9 @@ def test_a_function_has_the_value_of_its_matrix(rng, n, regime):
         return canberra(A, B)
 
     result = tamis.solve_sample(x, y, cost=cost, **regime)
-    assert result.value == pytest.approx(tamis.solve(canberra(x, y), **regime).value, 1e-9)
+    assert result.value == pytest.approx(
+        tamis.solve(canberra(x, y), **regime).value, 1e-9
+    )
     assert result.status == "optimal" and max(sizes) < 300_000
 
 

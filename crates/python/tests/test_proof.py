@@ -28,7 +28,9 @@ def test_a_far_point_in_both_clouds_leaves_the_others_alone():
     x, y = clouds(100)
     x[0] = y[0] = 1e9
     others = cdist(x[1:], y[1:], "sqeuclidean")
-    assert_proven(tamis.solve_sample(x, y), others[linear_sum_assignment(others)].sum() / 100)
+    assert_proven(
+        tamis.solve_sample(x, y), others[linear_sum_assignment(others)].sum() / 100
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,9 @@ def test_a_pair_on_the_gate_is_allowed_in_any_order():
     x, y = rng.integers(1, 30, (3, 2)) / 10, rng.integers(1, 30, (3, 2)) / 10
     gate = cdist(x, y, "chebyshev")[1, 1]
     for rows in (x, x[::-1]):
-        result = tamis.solve_sample(rows, y, metric="chebyshev", max_cost=gate, unbalanced=100)
+        result = tamis.solve_sample(
+            rows, y, metric="chebyshev", max_cost=gate, unbalanced=100
+        )
         assert_proven(result, 106.07193431314177)
 
 
@@ -75,15 +79,22 @@ def test_gromov_gives_the_value_of_its_plan_beside_an_outlier(far):
     x[7] = far
     result = tamis.solve_gromov_sample(x, y, mass=0.8)
     plan = result.sparse_plan.tocoo()
-    first, second = (cdist(used, used, "sqeuclidean") for used in (x[plan.row], y[plan.col]))
-    assert result.value == pytest.approx(plan.data @ (first - second) ** 2 @ plan.data, rel=1e-9)
+    first, second = (
+        cdist(used, used, "sqeuclidean") for used in (x[plan.row], y[plan.col])
+    )
+    assert result.value == pytest.approx(
+        plan.data @ (first - second) ** 2 @ plan.data, rel=1e-9
+    )
     assert result.status == "stationary"
     assert result.gap <= 1e-8 * result.value
 
 
 def test_thin_tails_go_to_tight_partners():
     bins = np.arange(500.0)
-    a, b = (np.exp(-0.5 * ((bins - mean) / width) ** 2) for mean, width in [(20, 5), (120, 10)])
+    a, b = (
+        np.exp(-0.5 * ((bins - mean) / width) ** 2)
+        for mean, width in [(20, 5), (120, 10)]
+    )
     cost = np.subtract.outer(bins, bins) ** 2
     plan, log = ot.emd(a / a.sum(), b / b.sum(), cost, log=True)
     slack = cost - np.add.outer(log["u"], log["v"])

@@ -11,6 +11,9 @@
 //!
 //! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
 //! pairs, a lower c-transform or a higher sum.
+//!
+//! This crate serves the other crates of tamis, which depend on its exact version. An item is stable
+//! only where one of them exports it too.
 
 mod clouds;
 mod dummies;
@@ -25,16 +28,10 @@ mod search;
 mod tests;
 mod tree;
 
+pub use clouds::Bounding;
+pub use order::{compacted, distinct_along_curve};
 pub use pairs::{Entry, Quota};
 pub use potentials::Potentials;
 pub use products::Strips;
-pub use scan::{for_each_violated, sums_over_partners};
+pub use scan::{for_each_violated, sum_over_pairs, sums_over_partners};
 pub use search::{Search, c_transform, price};
-
-// For the other crates of tamis, which is why they depend on this exact version.
-#[doc(hidden)]
-pub use {
-    clouds::Bounding,
-    order::{compacted, distinct_along_curve},
-    scan::sum_over_pairs,
-};

@@ -158,8 +158,7 @@ impl SettingsBuilder {
         self
     }
 
-    /// The forest method's tuned numbers, for the harness and the tests.
-    #[doc(hidden)]
+    /// The forest method's tuned numbers, which are outside the stable interface.
     pub fn tuning(mut self, tuning: Tuning) -> Self {
         self.0.tuning = tuning;
         self

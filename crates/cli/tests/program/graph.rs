@@ -16,9 +16,19 @@ fn nodes_may_be_indices_numbers_or_names() {
         ("from,to,km\n10,20,0.5\n30,20,2\n", first, last, 2.5),
         ("# a comment\n0 1\n1 2\n", first, last, 2.0),
         ("u,v\n0,1\n1,2\n", "1\n0\n0\n0\n", "0\n0\n1\n0\n", 2.0),
-        ("source,target,length\nAsh,Bay,0.5\nCove,Bay,2\n", "town,mass\nAsh,1\n", "town,mass\nCove,1\nBay,0\n", 2.5),
+        (
+            "source,target,length\nAsh,Bay,0.5\nCove,Bay,2\n",
+            "town,mass\nAsh,1\n",
+            "town,mass\nCove,1\nBay,0\n",
+            2.5,
+        ),
         ("Ash,Bay\nCove,Bay\n", "town,mass\nAsh,1\n", "town,mass\nCove,1\n", 2.0),
-        ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 0.5\n3 2 2\n", first, last, 2.5),
+        (
+            "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 0.5\n3 2 2\n",
+            first,
+            last,
+            2.5,
+        ),
     ];
     for (graph, a, b, value) in files {
         assert_close(&folder(graph, a, b).solve(FLAGS, 0)["value"], value);
@@ -27,7 +37,11 @@ fn nodes_may_be_indices_numbers_or_names() {
 
 #[test]
 fn a_plan_names_its_nodes_and_a_direction_counts() {
-    let folder = folder("Ash,Bay,1\nBay,Cove,1\nCove,Ash,0.5\n", "town,mass\nAsh,1\n", "town,mass\nCove,1\n");
+    let folder = folder(
+        "Ash,Bay,1\nBay,Cove,1\nCove,Ash,0.5\n",
+        "town,mass\nAsh,1\n",
+        "town,mass\nCove,1\n",
+    );
     assert_close(&folder.solve(FLAGS, 0)["value"], 0.5);
     assert_close(&folder.solve(&format!("{FLAGS} --directed --plan p.csv"), 0)["value"], 2.0);
     assert!(folder.read("p.csv").ends_with(",Ash,Cove\n"));

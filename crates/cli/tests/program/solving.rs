@@ -99,12 +99,18 @@ fn a_screened_method_traces_its_checks() {
 
 #[test]
 fn statistics_are_given_on_request_and_change_nothing() {
-    let folder = Folder::with(&[("s.csv", &crate::cloud(200, 0.0)), ("t.csv", &crate::cloud(200, 0.5))]);
+    let folder =
+        Folder::with(&[("s.csv", &crate::cloud(200, 0.0)), ("t.csv", &crate::cloud(200, 0.5))]);
     let flags = "--source s.csv --target t.csv --rho 1";
     let [plain, counted] = ["", " --stats"].map(|more| folder.solve(&format!("{flags}{more}"), 0));
     assert!(plain.get("statistics").is_none() && plain["value"] == counted["value"]);
     let records = counted["statistics"].as_array().unwrap();
-    assert_eq!(records.iter().map(|record| record["steps"].as_u64().unwrap()).sum::<u64>(), plain["iterations"]);
-    assert!(records.iter().all(|record| record["phase"].is_string() && record["seconds"].is_f64() && record["passes"].is_u64()));
+    assert_eq!(
+        records.iter().map(|record| record["steps"].as_u64().unwrap()).sum::<u64>(),
+        plain["iterations"]
+    );
+    assert!(records.iter().all(|record| record["phase"].is_string()
+        && record["seconds"].is_f64()
+        && record["passes"].is_u64()));
     assert!(folder.run(&format!("solve {flags} --stats"), 0).0.contains("\nsimplex "));
 }

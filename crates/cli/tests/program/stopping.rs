@@ -74,12 +74,21 @@ fn no_command_aborts_under_a_cap_on_its_address_space() {
     let folder = Folder::with(&[("s.csv", &cloud(30_000, 0.0)), ("t.csv", &cloud(30_000, 0.5))]);
     for command in ["solve --rho 1", "solve --mass 0.5 --metric cityblock", "path", "gromov"] {
         for megabytes in [40, 70, 130, 400] {
-            let script = format!("ulimit -v {megabytes}000; exec \"$0\" {command} --source s.csv --target t.csv --time-limit 0.2");
+            let script = format!(
+                "ulimit -v {megabytes}000; exec \"$0\" {command} --source s.csv --target t.csv --time-limit 0.2"
+            );
             let mut shell = std::process::Command::new("sh");
-            let output = shell.args(["-c", &script, env!("CARGO_BIN_EXE_tamis")]).current_dir(folder.0.path()).output().unwrap();
+            let output = shell
+                .args(["-c", &script, env!("CARGO_BIN_EXE_tamis")])
+                .current_dir(folder.0.path())
+                .output()
+                .unwrap();
             let message = String::from_utf8(output.stderr).unwrap();
             let is_refused = output.status.code() == Some(2) && message.contains("memory");
-            assert!(is_refused || matches!(output.status.code(), Some(0 | 3)), "{script}: {message}");
+            assert!(
+                is_refused || matches!(output.status.code(), Some(0 | 3)),
+                "{script}: {message}"
+            );
         }
     }
 }

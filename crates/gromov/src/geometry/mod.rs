@@ -84,7 +84,10 @@ pub(crate) fn of<'p>(problem: &'p GromovProblem) -> Result<Box<dyn Geometry + 'p
                 && (problem.fused().is_none() || problem.features.is_some()) =>
         {
             let width = (2 + x.shape().1 + y.shape().1) as u64;
-            memory::reserve("Gromov-Wasserstein", (n + m) as u64 * (BYTES_PER_POINT + BYTES_PER_COORDINATE * width))?;
+            memory::reserve(
+                "Gromov-Wasserstein",
+                (n + m) as u64 * (BYTES_PER_POINT + BYTES_PER_COORDINATE * width),
+            )?;
             Ok(Box::new(Moments::new(problem, x, y)))
         }
         _ => Ok(Box::new(Distances::new(problem)?)),

@@ -15,8 +15,10 @@ use super::{current, installed};
 /// Below this many entries, waking other threads costs more than it saves.
 const PARALLEL_FROM: u64 = 400_000;
 
-/// By process and size.
-static POOLS: Mutex<Vec<((u32, usize), Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+/// The process that made a pool, and its number of threads.
+type PoolKey = (u32, usize);
+
+static POOLS: Mutex<Vec<(PoolKey, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
 
 enum Threads {
     /// The calling thread alone.

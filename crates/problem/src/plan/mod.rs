@@ -91,28 +91,7 @@ impl Plan {
 
     /// The mass that each point of one side sends or receives.
     pub fn marginal(&self, side: Side) -> Vec<f64> {
-        self.exact_marginal(side).into_iter().map(Sum::value).collect()
-    }
-
-    /// The same sums, with their rounding errors.
-    #[doc(hidden)]
-    pub fn exact_marginal(&self, side: Side) -> Vec<Sum> {
-        let rows = (0..self.0.rows()).map(|row| self.row_slices(row));
-        if side == Side::Source {
-            return rows.map(|(_, masses)| Sum::by_lanes(masses)).collect();
-        }
-        let mut sums = vec![Sum::default(); self.0.cols()];
-        for (columns, masses) in rows {
-            if masses.len() == sums.len() {
-                vectorised(
-                    #[inline(always)]
-                    || sums.iter_mut().zip(masses).for_each(|(sum, &mass)| sum.add(mass)),
-                );
-            } else {
-                columns.iter().zip(masses).for_each(|(&column, &mass)| sums[column].add(mass));
-            }
-        }
-        sums
+        Sum::marginal(self, side).into_iter().map(Sum::value).collect()
     }
 
     /// The plan as a sprs CSR matrix.
@@ -184,4 +163,26 @@ pub(crate) fn compress_rows<I: SpIndex>(
         start = end;
     }
     Ok(CsMatI::new(shape, starts, columns, values))
+}
+
+impl Sum {
+    /// The masses of [`Plan::marginal`], with their rounding errors.
+    pub fn marginal(plan: &Plan, side: Side) -> Vec<Self> {
+        let rows = (0..plan.0.rows()).map(|row| plan.row_slices(row));
+        if side == Side::Source {
+            return rows.map(|(_, masses)| Self::by_lanes(masses)).collect();
+        }
+        let mut sums = vec![Self::default(); plan.0.cols()];
+        for (columns, masses) in rows {
+            if masses.len() == sums.len() {
+                vectorised(
+                    #[inline(always)]
+                    || sums.iter_mut().zip(masses).for_each(|(sum, &mass)| sum.add(mass)),
+                );
+            } else {
+                columns.iter().zip(masses).for_each(|(&column, &mass)| sums[column].add(mass));
+            }
+        }
+        sums
+    }
 }

@@ -91,7 +91,9 @@ impl Plan {
     fn carry(&self, from: Side, values: DenseMatrix) -> Result<Vec<f64>> {
         let (found, width) = values.shape();
         self.check_length("values", from, found)?;
-        let mut carried = vec![0.0; width * from.pick(self.0.cols(), self.0.rows())];
+        let length = width.saturating_mul(from.pick(self.0.cols(), self.0.rows()));
+        memory::reserve("the values carried", (length as u64).saturating_mul(8))?;
+        let mut carried = vec![0.0; length];
         for (row, column, mass) in self.entries() {
             let (origin, destination) = from.first(row, column);
             for (axis, sum) in carried[destination * width..][..width].iter_mut().enumerate() {

@@ -35,7 +35,9 @@ class Function:
             costs = as_array(self.cost(self.x[rows], self.y[columns]), "its result", 2)
             if costs.shape != (len(rows), len(columns)):
                 wanted = len(rows), len(columns)
-                raise ValueError(f"its result has the shape {costs.shape}, not {wanted}")
+                raise ValueError(
+                    f"its result has the shape {costs.shape}, not {wanted}"
+                )
             return np.ascontiguousarray(costs, dtype=np.float64)
         except BaseException as error:
             self.error = self.error or error
@@ -43,7 +45,9 @@ class Function:
 
     def pairs(self, rows: Any, columns: Any) -> Floats:
         parts = _parts(len(rows))
-        return np.concatenate([self.block(rows[k], columns[k]).diagonal() for k in parts])
+        return np.concatenate(
+            [self.block(rows[k], columns[k]).diagonal() for k in parts]
+        )
 
     def transport_cost(self, plan: Any) -> Any:
         """`<C,T>` from the function's own results, so that torch can differentiate it."""
@@ -51,7 +55,9 @@ class Function:
         for k in _parts(listed.nnz):
             costs = self.cost(self.x[listed.row[k]], self.y[listed.col[k]])
             if not is_tensor(costs):
-                raise TypeError("cost must return a tensor, since the points need gradients")
+                raise TypeError(
+                    "cost must return a tensor, since the points need gradients"
+                )
             total = total + costs.diagonal() @ costs.new_tensor(listed.data[k])
         return total
 

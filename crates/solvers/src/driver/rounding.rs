@@ -104,7 +104,7 @@ fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) 
 /// no pair, so it costs next to nothing. There are none if the forest's entries are too light.
 fn along_heaviest_entries(problem: &Problem, plan: &Plan) -> Option<Vec<Entry>> {
     let (rows, weights) = (plan.shape().0, problem.map_nodes(|side, k| side.weights()[k]));
-    let masses = Side::BOTH.map(|side| plan.exact_marginal(side)).concat();
+    let masses = Side::BOTH.map(|side| Sum::marginal(plan, side)).concat();
     let mut lacking =
         Vec::from_iter(weights.iter().zip(masses).map(|(&w, r)| Sum::from(w).minus(r)));
     let (mut forest, mut trees) = heaviest_forest(plan);

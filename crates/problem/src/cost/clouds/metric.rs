@@ -90,6 +90,7 @@ macro_rules! specialised {
                 $body
             })*
             _ => {
+                #[allow(clippy::redundant_locals, reason = "the two names may be the same")]
                 let $constant = $formula;
                 $body
             }
