@@ -211,6 +211,8 @@ tuning! {
 
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
     crossing: f64 = 0.01, off 0.0;
+    /// In full steps: below the final `mu`, a shorter step ends the method.
+    blocked: f64 = 0.01, off 0.0;
     /// A flow or a slack keeps at least this share of itself.
     least_kept: f64 = 0.1;
     /// One that crosses 0 keeps this share of its distance past 0.

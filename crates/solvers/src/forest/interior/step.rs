@@ -38,7 +38,9 @@ impl Interior<'_> {
     /// Returns `false`, with the potentials still finite, if the numbers have left their range or the
     /// context is late.
     pub(super) fn step(&mut self) -> bool {
-        self.steps_by_at_least(0.0)
+        // Below the final `mu` only rounding blocks a step, and taking it would spoil the flows.
+        let tuning = &self.model.tuning;
+        self.steps_by_at_least(if self.mu < tuning.final_mu { tuning.blocked } else { 0.0 })
     }
 
     /// Takes a step only if it is this long.
@@ -97,8 +99,14 @@ impl Interior<'_> {
     fn linearise(&self) -> (ApproximateCholesky<'_>, Vec<f64>) {
         let Self { model, potential, pairs, scales, mu } = self;
         let (ground, partition) = (model.len(), &pairs.partition);
+        // The regularisation must stay far below the marginals' own curvature.
+        let most = if model.is_smooth() {
+            scales.median / model.reach() / model.tuning.huge
+        } else {
+            f64::INFINITY
+        };
         // The weights grow as `mu` falls, and their rounding must not swamp the diagonal.
-        let regularisation = model.tuning.regularisation.max(LEAST_DIAGONAL / mu);
+        let regularisation = model.tuning.regularisation.min(most).max(LEAST_DIAGONAL / mu);
         let node = |k: usize| {
             let (supply, curvature) = model.supply(k, potential[k]);
             (supply, curvature + regularisation * scales.mass[k] / scales.spacing[k])
