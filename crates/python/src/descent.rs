@@ -1,9 +1,10 @@
 //! Gromov-Wasserstein and barycentres.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use tamis::{BarycenterProblem, Context, Descent, GromovProblem, Space};
+use tamis_problem::context::memory;
 
 use crate::input::{Entries, Matrix, Sets, duration};
 use crate::{output, refused, worker};
@@ -44,6 +45,9 @@ pub struct Spaces<'py> {
 
 impl Spaces<'_> {
     fn problem(&self) -> PyResult<GromovProblem<'_>> {
+        // The problem copies the weights, and cannot refuse.
+        let points = self.weights.0.len() + self.weights.1.len();
+        memory::reserve("the weights", 24 * points as u64).map_err(refused)?;
         let space = if self.are_points { Space::Points } else { Space::Distances };
         let mut problem =
             GromovProblem::new(space(self.within.0.view()?), space(self.within.1.view()?))
@@ -124,6 +128,8 @@ pub fn barycenter<'py>(
     progress: Option<Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (weights, penalty) = (given.weights.as_slice()?, given.penalty.parse().map_err(refused)?);
+    let points = weights.len() + given.clouds.iter().map(|cloud| cloud.1.len()).sum::<usize>();
+    memory::reserve("the weights", 24 * points as u64).map_err(refused)?;
     let mut problem = BarycenterProblem::new(weights.len()).weights(weights).unbalanced(
         penalty,
         given.rho.0,

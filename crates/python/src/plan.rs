@@ -66,7 +66,7 @@ pub fn sample<'py>(
     plan: Entries<'py>,
     uniforms: Vector<'py>,
 ) -> PyResult<Bound<'py, PyArray1<i64>>> {
-    let pairs = plan.plan()?.sample(uniforms.to_vec()?).map_err(refused)?;
+    let pairs = plan.plan()?.sample(uniforms.as_slice()?.iter().copied()).map_err(refused)?;
     Ok(PyArray1::from_iter(
         py,
         pairs.into_iter().flat_map(|(row, column)| [row as i64, column as i64]),

@@ -98,6 +98,8 @@ calls = [
     lambda: tamis.solve_graph(*graph, 1.0, **limit),
     lambda: tamis.regularization_path_sample(*some, **limit),
     lambda: tamis.solve_gromov_sample(*many, **limit),
+    lambda: tamis.barycenter_sample(list(many), 1000, **limit),
+    lambda: tamis.solve_sample(*clouds(10)).sample(3_000_000),
 ]
 
 def capped(call, megabytes):

@@ -43,18 +43,3 @@ fn bad_input_is_refused_and_nothing_is_written() {
     assert_eq!(folder.read("old.csv"), "earlier");
     assert_eq!(folder.0.path().read_dir().unwrap().count(), 7);
 }
-
-#[test]
-#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
-fn every_command_says_when_its_threads_cannot_start() {
-    let folder = Folder::with(&[("c.csv", "0.5,4\n1,0.25\n")]);
-    let stack_beyond_the_address_space = (1u64 << 60).to_string();
-    for arguments in ["solve --cost c.csv --rho 1", "path --cost c.csv", "demo"] {
-        let mut command = folder.command(arguments);
-        let output =
-            command.env("RUST_MIN_STACK", &stack_beyond_the_address_space).output().unwrap();
-        let stderr = String::from_utf8(output.stderr).unwrap();
-        assert_eq!(output.status.code(), Some(2), "{arguments}: {stderr}");
-        assert!(stderr.contains("cannot start the threads"), "{arguments}: {stderr}");
-    }
-}

@@ -72,8 +72,10 @@ fn what_does_not_fit_in_memory_is_refused() {
 #[test]
 fn no_command_aborts_under_a_cap_on_its_address_space() {
     let folder = Folder::with(&[("s.csv", &cloud(30_000, 0.0)), ("t.csv", &cloud(30_000, 0.5))]);
+    // A debug build is too large to be loaded under the smaller caps.
+    let program_size = std::fs::metadata(env!("CARGO_BIN_EXE_tamis")).unwrap().len() / 1_000_000;
     for command in ["solve --rho 1", "solve --mass 0.5 --metric cityblock", "path", "gromov"] {
-        for megabytes in [40, 70, 130, 400] {
+        for megabytes in [15, 40, 70, 130, 400].map(|beyond| program_size + beyond) {
             let script = format!(
                 "ulimit -v {megabytes}000; exec \"$0\" {command} --source s.csv --target t.csv --time-limit 0.2"
             );
@@ -90,5 +92,20 @@ fn no_command_aborts_under_a_cap_on_its_address_space() {
                 "{script}: {message}"
             );
         }
+    }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+fn every_command_works_when_no_thread_can_start() {
+    let folder = Folder::with(&[("c.csv", "0.5,4\n1,0.25\n")]);
+    let stack_beyond_the_address_space = (1u64 << 60).to_string();
+    for arguments in ["solve --cost c.csv --rho 1", "path --cost c.csv", "demo"] {
+        let mut command = folder.command(arguments);
+        let output =
+            command.env("RUST_MIN_STACK", &stack_beyond_the_address_space).output().unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(0), "{arguments}: {stderr}");
+        assert!(stderr.contains("Ctrl-C will not save"), "{arguments}: {stderr}");
     }
 }

@@ -63,10 +63,11 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
 }
 
 /// How well a delimiter splits the rows: how many cells it turns into numbers,
-/// counted first over the rows that hold nothing else but a label and words.
-fn fit(sample: &[Row]) -> (usize, usize) {
+/// counted first over the rows that hold nothing else but a label and words. In a list of names, which has
+/// no numbers, it is how many rows it splits at all.
+fn fit(sample: &[Row]) -> (usize, usize, usize) {
     let width = usual_width(sample);
-    let mut fit = (0, 0);
+    let mut fit = (0, 0, sample.iter().filter(|row| width.is_none() && row.width() > 1).count());
     // In `u;p;0,5` the comma is a decimal mark, not the end of a label.
     let cuts_a_number = |row: &Row| {
         let label = &row.cells[0];

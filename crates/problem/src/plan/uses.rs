@@ -37,6 +37,7 @@ impl Plan {
     ) -> Result<Vec<Option<Vec<f64>>>> {
         let points = target_points.into();
         self.check_length("target points", Side::Target, points.shape().0)?;
+        memory::reserve("the images", self.0.rows() as u64 * (48 + 16 * points.shape().1 as u64))?;
         let images = self.0.outer_iterator().map(|row| {
             let sent: f64 = row.data().iter().sum();
             let mean = |axis| row.iter().map(|(j, mass)| mass / sent * points.get(j, axis)).sum();

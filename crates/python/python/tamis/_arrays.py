@@ -164,14 +164,15 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
 
 
 def graph_sets(G: Any, a: Any, b: Any, directed: bool) -> Sets:
+    shape = getattr(G, "shape", ())
     if not sparse.issparse(G):
         raise TypeError(
             f"G must be a SciPy sparse matrix of lengths, not {type(G).__name__}"
         )
-    if G.ndim != 2 or G.shape[0] != G.shape[1]:
-        raise ValueError(f"G must be square, not of shape {G.shape}")
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"G must be square, not of shape {shape}")
     edges = _cost_entries(G, "G")
-    sets = weighted(a, b, G.shape, (labels_of(a), labels_of(a)), None)
+    sets = weighted(a, b, (shape[0], shape[1]), (labels_of(a), labels_of(a)), None)
     return sets._replace(graph=(edges, bool(directed)))
 
 
