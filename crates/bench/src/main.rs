@@ -1,5 +1,6 @@
 //! The benchmark harness of tamis: one subcommand per experiment.
 
+mod baseline;
 mod commands;
 mod cores;
 mod figure;
@@ -29,6 +30,8 @@ enum Command {
     Regularised(commands::regularised::Arguments),
     /// Time clouds that are too large for a cost matrix
     Scale(commands::scale::Arguments),
+    /// Time simulated cells in 30 dimensions
+    Atlas(commands::atlas::Arguments),
     /// Time lines, clusters, depots, cells, images, places and spectra
     Shapes(commands::shapes::Arguments),
     /// Time partial transport, the other metrics and the certified path
@@ -53,6 +56,7 @@ fn main() -> anyhow::Result<()> {
         Command::Path(arguments) => commands::path::run(&arguments),
         Command::Regularised(arguments) => commands::regularised::run(&arguments),
         Command::Scale(arguments) => commands::scale::run(&arguments),
+        Command::Atlas(arguments) => commands::atlas::run(&arguments),
         Command::Shapes(arguments) => commands::shapes::run(&arguments),
         Command::Variants(arguments) => commands::variants::run(&arguments),
         Command::Dotmark(arguments) => commands::dotmark::run(&arguments),

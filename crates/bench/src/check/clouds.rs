@@ -1,5 +1,7 @@
 //! Dual feasibility on two clouds, by brute force.
 
+use std::array::from_fn;
+
 use rayon::prelude::*;
 
 use super::{DUAL_TOLERANCE, Fault, Total};
@@ -9,7 +11,8 @@ use crate::{Clouds, Distance};
 const ALL_ROWS_UP_TO: usize = 100_000;
 const SAMPLED_ROWS: usize = 5000;
 
-const BLOCK: usize = 256;
+/// So many sums fit in the registers.
+const BLOCK: usize = 64;
 
 pub(super) fn check(
     Clouds { dimension, source, target, distance }: &Clouds,
@@ -21,36 +24,54 @@ pub(super) fn check(
     let stride = if u.len() <= ALL_ROWS_UP_TO { 1 } else { u.len() / SAMPLED_ROWS };
     target.par_chunks(BLOCK * dimension).zip(v.par_chunks(BLOCK)).enumerate().try_for_each(
         |(block, (points, v))| {
-            let axes: Vec<Vec<f64>> = (0..*dimension)
-                .map(|axis| points[axis..].iter().step_by(*dimension).copied().collect())
-                .collect();
-            let mut costs = vec![0.0; v.len()];
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (row, &u) in u.iter().enumerate().step_by(stride) {
-                        costs.fill(0.0);
-                        for (x, axis) in source[row * dimension..].iter().zip(&axes) {
-                            for (cost, y) in costs.iter_mut().zip(axis) {
-                                *cost = distance.with_axis(*cost, *x, *y);
-                            }
-                        }
-                        costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));
-                        let breaks = |(cost, v): (&f64, &f64)| {
-                            u.excess_over(*v, *cost) > DUAL_TOLERANCE * (cost + unit)
+            let along =
+                |axis: usize| from_fn(|k| points.get(k * dimension + axis).copied().unwrap_or(0.0));
+            let axes: Vec<[f64; BLOCK]> = (0..*dimension).map(along).collect();
+            (0..u.len()).step_by(stride).try_for_each(|row| {
+                let (x, u) = (&source[row * dimension..][..*dimension], u[row]);
+                let breaks = |(cost, v): (&f64, &f64)| {
+                    u.excess_over(*v, *cost) > DUAL_TOLERANCE * (cost + unit)
+                };
+                let mut costs = [0.0; BLOCK];
+                let is_broken = with_simd(
+                    #[inline(always)]
+                    || {
+                        costs = match distance {
+                            Distance::Cityblock => sums(Distance::Cityblock, x, &axes),
+                            Distance::Chebyshev => sums(Distance::Chebyshev, x, &axes),
+                            _ => sums(Distance::SqEuclidean, x, &axes),
                         };
-                        if costs.iter().zip(v).fold(false, |any, pair| any | breaks(pair)) {
-                            let at = costs.iter().zip(v).position(breaks).unwrap_or(0);
-                            return Err(Fault::DualInfeasible {
-                                row,
-                                column: block * BLOCK + at,
-                                excess: u.excess_over(v[at], costs[at]),
-                            });
-                        }
-                    }
-                    Ok(())
-                },
-            )
+                        costs.iter_mut().for_each(|cost| *cost = distance.of_sum(*cost));
+                        costs.iter().zip(v).fold(false, |any, pair| any | breaks(pair))
+                    },
+                );
+                match is_broken.then(|| costs.iter().zip(v).position(breaks)).flatten() {
+                    Some(at) => Err(Fault::DualInfeasible {
+                        row,
+                        column: block * BLOCK + at,
+                        excess: u.excess_over(v[at], costs[at]),
+                    }),
+                    None => Ok(()),
+                }
+            })
         },
     )
+}
+
+/// The bound on `work` lets it be inlined, and so compiled for the widest vectors.
+#[inline(always)]
+fn with_simd<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// From `x` to a block of points, which is given axis after axis.
+#[inline(always)]
+fn sums(distance: Distance, x: &[f64], axes: &[[f64; BLOCK]]) -> [f64; BLOCK] {
+    let mut sums = [0.0; BLOCK];
+    for (x, axis) in x.iter().zip(axes) {
+        for k in 0..BLOCK {
+            sums[k] = distance.with_axis(sums[k], *x, axis[k]);
+        }
+    }
+    sums
 }

@@ -1,13 +1,16 @@
 //! `awkward --large`: times each large awkward problem beside the square of its size.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use tamis::{Error, Settings, Solution, Statistics};
+use tamis::{Error, Settings};
 use tamis_bench::Divergence;
 use tamis_bench::awkward::{Failure, Large};
-use tamis_bench::workload::large::square;
+use tamis_bench::workload::shapes::shape;
+
+use super::phases::main_phases;
 
 /// In times of the square: a problem that takes longer is listed.
 const SLOW_FROM: f64 = 10.0;
@@ -54,9 +57,10 @@ pub fn run(seeds: impl Iterator<Item = u64>, time_limit: Duration, lists_all: bo
     Ok(())
 }
 
-/// Under KL at a rho of 1, as the median of three runs.
+/// Under KL at a rho of 5, as the median of three runs.
 fn time_of_square(points: usize) -> f64 {
-    let instance = square(points).relaxed(Divergence::Kl, [1.0; 2]);
+    let square = shape("square", points, 0, Path::new("")).expect("the square needs no data");
+    let instance = square.relaxed(Divergence::Kl, [5.0; 2]);
     let mut times = [(); 3].map(|()| {
         let started = Instant::now();
         instance.solve().expect("the square is well posed");
@@ -64,13 +68,4 @@ fn time_of_square(points: usize) -> f64 {
     });
     times.sort_by(f64::total_cmp);
     times[1]
-}
-
-/// Those that took a twentieth of the time or more.
-fn main_phases(solution: &Solution, total: f64) -> String {
-    let main = solution.statistics.iter().filter(|record| record.seconds >= 0.05 * total);
-    let described = main.map(|Statistics { phase, level, seconds, steps, passes, candidates, ending, .. }| {
-        format!("{phase} {level}: {seconds:.2} s, {steps} steps, {passes} passes, {candidates} candidates, {ending}")
-    });
-    Vec::from_iter(described).join("; ")
 }

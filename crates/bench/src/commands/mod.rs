@@ -1,6 +1,7 @@
 //! One module per subcommand, and the options that they share.
 
 pub mod ablate;
+pub mod atlas;
 pub mod awkward;
 pub mod compare;
 pub mod data;
@@ -8,6 +9,7 @@ pub mod dotmark;
 pub mod graph;
 mod large;
 pub mod path;
+mod phases;
 pub mod regularised;
 pub mod scale;
 pub mod screening;

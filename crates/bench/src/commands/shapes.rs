@@ -1,8 +1,7 @@
 //! The default solver on every shape, under four settings.
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -14,7 +13,7 @@ use tamis_bench::workload::shapes::{NAMES, shape};
 use tamis_bench::{Distance, Divergence, Instance};
 
 use crate::figure::Report;
-use crate::folders;
+use crate::{baseline, folders};
 
 pub const SETTINGS: [(&str, Divergence, f64); 4] = [
     ("kl-0.05", Divergence::Kl, 0.05),
@@ -124,7 +123,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let header = ["Shape"].into_iter().chain(chosen.clone().map(|setting| setting.0));
     report.table(&format!("Seconds at {points} points a side"), &Vec::from_iter(header))?;
     if let Some(program) = baseline {
-        let seconds = time_program(program, &shape("square", *points as usize, *seed, data)?, out)?;
+        let square =
+            shape("square", *points as usize, *seed, data)?.relaxed(Divergence::Kl, [5.0; 2]);
+        let best_of = |best: f64, _| {
+            baseline::seconds(program, &square, out).map(|seconds| best.min(seconds))
+        };
+        let seconds = (0..3).try_fold(f64::INFINITY, best_of)?;
         report.row(&["square, kl-5, baseline".into(), format!("{seconds:.2}")])?;
     }
     for name in shapes {
@@ -179,21 +183,4 @@ fn time(
     let is_proven = audit.is_optimal() || audit.relative_gap() <= tol;
     ensure!(solution.status == Status::Optimal && is_proven, "{}, {audit:?}", solution.status);
     Ok(format!("{seconds:.2}"))
-}
-
-/// The best of three of the program's own times.
-fn time_program(program: &Path, instance: &Instance, folder: &Path) -> Result<f64> {
-    let clouds = instance.clouds.as_ref().context("the shape is two clouds")?;
-    let mut command = Command::new(program);
-    command.args(["solve", "--rho", "5", "--json"]);
-    for (side, points) in [("source", &clouds.source), ("target", &clouds.target)] {
-        let (path, mut text) = (folder.join(format!("{side}.csv")), String::new());
-        points.chunks(2).try_for_each(|point| writeln!(text, "{:?},{:?}", point[0], point[1]))?;
-        std::fs::write(&path, text)?;
-        command.arg(format!("--{side}")).arg(path);
-    }
-    (0..3).try_fold(f64::INFINITY, |best, _| {
-        let figures: serde_json::Value = serde_json::from_slice(&command.output()?.stdout)?;
-        Ok(best.min(figures["seconds"].as_f64().context("the baseline gave no time")?))
-    })
 }

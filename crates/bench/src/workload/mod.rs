@@ -3,6 +3,7 @@
 //! A [`Case`] is a [`Dataset`] under a [`Relaxation`], with a name such as
 //! `gauss-1000-even/kl-0.1`.
 
+pub mod atlas;
 mod dataset;
 pub mod graph;
 pub mod large;

@@ -1,0 +1,37 @@
+//! Times another build of the `tamis` program, such as an earlier release.
+
+use std::io::Write;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use npyz::WriterBuilder;
+use tamis_bench::Instance;
+
+/// The program's own time for these clouds under squared distances. Their files go into the `folder`.
+pub fn seconds(program: &Path, instance: &Instance, folder: &Path) -> Result<f64> {
+    let clouds = instance.clouds.as_ref().context("the baseline takes two clouds")?;
+    let (mut command, [source_rho, target_rho]) = (Command::new(program), instance.rho);
+    command.args(["solve", "--json", "--rho", &format!("{source_rho},{target_rho}")]);
+    command.args(["--penalty", instance.divergence.name()]);
+    for (flag, values, width) in [
+        ("source", &clouds.source, clouds.dimension),
+        ("target", &clouds.target, clouds.dimension),
+        ("source-weights", &instance.a, 1),
+        ("target-weights", &instance.b, 1),
+    ] {
+        let path = folder.join(format!("{flag}.npy"));
+        let mut file = std::io::BufWriter::new(std::fs::File::create(&path)?);
+        let options = npyz::WriteOptions::new()
+            .default_dtype()
+            .shape(&[values.len() / width, width].map(|size| size as u64));
+        let mut writer = options.writer(&mut file).begin_nd()?;
+        writer.extend(values.iter().copied())?;
+        writer.finish()?;
+        file.flush()?;
+        command.arg(format!("--{flag}")).arg(path);
+    }
+    let figures: serde_json::Value = serde_json::from_slice(&command.output()?.stdout)?;
+    ensure!(figures["status"] == "optimal", "the baseline ended as {}", figures["status"]);
+    figures["seconds"].as_f64().context("the baseline gave no time")
+}
