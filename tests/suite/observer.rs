@@ -1,9 +1,11 @@
 //! Progress reports and cancellation.
 
+use std::path::Path;
 use std::time::Duration;
 
 use tamis::{Observer, Phase, Progress, Settings, Solution, Solver, Status};
-use tamis_bench::Instance;
+use tamis_bench::workload::shapes::shape;
+use tamis_bench::{Divergence, Instance};
 
 use crate::limits::{assert_cut_short, slow_problems};
 use crate::verify::{assert_identical, describe, settings, solved};
@@ -61,6 +63,27 @@ fn reports_bound_the_optimum_and_change_nothing() {
             assert!(report.dual_value <= solution.value + slack, "{name}: {report:?}");
             assert!(report.value >= solution.value - slack, "{name}: {report:?}");
         }
+    }
+}
+
+#[test]
+fn the_forest_method_reports_without_a_pass_and_its_bounds_close_in() {
+    let passes =
+        |solution: &Solution| solution.statistics.iter().map(|record| record.passes).sum::<u64>();
+    for rho in [[0.01; 2], [0.01, 100.0], [1.0, f64::INFINITY], [f64::INFINITY; 2]] {
+        let instance =
+            shape("square", 5000, 0, Path::new("")).unwrap().relaxed(Divergence::Kl, rho);
+        let mut recorder = Recorder::default();
+        let solution = recorder.watch(&instance);
+        assert_eq!(passes(&solution), passes(&instance.solve().unwrap()), "{rho:?}");
+        let [.., before_last, _] = recorder.reports[..] else { panic!("too few reports") };
+        assert!(before_last.relative_gap() < 1e-4, "{rho:?}: {before_last:?}");
+        assert!(
+            recorder
+                .reports
+                .iter()
+                .all(|report| report.dual_value <= solution.value * (1.0 + 1e-12))
+        );
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use tamis_problem::{Clouds, Formula, Metric, Side};
 
-use crate::products::Blocks;
+use crate::products::{Blocks, InstructionSet};
 use crate::tree::KdTree;
 
 /// Each part is built on first use.
@@ -23,10 +23,7 @@ pub(crate) fn tree(clouds: &Clouds, side: Side) -> &KdTree {
 }
 
 pub(crate) fn blocks(clouds: &Clouds) -> &Blocks {
-    clouds.index::<Index>().blocks.get_or_init(|| {
-        let targets = clouds.coordinates(Side::Target);
-        Blocks::new((clouds.formula(), clouds.gate), clouds.dimension(), clouds.sources(), targets)
-    })
+    clouds.index::<Index>().blocks.get_or_init(|| Blocks::new(clouds, InstructionSet::fastest()))
 }
 
 pub(crate) fn pairs_per_point(clouds: &Clouds) -> u64 {

@@ -15,7 +15,7 @@ pub(crate) fn best_pairs(
 ) -> Vec<Entry> {
     let (n, m) = padded.cost.shape();
     let real = Potentials { u: u[..n].to_vec(), v: v[..m].to_vec() };
-    let mut entries = search.best_pairs(&real, quota);
+    let mut entries = search.find_best_pairs(&real, quota);
     let slack = |entry: &Entry| entry.cost - v[entry.column as usize] - u[entry.row as usize];
     let mut chosen = [n, m].map(|count| vec![(0, f64::NEG_INFINITY); count]);
     for entry in &entries {

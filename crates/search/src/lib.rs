@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | Matrices, small clouds and a user's own | Read every line | `scan` |
 //! | Large clouds in few dimensions | Bound the cells of a k-d tree | `tree` |
-//! | Large clouds in many dimensions | Bound pairs by matrix products | `products` |
+//! | Large clouds in many dimensions, or where a sample opens too many cells | Bound pairs by matrix products | `products` |
 //! | A graph | Dijkstra's method | `graph` |
 //!
 //! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
@@ -18,6 +18,7 @@
 mod clouds;
 mod dummies;
 mod graph;
+mod known;
 mod order;
 mod pairs;
 mod potentials;

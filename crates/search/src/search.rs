@@ -1,22 +1,26 @@
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
-use tamis_problem::context::Counter;
+use tamis_problem::context::{Counter, is_late};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Clouds, Cost, Graph, Padded, Side, Storage};
 
-use crate::{Entry, Potentials, Quota, Strips, dummies, graph, products, scan, tree};
+use crate::{Entry, Potentials, Quota, Strips, dummies, graph, known, products, scan, tree};
 
 /// Makes passes over all the pairs of one cost.
 #[derive(Debug)]
 pub struct Search<'c> {
     cost: &'c Cost<'c>,
     way: Way<'c>,
+    may_remember: bool,
+    /// What the last search for the best pairs has proven, if that is kept.
+    feasible: Option<RefCell<Potentials>>,
 }
 
 #[derive(Debug)]
 enum Way<'c> {
     Scan,
-    Tree(&'c Clouds),
+    /// The search is by products, for the passes that the tree gives up.
+    Tree(&'c Clouds, OnceCell<Box<Search<'c>>>),
     Products(&'c Clouds),
     Strips(RefCell<Strips<'c>>),
     Dijkstra(&'c Graph),
@@ -41,14 +45,45 @@ impl<'c> Search<'c> {
                 Way::Dummies(padded, Box::new(Self::choose(&padded.cost, may_remember)))
             }
             Storage::Graph(graph) => Way::Dijkstra(graph),
-            Storage::Clouds(clouds) if tree::pays(clouds) => Way::Tree(clouds),
+            Storage::Clouds(clouds) if tree::pays(clouds) => Way::Tree(clouds, OnceCell::new()),
             Storage::Clouds(clouds) if products::pay(clouds) => {
-                let strips = may_remember.then(|| Strips::new(cost)).flatten();
-                strips.map_or(Way::Products(clouds), |strips| Way::Strips(RefCell::new(strips)))
+                return Self::by_products(cost, clouds, may_remember);
             }
             _ => Way::Scan,
         };
-        Self { cost, way }
+        Self { cost, way, may_remember, feasible: None }
+    }
+
+    fn by_products(cost: &'c Cost<'c>, clouds: &'c Clouds, may_remember: bool) -> Self {
+        let strips = may_remember.then(|| Strips::of_clouds(cost, clouds)).flatten();
+        let way = strips.map_or(Way::Products(clouds), |strips| Way::Strips(RefCell::new(strips)));
+        Self { cost, way, may_remember, feasible: None }
+    }
+
+    /// The search that takes over from the tree, unless the context is late.
+    fn instead_of_tree(&self) -> Option<&Self> {
+        let Way::Tree(clouds, products) = &self.way else { return None };
+        let new = || Box::new(Self::by_products(self.cost, clouds, self.may_remember));
+        (!is_late()).then(|| &**products.get_or_init(new))
+    }
+
+    /// Makes each search for the best pairs leave [feasible potentials](Self::feasible_potentials).
+    #[must_use]
+    pub fn keeping_bounds(self) -> Self {
+        Self { feasible: Some(RefCell::new(self.feasible_potentials())), ..self }
+    }
+
+    /// Potentials that are known to be feasible on all pairs. This takes no pass.
+    pub fn feasible_potentials(&self) -> Potentials {
+        let (n, m) = self.cost.shape();
+        let least =
+            || Potentials { u: vec![self.cost.lower_bound().min(f64::MAX); n], v: vec![0.0; m] };
+        self.feasible.as_ref().map_or_else(least, |feasible| feasible.borrow().clone())
+    }
+
+    /// A lower bound on the [c-transform](Self::c_transform) from those potentials. This takes no pass.
+    pub fn known_transform(&self, side: Side, partners: &[f64]) -> Vec<f64> {
+        known::transform(&self.feasible_potentials(), side, partners)
     }
 
     /// The costs that are searched.
@@ -62,18 +97,36 @@ impl<'c> Search<'c> {
     /// Unless the potentials have the shape of the cost.
     pub fn best_pairs(&self, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
         assert_eq!(potentials.shape(), self.cost.shape(), "one potential per point");
-        let entries = match &self.way {
+        let entries = self.find_best_pairs(potentials, quota);
+        Counter::Passes.add(1);
+        if let Some(kept) = self.feasible.as_ref().filter(|_| quota.per_line > 0 && !is_late()) {
+            let feasible = known::made_feasible(potentials, quota, &entries);
+            if feasible.u.iter().chain(&feasible.v).all(|z| z.is_finite()) {
+                kept.replace(feasible);
+            }
+        }
+        entries
+    }
+
+    pub(crate) fn find_best_pairs(&self, potentials: &Potentials, quota: Quota) -> Vec<Entry> {
+        match &self.way {
             Way::Dummies(padded, real) => {
-                return dummies::best_pairs(self.cost, padded, real, potentials, quota);
+                dummies::best_pairs(self.cost, padded, real, potentials, quota)
             }
             Way::Scan => scan::best_pairs(self.cost, potentials, quota),
             Way::Dijkstra(graph) => graph::best_pairs(graph, potentials, quota),
-            Way::Tree(clouds) => tree::best_pairs(self.cost, clouds, potentials, quota),
+            Way::Tree(clouds, _) => tree::best_pairs(
+                self.cost,
+                clouds,
+                potentials,
+                quota,
+                products::work_in_leaves(clouds),
+            )
+            .or_else(|| Some(self.instead_of_tree()?.find_best_pairs(potentials, quota)))
+            .unwrap_or_default(),
             Way::Products(clouds) => products::best_pairs(clouds, potentials, quota),
             Way::Strips(strips) => strips.borrow_mut().price(potentials, quota),
-        };
-        Counter::Passes.add(1);
-        entries
+        }
     }
 
     /// For each point of `side`, the least `cost - potential` over its partners: the highest
@@ -97,7 +150,21 @@ impl<'c> Search<'c> {
                 });
             }
             Way::Scan => scan::least(self.cost, side, partners),
-            Way::Tree(clouds) => tree::least(clouds, side, partners, tolerance),
+            Way::Tree(clouds, _) => {
+                let least = tree::least(
+                    clouds,
+                    side,
+                    partners,
+                    tolerance,
+                    products::work_in_leaves(clouds),
+                );
+                if least.is_none()
+                    && let Some(products) = self.instead_of_tree()
+                {
+                    return products.c_transform(side, partners);
+                }
+                least
+            }
             Way::Products(clouds) => products::least(clouds, side, partners),
             Way::Strips(strips) => strips.borrow_mut().least(side, partners),
             Way::Dijkstra(graph) => graph.transform(side, partners),
@@ -120,7 +187,7 @@ impl<'c> Search<'c> {
     /// Whether whole regions can tie in this search, as they do under a distance that is not squared.
     pub fn may_tie(&self) -> bool {
         match &self.way {
-            Way::Tree(clouds) => clouds.formula().may_tie(),
+            Way::Tree(clouds, _) => clouds.formula().may_tie(),
             Way::Dummies(_, real) => real.may_tie(),
             _ => false,
         }
@@ -147,4 +214,68 @@ pub fn c_transform(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
 pub(crate) fn always_feasible(cost: &Cost, side: Side, partners: &[f64]) -> Vec<f64> {
     let highest = partners.iter().copied().fold(f64::MIN, f64::max);
     vec![Sum::from(cost.lower_bound()).plus(-highest).rounded_down(); cost.points_on(side)]
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng, rngs::SmallRng};
+    use tamis_problem::{DenseMatrix, Metric, Order};
+
+    use super::*;
+
+    const POINTS: usize = 2000;
+
+    /// Two clouds in 5 dimensions, and random potentials. With targets on a sphere round a small cloud,
+    /// every cell of a tree has a corner that is nearer than any target.
+    fn clouds(is_sphere: bool) -> (Cost<'static>, Potentials) {
+        let mut rng = SmallRng::seed_from_u64(0);
+        let [source, target] = [0, 1].map(|side| {
+            let points = (0..POINTS).flat_map(|_| {
+                let x: [f64; 5] = std::array::from_fn(|_| rng.random_range(-1.0..1.0));
+                let length = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+                if is_sphere {
+                    x.map(|x| x / [1e3, length][side])
+                } else {
+                    [x[0], x[1], 0.0, 0.0, 0.0]
+                }
+            });
+            DenseMatrix::from_vec(points.collect::<Vec<_>>(), (POINTS, 5), Order::RowMajor).unwrap()
+        });
+        let [u, v] = [(); 2].map(|()| (0..POINTS).map(|_| rng.random_range(0.0..1e-3)).collect());
+        (Cost::points(source, target, Metric::SqEuclidean).unwrap(), Potentials { u, v })
+    }
+
+    fn least_by_brute_force(cost: &Cost, row: usize, v: &[f64]) -> f64 {
+        (0..POINTS).map(|column| cost.get(row, column) - v[column]).fold(f64::INFINITY, f64::min)
+    }
+
+    #[test]
+    fn products_take_over_only_where_the_tree_opens_too_many_leaves() {
+        for is_sphere in [false, true] {
+            let (cost, Potentials { v, .. }) = clouds(is_sphere);
+            let search = Search::new(&cost);
+            for (row, least) in search.c_transform(Side::Source, &v).into_iter().enumerate() {
+                assert_eq!(least, least_by_brute_force(&cost, row, &v));
+            }
+            let Way::Tree(_, products) = &search.way else { panic!("the clouds have a tree") };
+            assert_eq!(products.get().is_some(), is_sphere);
+        }
+    }
+
+    #[test]
+    fn a_pass_leaves_potentials_that_are_feasible_and_no_lower_than_they_must_be() {
+        for (is_sphere, quota) in [(false, Quota::new(2)), (true, Quota::new(1).below(-1e-4))] {
+            let (cost, mut potentials) = clouds(is_sphere);
+            potentials.u.iter_mut().for_each(|u| *u += if is_sphere { 0.9975 } else { 0.0 });
+            let search = Search::new(&cost).keeping_bounds();
+            search.best_pairs(&potentials, quota);
+            let raised = Vec::from_iter(potentials.v.iter().map(|v| v + 0.5));
+            for (row, bound) in
+                search.known_transform(Side::Source, &raised).into_iter().enumerate()
+            {
+                let least = least_by_brute_force(&cost, row, &raised);
+                assert!((least.min(potentials.u[row] - 0.5) - 1.1e-4..=least).contains(&bound));
+            }
+        }
+    }
 }

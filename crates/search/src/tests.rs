@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 use tamis_problem::{Clouds, Cost, DenseMatrix, Error, Formula, Metric, Order, Side};
 
 use crate::Quota;
-use crate::products::{Query, sweep};
+use crate::products::{Blocks, InstructionSet, Query};
 use crate::tree::{self, TREE_UP_TO};
 
 #[test]
@@ -77,15 +77,21 @@ fn pruning_never_hides_a_better_pair() {
             }))
         });
         let query = Query { potentials: [&u, &v], counts: [3; 2], below: f64::INFINITY };
-        let swept = sweep(&clouds, query, &[], &mut []).unwrap();
+        let swept = Vec::from_iter(InstructionSet::available().map(|instructions| {
+            query.run(&Blocks::new(&clouds, instructions), clouds.sources(), &[], &mut []).unwrap()
+        }));
         for side in Side::BOTH {
             let (partners, zeros) = (side.pick(&v, &u), vec![0.0; clouds.count(side)]);
             let potentials = side.first(&zeros[..], &partners[..]).into();
             let tolerance = 0.01 * finite(cost(side, 0, 0));
             let by_tree = (dimension <= TREE_UP_TO).then(|| {
-                let least = [0.0, tolerance]
-                    .map(|within| tree::least(&clouds, side, partners, within).unwrap());
-                (least, tree::nearest(&clouds, side, potentials, Quota::new(3)).unwrap())
+                let least = [0.0, tolerance].map(|within| {
+                    tree::least(&clouds, side, partners, within, f64::INFINITY).unwrap()
+                });
+                (
+                    least,
+                    tree::nearest(&clouds, side, potentials, Quota::new(3), f64::INFINITY).unwrap(),
+                )
             });
             for k in 0..clouds.count(side) {
                 let slack = |j: usize| cost(side, k, j) - partners[j];
@@ -93,8 +99,10 @@ fn pruning_never_hides_a_better_pair() {
                 let mut best = Vec::from_iter(all.filter(|slack| slack.is_finite()));
                 best.sort_by(f64::total_cmp);
                 best.truncate(3);
-                let found = swept[side.pick(0, 1)][k].best().map(|slot| slack(slot.2 as usize));
-                assert_eq!(Vec::from_iter(found), best, "case {case}");
+                for (swept, instructions) in swept.iter().zip(InstructionSet::available()) {
+                    let found = swept[side.pick(0, 1)][k].best().map(|slot| slack(slot.2 as usize));
+                    assert_eq!(Vec::from_iter(found), best, "case {case} with {instructions:?}");
+                }
 
                 let Some(([exact, rough], nearest)) = &by_tree else { continue };
                 let least = best.first().copied().unwrap_or(f64::INFINITY);
@@ -106,8 +114,10 @@ fn pruning_never_hides_a_better_pair() {
                 );
                 assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
                 for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
+                    // Each of the two reduced costs rounds with its own pair's cost.
+                    let missed = (0..partners.len()).find(|&other| slack(other) == best).unwrap();
                     let size = best.abs()
-                        + cost(side, k, j)
+                        + cost(side, k, j).max(cost(side, k, missed))
                         + 1e3 * if metric == Metric::GreatCircle { 1e2 } else { scale };
                     assert!((slack(j) - best).abs() <= 1e-12 * size, "case {case}");
                 }

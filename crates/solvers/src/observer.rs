@@ -11,7 +11,7 @@ pub trait Observer {
         false
     }
 
-    /// The least time between reports, each of which may cost a pass over all pairs. Zero asks for
+    /// The least time between reports, each of which costs a pass over the plan, or over all pairs for a method other than the forest. Zero asks for
     /// every check, and `Duration::MAX` for the final report alone.
     fn report_interval(&self) -> Duration {
         Duration::from_millis(200)

@@ -1,200 +1,211 @@
-//! Lower bounds on the costs in high dimension, from matrix products in `f32`.
+//! Both clouds cut into blocks, in the short numbers from which the fused pass bounds their costs.
 //!
-//! The targets are cut into blocks, and a *strip* is one source against one block. With coordinates
-//! taken from the block's centre, `|x - y|^2 = |x|^2 + |y|^2 - 2 x . y` cancels little.
+//! Each point is stored as its offset from its block's centre, so that far clusters lose no digits. For
+//! a Euclidean norm the offset is rounded to 16-bit multiples of a *step*, which is the point's own.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
-
+use tamis_problem::context::map_tasks;
 use tamis_problem::kernel::gated;
-use tamis_problem::{Formula, Norm};
+use tamis_problem::{Clouds, Formula, Norm, Side};
 
-/// In targets: a block is a multiple of this.
-pub(super) const LEAST_WIDTH: usize = 64;
+use super::lanes::InstructionSet;
 
-/// Blocks widen beyond this many, so that a number per strip takes memory linear in the points.
+/// The points of a block are stored in groups of this many, each group word after word.
+pub(super) const GROUP: usize = 64;
+
+/// The sources of one block, which is one thread's task.
+pub(super) const SOURCES_PER_BLOCK: usize = 6 * GROUP;
+
+/// The targets' blocks widen beyond this many, so that a number per strip takes memory linear in the points.
 const MOST_BLOCKS: usize = 320;
 
 /// Far beyond any scaled cost, and safely within `f32`.
 pub(super) const HUGE: f64 = 1e30;
 
-/// The targets of a large cloud in high dimension.
-#[derive(Debug)]
-pub(crate) struct Blocks {
-    formula: Formula,
-    gate: f64,
-    dimension: usize,
-    /// Point after point.
-    targets: Vec<f64>,
-    width: usize,
-    /// Coordinates are multiplied by `scale`, and so costs by `units`.
-    scale: f64,
-    pub(super) units: f64,
-    blocks: Vec<Block>,
-}
+/// In steps: the length of an offset. Its coordinates then fit in 16 bits, and any product in 31.
+const LENGTH: f64 = 32_000.0;
+
+/// The product of two steps must not underflow.
+const LEAST_STEP: f32 = 2e-19;
+
+/// One word for each point of a group. A word holds two rounded coordinates, or the bits of one `f32`.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub(super) struct Words(pub [u32; GROUP]);
 
 #[derive(Debug)]
-struct Block {
-    centre: Vec<f64>,
-    /// Axis after axis.
-    coordinates: Vec<f32>,
-    sizes: Vec<f32>,
+pub(crate) struct Blocks {
+    pub(super) instructions: InstructionSet,
+    pub(super) encoding: Encoding,
+    formula: Formula,
+    gate: f64,
+    /// Point after point.
+    target_points: Vec<f64>,
+    /// The targets in a block.
+    pub(super) width: usize,
+    /// Costs are multiplied by this.
+    pub(super) units: f64,
+    pub(super) sources: Vec<Block>,
+    pub(super) targets: Vec<Block>,
+}
+
+/// Its last group is filled up with points at the centre.
+#[derive(Debug)]
+pub(super) struct Block {
+    pub centre: Vec<f64>,
+    pub words: Vec<Words>,
+    pub steps: Vec<f32>,
+    /// See [`Encoded::size`].
+    pub sizes: Vec<f32>,
+}
+
+/// How offsets are turned into words.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Encoding {
+    pub norm: Norm,
+    dimension: usize,
+    /// Coordinates are multiplied by this, which brings them all within 1 of one target.
+    scale: f64,
+}
+
+/// What goes with an offset's words.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Encoded {
+    pub step: f32,
+    /// What the offset adds to a bound by itself: its squared length if there are products, less a
+    /// margin for the rounding of all sums in `f32`.
+    pub size: f32,
 }
 
 /// The targets' potentials, in the blocks' own terms.
 #[derive(Debug)]
-pub(crate) struct Depths {
+pub(super) struct Depths {
     /// Each block's highest potential.
-    pub(super) tops: Vec<f64>,
+    pub tops: Vec<f64>,
     /// How far each target is below that, scaled and rounded down.
     pub below_top: Vec<f32>,
 }
 
-/// Room for one task's products.
-#[derive(Default)]
-pub(super) struct Scratch {
-    sources: Vec<f32>,
-    sizes: Vec<f32>,
-    products: Vec<f32>,
-}
-
 impl Blocks {
-    pub(crate) fn new(
-        (formula, gate): (Formula, f64),
-        dimension: usize,
-        sources: &[f64],
-        targets: Vec<f64>,
-    ) -> Self {
-        let offsets = sources.iter().chain(&targets).zip(targets[..dimension].iter().cycle());
-        let scale = offsets
-            .fold(1e-150 * formula.scale.max(1.0), |most: f64, (x, y)| most.max((x - y).abs()))
-            .recip();
+    pub(crate) fn new(clouds: &Clouds, instructions: InstructionSet) -> Self {
+        let (formula, dimension) = (clouds.formula(), clouds.dimension());
+        let (sources, targets) = (clouds.sources(), clouds.coordinates(Side::Target));
+        let points = sources.chunks(dimension).chain(targets.chunks(dimension));
+        let offsets = points.flat_map(|x| x.iter().zip(&targets).map(|(x, y)| (x - y).abs()));
+        let scale = offsets.fold(1e-150 * formula.scale.max(1.0), f64::max).recip();
         // The bounds are those of the metric's tangent at 0.
         let units =
             scale * if formula.norm() == Norm::Squares { scale } else { 1.0 } / formula.slope(0.0);
-        let units = units.max(1e-300);
-        let width = (targets.len() / dimension).div_ceil(MOST_BLOCKS).next_multiple_of(LEAST_WIDTH);
-        let blocks = targets.chunks(width * dimension).map(|points| {
-            let (mut centre, count) = (vec![0.0; dimension], points.len() / dimension);
-            for y in points.chunks_exact(dimension) {
-                centre.iter_mut().zip(y).for_each(|(centre, y)| *centre += y / count as f64);
-            }
-            let (mut coordinates, mut sizes) = (vec![0.0; width * dimension], vec![0.0; width]);
-            let mut scaled = vec![0.0; dimension];
-            for (at, y) in points.chunks_exact(dimension).enumerate() {
-                sizes[at] = rescale(formula, y, &centre, scale, &mut scaled);
-                scaled.iter().enumerate().for_each(|(axis, &y)| coordinates[axis * width + at] = y);
-            }
-            Block { centre, coordinates, sizes }
-        });
-        let blocks = blocks.collect();
-        Self { formula, gate, dimension, targets, width, scale, units, blocks }
+        let encoding = Encoding { norm: formula.norm(), dimension, scale };
+        let width = clouds.count(Side::Target).div_ceil(MOST_BLOCKS).next_multiple_of(GROUP);
+        let cut = |points: &[f64], count: usize| {
+            let work = 10 * points.len() as u64;
+            map_tasks(points.chunks(count * dimension), work, |own| Block::new(own, encoding))
+        };
+        Self {
+            instructions,
+            encoding,
+            formula,
+            gate: clouds.gate,
+            width,
+            units: units.max(1e-300),
+            sources: cut(sources, SOURCES_PER_BLOCK),
+            targets: cut(&targets, width),
+            target_points: targets,
+        }
     }
 
-    /// The number of blocks.
-    pub fn count(&self) -> usize {
-        self.blocks.len()
-    }
-
-    /// The targets in a block.
-    pub fn width(&self) -> usize {
-        self.width
-    }
-
-    /// Targets at minus infinity, and those that pad the last block, are very deep.
-    pub fn depths(&self, v: &[f64]) -> Depths {
+    /// Targets at minus infinity, and those that fill up the last block, are very deep.
+    pub(super) fn depths(&self, v: &[f64]) -> Depths {
         let top = |block: &[f64]| block.iter().copied().fold(f64::MIN, f64::max);
         let tops = Vec::from_iter(v.chunks(self.width).map(top));
-        let depth = |(j, z): (usize, &f64)| {
-            (((tops[j / self.width] - z) * self.units).min(HUGE) as f32).next_down().max(0.0)
-        };
-        let mut below_top = Vec::from_iter(v.iter().enumerate().map(depth));
-        below_top.resize(self.count() * self.width, HUGE as f32);
+        let mut below_top = Vec::with_capacity(tops.len() * self.width);
+        for (block, top) in v.chunks(self.width).zip(&tops) {
+            let depth = |z: &f64| (((top - z) * self.units).min(HUGE) as f32).next_down().max(0.0);
+            below_top.extend(block.iter().map(depth));
+        }
+        below_top.resize(tops.len() * self.width, HUGE as f32);
         Depths { tops, below_top }
     }
 
+    /// The true cost from the point `x` to a target.
     #[inline(always)]
     pub(super) fn cost(&self, x: &[f64], column: usize) -> f64 {
-        let y = &self.targets[column * self.dimension..][..self.dimension];
+        let y = &self.target_points[column * x.len()..][..x.len()];
         gated(self.formula.between(x, y.iter().copied()), self.gate)
     }
+}
 
-    /// Lower bounds on the scaled costs from each of `sources` to one block, strip after strip.
+impl Block {
+    fn new(points: &[f64], encoding: Encoding) -> Self {
+        let (dimension, length) = (encoding.dimension, encoding.words());
+        let count = points.len() / dimension;
+        // A far point moves a mean, and would take the digits of all the others.
+        let median = |axis: usize| {
+            let sample = points[axis..].iter().step_by(dimension * count.div_ceil(15));
+            let mut sample = Vec::from_iter(sample.copied());
+            let middle = sample.len() / 2;
+            *sample.select_nth_unstable_by(middle, f64::total_cmp).1
+        };
+        let groups = count.div_ceil(GROUP);
+        let mut block = Self {
+            centre: (0..dimension).map(median).collect(),
+            words: vec![Words([0; GROUP]); groups * length],
+            steps: vec![0.0; groups * GROUP],
+            sizes: vec![0.0; groups * GROUP],
+        };
+        let mut own = vec![0; length];
+        for (at, x) in points.chunks_exact(dimension).enumerate() {
+            let Encoded { step, size } = encoding.encode(x, &block.centre, &mut own);
+            (block.steps[at], block.sizes[at]) = (step, size);
+            for (words, &word) in block.words[at / GROUP * length..].iter_mut().zip(&own) {
+                words.0[at % GROUP] = word;
+            }
+        }
+        block
+    }
+}
+
+impl Encoding {
     #[inline(always)]
-    pub(super) fn least_costs<'s, 'x>(
-        &self,
-        block: usize,
-        sources: impl ExactSizeIterator<Item = &'x [f64]>,
-        scratch: &'s mut Scratch,
-    ) -> &'s mut [f32] {
-        let (Self { formula, dimension, width, .. }, count) = (self, sources.len());
-        let Block { centre, coordinates, sizes } = &self.blocks[block];
-        let own = at_least(&mut scratch.sources, count * dimension);
-        let own_sizes = at_least(&mut scratch.sizes, count);
-        for ((x, scaled), size) in
-            sources.zip(own.chunks_exact_mut(*dimension)).zip(&mut *own_sizes)
-        {
-            *size = rescale(*formula, x, centre, self.scale, scaled);
-        }
-        let costs = at_least(&mut scratch.products, count * width);
-        if !has_products(*formula) {
-            costs.fill(0.0);
-            for (x, strip) in own.chunks_exact(*dimension).zip(costs.chunks_exact_mut(*width)) {
-                for (x, axis) in x.iter().zip(coordinates.chunks_exact(*width)) {
-                    let lanes = strip.iter_mut().zip(axis);
-                    match formula.norm() {
-                        Norm::Max => lanes.for_each(|(most, y)| *most = most.max((x - y).abs())),
-                        _ => lanes.for_each(|(sum, y)| *sum += (x - y).abs()),
-                    }
-                }
-            }
-        } else {
-            matmul(
-                MatMut::from_column_major_slice_mut(costs, *width, count),
-                Accum::Replace,
-                MatRef::from_column_major_slice(coordinates, *width, *dimension),
-                MatRef::from_column_major_slice(own, *dimension, count),
-                -2.0,
-                Par::Seq,
-            );
-        }
-        // The error of the sums, relative to the two sizes. The constant covers what underflows.
-        let rounding = (2 * dimension + 16) as f32 * f32::EPSILON;
-        let share = if has_products(*formula) { 1.0 - rounding } else { -rounding };
-        for (strip, own_size) in costs.chunks_exact_mut(*width).zip(&*own_sizes) {
-            for (cost, size) in strip.iter_mut().zip(sizes) {
-                let least = *cost + share * (own_size + size) - 1e-30;
-                *cost = if least > 0.0 { least } else { 0.0 };
-            }
-        }
-        if formula.norm() == Norm::Length {
-            costs.iter_mut().for_each(|cost| *cost = cost.sqrt());
-        }
-        costs
+    pub fn has_products(self) -> bool {
+        matches!(self.norm, Norm::Squares | Norm::Length)
     }
-}
 
-#[inline(always)]
-fn has_products(formula: Formula) -> bool {
-    matches!(formula.norm(), Norm::Squares | Norm::Length)
-}
-
-/// Writes `(x - centre) scale`, and returns its squared length, or without products its cityblock one.
-#[inline(always)]
-fn rescale(formula: Formula, x: &[f64], centre: &[f64], scale: f64, scaled: &mut [f32]) -> f32 {
-    for ((scaled, x), centre) in scaled.iter_mut().zip(x).zip(centre) {
-        *scaled = ((x - centre) * scale) as f32;
+    /// The words of one point.
+    #[inline(always)]
+    pub fn words(self) -> usize {
+        if self.has_products() { self.dimension.div_ceil(2) } else { self.dimension }
     }
-    let term = |x: &f32| if has_products(formula) { x * x } else { x.abs() };
-    let ((chunks, rest), mut sums) = (scaled.as_chunks::<8>(), [0.0; 8]);
-    for chunk in chunks {
-        sums.iter_mut().zip(chunk).for_each(|(sum, x)| *sum += term(x));
-    }
-    sums.iter().sum::<f32>() + rest.iter().map(term).sum::<f32>()
-}
 
-#[inline(always)]
-fn at_least(buffer: &mut Vec<f32>, length: usize) -> &mut [f32] {
-    buffer.resize(buffer.len().max(length), 0.0);
-    &mut buffer[..length]
+    /// In the product of their steps: the most by which rounding two offsets changes their product.
+    /// Each moves by at most half a step along each axis, and Cauchy-Schwarz gives the rest.
+    pub fn product_error(self) -> u32 {
+        let moved = 0.501 * (self.dimension as f64).sqrt();
+        (moved * (2.0 * LENGTH + moved)).ceil() as u32
+    }
+
+    /// Writes the `words` of the offset from `centre` to `x`.
+    #[inline(always)]
+    pub fn encode(self, x: &[f64], centre: &[f64], words: &mut [u32]) -> Encoded {
+        let offsets = x.iter().zip(centre).map(|(x, centre)| (x - centre) * self.scale);
+        let epsilon = f64::from(f32::EPSILON);
+        if !self.has_products() {
+            words
+                .iter_mut()
+                .zip(offsets.clone())
+                .for_each(|(word, x)| *word = (x as f32).to_bits());
+            let margin =
+                (self.dimension + 16) as f64 * epsilon * offsets.map(f64::abs).sum::<f64>();
+            return Encoded { step: 0.0, size: -margin as f32 };
+        }
+        let squared: f64 = offsets.clone().map(|x| x * x).sum();
+        let step = ((squared.sqrt() / LENGTH) as f32).next_up().max(LEAST_STEP);
+        let per_step = f64::from(step).recip();
+        let mut rounded = offsets.map(|x| (x * per_step).round_ties_even() as i16);
+        for word in words {
+            *word = pulp::cast([rounded.next().unwrap_or(0), rounded.next().unwrap_or(0)]);
+        }
+        // A bound takes at most 20 roundings, of terms within 3 times the sum of three such squares.
+        Encoded { step, size: ((1.0 - 32.0 * epsilon) * squared) as f32 }
+    }
 }

@@ -1,20 +1,42 @@
-//! The search in many dimensions, where matrix products bound the costs.
+//! The search by products, which bound the cost of every pair. It serves many dimensions, and few where
+//! the bounds of a tree are loose.
 
 mod blocks;
+mod lanes;
+mod partners;
 mod strips;
 mod sweep;
+mod tiles;
 
-use tamis_problem::{Clouds, Side};
+use tamis_problem::{Clouds, Metric, Side};
 
 use crate::clouds::{self, pairs_per_point};
 use crate::tree::TREE_UP_TO;
 use crate::{Entry, Potentials, Quota};
 pub(crate) use blocks::Blocks;
+pub(crate) use lanes::InstructionSet;
+pub(crate) use partners::Partners;
 pub use strips::Strips;
-pub(crate) use sweep::{Partners, Query};
+pub(crate) use sweep::Query;
 
 /// Products pay once there are this many entries per point.
 const BLOCKS_FROM: u64 = 100;
+
+/// In leaves of a tree: the work of one pair, and of finding one point's best partners among those that pass.
+const LEAVES_PER_PAIR: f64 = 1.0 / 400.0;
+const LEAVES_PER_POINT: f64 = 20.0;
+
+/// The leaves that a tree can open in the time of one sweep. There is no limit where the sweep would have
+/// to measure many pairs: where whole regions tie, or where its bounds are only a tangent of the metric.
+pub(crate) fn work_in_leaves(clouds: &Clouds) -> f64 {
+    let [n, m] = Side::BOTH.map(|side| clouds.count(side) as f64);
+    match clouds.formula().metric {
+        Metric::SqEuclidean | Metric::Euclidean | Metric::Cosine | Metric::Correlation => {
+            LEAVES_PER_PAIR * n * m + LEAVES_PER_POINT * (n + m)
+        }
+        _ => f64::INFINITY,
+    }
+}
 
 pub(crate) fn pay(clouds: &Clouds) -> bool {
     clouds.dimension() > TREE_UP_TO && pairs_per_point(clouds) >= BLOCKS_FROM

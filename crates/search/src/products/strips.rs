@@ -13,7 +13,7 @@
 use tamis_problem::context::{map_tasks, memory};
 use tamis_problem::{Clouds, Cost, Side};
 
-use super::sweep::SOURCES_PER_TASK;
+use super::blocks::SOURCES_PER_BLOCK;
 use super::{Blocks, Partners, Query, entries_of};
 use crate::search::always_feasible;
 use crate::{Entry, Potentials, Quota, clouds};
@@ -39,10 +39,13 @@ impl<'s> Strips<'s> {
     /// There are none unless the costs are those of large clouds in more than five dimensions, and
     /// there is memory to spare. The rule works best if points that are near in order are near in space.
     pub fn new(cost: &'s Cost<'s>) -> Option<Self> {
-        let clouds = cost.storage().clouds().filter(|clouds| super::pay(clouds))?;
+        Self::of_clouds(cost, cost.storage().clouds().filter(|clouds| super::pay(clouds))?)
+    }
+
+    pub(crate) fn of_clouds(cost: &'s Cost<'s>, clouds: &'s Clouds) -> Option<Self> {
         let (blocks, (n, m)) = (clouds::blocks(clouds), cost.shape());
-        memory::fits(8 * (n * blocks.count()) as u64).then_some(())?;
-        let (bounds, v) = (vec![0.0; n * blocks.count()], vec![0.0; m]);
+        memory::fits(8 * (n * blocks.targets.len()) as u64).then_some(())?;
+        let (bounds, v) = (vec![0.0; n * blocks.targets.len()], vec![0.0; m]);
         Some(Self {
             cost,
             clouds,
@@ -104,14 +107,14 @@ impl<'s> Strips<'s> {
 
     /// Lowers each bound by the most that a target of its block has risen.
     fn move_to(&mut self, v: &[f64]) {
-        let (depths, width) = (self.blocks.depths(v).below_top, self.blocks.width());
+        let (depths, width) = (self.blocks.depths(v).below_top, self.blocks.width);
         let rises =
             Vec::from_iter(self.depths.chunks(width).zip(depths.chunks(width)).map(|block| {
                 let rises = block.0.iter().zip(block.1).map(|(before, now)| before - now);
                 rises.fold(0.0, f32::max) * (1.0 + 2.0 * f32::EPSILON)
             }));
         let work = self.bounds.len() as u64;
-        map_tasks(self.bounds.chunks_mut(SOURCES_PER_TASK * rises.len()), work, |bounds| {
+        map_tasks(self.bounds.chunks_mut(SOURCES_PER_BLOCK * rises.len()), work, |bounds| {
             for (bounds, rise) in bounds.chunks_mut(bounds.len() / rises.len()).zip(&rises) {
                 // The factor makes up for the rounding of the record and of this subtraction.
                 bounds.iter_mut().for_each(|bound| {

@@ -40,13 +40,13 @@ impl Nearest {
 
 /// Evaluates `$search` with `$bounded` as the tree of the side across from `$side`.
 macro_rules! in_tree {
-    ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr) => {
-        in_tree!($clouds, $side, $partners, |$bounded| $search, 1 2 3 4 5)
+    ($clouds:ident, $side:ident, $partners:ident, $most:ident, |$bounded:ident| $search:expr) => {
+        in_tree!($clouds, $side, $partners, $most, |$bounded| $search, 1 2 3 4 5)
     };
-    ($clouds:ident, $side:ident, $partners:ident, |$bounded:ident| $search:expr, $($d:literal)*) => {
+    ($clouds:ident, $side:ident, $partners:ident, $most:ident, |$bounded:ident| $search:expr, $($d:literal)*) => {
         match $clouds.dimension() {
             $($d => {
-                let $bounded = pruning::Bounded::<$d>::new($clouds, $side.other(), $partners);
+                let $bounded = pruning::Bounded::<$d>::new($clouds, $side.other(), $partners, $most / $clouds.count($side) as f64);
                 $search
             })*
             _ => unreachable!("there is no tree above `TREE_UP_TO`"),
@@ -58,15 +58,20 @@ pub(crate) fn pays(clouds: &Clouds) -> bool {
     clouds.dimension() <= TREE_UP_TO && pairs_per_point(clouds) >= TREE_FROM
 }
 
-/// Each point's least `cost - potential`, or up to `tolerance` less.
+/// Each point's least `cost - potential`, or up to `tolerance` less. Like the searches below, it gives up
+/// if the context is late, or if a sample shows that it would open more than `most_leaves` in all.
 pub(crate) fn least(
     clouds: &Clouds,
     side: Side,
     partners: &[f64],
     tolerance: f64,
+    most_leaves: f64,
 ) -> Option<Vec<f64>> {
     let own = tree(clouds, side);
-    Some(by_point(own, in_tree!(clouds, side, partners, |bounded| bounded.least(own, tolerance))?))
+    Some(by_point(
+        own,
+        in_tree!(clouds, side, partners, most_leaves, |bounded| bounded.least(own, tolerance))?,
+    ))
 }
 
 /// For each point of `side`, the partners of least reduced cost that the `quota` allows.
@@ -75,10 +80,11 @@ pub(crate) fn nearest(
     side: Side,
     [u, v]: [&[f64]; 2],
     quota: Quota,
+    most_leaves: f64,
 ) -> Option<Nearest> {
     let (own, (potentials, partners), count) =
         (tree(clouds, side), side.first(u, v), quota.per_line.min(MOST_PARTNERS));
-    let found = in_tree!(clouds, side, partners, |bounded| bounded.nearest(
+    let found = in_tree!(clouds, side, partners, most_leaves, |bounded| bounded.nearest(
         own,
         potentials,
         quota.below,
@@ -92,12 +98,13 @@ pub(crate) fn best_pairs(
     clouds: &Clouds,
     Potentials { u, v }: &Potentials,
     quota: Quota,
-) -> Vec<Entry> {
-    let rows = nearest(clouds, Side::Source, [u, v], quota);
-    let Some(rows) = rows.filter(|rows| (0..u.len()).any(|k| rows.of(k).next().is_some())) else {
-        return Vec::new();
-    };
-    let Some(columns) = nearest(clouds, Side::Target, [u, v], quota) else { return Vec::new() };
+    most_leaves: f64,
+) -> Option<Vec<Entry>> {
+    let rows = nearest(clouds, Side::Source, [u, v], quota, 0.5 * most_leaves)?;
+    if (0..u.len()).all(|k| rows.of(k).next().is_none()) {
+        return Some(Vec::new());
+    }
+    let columns = nearest(clouds, Side::Target, [u, v], quota, 0.5 * most_leaves)?;
     let entry = |row: u32, column: u32| Entry {
         row,
         column,
@@ -119,7 +126,7 @@ pub(crate) fn best_pairs(
         entries.shrink_to_fit();
         entries
     });
-    parts.concat()
+    Some(parts.concat())
 }
 
 fn by_point<T: Copy>(tree: &KdTree, in_order: Vec<T>) -> Vec<T> {

@@ -2,6 +2,8 @@
 //! promising cell first, until no cell that is left can improve on what it has found.
 
 use std::array::from_fn;
+use std::iter::StepBy;
+use std::ops::Range;
 
 use tamis_problem::context::{Counter, is_late, map_tasks, split_work};
 use tamis_problem::kernel::{LANES, gated, greater, lesser, vectorised};
@@ -14,6 +16,9 @@ use crate::clouds::tree;
 use crate::pairs::MOST_PARTNERS;
 
 const POINTS_BETWEEN_POLLS: usize = 64;
+
+/// In points: the sample whose work decides whether the tree is used.
+const SAMPLE: usize = 64;
 
 /// Enough for the most points that a side may have.
 const MOST_LEVELS: usize = 10;
@@ -38,6 +43,8 @@ pub(super) struct Bounded<'b, const D: usize> {
     formula: Formula,
     is_turned: bool,
     gate: f64,
+    /// If a sample of the points opens more leaves than this for each, the search is given up.
+    most_leaves: f64,
     /// From the leaves up.
     levels: Vec<Vec<Cells<D>>>,
 }
@@ -51,7 +58,7 @@ trait Finding {
 }
 
 impl<'b, const D: usize> Bounded<'b, D> {
-    pub fn new(clouds: &'b Clouds, side: Side, potentials: &[f64]) -> Self {
+    pub fn new(clouds: &'b Clouds, side: Side, potentials: &[f64], most_leaves: f64) -> Self {
         let (tree, formula, gate) = (tree(clouds, side), clouds.formula_for_bounds(), clouds.gate);
         let points = tree.coordinates.as_chunks::<D>().0;
         let mut potentials = Vec::from_iter(tree.order.iter().map(|&k| potentials[k as usize]));
@@ -69,6 +76,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
             formula,
             is_turned: clouds.is_turned(),
             gate,
+            most_leaves,
             levels,
         }
     }
@@ -134,7 +142,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         sizes.get(sizes.len() * 3 / 4).copied().unwrap_or(0.0)
     }
 
-    /// It finds nothing if the context is late.
+    /// It finds nothing if the context is late, or if it would open too many leaves.
     #[inline(always)]
     fn search<F: Finding, R: Send + Copy>(
         &self,
@@ -144,7 +152,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         finish: impl Fn(F) -> R + Sync,
     ) -> Option<Vec<R>> {
         let (points, work) = (own.coordinates.as_chunks::<D>().0, 500 * own.order.len() as u64);
-        let parts = map_tasks(split_work(points.len(), work), work, |range| {
+        let visit = |range: StepBy<Range<usize>>| {
             let (mut found, mut leaves) = (Vec::with_capacity(range.len()), 0);
             vectorised(
                 #[inline(always)]
@@ -166,7 +174,15 @@ impl<'b, const D: usize> Bounded<'b, D> {
                 },
             )?;
             Counter::Pairs.add(leaves * LANES as u64);
-            Some(found)
+            Some((found, leaves))
+        };
+        if self.most_leaves.is_finite() {
+            let (found, leaves) =
+                visit((0..points.len()).step_by(points.len().div_ceil(SAMPLE) | 1))?;
+            (leaves as f64 <= self.most_leaves * found.len() as f64).then_some(())?;
+        }
+        let parts = map_tasks(split_work(points.len(), work), work, |range| {
+            Some(visit(range.step_by(1))?.0)
         });
         Some(parts.into_iter().collect::<Option<Vec<_>>>()?.concat())
     }

@@ -222,6 +222,11 @@ impl<'r> Run<'r> {
             .map_or_else(|| Survivors::from_entries(cost.shape(), Vec::new()), Ok)
     }
 
+    /// Whether any report but the last may be due.
+    pub fn is_watched(&self) -> bool {
+        self.observer.as_ref().is_some_and(|observer| observer.report_interval() < Duration::MAX)
+    }
+
     pub fn report_is_due(&self) -> bool {
         let is_due = |interval: Duration| {
             let spared =

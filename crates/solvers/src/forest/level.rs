@@ -101,12 +101,8 @@ impl Level<'_> {
 
     /// For phases whose own figures bound nothing. It takes the number of stored arcs.
     pub fn reporter_of_empty_plan(self) -> impl Fn(u64, &mut Run) {
-        let proof = LazyCell::new(move || self.certificate(self.empty_iterate()));
-        move |stored, run| run.report_if_due(|| Some((proof.clone()?, stored)))
-    }
-
-    pub fn empty_iterate(self) -> Result<Iterate> {
-        self.assemble(std::iter::empty(), Potentials::zeros(self.problem.shape()))
+        let bounds = LazyCell::new(move || self.bounds(std::iter::empty()));
+        move |stored, run| run.report_if_due(|| Some((bounds.clone()?, stored)))
     }
 
     fn assemble(
@@ -114,12 +110,16 @@ impl Level<'_> {
         flows: impl Iterator<Item = (Arc, f64)>,
         potentials: Potentials,
     ) -> Result<Iterate> {
+        let plan = meet_hard_marginals(self.problem, self.plan_of(flows)?, &potentials)?;
+        Ok(Iterate { plan, potentials })
+    }
+
+    fn plan_of(self, flows: impl Iterator<Item = (Arc, f64)>) -> Result<Plan> {
         let Self { problem, model, .. } = self;
         let arcs = flows.map(|(arc, flow)| (arc.tail as usize, arc.head as usize, flow));
         let pairs = arcs.filter(|&(tail, head, _)| tail.max(head) < model.len());
         let entries = pairs.map(|(tail, head, flow)| (tail, head - model.rows, flow));
-        let plan = Plan::from_entries(problem.shape(), entries).map_err(|_| Error::Overflow)?;
-        Ok(Iterate { plan: meet_hard_marginals(problem, plan, &potentials)?, potentials })
+        Plan::from_entries(problem.shape(), entries).map_err(|_| Error::Overflow)
     }
 
     pub fn certificate(self, iterate: Result<Iterate>) -> Option<Certificate> {
@@ -151,16 +151,30 @@ impl Level<'_> {
         figures.filter(|figures| figures.is_feasible).map_or(f64::INFINITY, |figures| figures.value)
     }
 
+    /// True bounds on the optimum for a report, from these `flows` and from the last pricing pass. They
+    /// take no pass of their own.
+    fn bounds(self, flows: impl Iterator<Item = (Arc, f64)>) -> Option<Certificate> {
+        let Self { problem, model, search } = self;
+        let mut potentials = search.feasible_potentials();
+        potentials.v.iter_mut().for_each(|v| *v -= model.offset);
+        let mut plan = self.plan_of(flows).ok()?;
+        // With one hard side, a point that has no partner yet would need a pass to find one.
+        let is_placed =
+            |side: Side| !(problem.marginal(side).is_hard() && plan.marginal(side).contains(&0.0));
+        if problem.is_balanced() || Side::BOTH.into_iter().all(is_placed) {
+            plan = meet_hard_marginals(problem, plan, &potentials).ok()?;
+        }
+        certify_by(problem, &plan, potentials, |side, partners| {
+            search.known_transform(side, partners)
+        })
+        .ok()
+    }
+
     pub fn report_forest(self, simplex: &Simplex, run: &mut Run) {
-        run.report_if_due(|| {
-            Some((self.certificate(self.iterate(simplex))?, simplex.stored_arcs()))
-        });
+        run.report_if_due(|| Some((self.bounds(simplex.forest.arcs())?, simplex.stored_arcs())));
     }
 
     pub fn report_interior(self, interior: &Interior, run: &mut Run) {
-        let stored = interior.len() as u64;
-        run.report_if_due(|| {
-            Some((self.certificate(self.of_flows(interior.flows(), interior.potential()))?, stored))
-        });
+        run.report_if_due(|| Some((self.bounds(interior.flows())?, interior.len() as u64)));
     }
 }

@@ -119,8 +119,8 @@ fn solve_as_given(
 ) -> Result<Outcome> {
     let settings = run.settings;
     let mut take_phases = |problem: &Problem, is_sorted: bool, earlier: Option<Iterate>| {
-        let (model, search) =
-            (&Model::new(problem, &settings.tuning), &Search::new(problem.cost()));
+        let (model, search) = (&Model::new(problem, &settings.tuning), Search::new(problem.cost()));
+        let search = &if run.is_watched() { search.keeping_bounds() } else { search };
         phases::solve(Level { problem, model, search }, is_sorted, rule, earlier, run)
     };
     let outcome = match wants_sorted_points(problem.cost(), &settings.tuning) {

@@ -34,13 +34,13 @@ pub(crate) fn solve(
         if simplex.optimise(&mut trees, 0.0, run).is_err() {
             break;
         }
-        after_stage(simplex, run);
         if run.has_time().is_err() {
             break;
         }
 
         let potential = &simplex.forest.potential;
         simplex.candidates.arcs = nearest(search, potential, PER_LINE);
+        after_stage(simplex, run);
         let moved = potential.iter().zip(&centres).map(|(z, centre)| (z - centre).abs());
         if moved.sum::<f64>() / count <= tuning.converged * step {
             break;

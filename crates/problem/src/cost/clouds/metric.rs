@@ -46,7 +46,7 @@ named_choices!(Metric, "metric", {
 });
 
 /// What a metric is a function of.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Norm {
     /// The squared Euclidean length.
     Squares,

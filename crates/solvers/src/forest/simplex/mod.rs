@@ -139,7 +139,6 @@ fn pivot_and_price(
         if trees.relax_on_candidates(simplex) {
             continue;
         }
-        level.report_forest(simplex, run);
         // At the default tolerance, the last few pivots cost less than these checks would.
         if tolerance > Settings::DEFAULT_TOLERANCE && is_proven(simplex, tolerance) {
             break;
@@ -156,6 +155,7 @@ fn pivot_and_price(
             ),
             None => pricing::violated(level.search, potential, rounding),
         };
+        level.report_forest(simplex, run);
         // Arcs that were all turned away last time are violated by rounding alone.
         let is_optimal = found.is_empty() || (has_new_arcs && run.iterations == before);
         has_new_arcs = !is_optimal;
