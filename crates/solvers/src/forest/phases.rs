@@ -212,7 +212,6 @@ impl Phases<'_, '_> {
 
     fn pivot(&mut self, mut simplex: Box<Simplex>, run: &mut Run) -> Attempt {
         run.enter(Phase::Simplex);
-        run.end(Ending::Finished);
         let outcome = simplex::solve(self.level, &mut simplex, self.rule, run)?;
         if simplex.is_over_budget() && outcome.interruption.is_none() {
             self.abandoned = Some(outcome.iterate);
