@@ -80,6 +80,9 @@ struct Graph {
     links: Vec<Link>,
     nodes: Vec<Node>,
     neighbours: Vec<Neighbour>,
+    /// Room for the neighbours in order, and for the running sums of their weights.
+    sorted: Vec<Neighbour>,
+    sums: Vec<f64>,
     random: u64,
 }
 
@@ -119,32 +122,41 @@ impl Graph {
             });
             Link { ends, next, weight: weight.max(f64::MIN_POSITIVE) }
         }));
-        Self { links, nodes, neighbours: Vec::new(), random: 0 }
+        Self {
+            links,
+            nodes,
+            neighbours: Vec::new(),
+            sorted: Vec::new(),
+            sums: Vec::new(),
+            random: 0,
+        }
     }
 
     /// Leaves the inverse of the pivot in place of the node's excess.
     fn eliminate(&mut self, k: u32, excess: &mut [f64], factor: &mut Vec<Edge>) {
         self.gather(k);
-        let Self { links, nodes, neighbours, random } = self;
-        neighbours.sort_unstable_by_key(|neighbour| std::cmp::Reverse(neighbour.weight.to_bits()));
-        let joined: f64 = neighbours.iter().map(|neighbour| neighbour.weight).sum();
+        let Self { links, nodes, neighbours, sorted, sums, random } = self;
+        let (neighbours, mut joined) = (heaviest_first(neighbours, sorted), 0.0);
+        sums.clear();
+        sums.extend(neighbours.iter().map(|neighbour| {
+            joined += neighbour.weight;
+            joined
+        }));
         let own = excess[k as usize];
         let inverse = (own + joined).recip();
         excess[k as usize] = inverse;
         let Some(&heaviest) = neighbours.first() else { return };
 
-        let mut heavier = heaviest.weight;
         for at in 1..neighbours.len() {
             let Neighbour { node, half, weight } = neighbours[at];
             excess[node as usize] += weight * inverse * own;
             factor.push(Edge { ends: [k, node], weight: weight * inverse });
-            let partner = draw(&neighbours[..at], heavier, random);
+            let (partner, heavier) = (neighbours[draw(sums, at, random)].node, sums[at - 1]);
             // The edge keeps its place in the neighbour's list, and its other end moves.
             let (link, side) = (&mut links[half as usize / 2], half as usize % 2);
             let target = &mut nodes[partner as usize];
             (link.ends[side], link.next[side]) = (partner, target.first);
             link.weight = (heavier * inverse * weight).max(f64::MIN_POSITIVE);
-            heavier += weight;
             (target.first, target.degree) = (half, target.degree + 1);
         }
         excess[heaviest.node as usize] += heaviest.weight * inverse * own;
@@ -179,15 +191,38 @@ impl Graph {
     }
 }
 
-/// One of the `neighbours`, whose weights add up to `total`, with a chance that follows its weight.
-fn draw(neighbours: &[Neighbour], total: f64, random: &mut u64) -> u32 {
-    *random = random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
-    let mut left = f64::from((*random >> 32) as u32) / 4_294_967_296.0 * total;
-    let is_passed = |neighbour: &&Neighbour| {
-        left -= neighbour.weight;
-        left > 0.0
+/// A short list is put in order by counting, which has no branch to mispredict. Weights that agree to five
+/// digits keep their order.
+fn heaviest_first<'n>(
+    neighbours: &'n mut [Neighbour],
+    room: &'n mut Vec<Neighbour>,
+) -> &'n [Neighbour] {
+    const MOST_COUNTED: usize = 16;
+    if neighbours.len() > MOST_COUNTED {
+        neighbours.sort_unstable_by_key(|neighbour| std::cmp::Reverse(neighbour.weight.to_bits()));
+        return neighbours;
+    }
+    let key = |at: usize, neighbour: &Neighbour| {
+        ((neighbour.weight.to_bits() >> 36 << 4) as i32) + (MOST_COUNTED - 1 - at) as i32
     };
-    neighbours[neighbours[..neighbours.len() - 1].iter().take_while(is_passed).count()].node
+    let (mut keys, mut ranks) = ([0; MOST_COUNTED], [0u32; MOST_COUNTED]);
+    keys.iter_mut()
+        .zip(neighbours.iter().enumerate())
+        .for_each(|(own, (at, neighbour))| *own = key(at, neighbour));
+    for &other in &keys[..neighbours.len()] {
+        ranks = std::array::from_fn(|at| ranks[at] + u32::from(other > keys[at]));
+    }
+    room.resize(MOST_COUNTED, Neighbour { node: 0, half: 0, weight: 0.0 });
+    neighbours.iter().zip(ranks).for_each(|(&neighbour, rank)| room[rank as usize] = neighbour);
+    &room[..neighbours.len()]
+}
+
+/// One of the first `count` places, with a chance that follows its weight. `sums` are the running sums of
+/// the weights. Searching them all takes the same steps for every `count`, so its branches are predicted.
+fn draw(sums: &[f64], count: usize, random: &mut u64) -> usize {
+    *random = random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
+    let drawn = f64::from((*random >> 32) as u32) / 4_294_967_296.0 * sums[count - 1];
+    sums.partition_point(|&sum| sum < drawn).min(count - 1)
 }
 
 #[cfg(test)]
