@@ -31,7 +31,7 @@ mod tree;
 
 pub use clouds::Bounding;
 pub use order::{compacted, distinct_along_curve};
-pub use pairs::{Entry, Quota};
+pub use pairs::{Entry, MOST_PARTNERS, Quota};
 pub use potentials::Potentials;
 pub use products::Strips;
 pub use scan::{for_each_violated, sum_over_pairs, sums_over_partners};

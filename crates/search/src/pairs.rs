@@ -35,4 +35,4 @@ impl Quota {
 }
 
 /// The most partners that a search finds for one point.
-pub(crate) const MOST_PARTNERS: usize = 8;
+pub const MOST_PARTNERS: usize = 8;

@@ -309,7 +309,7 @@ impl Model {
 }
 
 /// Whether the penalty's gradient nears 0 without reaching it, as KL's does.
-fn can_underflow(penalty: &dyn Divergence) -> bool {
+pub(super) fn can_underflow(penalty: &dyn Divergence) -> bool {
     penalty.is_smooth() && !penalty.creates_mass()
 }
 

@@ -8,7 +8,7 @@ use tamis_search::Search;
 use super::interior::{Interior, best_pairs};
 use super::level::Level;
 use super::lift::lift;
-use super::model::Model;
+use super::model::{Model, can_underflow};
 use super::starts::Levels;
 use super::{proximal, start};
 use crate::driver::Run;
@@ -71,11 +71,12 @@ fn from_coarser(
     let is_minor = if is_large { minor_nodes(&part, &solved) } else { vec![false; part.len()] };
     let u = without(&solved.potential[..rows.len()], |i| is_minor[i]);
     let v = c_transform(strip.cost(), Side::Target, &u);
+    let floors = is_large.then(|| floors(level, &solved.potential, rows.len()));
     let v = v
         .into_iter()
         .map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
         .collect();
-    let mut potential = extend(level, v, is_large, &is_minor[rows.len()..]);
+    let mut potential = extend(level, v, floors, &is_minor[rows.len()..]);
     // A point with no partner may as well have the highest potential of the others.
     for side in Side::BOTH.into_iter().filter(|_| is_gated) {
         let (own, sign) = (&mut potential[problem.nodes_on(side)], side.pick(1.0, -1.0));
@@ -150,6 +151,21 @@ fn is_mostly_allowed(cost: &Cost, model: &Model) -> bool {
     allowed.iter().enumerate().all(|(k, &weight)| weight > halves[usize::from(k >= n)])
 }
 
+/// Under KL, the lowest `u` and `v` to expect. Where a sample is thin for its rho, a c-transform can
+/// give a point e^100 times its weight.
+fn floors(Level { problem, model, .. }: Level, solved: &[f64], rows: usize) -> [f64; 2] {
+    Side::BOTH.map(|side| {
+        let (marginal, sign) = (problem.marginal(side), side.pick(1.0, -1.0));
+        let own = side.pick(&solved[..rows], &solved[rows..]);
+        let lowest = own.iter().fold(f64::INFINITY, |lowest, z| lowest.min(sign * z));
+        if can_underflow(marginal.divergence()) {
+            lowest - model.tuning.deepest_start * marginal.rho()
+        } else {
+            f64::NEG_INFINITY
+        }
+    })
+}
+
 /// Whether each node is too light to matter to any of its partners. A distant outlier is, and it would
 /// pull the potentials of the finer points nearest to it far below those of their neighbours.
 fn minor_nodes(model: &Model, Coarse { potential, flows, .. }: &Coarse) -> Vec<bool> {
@@ -171,19 +187,20 @@ fn without(potentials: &[f64], is_left_out: impl Fn(usize) -> bool) -> Vec<f64> 
     potentials.iter().enumerate().map(kept).collect()
 }
 
-/// Signed potentials for all points, from the `v` that the coarse level's `u` allows. If the problem
-/// `is_large`, each is also kept in its range. `is_minor` is by the coarse level's targets.
+/// Signed potentials for all points, from the `v` that the coarse level's `u` allows. With `floors`,
+/// each is also kept in its range. `is_minor` is by the coarse level's targets.
 fn extend(
     Level { model, search, .. }: Level,
     v: Vec<f64>,
-    is_large: bool,
+    floors: Option<[f64; 2]>,
     is_minor: &[bool],
 ) -> Vec<f64> {
     let in_range = |side: Side, mut own: Vec<f64>| {
         let ((first, sign), mut is_raised) = (side.pick((0, 1.0), (model.rows, -1.0)), false);
-        if is_large {
+        if let Some(floor) = floors.map(|floors| side.pick(floors[0], floors[1])) {
             for (k, z) in (first..).zip(&mut own) {
-                let highest = std::mem::replace(z, sign * model.nearest_in_domain(k, sign * *z));
+                let highest =
+                    std::mem::replace(z, sign * model.nearest_in_domain(k, sign * z.max(floor)));
                 is_raised |= *z > highest;
             }
         }

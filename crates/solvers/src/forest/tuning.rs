@@ -98,6 +98,8 @@ tuning! {
     least_lifted: f64 = 0.05, off 0.0;
     /// In the largest flows of its partners: a lighter coarse node sets no finer node's potential.
     minor_below: f64 = 0.05, off 0.0;
+    /// In rho: how far below the coarse level's lowest potential a KL point may start.
+    deepest_start: f64 = 0.5, off f64::INFINITY;
 
     // Flows on a network. Set on `dotmark`, `cityblock`, `image-w1` and `line-w1`.
 
@@ -150,8 +152,6 @@ tuning! {
     softness_at_bound: f64 = 100.0;
     /// In nodes touched: the work of finding an entering arc.
     search_work: u64 = 10;
-    /// In arcs per node that the last pivot touched: the least block that is searched for the next.
-    search_per_work: f64 = 1.5, off 0.0;
     /// In nodes touched, per node: after this work, and each doubling of it, pivots end if the gap is
     /// only rounding.
     first_checkpoint: u64 = 200, off 1e9;
@@ -183,8 +183,6 @@ tuning! {
     two_parts_from: usize = 2000;
     /// The same for four parts. From here on, each fourfold doubles the parts.
     four_parts_from: usize = 160_000;
-    /// In candidates per line. The first potentials are the least certain, so they get more.
-    first_per_line: usize = 8, off 6.0;
     /// The share of their first flows that the other pairs keep, beside the lifted ones.
     beside_lifted: f64 = 0.6, off 1.0;
     /// In spacings per `mu`: the least slack of the first candidates.
@@ -213,6 +211,8 @@ tuning! {
     crossing: f64 = 0.01, off 0.0;
     /// In full steps: below the final `mu`, a shorter step ends the method.
     blocked: f64 = 0.01, off 0.0;
+    /// In reaches: the longest move of a potential.
+    longest_move: f64 = 2.0, off f64::INFINITY;
     /// A flow or a slack keeps at least this share of itself.
     least_kept: f64 = 0.1;
     /// One that crosses 0 keeps this share of its distance past 0.

@@ -51,14 +51,4 @@ impl Interior<'_> {
             });
         (errors.sum::<f64>() <= room).then_some(flows)
     }
-
-    /// What a unit of error in a marginal may cost. Between hard sides, that is the largest cost.
-    fn reach(&self) -> f64 {
-        match self.model.reach() {
-            f64::INFINITY => {
-                self.pairs.iter().map(|pair| pair.arc.cost.abs()).fold(self.scales.median, f64::max)
-            }
-            reach => reach,
-        }
-    }
 }

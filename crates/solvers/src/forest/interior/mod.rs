@@ -12,7 +12,7 @@ mod step;
 mod warm;
 
 use tamis_problem::context::memory;
-use tamis_search::Search;
+use tamis_search::{MOST_PARTNERS, Search};
 
 use super::level::Level;
 use super::model::Model;
@@ -50,11 +50,12 @@ impl<'i> Interior<'i> {
     ) -> Self {
         let reachable = guess.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let mut arcs = nearest(search, &potential, model.tuning.first_per_line);
+        // The first potentials are the least certain, so they get as many candidates as a search gives.
+        let mut arcs = nearest(search, &potential, MOST_PARTNERS);
         let mut scales = Scales::new(model, &arcs, &potential);
         scales.weigh(model, &potential);
         if let Some(handicapped) = scales.handicapped(model, &potential) {
-            arcs = nearest(search, &handicapped, model.tuning.first_per_line);
+            arcs = nearest(search, &handicapped, MOST_PARTNERS);
         }
         let pairs = Pairs::bipartite(level);
         Self { model, potential, pairs, scales, mu: model.tuning.first_mu }.inside(arcs, lifted)

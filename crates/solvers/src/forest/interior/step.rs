@@ -86,8 +86,9 @@ impl Interior<'_> {
         let tuning = &self.model.tuning;
         let centring =
             (predicted / self.mu).powi(3).clamp(tuning.least_centring, tuning.most_centring);
-        // Where costs tie, the crossover needs the flows themselves, and not only their support.
-        let error = tuning.corrector_error.min(self.mu.sqrt());
+        // On a network costs tie, so the crossover needs the flows themselves and not only their support.
+        let error =
+            tuning.corrector_error.min(if self.is_network() { self.mu.sqrt() } else { 1.0 });
         let (goal, trust) = (centring * self.mu, primal.min(dual));
         let target = |pair: &Pair, [flow, slack]: Change| goal * pair.share - trust * flow * slack;
         self.improve(&mut direction, &system, supplies, error, target);
@@ -192,6 +193,17 @@ impl Interior<'_> {
         });
     }
 
+    /// Between hard sides, only the size of the costs holds back a node whose candidates cannot take
+    /// its mass.
+    pub(super) fn reach(&self) -> f64 {
+        match self.model.reach() {
+            f64::INFINITY if !self.is_network() => {
+                self.pairs.iter().map(|pair| pair.arc.cost.abs()).fold(self.scales.median, greater)
+            }
+            reach => reach,
+        }
+    }
+
     /// Each crossing leaves an error in the marginals, which must be gone when `mu` reaches its goal. So
     /// no more cross than are undecided, except for pairs under smooth marginals, which move to the end.
     fn may_cross(&self) -> usize {
@@ -210,9 +222,10 @@ impl Interior<'_> {
         Direction { mut dz, changes, lengths: [primal, dual], .. }: Direction,
     ) -> bool {
         let (count, work) = (self.len(), self.pairs.work());
+        let longest = self.model.tuning.longest_move * self.reach();
         let Self { model, potential, pairs, scales, mu } = self;
         let partition = &pairs.partition;
-        dz.iter_mut().for_each(|dz| *dz *= dual);
+        dz.iter_mut().for_each(|dz| *dz = lesser(dual * dz.abs(), longest).copysign(*dz));
         for (k, z) in potential.iter_mut().enumerate() {
             *z += dz[partition.place(k)];
         }

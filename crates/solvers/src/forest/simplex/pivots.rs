@@ -220,7 +220,7 @@ impl Simplex {
                 continue;
             };
             run.iterations += 1;
-            block = (self.tuning.search_per_work * f64::from(touched)) as usize;
+            block = touched as usize;
             let touched = u64::from(touched) + self.tuning.search_work;
             self.work += touched;
 
