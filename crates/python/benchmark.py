@@ -77,6 +77,16 @@ def emd() -> None:
         report(f"emd, {n} points in {dimension}-D", ours, theirs)
 
 
+def line() -> None:
+    for n in (100, 1000, 10_000, 100_000, 1_000_000):
+        x, y = (cloud[:, 0] for cloud in clouds(n, 1))
+        (ours, value), (theirs, other) = (
+            timed(partial(module.emd2_1d, x, y), 1.5) for module in (tamis.pot, ot)
+        )
+        assert abs(value / other - 1) < 1e-8
+        report(f"emd2_1d, {n} points", ours, theirs)
+
+
 def assignment() -> None:
     import lapcpp
 
@@ -261,6 +271,7 @@ if __name__ == "__main__":
     parts = [
         overhead,
         emd,
+        line,
         assignment,
         samples,
         batch,

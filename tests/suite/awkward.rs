@@ -37,6 +37,13 @@ fn a_share_of_all_kinds() {
     prove_all((1000..1500).into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme()));
 }
 
+/// These have light points, sentinels or a network, against three partners.
+#[test]
+fn very_lopsided_problems() {
+    let seeds = [12_999, 72_999, 125_999, 146_999];
+    prove_all(seeds.into_par_iter().map(|seed| Awkward::new(seed).sometimes_extreme()));
+}
+
 #[test]
 fn a_share_of_all_kinds_with_each_regulariser() {
     let terms = [Term::Quadratic, Term::Kl, Term::Entropy];

@@ -26,6 +26,7 @@ mod reference;
 mod regularised;
 mod screening;
 mod small;
+mod starts;
 mod statistics;
 mod strips;
 mod structure;

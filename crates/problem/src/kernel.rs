@@ -76,6 +76,51 @@ pub fn exp(x: f64) -> f64 {
     if x < -708.0 { 0.0 } else { value }
 }
 
+/// `ln x` within 2 ulp for a normal `x` above 0, in a form that vectorises.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    const LOWEST: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
+    const TWO_TO_52: f64 = (1u64 << 52) as f64;
+    // This splits `x` into a power of 2 and a factor from `sqrt(1/2)` to `sqrt(2)`.
+    let bits = x.to_bits().wrapping_add(1f64.to_bits() - LOWEST);
+    let power = f64::from_bits(TWO_TO_52.to_bits() | bits >> 52) - (TWO_TO_52 + 1023.0);
+    let excess = f64::from_bits((bits << 12 >> 12) + LOWEST) - 1.0;
+    // `ln(1 + excess) = 2 atanh(t)`, and `2 t = excess - t excess`.
+    let t = excess / (2.0 + excess);
+    let (t2, t4) = (t * t, (t * t) * (t * t));
+    let pair = |k: f64| 2.0 / k + 2.0 / (k + 2.0) * t2;
+    let late = pair(11.0) + t4 * (pair(15.0) + t4 * pair(19.0));
+    let series = t2 * (pair(3.0) + t4 * (pair(7.0) + t4 * late));
+    power * std::f64::consts::LN_2 + (excess - t * (excess - series))
+}
+
+/// `-2 ln cos x` within 8 ulp for `x` from 0 to just below `pi / 2`, in a form that vectorises.
+#[inline(always)]
+pub fn log_of_squared_secant(x: f64) -> f64 {
+    use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
+    /// What `FRAC_PI_2` lacks of the true number.
+    const MISSING: f64 = 6.123_233_995_736_766e-17;
+    // Taylor's series of the sine, after its first term. It has converged up to `pi / 4`.
+    const TERMS: [f64; 8] = {
+        let (mut terms, mut term, mut k) = ([0.0; 8], 1.0, 0);
+        while k < terms.len() {
+            term /= -(((2 * k + 2) * (2 * k + 3)) as f64);
+            terms[k] = term;
+            k += 1;
+        }
+        terms
+    };
+    let is_small = x <= FRAC_PI_4;
+    let angle = if is_small { x } else { (FRAC_PI_2 - x) + MISSING };
+    let (z, z2) = (angle * angle, (angle * angle) * (angle * angle));
+    let four = |k: usize| (TERMS[k] + TERMS[k + 1] * z) + z2 * (TERMS[k + 2] + TERMS[k + 3] * z);
+    let sine = angle + angle * z * (four(0) + z2 * z2 * four(4));
+    // The squared cosine of a small angle is near 1, so its rounding is made up for.
+    let rounded = 1.0 - sine * sine;
+    let lost = (sine * sine - (1.0 - rounded)) / rounded;
+    (if is_small { lost } else { 0.0 }) - ln(if is_small { rounded } else { sine * sine })
+}
+
 /// `asin x` within 2 ulp for `x` from 0 to 1, in a form that vectorises.
 #[inline(always)]
 pub fn asin(x: f64) -> f64 {
@@ -266,6 +311,24 @@ mod tests {
         }
         assert_eq!([exp(0.0), exp(-800.0), exp(f64::NEG_INFINITY)], [1.0, 0.0, 0.0]);
         assert_eq!(exp(1e300), f64::INFINITY);
+    }
+
+    #[test]
+    fn ln_matches_the_standard_library() {
+        let near_one = (1..53).flat_map(|k| [1.0 + 0.5f64.powi(k), 1.0 - 0.5f64.powi(k)]);
+        for x in (-70_000..70_000).map(|step| (f64::from(step) * 0.010_001).exp()).chain(near_one) {
+            assert!((ln(x) - x.ln()).abs() <= 2.0 * f64::EPSILON * x.ln().abs(), "at {x}");
+        }
+    }
+
+    #[test]
+    fn the_log_of_the_secant_matches_the_standard_library() {
+        let shares = (1..52).flat_map(|k| [0.125f64.powi(k), 1.0 - 0.5f64.powi(k)]);
+        for share in (0..100_000).map(|step| f64::from(step) / 1e5).chain(shares) {
+            let x = share * std::f64::consts::FRAC_PI_2;
+            let (found, expected) = (log_of_squared_secant(x), x.tan().powi(2).ln_1p());
+            assert!((found - expected).abs() <= 8.0 * f64::EPSILON * expected, "at {x}");
+        }
     }
 
     #[test]

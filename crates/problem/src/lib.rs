@@ -44,6 +44,9 @@ pub use {
     cost::{Clouds, Formula, Graph, Measure, Norm, Padded, Raised, Shifted, Storage, scan},
     disjoint::DisjointSets,
     marginal::WEIGHT_ROUNDING,
-    penalty::{ALREADY_BALANCED, Balance, Divergence, LinearSupplies, Point, Supplies, Supply},
+    penalty::{
+        ALREADY_BALANCED, Balance, Divergence, LinearSupplies, Point, Supplies, Supply,
+        TOTAL_VARIATION,
+    },
     survivors::{Step, Sweep},
 };

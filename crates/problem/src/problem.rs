@@ -122,7 +122,7 @@ impl<'a> Problem<'a> {
         self
     }
 
-    /// The same problem on a `cost` with the same entries.
+    /// The same problem on another `cost` of the same shape.
     pub(crate) fn with_cost(&self, cost: Cost<'a>) -> Self {
         let (source, target, ignored) =
             (self.source.clone(), self.target.clone(), self.ignored.clone());

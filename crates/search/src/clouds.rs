@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use tamis_problem::context::join;
 use tamis_problem::{Clouds, Formula, Metric, Side};
 
+use crate::Sorted;
 use crate::products::{Blocks, InstructionSet};
 use crate::tree::KdTree;
 
@@ -13,6 +15,7 @@ use crate::tree::KdTree;
 struct Index {
     trees: [OnceLock<KdTree>; 2],
     blocks: OnceLock<Blocks>,
+    sorted: OnceLock<[Sorted; 2]>,
 }
 
 pub(crate) fn tree(clouds: &Clouds, side: Side) -> &KdTree {
@@ -24,6 +27,14 @@ pub(crate) fn tree(clouds: &Clouds, side: Side) -> &KdTree {
 
 pub(crate) fn blocks(clouds: &Clouds) -> &Blocks {
     clouds.index::<Index>().blocks.get_or_init(|| Blocks::new(clouds, InstructionSet::fastest()))
+}
+
+pub(crate) fn sorted(clouds: &Clouds) -> &[Sorted; 2] {
+    clouds.index::<Index>().sorted.get_or_init(|| {
+        let work = 20 * clouds.sources().len().min(clouds.count(Side::Target)) as u64;
+        let targets = || Sorted::new(&clouds.coordinates(Side::Target));
+        join(work, || Sorted::new(clouds.sources()), targets).into()
+    })
 }
 
 pub(crate) fn pairs_per_point(clouds: &Clouds) -> u64 {

@@ -7,6 +7,7 @@
 //! | Matrices, small clouds and a user's own | Read every line | `scan` |
 //! | Large clouds in few dimensions | Bound the cells of a k-d tree | `tree` |
 //! | Large clouds in many dimensions, or where a sample opens too many cells | Bound pairs by matrix products | `products` |
+//! | The c-transform on a line | Halve the sorted points | `line` |
 //! | A graph | Dijkstra's method | `graph` |
 //!
 //! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
@@ -19,6 +20,7 @@ mod clouds;
 mod dummies;
 mod graph;
 mod known;
+mod line;
 mod order;
 mod pairs;
 mod potentials;
@@ -30,6 +32,7 @@ mod tests;
 mod tree;
 
 pub use clouds::Bounding;
+pub use line::Sorted;
 pub use order::{compacted, distinct_along_curve};
 pub use pairs::{Entry, MOST_PARTNERS, Quota};
 pub use potentials::Potentials;

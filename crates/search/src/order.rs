@@ -1,12 +1,16 @@
 //! Orders points so that neighbours in space are neighbours in memory.
 
 use tamis_problem::context::{is_late, join};
-use tamis_problem::{Clouds, Cost, Padded, Side, Storage, scan};
+use tamis_problem::{Clouds, Cost, Line, Padded, Side, Storage, scan};
 
 use crate::Bounding;
+use crate::tree::TREE_UP_TO;
 
 /// A line's costs to this many partners serve as its coordinates.
 const LANDMARKS: usize = 16;
+
+/// In points: the sample that shows along which way a cell is widest.
+const SAMPLE: usize = 64;
 
 /// A shorter sort does not look at the deadline.
 const POLLED_FROM: usize = 1 << 12;
@@ -14,9 +18,9 @@ const POLLED_FROM: usize = 1 << 12;
 /// The points that are kept, in their new order, and each old point's place among them.
 type Order = (Vec<u32>, Vec<u32>);
 
-/// Clouds along a space-filling curve, and each point's place there. Points that coincide and have the
-/// same `kind` share a place. A matrix that forbids no pair is viewed with like lines side by side, and
-/// dummies stay last. Other costs have no such order.
+/// Clouds along a space-filling curve, and each point's place there. A matrix that forbids no pair is
+/// viewed with like lines side by side. Points that have the same costs and the same `kind` share a place,
+/// and dummies stay last. Other costs have no such order.
 pub fn compacted<'c>(
     cost: &'c Cost,
     kind: &(dyn Fn(Side, usize) -> u64 + Sync),
@@ -34,7 +38,7 @@ pub fn compacted<'c>(
             join(u64::MAX, || order(Side::Source), || order(Side::Target))
         }
         Storage::Dense(_) | Storage::Custom(_) if !cost.may_forbid() => {
-            Side::BOTH.map(|side| by_landmarks(cost, side)).into()
+            distinct_lines(cost, kind).into()
         }
         _ => return None,
     };
@@ -57,7 +61,9 @@ pub fn distinct_along_curve(
     sorted.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("coordinates are finite"));
     let groups = || sorted.chunk_by(|&a, &b| key(a) == key(b));
     let mut distinct = Vec::from_iter(groups().map(|same| same[0]));
-    sort_along_curve(&mut distinct, 2, dimension, for_bounds);
+    if dimension > 1 {
+        sort_along_curve(&mut distinct, 2, dimension, for_bounds);
+    }
     let mut places = places_of(&distinct, sorted.len());
     for same in groups() {
         same.iter().for_each(|&k| places[k as usize] = places[same[0] as usize]);
@@ -65,21 +71,57 @@ pub fn distinct_along_curve(
     (distinct, places)
 }
 
-fn by_landmarks(cost: &Cost, side: Side) -> Order {
+fn distinct_lines(cost: &Cost, kind: &(dyn Fn(Side, usize) -> u64 + Sync)) -> [Order; 2] {
+    let costs = Side::BOTH.map(|side| costs_to_landmarks(cost, side));
+    let order = |side: Side, kind: &dyn Fn(usize) -> u64| {
+        let costs = side.pick(&costs[0], &costs[1]);
+        distinct_along_curve(costs.len() / cost.points_on(side), [costs; 2], kind)
+    };
+    let likely = Side::BOTH.map(|side| order(side, &|k| kind(side, k)));
+    if likely.iter().all(|(distinct, places)| distinct.len() == places.len()) {
+        return likely;
+    }
+    let differs = differing_lines(cost, &likely);
+    [0, 1].map(|at| {
+        let (places, own) = (&likely[at].1, |k: usize| (1 << 32) + k as u64);
+        order(Side::BOTH[at], &|k| if differs[at][k] { own(k) } else { places[k].into() })
+    })
+}
+
+fn costs_to_landmarks(cost: &Cost, side: Side) -> Vec<f64> {
     let (count, partners) = (cost.points_on(side), cost.points_on(side.other()));
     let landmarks = Vec::from_iter((0..partners as u32).step_by(partners.div_ceil(LANDMARKS)));
-    let (mut order, mut costs) =
-        (Vec::from_iter(0..count as u32), vec![0.0; count * landmarks.len()]);
-    let (rows, columns) = side.first(&order, &landmarks);
+    let (all, mut costs) = (Vec::from_iter(0..count as u32), vec![0.0; count * landmarks.len()]);
+    let (rows, columns) = side.first(&all, &landmarks);
     scan::block(cost, rows, columns, &mut costs);
-    if side == Side::Target {
-        costs = (0..costs.len())
-            .map(|at| costs[at % landmarks.len() * count + at / landmarks.len()])
-            .collect();
-    }
-    sort_along_curve(&mut order, 2, landmarks.len(), &costs);
-    let places = places_of(&order, count);
-    (order, places)
+    let transposed = |at: usize| costs[at % landmarks.len() * count + at / landmarks.len()];
+    if side == Side::Source { costs } else { (0..costs.len()).map(transposed).collect() }
+}
+
+/// Whether each point's costs differ from those of the point that has its place in the `likely` order. This
+/// takes one pass, and if that is cut short they all count as different.
+fn differing_lines(cost: &Cost, likely: &[Order; 2]) -> [Vec<bool>; 2] {
+    let leaders = likely.each_ref().map(|(distinct, places)| {
+        Vec::from_iter(places.iter().map(|&place| distinct[place as usize] as usize))
+    });
+    let (of_lines, of_partners) = cost.major().first(&leaders[0], &leaders[1]);
+    let (mut lines, mut partners) = (vec![false; of_lines.len()], vec![false; of_partners.len()]);
+    let (mut order, mut leading) = (Vec::from_iter(0..lines.len()), Vec::new());
+    order.sort_by_key(|&k| (of_lines[k], k != of_lines[k]));
+    let is_whole = scan::lines(cost, order, |k, line| {
+        let Line::Dense(costs) = line else { return };
+        if k == of_lines[k] {
+            costs.clone_into(&mut leading);
+        } else if costs == leading {
+            return;
+        }
+        lines[k] = k != of_lines[k];
+        for ((differs, cost), &leader) in partners.iter_mut().zip(costs).zip(of_partners) {
+            *differs |= *cost != costs[leader];
+        }
+    });
+    lines.iter_mut().chain(&mut partners).for_each(|differs| *differs |= !is_whole);
+    cost.major().first(lines, partners).into()
 }
 
 fn places_of(order: &[u32], count: usize) -> Vec<u32> {
@@ -98,18 +140,24 @@ pub(crate) fn sort_along_curve(
 ) {
     if points.len() > leaf && !(points.len() >= POLLED_FROM && is_late()) {
         let middle = points.len().next_power_of_two() / 2;
-        split(points, middle, dimension, coordinates);
-        let (first, second) = points.split_at_mut(middle);
-        sort_along_curve(first, leaf, dimension, coordinates);
-        sort_along_curve(second, leaf, dimension, coordinates);
+        match dimension <= TREE_UP_TO {
+            true => split_along_axis(points, middle, dimension, coordinates),
+            false => split_along_main_direction(points, middle, dimension, coordinates),
+        }
+        let (work, (first, second)) = (100 * points.len() as u64, points.split_at_mut(middle));
+        join(
+            work,
+            || sort_along_curve(first, leaf, dimension, coordinates),
+            || sort_along_curve(second, leaf, dimension, coordinates),
+        );
     }
 }
 
 /// Puts first the `count` points that are lowest along the widest axis.
-fn split(points: &mut [u32], count: usize, dimension: usize, coordinates: &[f64]) {
+fn split_along_axis(points: &mut [u32], count: usize, dimension: usize, coordinates: &[f64]) {
     let along = |k: u32, axis: usize| coordinates[k as usize * dimension + axis];
     let extent = |axis: usize| {
-        let values = points.iter().step_by(points.len() / 64 + 1).map(|&k| along(k, axis));
+        let values = points.iter().step_by(points.len() / SAMPLE + 1).map(|&k| along(k, axis));
         let (low, high) =
             values.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
         high - low
@@ -117,4 +165,48 @@ fn split(points: &mut [u32], count: usize, dimension: usize, coordinates: &[f64]
     let extents = (0..dimension).map(|axis| (extent(axis), axis));
     let axis = extents.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |widest| widest.1);
     points.select_nth_unstable_by(count, |&a, &b| along(a, axis).total_cmp(&along(b, axis)));
+}
+
+/// In many dimensions no one axis says much. Along the indicator of a category nearly all points tie, and
+/// a split among them would mix the other categories at random.
+fn split_along_main_direction(
+    points: &mut [u32],
+    count: usize,
+    dimension: usize,
+    coordinates: &[f64],
+) {
+    let point = |k: u32| &coordinates[k as usize * dimension..][..dimension];
+    let (origin, sample) = (point(points[0]), points.iter().step_by(points.len() / SAMPLE + 1));
+    let along = |k: u32, direction: &[f64]| {
+        let mut sums = [0.0; 4];
+        for ((x, origin), direction) in
+            point(k).chunks(4).zip(origin.chunks(4)).zip(direction.chunks(4))
+        {
+            for (sum, ((x, origin), direction)) in
+                sums.iter_mut().zip(x.iter().zip(origin).zip(direction))
+            {
+                *sum += (x - origin) * direction;
+            }
+        }
+        sums.iter().sum::<f64>()
+    };
+    // Two steps of the power method, from a direction along which no two categories tie.
+    let mut direction =
+        Vec::from_iter((1..=dimension).map(|axis| (axis as f64 * 0.618_033_988_75).fract() - 0.5));
+    for _ in 0..2 {
+        let places = Vec::from_iter(sample.clone().map(|&k| along(k, &direction)));
+        let mean = places.iter().sum::<f64>() / places.len() as f64;
+        let mut next = vec![0.0; dimension];
+        for (&k, place) in sample.clone().zip(places) {
+            let offsets = next.iter_mut().zip(point(k)).zip(origin);
+            offsets.for_each(|((next, x), origin)| *next += (place - mean) * (x - origin));
+        }
+        let size = next.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+        if size.is_normal() {
+            direction.iter_mut().zip(next).for_each(|(x, next)| *x = next / size);
+        }
+    }
+    let mut placed = Vec::from_iter(points.iter().map(|&k| (along(k, &direction), k)));
+    placed.select_nth_unstable_by(count, |a, b| a.0.total_cmp(&b.0));
+    points.iter_mut().zip(placed).for_each(|(k, placed)| *k = placed.1);
 }

@@ -4,7 +4,9 @@ use tamis_problem::context::{Counter, is_late};
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Clouds, Cost, Graph, Padded, Side, Storage};
 
-use crate::{Entry, Potentials, Quota, Strips, dummies, graph, known, products, scan, tree};
+use crate::{
+    Entry, Potentials, Quota, Sorted, Strips, dummies, graph, known, line, products, scan, tree,
+};
 
 /// Makes passes over all the pairs of one cost.
 #[derive(Debug)]
@@ -143,6 +145,12 @@ impl<'c> Search<'c> {
     /// saves time if the costs [may tie](Self::may_tie).
     pub fn c_transform_within(&self, side: Side, partners: &[f64], tolerance: f64) -> Vec<f64> {
         assert_eq!(partners.len(), self.cost.points_on(side.other()), "one potential per partner");
+        if let Some((sorted, clouds)) = Sorted::of(self.cost).zip(self.cost.storage().clouds())
+            && let Some(least) = line::least(clouds.formula(), sorted, side, partners, tolerance)
+        {
+            Counter::Passes.add(1);
+            return least;
+        }
         let least = match &self.way {
             Way::Dummies(padded, real) => {
                 return dummies::transform(padded, side, partners, |own| {
@@ -182,6 +190,15 @@ impl<'c> Search<'c> {
         }
         let least = scan::least_rounded_down(self.cost, side, partners);
         least.unwrap_or_else(|| always_feasible(self.cost, side, partners))
+    }
+
+    /// Whether the costs are those of clouds in so few dimensions that a tree could search them.
+    pub fn has_few_dimensions(&self) -> bool {
+        self.cost
+            .storage()
+            .unpadded()
+            .clouds()
+            .is_some_and(|clouds| clouds.dimension() <= tree::TREE_UP_TO)
     }
 
     /// Whether whole regions can tie in this search, as they do under a distance that is not squared.

@@ -1,16 +1,17 @@
-//! The tree and the products against brute force.
+//! The tree, the products and the search on a line against brute force.
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 use tamis_problem::{Clouds, Cost, DenseMatrix, Error, Formula, Metric, Order, Side};
 
-use crate::Quota;
+use crate::clouds::sorted;
 use crate::products::{Blocks, InstructionSet, Query};
 use crate::tree::{self, TREE_UP_TO};
+use crate::{Quota, line};
 
 #[test]
 fn pruning_never_hides_a_better_pair() {
-    let mut rng = SmallRng::seed_from_u64(0);
+    let (mut rng, mut lines) = (SmallRng::seed_from_u64(0), 0);
     for case in 0..2880 {
         let (dimension, metric) = ([1, 2, 3, 5, 6, 30][case % 6], Metric::ALL[case / 6 % 8]);
         let dimension = if metric == Metric::GreatCircle { 2 } else { dimension };
@@ -78,7 +79,7 @@ fn pruning_never_hides_a_better_pair() {
         });
         let query = Query { potentials: [&u, &v], counts: [3; 2], below: f64::INFINITY };
         let swept = Vec::from_iter(InstructionSet::available().map(|instructions| {
-            query.run(&Blocks::new(&clouds, instructions), clouds.sources(), &[], &mut []).unwrap()
+            query.run(&Blocks::new(&clouds, instructions), &clouds, &[], &mut []).unwrap()
         }));
         for side in Side::BOTH {
             let (partners, zeros) = (side.pick(&v, &u), vec![0.0; clouds.count(side)]);
@@ -93,6 +94,11 @@ fn pruning_never_hides_a_better_pair() {
                     tree::nearest(&clouds, side, potentials, Quota::new(3), f64::INFINITY).unwrap(),
                 )
             });
+            let is_line = dimension == 1 && gate == f64::INFINITY && !formula.may_forbid();
+            let on_line = [0.0, tolerance].map(|within| {
+                is_line.then(|| line::least(formula, sorted(&clouds), side, partners, within))?
+            });
+            lines += usize::from(on_line[0].is_some());
             for k in 0..clouds.count(side) {
                 let slack = |j: usize| cost(side, k, j) - partners[j];
                 let all = (0..partners.len()).map(slack);
@@ -112,6 +118,10 @@ fn pruning_never_hides_a_better_pair() {
                     "case {case}: {:e} for {least:e}, within {tolerance:e}",
                     rough[k]
                 );
+                assert!(on_line[0].as_ref().is_none_or(|exact| exact[k] == least), "case {case}");
+                let is_within =
+                    |rough: &Vec<f64>| (least - 1.01 * tolerance..=least).contains(&rough[k]);
+                assert!(on_line[1].as_ref().is_none_or(is_within), "case {case}");
                 assert_eq!(nearest.of(k).count(), best.len(), "case {case}");
                 for (j, best) in nearest.of(k).map(|j| j as usize).zip(best) {
                     // Each of the two reduced costs rounds with its own pair's cost.
@@ -124,4 +134,5 @@ fn pruning_never_hides_a_better_pair() {
             }
         }
     }
+    assert!(lines > 100, "the search on a line gave up on all but {lines}");
 }

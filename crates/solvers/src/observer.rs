@@ -21,7 +21,7 @@ pub trait Observer {
     fn report(&mut self, _progress: &Progress) {}
 }
 
-/// What a run is doing. The first five belong to the forest method.
+/// What a run is doing. `Iterative` is that of every method but the forest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
@@ -43,6 +43,12 @@ pub enum Phase {
     /// Sorting the points, merging duplicates and leaving out those with no weight. It has
     /// [statistics](crate::Statistics), but no reports.
     Presolve,
+    /// Scaling the flows on the candidate pairs, as Sinkhorn's method does, to give pivots a start.
+    Scaling,
+    /// Sorting the points of a line, and finding the marginals of the plan that keeps their order.
+    Line,
+    /// Pivoting on a grid, from the solution on a coarser one.
+    Grid,
 }
 
 named_choices!(Phase, "phase", {
@@ -54,6 +60,9 @@ named_choices!(Phase, "phase", {
     Iterative => "iterative",
     Certificate => "certificate",
     Presolve => "presolve",
+    Scaling => "scaling",
+    Line => "line",
+    Grid => "grid",
 });
 
 /// The state of a run at one check.

@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::hint::black_box;
 
 use super::{Line, Source, Storage, Survey, is_valid, selected};
 use crate::context::{map_tasks, split_work};
@@ -9,6 +10,8 @@ use crate::{DenseMatrix, Error, Order, Real, Result, Side};
 /// A selection with at most this many entries is copied, since gathering its lines on every pass
 /// would cost more. Larger ones stay views, so memory never grows with n m.
 const COPY_UP_TO: usize = 1 << 16;
+
+const PER_CACHE_LINE: usize = 8;
 
 /// A stored matrix, or some rows and columns of it.
 #[derive(Clone, Debug)]
@@ -107,6 +110,14 @@ fn gather<T: Real>(line: &[T], partners: Option<&[u32]>, buffer: &mut Vec<f64>) 
     buffer.resize(partners.map_or(line.len(), <[u32]>::len), 0.0);
     match partners {
         Some(partners) => {
+            // The processor fetches ahead only while memory is read in order.
+            if partners.len() >= line.len() / PER_CACHE_LINE {
+                black_box(
+                    line.iter()
+                        .step_by(PER_CACHE_LINE)
+                        .fold(0, |all, &cost| all ^ cost.into().to_bits()),
+                );
+            }
             buffer.iter_mut().zip(partners).for_each(|(out, &k)| *out = line[k as usize].into());
         }
         None => vectorised(

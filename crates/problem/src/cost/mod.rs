@@ -139,7 +139,9 @@ impl<'a> Cost<'a> {
                     what: "a graph takes no largest cost; under tv, no pair that costs more than 2 rho is used",
                 });
             }
-            Storage::Clouds(clouds) => Storage::Clouds(clouds.clone().with_gate(max_cost)),
+            Storage::Clouds(clouds) => {
+                Storage::Clouds(clouds.clone().with_gate(max_cost.min(clouds.gate)))
+            }
             Storage::Custom(custom) => Storage::Custom(custom.with_gate(max_cost)),
             _ => {
                 let kept = Survivors::gather(&self, |_, _, cost| cost <= max_cost)?;

@@ -1,6 +1,7 @@
 //! Reads many costs in a row. Every plain pass goes through [`lines`], which heeds the deadline.
 
-use super::{Cost, Line, Storage};
+use super::{Cost, Line, Padded, Storage, Survey};
+use crate::Problem;
 use crate::context::{Counter, is_late};
 
 const SAMPLED_LINES: usize = 32;
@@ -98,6 +99,28 @@ pub fn upper_bound(cost: &Cost) -> f64 {
         _ => {
             all_pairs(cost, |_, _, cost| largest = largest.max(cost)).map_or(f64::MAX, |()| largest)
         }
+    }
+}
+
+/// The same problem with no pair forbidden, if only a gate on clouds forbids any.
+pub fn without_gate<'p>(problem: &Problem<'p>) -> Option<Problem<'p>> {
+    Some(problem.with_cost(ungated(problem.cost())?))
+}
+
+fn ungated<'c>(cost: &Cost) -> Option<Cost<'c>> {
+    match cost.storage() {
+        Storage::Clouds(clouds) if !clouds.forbids_by_metric() => {
+            let storage = Storage::Clouds(clouds.clone().with_gate(f64::INFINITY));
+            Some(Cost {
+                storage,
+                shape: cost.shape,
+                survey: Survey { may_forbid: false, ..cost.survey },
+            })
+        }
+        Storage::Padded(padded) => {
+            Some(Padded::cost(ungated(&padded.cost)?, padded.dummies, padded.corner))
+        }
+        _ => None,
     }
 }
 

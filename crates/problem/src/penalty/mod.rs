@@ -43,6 +43,9 @@ impl Penalty {
     }
 }
 
+/// For a solver that puts a price on a hard marginal.
+pub const TOTAL_VARIATION: &dyn Divergence = &tv::Tv;
+
 /// One point's parameters.
 #[derive(Clone, Copy, Debug)]
 pub struct Point {

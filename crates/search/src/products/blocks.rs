@@ -38,6 +38,8 @@ pub(crate) struct Blocks {
     pub(super) encoding: Encoding,
     formula: Formula,
     gate: f64,
+    /// A pair whose scaled bound is above this is forbidden.
+    pub(super) scaled_gate: f32,
     /// Point after point.
     target_points: Vec<f64>,
     /// The targets in a block.
@@ -106,6 +108,8 @@ impl Blocks {
             encoding,
             formula,
             gate: clouds.gate,
+            scaled_gate: ((clouds.gate.min(formula.tangent_at_end()) * units.max(1e-300)) as f32)
+                .next_up(),
             width,
             units: units.max(1e-300),
             sources: cut(sources, SOURCES_PER_BLOCK),

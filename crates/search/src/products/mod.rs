@@ -8,6 +8,7 @@ mod strips;
 mod sweep;
 mod tiles;
 
+use tamis_problem::context::{map_tasks, split_work};
 use tamis_problem::{Clouds, Metric, Side};
 
 use crate::clouds::{self, pairs_per_point};
@@ -47,10 +48,10 @@ pub(crate) fn pay(clouds: &Clouds) -> bool {
 pub(crate) fn sweep(
     clouds: &Clouds,
     query: Query,
-    known: &[(u32, u32, f64)],
+    known: &[Vec<(u32, u32, f64)>],
     bounds: &mut [f32],
 ) -> Option<[Vec<Partners>; 2]> {
-    query.run(clouds::blocks(clouds), clouds.sources(), known, bounds)
+    query.run(clouds::blocks(clouds), clouds, known, bounds)
 }
 
 pub(crate) fn best_pairs(
@@ -70,15 +71,19 @@ pub(crate) fn least(clouds: &Clouds, side: Side, partners: &[f64]) -> Option<Vec
 }
 
 /// The best pairs that a sweep found for the rows and for the columns, each once.
-fn entries_of([rows, columns]: &[Vec<Partners>; 2]) -> Vec<Entry> {
-    let mut entries = Vec::new();
-    for (row, partners) in (0..).zip(rows) {
-        entries.extend(partners.best().map(|(_, cost, column)| Entry { row, column, cost }));
-    }
-    for (column, partners) in (0..).zip(columns) {
-        let new =
-            partners.best().filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != column));
-        entries.extend(new.map(|(_, cost, row)| Entry { row, column, cost }));
-    }
-    entries
+fn entries_of<'f>([rows, columns]: &'f [Vec<Partners>; 2]) -> Vec<Entry> {
+    let work = 50 * (rows.len() + columns.len()) as u64;
+    let parts = map_tasks(split_work(rows.len().max(columns.len()), work), work, |lines| {
+        let mut entries = Vec::new();
+        for k in lines {
+            let (line, best) =
+                (k as u32, |side: &'f [Partners]| side.get(k).into_iter().flat_map(Partners::best));
+            entries.extend(best(rows).map(|(_, cost, column)| Entry { row: line, column, cost }));
+            let new =
+                best(columns).filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != line));
+            entries.extend(new.map(|(_, cost, row)| Entry { row, column: line, cost }));
+        }
+        entries
+    });
+    parts.concat()
 }

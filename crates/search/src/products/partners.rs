@@ -52,19 +52,23 @@ impl Partners {
     }
 
     /// Ties are ranked differently in each line, so that lines do not all pick the same partners.
+    /// Returns whether the partner is taken.
     #[inline(always)]
-    pub(super) fn offer(&mut self, slack: f64, cost: f64, partner: u32) {
+    pub(super) fn offer(&mut self, slack: f64, cost: f64, partner: u32) -> bool {
         let scrambled = self.line.wrapping_mul(0x9e37_79b9);
         let beats = |slot: &(f64, f64, u32)| {
             slack < slot.0 || (slack == slot.0 && partner ^ scrambled < slot.2 ^ scrambled)
         };
         let mut at = MOST_PARTNERS - 1;
-        if slack < f64::INFINITY && beats(&self.slots[at]) && self.cost_to(partner).is_none() {
+        let is_taken =
+            beats(&self.slots[at]) && slack < f64::INFINITY && self.cost_to(partner).is_none();
+        if is_taken {
             while at > 0 && beats(&self.slots[at - 1]) {
                 self.slots[at] = self.slots[at - 1];
                 at -= 1;
             }
             self.slots[at] = (slack, cost, partner);
         }
+        is_taken
     }
 }

@@ -30,9 +30,9 @@ pub struct Strips<'s> {
     /// Each strip's bound, for the targets' `depths` below their block's highest potential.
     bounds: Vec<f32>,
     depths: Vec<f32>,
-    /// The last pass's `v`, and its best pairs.
+    /// The last pass's `v`, and the best pairs of the rows and of the columns.
     v: Vec<f64>,
-    known: Vec<(u32, u32, f64)>,
+    known: Vec<Vec<(u32, u32, f64)>>,
 }
 
 impl<'s> Strips<'s> {
@@ -93,15 +93,21 @@ impl<'s> Strips<'s> {
     fn sweep(&mut self, query: Query) -> Option<[Vec<Partners>; 2]> {
         self.move_to(query.potentials[1]);
         let found = super::sweep(self.clouds, query, &self.known, &mut self.bounds)?;
-        self.known.clear();
-        for (side, lines) in Side::BOTH.into_iter().zip(&found) {
-            for (line, partners) in (0..).zip(lines) {
-                self.known.extend(partners.seen().map(|(_, cost, partner)| {
-                    let (row, column) = side.first(line, partner);
-                    (row, column, cost)
-                }));
-            }
-        }
+        let work = 50 * (found[0].len() + found[1].len()) as u64;
+        self.known.resize(2, Vec::new());
+        map_tasks(
+            Side::BOTH.into_iter().zip(&found).zip(&mut self.known),
+            work,
+            |((side, lines), known)| {
+                known.clear();
+                for (line, partners) in (0..).zip(lines) {
+                    known.extend(partners.seen().map(|(_, cost, partner)| {
+                        let (row, column) = side.first(line, partner);
+                        (row, column, cost)
+                    }));
+                }
+            },
+        );
         Some(found)
     }
 

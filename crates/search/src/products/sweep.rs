@@ -8,15 +8,19 @@ use std::array::from_fn;
 use std::sync::Mutex;
 
 use tamis_problem::context::{Counter, is_late, join, map_tasks};
-use tamis_problem::kernel::{greater, lesser};
+use tamis_problem::kernel::{LANES, greater, lesser};
+use tamis_problem::{Clouds, Side};
 
 use super::Partners;
 use super::blocks::{Blocks, Depths, GROUP, HUGE, SOURCES_PER_BLOCK};
 use super::lanes::{Kernel, Lanes};
-use super::tiles::{Bounds, ROWS, RowLimits, Tiles};
+use super::tiles::{Bounds, NO_LIMIT, ROWS, RowLimits, Tiles};
 
 /// The error of the few `f32` operations after a product.
 const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+
+/// If this many neighbouring targets pass, all [`LANES`] of them are measured at once.
+const MEASURED_BY_LANES_FROM: u32 = 3;
 
 /// What to find.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +46,7 @@ struct Columns<'c> {
 }
 
 struct Sweeper<'s> {
+    clouds: &'s Clouds,
     blocks: &'s Blocks,
     u: &'s [f64],
     v: &'s [f64],
@@ -64,27 +69,25 @@ impl Query<'_> {
     pub(crate) fn run(
         self,
         blocks: &Blocks,
-        sources: &[f64],
-        known: &[(u32, u32, f64)],
+        clouds: &Clouds,
+        known: &[Vec<(u32, u32, f64)>],
         bounds: &mut [f32],
     ) -> Option<[Vec<Partners>; 2]> {
-        let [u, v] = self.potentials;
-        let [mut rows, mut columns] = [0, 1].map(|side| {
-            let lines = (0..).zip(self.potentials[side]);
-            Vec::from_iter(
-                lines.map(|(line, z)| Partners::new(line, self.counts[side], z + self.below)),
-            )
-        });
-        join(
-            10 * known.len() as u64,
-            || known.iter().for_each(|&(i, j, c)| rows[i as usize].offer(c - v[j as usize], c, j)),
-            || {
-                known
-                    .iter()
-                    .for_each(|&(i, j, c)| columns[j as usize].offer(c - u[i as usize], c, i))
-            },
-        );
-        let sweeper = Sweeper { blocks, u, v, depths: &blocks.depths(v) };
+        let ([u, v], sources) = (self.potentials, clouds.sources());
+        let lines = |side: Side| {
+            let (own, across) = side.first(u, v);
+            let count = side.pick(self.counts[0], self.counts[1]);
+            let new = |(line, z): (u32, &f64)| Partners::new(line, count, z + self.below);
+            let mut lines = Vec::from_iter((0..).zip(own).map(new));
+            for &(row, column, cost) in known.iter().flatten().filter(|_| count > 0) {
+                let (line, partner) = side.first(row, column);
+                lines[line as usize].offer(cost - across[partner as usize], cost, partner);
+            }
+            lines
+        };
+        let work = 50 * (u.len() + v.len()) as u64;
+        let (mut rows, mut columns) = join(work, || lines(Side::Source), || lines(Side::Target));
+        let sweeper = Sweeper { clouds, blocks, u, v, depths: &blocks.depths(v) };
         let shared = columns.chunks_mut(blocks.width).enumerate();
         let shared = Vec::from_iter(shared.map(|(at, own)| Mutex::new(sweeper.columns(at, own))));
         let mut bounds = bounds.chunks_mut(SOURCES_PER_BLOCK * blocks.targets.len());
@@ -135,27 +138,37 @@ impl Sweeper<'_> {
         (columns, group): (&mut Columns, usize),
         bounds: &Bounds,
     ) {
-        let mut passed =
-            limits.passing_in_group(simd, bounds, &columns.limits.as_chunks().0[group]);
-        while passed != 0 {
-            let lane = passed.trailing_zeros() as usize % GROUP;
-            passed &= passed - 1;
-            let (at, bound) = (group * GROUP + lane, bounds.0[lane]);
-            let (for_row, for_column) =
-                (bound <= limits.limit, bound - columns.limits[at] <= limits.lift);
-            let Some(partners) = columns.partners.get_mut(at).filter(|_| for_row || for_column)
-            else {
-                continue;
-            };
-            let column = columns.first + at as u32;
-            let cost = row.cost_to(column).unwrap_or_else(|| self.blocks.cost(x, column as usize));
-            if for_row {
-                row.offer(cost - self.v[column as usize], cost, column);
-                limits.limit = scaled_up(row.limit(), columns.top, self.blocks.units, 0.0);
-            }
-            if for_column {
-                partners.offer(cost - self.u[row.line as usize], cost, row.line);
-                self.renew_limit(columns, at);
+        let passed = limits.passing_in_group(simd, bounds, &columns.limits.as_chunks().0[group]);
+        let u = self.u[row.line as usize];
+        for first in (0..GROUP).step_by(LANES) {
+            let (start, mut passed) = (group * GROUP + first, (passed >> first) as u16);
+            let first_column = columns.first as usize + start;
+            let lanes = (passed.count_ones() >= MEASURED_BY_LANES_FROM
+                && start < columns.partners.len())
+            .then(|| self.clouds.to_lanes(x, first_column / LANES));
+            while passed != 0 {
+                let lane = passed.trailing_zeros() as usize % LANES;
+                passed &= passed - 1;
+                let (at, bound, column) =
+                    (start + lane, bounds.0[first + lane], first_column + lane);
+                let (for_row, for_column) =
+                    (bound <= limits.limit, bound - columns.limits[at] <= limits.lift);
+                let Some(partners) = columns.partners.get_mut(at).filter(|_| for_row || for_column)
+                else {
+                    continue;
+                };
+                let cost = match &lanes {
+                    Some(lanes) => lanes[lane],
+                    None => {
+                        row.cost_to(column as u32).unwrap_or_else(|| self.blocks.cost(x, column))
+                    }
+                };
+                if for_row && row.offer(cost - self.v[column], cost, column as u32) {
+                    limits.limit = scaled_up(row.limit(), columns.top, self.blocks.units, 0.0);
+                }
+                if for_column && partners.offer(cost - u, cost, row.line) {
+                    self.renew_limit(columns, at);
+                }
             }
         }
     }
@@ -176,7 +189,11 @@ impl Kernel for Task<'_, '_> {
         } = self;
         let (first, count) = (rows[0].line as usize, rows.len());
         let (u, dimension) = (&sweeper.u[first..][..count], points.len() / count);
-        let mut tiles = Tiles::new(blocks.encoding, &blocks.sources[first / SOURCES_PER_BLOCK]);
+        let mut tiles = Tiles::new(
+            blocks.encoding,
+            blocks.scaled_gate,
+            &blocks.sources[first / SOURCES_PER_BLOCK],
+        );
         let mut wanted = Vec::from_iter(rows.iter().map(Partners::limit));
         let [mut limits, mut lifts, mut unknown] = [[0.0; SOURCES_PER_BLOCK]; 3];
         let (mut survivors, mut values) = (vec![0; count], [Bounds([0.0; GROUP]); ROWS]);
@@ -249,7 +266,11 @@ impl Kernel for Task<'_, '_> {
 fn scaled_up(first: f64, second: f64, units: f64, depth: f64) -> f32 {
     let scaled = ((first + second) + 2.0 * f64::EPSILON * (first.abs() + second.abs())) * units;
     let bound = greater(-HUGE, scaled) + ROUNDING * (lesser(HUGE, scaled.abs()) + depth) + depth;
-    (if first + second == f64::NEG_INFINITY { f64::NEG_INFINITY } else { bound + 1e-30 }) as f32
+    (if first + second == f64::NEG_INFINITY {
+        f64::NEG_INFINITY
+    } else {
+        lesser(NO_LIMIT, bound + 1e-30)
+    }) as f32
 }
 
 /// Each of the `values` plus the `origin`, as a limit on scaled bounds.

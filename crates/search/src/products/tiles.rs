@@ -23,10 +23,15 @@ pub(super) const ROWS: usize = 6;
 /// Covers whatever underflows.
 const UNDERFLOW: f32 = 1e-30;
 
+/// The bound of a forbidden pair, and the highest limit, which any other bound is far below.
+const FORBIDDEN: f32 = 1e38;
+pub(super) const NO_LIMIT: f64 = 1e34;
+
 /// Bounds the costs between one block of sources and one of targets.
 pub(super) struct Tiles<'t> {
     encoding: Encoding,
     error: u32,
+    gate: f32,
     sources: &'t Block,
     targets: &'t Block,
     depths: &'t [f32],
@@ -63,10 +68,11 @@ pub(super) struct Bounds(pub [f32; GROUP]);
 
 impl<'t> Tiles<'t> {
     /// It has no targets until it is [aimed](Self::aim).
-    pub fn new(encoding: Encoding, sources: &'t Block) -> Self {
+    pub fn new(encoding: Encoding, gate: f32, sources: &'t Block) -> Self {
         Self {
             encoding,
             error: encoding.product_error(),
+            gate,
             sources,
             targets: sources,
             depths: &[],
@@ -142,27 +148,53 @@ impl<'t> Tiles<'t> {
         let mut passed = 0;
         for first in (0..GROUP).step_by(VECTORS * S::F32_LANES) {
             // Each arm has its own test, so that its values stay in their registers.
-            let tested = (first, limits, &mut *bounds);
+            let (tested, at) = ((first, limits, &mut *bounds), (group, first));
             passed |= match self.encoding.norm {
-                Norm::Squares => {
+                Norm::Squares if self.gate == f32::INFINITY => {
                     tile.test(simd, self.squares::<S, VECTORS>(simd, tile, group, first), tested)
                 }
-                Norm::Length => {
-                    tile.test(simd, self.lengths::<S, VECTORS>(simd, tile, group, first), tested)
+                Norm::Squares => {
+                    let values = self.squares::<S, VECTORS>(simd, tile, group, first);
+                    tile.test(simd, self.gated(simd, values, at), tested)
                 }
-                Norm::Sum => tile.test(
-                    simd,
-                    self.differences::<S, VECTORS, false>(simd, tile, group, first),
-                    tested,
-                ),
-                Norm::Max => tile.test(
-                    simd,
-                    self.differences::<S, VECTORS, true>(simd, tile, group, first),
-                    tested,
-                ),
+                Norm::Length => {
+                    let values = self.lengths::<S, VECTORS>(simd, tile, group, first);
+                    tile.test(simd, self.gated(simd, values, at), tested)
+                }
+                Norm::Sum => {
+                    let values = self.differences::<S, VECTORS, false>(simd, tile, group, first);
+                    tile.test(simd, self.gated(simd, values, at), tested)
+                }
+                Norm::Max => {
+                    let values = self.differences::<S, VECTORS, true>(simd, tile, group, first);
+                    tile.test(simd, self.gated(simd, values, at), tested)
+                }
             };
         }
         passed
+    }
+
+    /// The `values`, with those raised that are beyond the gate by more than their rounding.
+    #[inline(always)]
+    fn gated<S: Lanes, const VECTORS: usize>(
+        &self,
+        simd: S,
+        mut values: [[S::f32s; VECTORS]; ROWS],
+        (group, first): (usize, usize),
+    ) -> [[S::f32s; VECTORS]; ROWS] {
+        if self.gate == f32::INFINITY {
+            return values;
+        }
+        let depths = floats::<S, VECTORS>(self.depths, group * GROUP + first);
+        for (k, &depth) in depths.iter().enumerate() {
+            let highest = simd.add_f32s(depth, simd.splat_f32s(self.gate.max(0.0) + UNDERFLOW));
+            let highest = simd.mul_f32s(highest, simd.splat_f32s(1.0 + 16.0 * f32::EPSILON));
+            for row in &mut values {
+                let is_allowed = simd.less_than_or_equal_f32s(row[k], highest);
+                row[k] = simd.select_f32s(is_allowed, row[k], simd.splat_f32s(FORBIDDEN));
+            }
+        }
+        values
     }
 
     #[inline(always)]

@@ -27,4 +27,23 @@ impl KdTree {
         });
         Self { leaves: by_lanes(dimension, &points), coordinates, order }
     }
+
+    /// The `potentials`, where only the highest is left of each run of points that coincide. The others
+    /// would tie with it, and a search would have to open all their cells.
+    pub fn without_copies(&self, potentials: &[f64]) -> Vec<f64> {
+        let (mut kept, dimension) =
+            (potentials.to_vec(), self.coordinates.len() / self.order.len());
+        let point = |at: usize| {
+            self.leaves[at / LANES * dimension..][..dimension]
+                .iter()
+                .map(move |axis| axis[at % LANES])
+        };
+        for at in (1..self.order.len()).filter(|&at| point(at).eq(point(at - 1))) {
+            let earlier =
+                std::mem::replace(&mut kept[self.order[at - 1] as usize], f64::NEG_INFINITY);
+            let own = &mut kept[self.order[at] as usize];
+            *own = own.max(earlier);
+        }
+        kept
+    }
 }

@@ -67,7 +67,8 @@ pub(crate) fn least(
     tolerance: f64,
     most_leaves: f64,
 ) -> Option<Vec<f64>> {
-    let own = tree(clouds, side);
+    let (own, partners) =
+        (tree(clouds, side), &tree(clouds, side.other()).without_copies(partners));
     Some(by_point(
         own,
         in_tree!(clouds, side, partners, most_leaves, |bounded| bounded.least(own, tolerance))?,

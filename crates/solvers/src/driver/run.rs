@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use tamis_duals::{Certificate, Potentials};
 use tamis_problem::context::{self, Stop, memory::Footprint};
-use tamis_problem::{Cost, Plan, Survivors};
+use tamis_problem::{Cost, Plan, Problem, Side, Survivors, WEIGHT_ROUNDING};
 
 use crate::statistics::Recorder;
 use crate::{Ending, Observer, Phase, Progress, ScreenkhornReport, Settings, Statistics, Status};
@@ -47,6 +47,17 @@ impl Outcome {
     pub fn is_final(&self, tolerance: f64) -> bool {
         self.interruption.is_some()
             || self.proof.as_ref().is_some_and(|proof| proof.proves(tolerance))
+    }
+
+    /// Whether each point of a balanced `problem` has its weight, to within its own rounding. The tolerance of
+    /// a hard marginal alone could hide a light point.
+    pub fn places_every_point(&self, problem: &Problem) -> bool {
+        let Some(proof) = &self.proof else { return false };
+        Side::BOTH.into_iter().all(|side| {
+            let (marginal, masses) =
+                (problem.marginal(side), side.pick(&proof.source_marginal, &proof.target_marginal));
+            masses.iter().zip(marginal.weights()).all(|(r, w)| (r - w).abs() <= WEIGHT_ROUNDING * w)
+        })
     }
 
     /// This or a `later` attempt, whichever has the better proof, with the limit that ended the later.

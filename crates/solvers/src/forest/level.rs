@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 
 use tamis_duals::{Certificate, Potentials, certify_by, measure};
 use tamis_problem::{Error, Plan, Problem, Result, Side};
-use tamis_search::Search;
+use tamis_search::{Search, Sorted};
 
 use super::interior::Interior;
 use super::model::Model;
@@ -29,12 +29,40 @@ impl Level<'_> {
     pub fn outline(self, is_sorted: bool, has_warm_start: bool) -> Outline {
         let is_graph = self.problem.cost().storage().unpadded().graph().is_some();
         Outline {
+            is_line: Sorted::of(self.problem.cost()).is_some() && self.model.is_smooth(),
             nodes: self.model.len(),
             aspect: self.model.aspect(),
             is_sorted,
             is_graph,
             has_warm_start,
         }
+    }
+
+    /// The node of this side's dummy, if it has one.
+    pub fn dummy(self, side: Side) -> Option<u32> {
+        let dummy = self.problem.cost().storage().padded()?.dummy(side)?;
+        Some((self.problem.nodes_on(side).start + dummy) as u32)
+    }
+
+    /// Every pair that has a dummy at either end.
+    pub fn arcs_with_dummies(self) -> Vec<Arc> {
+        let (problem, rows) = (self.problem, self.model.rows);
+        let arc = |(tail, head): (u32, u32)| Arc {
+            tail,
+            head,
+            cost: problem.cost().get(tail as usize, head as usize - rows),
+        };
+        let mut arcs = Vec::new();
+        for side in Side::BOTH {
+            let Some(dummy) = self.dummy(side.other()) else { continue };
+            // The pair of the two dummies goes with the sources.
+            let points = problem
+                .nodes_on(side)
+                .map(|k| k as u32)
+                .filter(|&k| side == Side::Source || Some(k) != self.dummy(side));
+            arcs.extend(points.map(|k| arc(side.first(k, dummy))));
+        }
+        arcs
     }
 
     /// The plan meets the hard marginals even if the forest does not yet.
@@ -127,22 +155,8 @@ impl Level<'_> {
     }
 
     /// The certificate for a run with this `tolerance`.
-    pub fn prove(
-        self,
-        Iterate { plan, potentials }: &Iterate,
-        tolerance: f64,
-    ) -> Result<Certificate> {
-        let mean_cost = LazyCell::new(|| {
-            let terms =
-                plan.entries().map(|(i, j, mass)| (mass * self.problem.cost().get(i, j), mass));
-            let (cost, mass) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
-            Some(cost / mass).filter(|mean: &f64| mean.is_finite()).unwrap_or(0.0)
-        });
-        let share = TIES_MAY_COST.min(0.1 * tolerance);
-        certify_by(self.problem, plan, potentials.clone(), |side, partners| {
-            let allowed = if self.search.may_tie() { share * *mean_cost } else { 0.0 };
-            self.search.c_transform_within(side, partners, allowed)
-        })
+    pub fn prove(self, iterate: &Iterate, tolerance: f64) -> Result<Certificate> {
+        prove(self.problem, self.search, iterate, tolerance)
     }
 
     /// Infinite unless the plan is feasible.
@@ -177,4 +191,23 @@ impl Level<'_> {
     pub fn report_interior(self, interior: &Interior, run: &mut Run) {
         run.report_if_due(|| Some((self.bounds(interior.flows())?, interior.len() as u64)));
     }
+}
+
+/// The certificate for a run with this `tolerance`.
+pub(super) fn prove(
+    problem: &Problem,
+    search: &Search,
+    Iterate { plan, potentials }: &Iterate,
+    tolerance: f64,
+) -> Result<Certificate> {
+    let mean_cost = LazyCell::new(|| {
+        let terms = plan.entries().map(|(i, j, mass)| (mass * problem.cost().get(i, j), mass));
+        let (cost, mass) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
+        Some(cost / mass).filter(|mean: &f64| mean.is_finite()).unwrap_or(0.0)
+    });
+    let share = TIES_MAY_COST.min(0.1 * tolerance);
+    certify_by(problem, plan, potentials.clone(), |side, partners| {
+        let allowed = if search.may_tie() { share * *mean_cost } else { 0.0 };
+        search.c_transform_within(side, partners, allowed)
+    })
 }

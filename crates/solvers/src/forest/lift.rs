@@ -31,5 +31,5 @@ pub(super) fn lift(
         let cost = problem.cost().get(row as usize, column as usize);
         (Arc { tail: row, head: model.rows as u32 + column, cost }, flow)
     };
-    entries.into_iter().map(arc).collect()
+    entries.into_iter().map(arc).filter(|(arc, _)| arc.cost.is_finite()).collect()
 }

@@ -73,8 +73,14 @@ impl<'p> Lowered<'p> {
     /// Whether the `plan` of the lowered problem leaves more than a few pivots could place.
     pub fn leaves_much(&self, plan: &Plan, tuning: &Tuning) -> bool {
         let [sent, received] = Side::BOTH.map(|side| self.problem.marginal(side).total());
-        let (most, (n, m)) = (sent.min(received), plan.shape());
-        most - plan.mass() > tuning.most_left * most / n.max(m) as f64
+        // Between near copies, mass is created where it would otherwise be left.
+        let errors = Side::BOTH.map(|side| {
+            let weights = self.problem.marginal(side).weights();
+            Sum::of(plan.marginal(side).into_iter().zip(weights).map(|(r, w)| (r - w).abs()))
+        });
+        let (left, (n, m)) =
+            (0.5 * (errors[0] + errors[1] - (sent - received).abs()), plan.shape());
+        left > tuning.most_left * sent.min(received) / n.max(m) as f64
     }
 
     /// The `outcome` of the lowered problem as one of the true `problem`, with its proof.

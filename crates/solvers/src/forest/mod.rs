@@ -5,21 +5,26 @@
 //!
 //! | Phase | What it does |
 //! |---|---|
+//! | line | Sorts points on a line, and finds the marginals by Newton's method |
+//! | grid | Pivots between two grids, from the plan of coarser grids |
 //! | network | Finds a flow on the edges of a sparse graph, and splits it into paths |
 //! | multiscale | Solves coarser versions of the problem |
 //! | interior | Takes interior-point steps on candidate pairs, where the trees will be large |
+//! | scaling | Takes Sinkhorn's steps on candidate pairs, under KL at a modest rho |
 //! | proximal | Pivots on softened marginals, where the trees will be small |
 //! | simplex | Pivots to the optimum |
 //!
-//! `starts` chooses the order in which they are tried, and `phases` runs them. A small balanced problem
-//! is first tried on its whole matrix, in `dense`. A problem with huge numbers is first `lowered`, and a
+//! `starts` chooses the order in which they are tried, and `phases` runs them. A balanced problem
+//! on a line is only sorted, and a small one is first tried on its whole matrix, in `dense`. A problem with huge numbers is first `lowered`, and a
 //! gap that large potentials leave is closed by `refine`.
 
 mod dense;
+mod grid;
 mod guess;
 mod interior;
 mod level;
 mod lift;
+mod line;
 mod lowered;
 mod model;
 mod multiscale;
@@ -27,6 +32,7 @@ mod network;
 mod phases;
 mod proximal;
 mod refine;
+mod scaling;
 mod simplex;
 mod start;
 mod starts;
@@ -82,15 +88,8 @@ pub(crate) fn solve(
     run: &mut Run,
 ) -> Result<Outcome> {
     reserve(problem.cost())?;
-    if run.settings.tuning.first_phase.is_none()
-        && let Some(outcome) = dense::solve(problem, earlier.as_ref(), run)?
-    {
-        let tolerance = run.settings.tolerance.min(EXACT);
-        let is_exact = outcome.proof.as_ref().is_some_and(|p| p.proves_within(tolerance, 0.0));
-        // Otherwise its potentials are far larger than the value, and would pass their rounding on.
-        if is_exact || outcome.interruption.is_some() {
-            return Ok(outcome);
-        }
+    if let Some(outcome) = solve_directly(problem, earlier.as_ref(), run)? {
+        return Ok(outcome);
     }
     let tolerance = run.settings.tolerance;
     run.enter(Phase::Presolve);
@@ -109,6 +108,31 @@ pub(crate) fn solve(
         return Ok(outcome);
     }
     Ok(outcome.or_better(solve_as_given(problem, rule, earlier, run)?, tolerance))
+}
+
+/// A balanced problem on a line, or a small one, needs none of the phases.
+fn solve_directly(
+    problem: &Problem,
+    earlier: Option<&Iterate>,
+    run: &mut Run,
+) -> Result<Option<Outcome>> {
+    if run.settings.tuning.first_phase.is_some() {
+        return Ok(None);
+    }
+    let tolerance = run.settings.tolerance;
+    let is_within = |outcome: &Outcome, tolerance: f64| {
+        outcome.proof.as_ref().is_some_and(|proof| proof.proves_within(tolerance, 0.0))
+    };
+    if let Some(sorted) =
+        line::solve_balanced(problem, run)?.filter(|sorted| is_within(sorted, tolerance))
+    {
+        return Ok(Some(sorted));
+    }
+    // With a larger gap its potentials are far larger than the value, and would pass their rounding on.
+    let is_final = |outcome: &Outcome| {
+        is_within(outcome, tolerance.min(EXACT)) || outcome.interruption.is_some()
+    };
+    Ok(dense::solve(problem, earlier, run)?.filter(is_final))
 }
 
 fn solve_as_given(

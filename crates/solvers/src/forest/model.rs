@@ -4,7 +4,9 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use tamis_duals::Potentials;
-use tamis_problem::{ALREADY_BALANCED, Divergence, LinearSupplies, Point, Problem, Side, Supplies};
+use tamis_problem::{
+    ALREADY_BALANCED, Divergence, LinearSupplies, Point, Problem, Side, Supplies, TOTAL_VARIATION,
+};
 
 use super::tuning::Tuning;
 use crate::working_set::pricing::unsigned;
@@ -182,6 +184,14 @@ impl Model {
         })
     }
 
+    /// The model in which a hard side may stray from its weights, at this `price` a unit.
+    pub fn bounded(mut self, price: f64) -> Self {
+        for side in (0..2).filter(|&side| self.rho[side] == f64::INFINITY).collect::<Vec<_>>() {
+            (self.penalties[side], self.rho[side]) = (TOTAL_VARIATION, price);
+        }
+        self
+    }
+
     fn part(&self, rows: usize, weights: Vec<f64>, copies: Vec<f64>) -> Self {
         let mean_weight = self.mean_weight * self.len() as f64 / weights.len() as f64;
         Self { rows, weights, mean_weight, copies, ..*self }
@@ -197,6 +207,20 @@ impl Model {
 
     pub fn is_smooth(&self) -> bool {
         self.penalties.iter().any(|penalty| penalty.is_smooth())
+    }
+
+    /// Whether each side's penalty is KL, or hard, and not both are hard.
+    pub fn is_exponential(&self) -> bool {
+        let is_bounded = |side: usize| self.penalties[side].bound(self.rho[side]).is_finite();
+        self.penalties.iter().any(|&penalty| can_underflow(penalty)) && !(0..2).any(is_bounded)
+    }
+
+    pub fn rho(&self, side: Side) -> f64 {
+        side.pick(self.rho[0], self.rho[1])
+    }
+
+    pub fn mean_weight(&self) -> f64 {
+        self.mean_weight
     }
 
     /// There are none if no side is smooth, which makes the problem a linear program.
@@ -254,6 +278,13 @@ impl Model {
             mass = mass.max(LEAST_WEIGHT * self.mean_weight);
         }
         (sign * mass, penalty.curvature(point, mass))
+    }
+
+    /// The signed potential at which node `k` has this marginal, and how fast that falls as the marginal
+    /// grows. Its side is smooth or hard.
+    pub fn potential_for(&self, k: usize, mass: f64) -> (f64, f64) {
+        let (penalty, point) = (self.penalty(k), self.point(k));
+        (self.sign(k) * penalty.potential(point, mass), penalty.curvature(point, mass).recip())
     }
 
     /// The marginal of node `k` at the signed potential `z`.

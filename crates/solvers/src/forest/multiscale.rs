@@ -3,12 +3,13 @@
 
 use tamis_duals::c_transform;
 use tamis_problem::{Cost, Side, scan};
-use tamis_search::Search;
+use tamis_search::{MOST_PARTNERS, Search};
 
 use super::interior::{Interior, best_pairs};
 use super::level::Level;
 use super::lift::lift;
 use super::model::{Model, can_underflow};
+use super::scaling::Scaling;
 use super::starts::Levels;
 use super::{proximal, start};
 use crate::driver::Run;
@@ -20,19 +21,40 @@ pub(super) struct Coarse {
     pub potential: Vec<f64>,
     /// Flows that meet the marginals, from [`Levels::Lifted`] alone.
     pub flows: Vec<(Arc, f64)>,
-    /// Whether pivots would be slower than the interior method.
-    pub has_large_trees: bool,
+    /// The problem's reach, in the spacings of the finest coarse level. It is 0 if that is not known.
+    pub reach: f64,
 }
 
 impl Coarse {
     pub fn at(potential: Vec<f64>) -> Self {
-        Self { potential, flows: Vec::new(), has_large_trees: false }
+        Self { potential, flows: Vec::new(), reach: 0.0 }
+    }
+
+    pub fn suits_scaling(&self, level: Level) -> bool {
+        level.model.is_exponential() && self.reach < Scaling::most_reach(level)
     }
 }
 
 pub(super) fn solve(level: Level, levels: Levels, run: &mut Run) -> Option<Coarse> {
     run.enter(Phase::Multiscale);
-    from_coarser(level, (levels, 0), run, &level.reporter_of_empty_plan())
+    let (problem, report) = (level.problem, level.reporter_of_empty_plan());
+    // Coarse levels need not obey a gate, and with a hard side they often could not.
+    let has_hard_side = Side::BOTH.iter().any(|&side| problem.marginal(side).is_hard());
+    let ungated =
+        (has_hard_side && problem.cost().may_forbid()).then(|| scan::without_gate(problem));
+    let mut coarse = match &ungated.flatten() {
+        Some(problem) => {
+            let search = &Search::new(problem.cost());
+            from_coarser(Level { problem, search, model: level.model }, (levels, 0), run, &report)
+        }
+        None => from_coarser(level, (levels, 0), run, &report),
+    }?;
+    if problem.cost().may_forbid() {
+        let rows = level.model.rows;
+        let cost = |arc: &Arc| problem.cost().get(arc.tail as usize, arc.head as usize - rows);
+        coarse.flows.retain(|(arc, _)| cost(arc).is_finite());
+    }
+    Some(coarse)
 }
 
 /// `depth` is the number of this level, where the problem itself is 0.
@@ -48,21 +70,25 @@ fn from_coarser(
     }
     let ([rows, columns], part) = if is_large { model.coarsened() } else { model.sample()? };
     let sample = problem.select(&rows, &columns);
-    // A gate leaves a sample of clouds its near pairs, and soft sides need no others.
-    let is_soft = Side::BOTH.iter().all(|&side| !problem.marginal(side).is_hard());
-    let is_gated = problem.cost().may_forbid()
-        && problem.cost().storage().unpadded().clouds().is_some()
-        && is_soft;
-    if problem.cost().may_forbid() && !is_gated && !is_mostly_allowed(sample.cost(), &part) {
+    let (may_forbid, pairs) = (problem.cost().may_forbid(), sample.cost().storage().unpadded());
+    // A gate leaves a sample of clouds its near pairs, but a list of pairs only thins out.
+    if may_forbid && pairs.clouds().is_none() && allowed_per_point(sample.cost()) < MOST_PARTNERS {
         return None;
     }
+    // The sample may have no plan between hard marginals, even if the problem has one.
+    let part = if may_forbid && depth == 0 {
+        part.bounded(model.tuning.price_of_unmoved_mass(problem.cost()))
+    } else {
+        part
+    };
     let search = Search::new(sample.cost());
     let coarser = Level { problem: &sample, model: &part, search: &search };
     // A level that was cut short is still a better start than none.
     run.enter_level(Phase::Multiscale, depth + 1);
     let solved = match from_coarser(coarser, (levels, depth + 1), run, report) {
         Some(coarse) if is_large && run.may_continue().is_err() => coarse,
-        Some(coarse) if is_large => by_interior(coarser, coarse, model.aspect(), run, report),
+        Some(coarse) if is_large => by_scaling(coarser, &coarse, model.aspect(), run, report)
+            .unwrap_or_else(|| by_interior(coarser, coarse, model.aspect(), run, report)),
         coarse => by_pivots(coarser, coarse.map(|coarse| coarse.potential), run, report),
     };
     run.enter_level(Phase::Multiscale, depth);
@@ -74,11 +100,11 @@ fn from_coarser(
     let floors = is_large.then(|| floors(level, &solved.potential, rows.len()));
     let v = v
         .into_iter()
-        .map(|z| if is_gated && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
+        .map(|z| if may_forbid && z == f64::INFINITY { f64::NEG_INFINITY } else { z })
         .collect();
     let mut potential = extend(level, v, floors, &is_minor[rows.len()..]);
     // A point with no partner may as well have the highest potential of the others.
-    for side in Side::BOTH.into_iter().filter(|_| is_gated) {
+    for side in Side::BOTH.into_iter().filter(|_| may_forbid) {
         let (own, sign) = (&mut potential[problem.nodes_on(side)], side.pick(1.0, -1.0));
         let highest = own.iter().map(|z| sign * z).filter(|z| z.is_finite()).fold(0.0, f64::max);
         own.iter_mut().filter(|z| !z.is_finite()).for_each(|z| *z = sign * highest);
@@ -89,6 +115,23 @@ fn from_coarser(
         Levels::Proximal | Levels::Interior => Vec::new(),
     };
     Some(Coarse { potential, flows, ..solved })
+}
+
+/// `aspect` is that of the next finer level. It gives up if the problem does not suit it.
+fn by_scaling(
+    level @ Level { model, search, .. }: Level,
+    start: &Coarse,
+    aspect: f64,
+    run: &mut Run,
+    report: &dyn Fn(u64, &mut Run),
+) -> Option<Coarse> {
+    let mut scaling = Scaling::new(level, &start.suits_scaling(level).then_some(start)?.potential)?;
+    scaling.cool_to(search, model.tuning.coarse_mu.sqrt(), run, report).then_some(())?;
+    Some(Coarse {
+        reach: model.reach() / (scaling.spacing() * aspect),
+        flows: scaling.main_flows(),
+        potential: scaling.into_potential(),
+    })
 }
 
 /// `aspect` is that of the next finer level.
@@ -107,8 +150,7 @@ fn by_interior(
     interior
         .solve(best_pairs(search), model.tuning.coarse_mu * model.aspect().sqrt(), run, after_step)
         .ok();
-    let has_large_trees =
-        model.reach() > model.tuning.large_trees_from * interior.typical_spacing() * aspect;
+    let reach = model.reach() / (interior.typical_spacing() * aspect);
     if interior.is_lost() {
         run.end(Ending::NoProgress);
     }
@@ -120,7 +162,7 @@ fn by_interior(
     } else {
         start
     };
-    Coarse { has_large_trees, ..solved }
+    Coarse { reach, ..solved }
 }
 
 fn by_pivots(
@@ -134,21 +176,15 @@ fn by_pivots(
     Coarse { flows: simplex.forest.arcs().collect(), ..Coarse::at(simplex.forest.potential) }
 }
 
-/// Whether each point may be paired with over half of the other side's weight. Then there is a plan
-/// even between hard marginals, by Hall's theorem.
-fn is_mostly_allowed(cost: &Cost, model: &Model) -> bool {
-    let (n, m) = cost.shape();
-    if 2 * cost.entries() <= n as u64 * m as u64 {
-        return false;
-    }
-    let weights = Vec::from_iter((0..n + m).map(|k| model.typical_mass(k, 0.0)));
-    let mut allowed = vec![0.0; n + m];
-    scan::all_pairs(cost, |row, column, _| {
-        allowed[row] += weights[n + column];
-        allowed[n + column] += weights[row];
+/// Of the larger side, in the mean. Pairs with dummies do not count.
+fn allowed_per_point(cost: &Cost) -> usize {
+    let cost = cost.storage().padded().map_or(cost, |padded| &padded.cost);
+    let allowed = scan::estimate(cost, |_, line| {
+        let mut count = 0;
+        line.for_each(|_, _| count += 1);
+        count
     });
-    let halves = [&weights[n..], &weights[..n]].map(|side| 0.5 * side.iter().sum::<f64>());
-    allowed.iter().enumerate().all(|(k, &weight)| weight > halves[usize::from(k >= n)])
+    allowed as usize / cost.shape().0.min(cost.shape().1)
 }
 
 /// Under KL, the lowest `u` and `v` to expect. Where a sample is thin for its rho, a c-transform can

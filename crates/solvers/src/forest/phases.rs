@@ -7,9 +7,10 @@ use super::interior::{Interior, best_pairs};
 use super::level::Level;
 use super::multiscale::{self, Coarse};
 use super::network::{self, Routed};
+use super::scaling::Scaling;
 use super::simplex::{self, Simplex};
 use super::starts::{Levels, Origin, Start, levels, starts};
-use super::{proximal, start};
+use super::{grid, line, proximal, start};
 use crate::driver::{Iterate, Outcome, Run};
 use crate::{Ending, Phase, Status};
 
@@ -72,7 +73,7 @@ impl Phases<'_, '_> {
                 | Start::Interior(Origin::WarmStart)
                 | Start::Pivots(Origin::WarmStart)
         );
-        if !(is_warm || matches!(start, Start::Network { .. })) {
+        if !(is_warm || matches!(start, Start::Line | Start::Grid | Start::Network { .. })) {
             self.earlier = None;
             if let Some(outcome) = self.solve_coarse_levels(run)? {
                 return Ok(Some(outcome));
@@ -80,10 +81,12 @@ impl Phases<'_, '_> {
         }
         match start {
             Start::Network { least_reach } => self.on_network(least_reach, run),
+            Start::Line => self.on_line(run),
+            Start::Grid => self.on_grid(run),
+            Start::Scaling => self.scale_and_pivot(run),
             Start::PivotsOnBudget(_) => self.pivot_on_budget(run),
             Start::Interior(Origin::WarmStart) => self.warm_interior(run),
-            Start::Interior(Origin::CoarseLevels) => self.interior(true, run),
-            Start::InteriorWithoutFlows => self.interior(false, run),
+            Start::Interior(Origin::CoarseLevels) => self.interior(run),
             Start::Pivots(_) => {
                 let simplex =
                     self.earlier.take().map_or_else(|| self.cold_forest(), |earlier| earlier.1);
@@ -115,6 +118,36 @@ impl Phases<'_, '_> {
         start::cold(self.level, self.coarse().map(|coarse| coarse.potential.clone()))
     }
 
+    fn on_line(&mut self, run: &mut Run) -> Attempt {
+        run.enter(Phase::Line);
+        match line::first_forest(self.level, run) {
+            Some(simplex) => self.pivot_on_budget_from(simplex, run),
+            None => give_up(Ending::NoProgress, run),
+        }
+    }
+
+    fn on_grid(&mut self, run: &mut Run) -> Attempt {
+        let Some(grids) = grid::Grids::of(self.level) else { return Ok(None) };
+        run.enter(Phase::Grid);
+        let simplex = grids.solve(self.level, run);
+        let (forest, tolerance) = (&simplex.forest, run.settings.tolerance.min(super::EXACT));
+        run.enter(Phase::Certificate);
+        match self.level.if_proven(forest.arcs(), &forest.potential, tolerance) {
+            Some(outcome) if outcome.places_every_point(self.level.problem) => Ok(Some(outcome)),
+            _ => self.pivot_on_budget_from(simplex, run),
+        }
+    }
+
+    fn pivot_on_budget_from(&mut self, mut simplex: Box<Simplex>, run: &mut Run) -> Attempt {
+        let model = self.level.model;
+        simplex.budget = model
+            .tuning
+            .pivot_budget
+            .saturating_mul(model.len() as u64)
+            .saturating_add(simplex.work);
+        self.pivot(simplex, run)
+    }
+
     fn on_network(&mut self, least_reach: f64, run: &mut Run) -> Attempt {
         let network = (!self.has_tried_network).then(|| network::of(self.level, least_reach));
         let Some(network) = network.flatten() else { return Ok(None) };
@@ -128,10 +161,29 @@ impl Phases<'_, '_> {
         }
     }
 
+    fn scale_and_pivot(&mut self, run: &mut Run) -> Attempt {
+        let level @ Level { model, .. } = self.level;
+        let Some(coarse) = self.coarse().filter(|coarse| coarse.suits_scaling(level)) else {
+            return Ok(None);
+        };
+        run.enter(Phase::Scaling);
+        let Some(mut scaling) = Scaling::new(level, &coarse.potential) else {
+            return give_up(Ending::OverBudget, run);
+        };
+        let (goal, report) = (model.tuning.crossover_below.sqrt(), level.reporter_of_empty_plan());
+        // If this is cut short, the pivots stop at once.
+        if !scaling.cool_to(level.search, goal, run, &report) {
+            return give_up(Ending::NoProgress, run);
+        }
+        self.pivot_on_budget_from(scaling.cross_over(), run)
+    }
+
     fn pivot_on_budget(&mut self, run: &mut Run) -> Attempt {
         let model = self.level.model;
         let mut simplex = match (&self.earlier, self.coarse()) {
-            (None, Some(coarse)) if coarse.has_large_trees => return Ok(None),
+            (None, Some(coarse)) if coarse.reach > model.tuning.large_trees_from => {
+                return Ok(None);
+            }
             (None, _) => self.cold_forest(),
             (Some((_, first_forest)), _) => first_forest.clone(),
         };
@@ -160,11 +212,11 @@ impl Phases<'_, '_> {
         }
     }
 
-    fn interior(&mut self, is_lifted: bool, run: &mut Run) -> Attempt {
+    fn interior(&mut self, run: &mut Run) -> Attempt {
         let flows =
             self.coarse.iter_mut().flatten().next().map(|coarse| std::mem::take(&mut coarse.flows));
         let flows = flows.unwrap_or_default();
-        if (is_lifted && flows.is_empty()) || run.may_continue().is_err() {
+        if run.may_continue().is_err() {
             return Ok(None);
         }
         run.enter(Phase::Interior);
@@ -191,11 +243,11 @@ impl Phases<'_, '_> {
                 Ok(Some(self.stop(latest, status, interior.len())))
             }
             _ if interior.shows_forest() => self.pivot(interior.cross_over(), run),
-            _ if interior.is_lost() => give_up(Ending::NoProgress, run),
-            _ => {
+            _ if interior.has_advanced() => {
                 run.end(Ending::NoProgress);
-                self.soften_and_pivot(start::cold(level, Some(interior.into_potential())), run)
+                self.pivot(interior.cross_over(), run)
             }
+            _ => give_up(Ending::NoProgress, run),
         }
     }
 

@@ -16,21 +16,30 @@ pub(super) struct Outline {
     /// Whether points that are near in order are near in space.
     pub is_sorted: bool,
     pub is_graph: bool,
+    /// Whether the points are on a line, and a side is smooth.
+    pub is_line: bool,
     pub has_warm_start: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Start {
+    /// Newton's method on a line, and pivots. They give up once they have taken as long as the interior
+    /// method would.
+    Line,
+    /// Pivots on a grid and on ever coarser ones. They give up unless the problem is balanced, and has
+    /// squared distances between two grids.
+    Grid,
     /// A flow on a network. It gives up if the costs have none, or if the reach is under this many of
     /// the network's spacings.
     Network { least_reach: f64 },
+    /// Scaling from the coarse levels' potentials, and pivots. They give up unless the penalty is KL at a
+    /// modest rho, or once the pivots have taken as long as the interior method would.
+    Scaling,
     /// Proximal stages and pivots. They give up if the trees will be large, or once they have taken as
     /// long as the interior method would.
     PivotsOnBudget(Origin),
     /// Interior-point steps from these potentials and flows. They give up if they make no progress.
     Interior(Origin),
-    /// The same from the coarse levels' potentials alone.
-    InteriorWithoutFlows,
     /// Proximal stages and pivots, however long they take.
     Pivots(Origin),
 }
@@ -64,7 +73,7 @@ pub(super) fn levels(Outline { nodes, is_sorted, .. }: Outline, tuning: &Tuning)
 
 pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
     use Origin::{CoarseLevels, WarmStart};
-    use Start::{Interior, InteriorWithoutFlows, Network, Pivots, PivotsOnBudget};
+    use Start::{Grid, Interior, Line, Network, Pivots, PivotsOnBudget, Scaling};
 
     let origin = if outline.has_warm_start { WarmStart } else { CoarseLevels };
     if outline.is_graph || tuning.first_phase == Some(Phase::Network) {
@@ -72,19 +81,24 @@ pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
     }
     // Many points against a few make large trees at any rho, and a network with too many arcs.
     let is_lopsided = outline.aspect < tuning.lopsided_below;
+    let is_free = !outline.has_warm_start && tuning.first_phase.is_none() && !is_lopsided;
+    let by_structure = is_free.then_some(if outline.is_line { Line } else { Grid });
     let may_route = outline.nodes >= tuning.network_from && !is_lopsided;
-    let network = |least_reach: f64| may_route.then_some(Network { least_reach });
+    let network = |least_reach| may_route.then_some(Network { least_reach });
     let may_pivot_first =
         outline.has_warm_start || !(is_lopsided || tuning.first_phase == Some(Phase::Interior));
     let list = match levels(outline, tuning) {
-        Levels::Proximal => vec![network(tuning.large_trees_from), Some(Pivots(origin))],
+        Levels::Proximal => {
+            vec![by_structure, network(tuning.large_trees_from), Some(Pivots(origin))]
+        }
         Levels::Interior | Levels::Lifted => vec![
+            by_structure,
             network(tuning.large_fine_trees_from()),
+            (may_pivot_first && !outline.has_warm_start).then_some(Scaling),
             may_pivot_first.then_some(PivotsOnBudget(origin)),
             network(tuning.large_trees_from),
             outline.has_warm_start.then_some(Interior(WarmStart)),
-            outline.is_sorted.then_some(Interior(CoarseLevels)),
-            Some(InteriorWithoutFlows),
+            Some(Interior(CoarseLevels)),
             Some(Pivots(CoarseLevels)),
         ],
     };
@@ -94,7 +108,7 @@ pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
 #[cfg(test)]
 mod tests {
     use super::Origin::{CoarseLevels as Coarse, WarmStart as Warm};
-    use super::Start::{Interior, InteriorWithoutFlows, Network, Pivots, PivotsOnBudget};
+    use super::Start::{Grid, Interior, Line, Network, Pivots, PivotsOnBudget, Scaling};
     use super::*;
 
     #[test]
@@ -104,25 +118,25 @@ mod tests {
             aspect: 1.0,
             is_sorted: false,
             is_graph: false,
+            is_line: false,
             has_warm_start: false,
         };
         let large = Outline { nodes: 40_000, is_sorted: true, ..small };
         let [first, second, any] = [40.0, 10.0, 0.0].map(|least_reach| Network { least_reach });
-        let by_interior = [Interior(Coarse), InteriorWithoutFlows, Pivots(Coarse)];
+        let by_interior = [Interior(Coarse), Pivots(Coarse)];
+        let cold =
+            [first, Scaling, PivotsOnBudget(Coarse), second, Interior(Coarse), Pivots(Coarse)];
         let table = [
-            (small, None, vec![Pivots(Coarse)]),
+            (small, None, vec![Grid, Pivots(Coarse)]),
             (Outline { has_warm_start: true, ..small }, None, vec![Pivots(Warm)]),
-            (Outline { nodes: 2000, ..small }, None, vec![second, Pivots(Coarse)]),
-            (large, None, [&[first, PivotsOnBudget(Coarse), second][..], &by_interior].concat()),
+            (Outline { nodes: 2000, ..small }, None, vec![Grid, second, Pivots(Coarse)]),
+            (large, None, [&[Grid][..], &cold].concat()),
+            (Outline { is_sorted: false, ..large }, None, [&[Grid][..], &cold].concat()),
+            (Outline { is_line: true, ..large }, None, [&[Line][..], &cold].concat()),
             (
                 Outline { has_warm_start: true, ..large },
                 None,
                 [&[first, PivotsOnBudget(Warm), second, Interior(Warm)][..], &by_interior].concat(),
-            ),
-            (
-                Outline { is_sorted: false, ..large },
-                None,
-                vec![first, PivotsOnBudget(Coarse), second, InteriorWithoutFlows, Pivots(Coarse)],
             ),
             (Outline { aspect: 1e-4, ..large }, None, by_interior.to_vec()),
             (Outline { is_graph: true, ..small }, None, vec![any, Pivots(Coarse)]),

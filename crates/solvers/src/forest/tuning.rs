@@ -4,7 +4,10 @@
 //! is how far it moves before the node gives up its mass. Each group names the harness workloads
 //! that set it. A number with an `off` value is a heuristic, which that value switches off.
 
+use tamis_problem::Cost;
+
 use crate::Phase;
+use crate::presolve::scale::CostScale;
 
 // These two shape arrays and loops, so they are fixed when the crate is built. They were set on the
 // Python parts `emd`, `batch` and `pairwise`.
@@ -60,6 +63,13 @@ impl Tuning {
         Self { first_phase: Some(phase), ..self }
     }
 
+    /// The rho of the TV penalty that stands in for a hard marginal, where forbidden pairs may leave no plan.
+    pub(crate) fn price_of_unmoved_mass(&self, cost: &Cost) -> f64 {
+        let cost = cost.storage().padded().map_or(cost, |padded| &padded.cost);
+        let ordinary = CostScale::of(cost).map_or(1.0, |scale| scale.ordinary);
+        (self.lowered_rho * ordinary + cost.lower_bound().min(0.0).abs()).min(f64::MAX)
+    }
+
     /// The same bound as `large_trees_from`, in the spacings of the problem itself. In the plane, the
     /// coarse level's spacing is wider by the run length.
     pub(super) fn large_fine_trees_from(&self) -> f64 {
@@ -70,10 +80,10 @@ impl Tuning {
 tuning! {
     // The choice of starts. Set on `shapes`, `blobs` and `dotmark`.
 
-    /// In nodes: with fewer, pivots are faster than the interior method.
+    /// In nodes: with fewer, pivots are faster than the interior method, on a matrix or between two grids.
     large_from: usize = 12_000;
     /// The same for clouds, whose sorted points give the interior method a better start.
-    large_sorted_from: usize = 8000, off 12_000.0;
+    large_sorted_from: usize = 3000, off 12_000.0;
     /// The same for a flow on a network, which is a smaller problem.
     network_from: usize = 1500;
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
@@ -82,9 +92,10 @@ tuning! {
     lopsided_below: f64 = 0.01, off 0.0;
     /// In nodes touched, per node: the pivots that take as long as the interior method.
     pivot_budget: u64 = 400, off 0.0;
-    /// The `mu` below which the interior flows show the optimal forest.
+    /// The `mu` below which the interior flows show the optimal forest. Its root is the temperature
+    /// below which scaled flows do.
     crossover_below: f64 = 1e-4;
-    /// The `mu` below which the interior potentials are better than those that it started from.
+    /// The `mu` below which a coarse level's potentials are better than those that it started from.
     keep_potentials_below: f64 = 0.02, off 1e-4;
 
     // The coarse levels. Set on `gauss`, `plane`, `square` and `outliers`.
@@ -138,11 +149,13 @@ tuning! {
     /// In full steps: if the first step is shorter, `mu` is too low.
     shortest_step: f64 = 0.25;
 
-    // The proximal stages and the pivots. Set on `mnist`, `gauss`, `plane` and `colour`.
+    // Scaling, the proximal stages and the pivots. Set on `atlas`, `mnist`, `gauss`, `plane` and `colour`.
 
+    /// In powers of e: how far the sweeps at each temperature shrink the error.
+    shrinkage: f64 = 4.0;
     /// In spacings: the step of the first stage.
     first_step: f64 = 6.0;
-    /// The factor by which that step grows, and by which narrow artificial boxes widen.
+    /// The factor by which that step grows, narrow artificial boxes widen, and a temperature falls.
     growth: f64 = 3.0;
     /// In reaches: a longer step would be stiffer than the penalty itself.
     longest_step: f64 = 0.6;
@@ -166,9 +179,10 @@ tuning! {
 
     // The interior method's path and candidates. Set on `shapes`, `photographs`, `matrix` and `window`.
 
-    /// The first `mu`, and how many spacings inside the constraints the potentials start.
+    /// The first `mu`, and how many spacings inside the constraints the potentials start. Scaling starts at
+    /// this temperature.
     first_mu: f64 = 0.4;
-    /// The `mu` that is enough for a coarse level.
+    /// The `mu` that is enough for a coarse level. Its root is the temperature that is.
     coarse_mu: f64 = 5e-3;
     /// The `mu` at which few pivots are left.
     final_mu: f64 = 1e-8;
@@ -176,15 +190,13 @@ tuning! {
     /// until only this many do, and so many may always cross 0.
     undecided_at_end: f64 = 4.0;
     /// In steps that fail to halve `mu`: the method gives up after these.
-    patience: usize = 12;
+    patience: usize = 8;
     /// In nodes: each so many add a step of patience, since pivots are then a worse alternative.
     nodes_per_patience: usize = 20_000, off f64::INFINITY;
     /// In nodes: from here on, the candidates are cut into two parts for the threads.
     two_parts_from: usize = 2000;
     /// The same for four parts. From here on, each fourfold doubles the parts.
     four_parts_from: usize = 160_000;
-    /// The share of their first flows that the other pairs keep, beside the lifted ones.
-    beside_lifted: f64 = 0.6, off 1.0;
     /// In spacings per `mu`: the least slack of the first candidates.
     first_slack: f64 = 0.25;
     /// In missed pairs per node: below this, pricing waits twice as long each time.
@@ -193,6 +205,8 @@ tuning! {
     kept_flow: f64 = 0.03;
     /// That bound grows with the root of the ratio of the sides, up to this.
     most_kept_flow: f64 = 0.3, off 0.03;
+    /// In pairs: a node with this many is *crowded*, and takes only violated ones.
+    crowded_from: u32 = 20, off f64::INFINITY;
     /// In mean masses: a lighter node is *light*, and its pairs never shorten a step.
     least_blocking: f64 = 0.03, off 0.0;
     /// In its spacings, for each factor of e by which a node is light: how much worse its pairs count as
@@ -219,8 +233,6 @@ tuning! {
     reflected: f64 = 0.5, off 0.0;
     /// In `mu`: one pair adds at most this to the mean that is the next `mu`.
     largest_product: f64 = 10.0, off f64::INFINITY;
-    /// In `mu`: what a light pair adds if its product is above `mu`.
-    light_product: f64 = 0.5, off 10.0;
     /// The least factor by which a step aims to multiply `mu`.
     least_centring: f64 = 0.1;
     /// The greatest such factor.

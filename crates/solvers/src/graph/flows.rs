@@ -65,6 +65,19 @@ impl Flows {
         Self(subtrees)
     }
 
+    /// Gives the trees in `order` the flows that meet these supplies, which cancel in each tree.
+    pub fn write(forest: &mut Forest, order: &[u32], supplies: &[Supply]) {
+        let mut flows = Self::new(forest, order, NONE, supplies);
+        forest.roots().for_each(|root| flows.absorb(root));
+        flows.distribute(forest, order);
+        for &k in order {
+            let node = &mut forest.nodes[k as usize];
+            // An overflow must stay one.
+            let flow = node.sign() * flows.net(k);
+            node.flow = if node.flow.is_finite() { flow.max(0.0) } else { node.flow };
+        }
+    }
+
     pub fn top(&self, node: u32) -> Option<Top> {
         let Subtree { net, magnitude, is_top, .. } = self.0[node as usize];
         is_top.then_some(Top { node, net, magnitude })

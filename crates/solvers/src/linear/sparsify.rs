@@ -8,7 +8,7 @@ use super::Edge;
 const CLASSES: usize = 1024;
 
 /// The path must be this many classes stronger.
-const LEAD: usize = 4;
+const LEAD: usize = 2;
 
 /// The others, in their order.
 pub(super) fn without_weak_edges(count: usize, edges: &[Edge]) -> impl Iterator<Item = Edge> {

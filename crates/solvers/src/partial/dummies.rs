@@ -3,7 +3,7 @@
 
 use tamis_duals::{Potentials, certify};
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Padded, Plan, Problem, Result, Side, scan};
+use tamis_problem::{Cost, Error, Padded, Penalty, Plan, Problem, Result, Side, scan};
 
 use super::Solve;
 use crate::driver::{Edit, Iterate, Outcome, Run, fill_both_sides};
@@ -39,9 +39,16 @@ pub(super) fn solve(
     let corner = (if spread > 0.0 { spread } else { 1.0 } - cost.lower_bound()).min(f64::MAX);
     let padded = Padded::cost(cost.view(), [a.len() > n, b.len() > m], corner);
     let builder = Problem::builder(padded).source_weights(a).target_weights(b);
-    let balanced = builder.rho(f64::INFINITY).build()?;
+    // Forbidden pairs may leave no plan, which is slow to prove. Under TV there always is one, and it is
+    // the right one if all the mass moves.
+    let price = may_fall_short(cost).then(|| run.settings.tuning.price_of_unmoved_mass(cost));
+    let balanced = builder.penalty(Penalty::Tv).rho(price.unwrap_or(f64::INFINITY)).build()?;
     let start = earlier.map(|earlier| pad(problem, &balanced, earlier)).transpose()?;
-    let outcome = solve(&balanced, start, run).map_err(|error| match error {
+    let outcome = match price {
+        Some(_) => run.quietly(|run| solve(&balanced, start, run)),
+        None => solve(&balanced, start, run),
+    };
+    let outcome = outcome.map_err(|error| match error {
         Error::Infeasible { shortfall, .. } => {
             Error::TooMuchMass { mass, most: (mass - shortfall).max(0.0) }
         }
@@ -57,6 +64,9 @@ pub(super) fn solve(
     let potentials = Potentials { u: vec![0.0; n], v };
     let mut proof = certify(problem, &plan, potentials.clone())?;
     if !proof.is_feasible {
+        for side in Side::BOTH {
+            plan = plan.within(side, problem.marginal(side).weights())?;
+        }
         let share = (mass / plan.mass()).min(1.0);
         plan = plan.changed(|_, _, mass| share * mass, None)?;
         plan = fill_both_sides(problem, plan, mass)?;
@@ -67,6 +77,11 @@ pub(super) fn solve(
         proof: Some(proof),
         ..Outcome::new(iterate, outcome.interruption, outcome.survivors)
     })
+}
+
+/// A graph proves soon enough that it has no plan.
+fn may_fall_short(cost: &Cost) -> bool {
+    cost.may_forbid() && cost.storage().graph().is_none()
 }
 
 /// An `earlier` partial solution as one of the `balanced` problem.

@@ -10,7 +10,7 @@ use crate::driver::{Iterate, Outcome, Run};
 /// Runs the chosen method on a problem with a penalty, or with hard marginals.
 type Solve<'s> = &'s dyn Fn(&Problem, Option<Iterate>, &mut Run) -> Result<Outcome>;
 
-/// Dummies take one solve. The search takes several, but it also works with a regulariser, can tell
+/// Dummies take one solve. The search takes several, but it also works with a regulariser, can prove
 /// how much mass the allowed pairs carry, and loses no digits of a mass that is tiny beside the weights.
 pub(crate) fn solve(
     problem: &Problem,
@@ -19,8 +19,7 @@ pub(crate) fn solve(
     run: &mut Run,
     solve: Solve,
 ) -> Result<Outcome> {
-    let is_graph = problem.cost().storage().graph().is_some();
-    if problem.regulariser().is_some() || (problem.cost().may_forbid() && !is_graph) {
+    if problem.regulariser().is_some() {
         return search::solve(problem, mass, earlier, run, solve);
     }
     let first = dummies::solve(problem, mass, earlier.as_ref(), run, solve)?;

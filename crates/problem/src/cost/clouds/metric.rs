@@ -4,7 +4,9 @@
 //! the unit sphere for `cosine`, `correlation` and `greatcircle`, and otherwise leaves it as it is. So a cost depends on
 //! its two points alone. The searches bound a [`Norm`] over a cell, and `outer` by a tangent.
 
-use crate::kernel::{LANES, asin, greater, lesser};
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use crate::kernel::{LANES, asin, exp, greater, lesser, log_of_squared_secant};
 use crate::{Error, Result, Side, named_choices};
 
 /// The Earth's mean radius, in km.
@@ -76,17 +78,17 @@ impl Norm {
     }
 }
 
-/// Evaluates `$body` with `$constant` as the formula, so that the common ones get code of their own.
+/// Evaluates `$body` with `$constant` as the formula, so that each metric gets code of its own.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! specialised {
     ($formula:expr, |$constant:ident| $body:expr) => {
-        $crate::specialised!($formula, |$constant| $body, SqEuclidean Euclidean Cityblock GreatCircle)
+        $crate::specialised!($formula, |$constant| $body, SqEuclidean Euclidean Cityblock GreatCircle Wfr Cosine Chebyshev)
     };
     ($formula:expr, |$constant:ident| $body:expr, $($name:ident)*) => {
         match $formula.metric {
             $($crate::Metric::$name => {
-                let $constant = $crate::Formula::of($crate::Metric::$name);
+                let $constant = $crate::Formula { metric: $crate::Metric::$name, ..$formula };
                 $body
             })*
             _ => {
@@ -143,16 +145,18 @@ impl Formula {
         }
     }
 
-    /// The cosine distance is half the squared distance of unit vectors, and `-2 log cos` is
-    /// `log(1 + tan^2)`. Neither form cancels.
+    /// The cosine distance is half the squared distance of unit vectors, which does not cancel.
     #[inline(always)]
     fn outer(self, norm: f64) -> f64 {
         match self.metric {
             Metric::SqEuclidean | Metric::Euclidean | Metric::Cityblock | Metric::Chebyshev => norm,
             Metric::Cosine | Metric::Correlation => 0.5 * norm,
             Metric::GreatCircle => 2.0 * RADIUS * asin(lesser(1.0, 0.5 * norm)),
-            Metric::Wfr if norm.sqrt() >= std::f64::consts::PI * self.scale => f64::INFINITY,
-            Metric::Wfr => (0.5 * norm.sqrt() / self.scale).tan().powi(2).ln_1p(),
+            Metric::Wfr => {
+                let angle = 0.5 * norm.sqrt() / self.scale;
+                let cost = log_of_squared_secant(lesser(FRAC_PI_2, angle));
+                if norm.sqrt() >= PI * self.scale { f64::INFINITY } else { cost }
+            }
         }
     }
 
@@ -165,8 +169,7 @@ impl Formula {
             Metric::GreatCircle => RADIUS / greater(f64::EPSILON, 1.0 - 0.25 * norm * norm).sqrt(),
             Metric::Wfr => {
                 let angle = 0.5 * norm.sqrt() / self.scale;
-                0.25 / (self.scale * self.scale)
-                    * if angle > 0.0 { angle.tan() / angle } else { 1.0 }
+                0.25 / (self.scale * self.scale) * tan_over_angle(angle, self.outer(norm))
             }
         }
     }
@@ -177,7 +180,7 @@ impl Formula {
         // Near its end `outer` is too steep for a tangent to be accurate.
         let norm = match self.metric {
             Metric::GreatCircle => lesser(1.99, norm),
-            Metric::Wfr => norm.min(9.0 * self.scale * self.scale),
+            Metric::Wfr => lesser(9.0 * self.scale * self.scale, norm),
             _ => return (0.0, self.slope(0.0)),
         };
         let slope = self.slope(norm);
@@ -189,7 +192,12 @@ impl Formula {
         if self.metric == Metric::Wfr { 80.0 } else { f64::INFINITY }
     }
 
-    /// Whether some pairs are forbidden.
+    /// A pair is forbidden if the [tangent](Self::tangent) at 0 gives it a higher cost than this.
+    pub fn tangent_at_end(self) -> f64 {
+        if self.metric == Metric::Wfr { FRAC_PI_2 * FRAC_PI_2 } else { f64::INFINITY }
+    }
+
+    /// Whether distant pairs are forbidden.
     pub fn may_forbid(self) -> bool {
         self.ceiling().is_finite()
     }
@@ -306,6 +314,16 @@ impl Formula {
         let slope = self.slope(size);
         out.iter_mut().for_each(|out| *out *= slope);
     }
+}
+
+/// `tan(angle) / angle`, from the `cost` of `wfr` at that angle, which is `ln(1 + tan^2)`.
+#[inline(always)]
+fn tan_over_angle(angle: f64, cost: f64) -> f64 {
+    // Near 0, `exp(cost) - 1` would cancel.
+    let z = angle * angle;
+    let late = 62.0 / 2835.0 + z * (1382.0 / 155_925.0 + z * (21_844.0 / 6_081_075.0));
+    let series = 1.0 + z * (1.0 / 3.0 + z * (2.0 / 15.0 + z * (17.0 / 315.0 + z * late)));
+    if angle < 0.125 { series } else { (exp(cost) - 1.0).sqrt() / angle }
 }
 
 /// Differences from the first coordinate come first, so that a large common offset costs no digits.

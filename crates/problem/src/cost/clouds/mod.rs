@@ -45,12 +45,25 @@ pub(super) fn storage(
     scale: f64,
 ) -> Result<(Storage<'static>, bool)> {
     let embedded = Embedded::new(source, target, metric, scale)?;
-    let may_forbid = embedded.formula.may_forbid();
+    let sides = embedded.points.each_ref().map(|points| &points[..]);
+    let may_forbid = embedded.formula.may_forbid()
+        && across_box(embedded.formula, embedded.dimension, sides) == f64::INFINITY;
     let matrix =
         formed::matrix_if_small(&embedded).map(|matrix| Storage::Dense(Dense::new(matrix)));
     let Embedded { formula, dimension, points: [source, target] } = embedded;
     let clouds = || Clouds::new((formula, f64::INFINITY), dimension, source.into_owned(), &target);
     Ok((matrix.unwrap_or_else(|| Storage::Clouds(clouds())), may_forbid))
+}
+
+/// The cost between the far corners of the box that holds all the points. No pair costs more.
+fn across_box(formula: Formula, dimension: usize, sides: [&[f64]; 2]) -> f64 {
+    let (mut lowest, mut highest) = (vec![f64::MAX; dimension], vec![f64::MIN; dimension]);
+    for point in sides.into_iter().flat_map(|side| side.chunks_exact(dimension)) {
+        for ((lowest, highest), &x) in lowest.iter_mut().zip(&mut highest).zip(point) {
+            (*lowest, *highest) = (lowest.min(x), highest.max(x));
+        }
+    }
+    formula.between(&lowest, highest)
 }
 
 impl Clouds {
@@ -75,7 +88,7 @@ impl Clouds {
     }
 
     pub(super) fn with_gate(self, gate: f64) -> Self {
-        Self { gate: gate.min(self.gate), index: Arc::default(), ..self }
+        Self { gate, index: Arc::default(), ..self }
     }
 
     /// A value that is made on first use, and that clones share. It has one type in all of tamis.
@@ -89,12 +102,15 @@ impl Clouds {
 
     /// No allowed pair costs more than this.
     pub fn ceiling(&self) -> f64 {
-        let all = Side::BOTH.map(|side| self.coordinates(side)).concat();
-        let along = |axis: usize| all[axis..].iter().step_by(self.dimension).copied();
-        let lowest =
-            Vec::from_iter((0..self.dimension).map(|axis| along(axis).fold(f64::MAX, f64::min)));
-        let highest = (0..self.dimension).map(|axis| along(axis).fold(f64::MIN, f64::max));
-        self.formula.between(&lowest, highest).min(self.formula.ceiling()).min(self.gate)
+        let sides = [self.sources(), &self.coordinates(Side::Target)];
+        across_box(self.formula, self.dimension, sides).min(self.formula.ceiling()).min(self.gate)
+    }
+
+    pub(super) fn forbids_by_metric(&self) -> bool {
+        let sides = || [self.sources().to_vec(), self.coordinates(Side::Target)];
+        self.formula.may_forbid()
+            && across_box(self.formula, self.dimension, sides().each_ref().map(Vec::as_slice))
+                == f64::INFINITY
     }
 
     /// The cost as a function of two points.
@@ -125,6 +141,20 @@ impl Clouds {
     /// The sources, one after another.
     pub fn sources(&self) -> &[f64] {
         &self.source
+    }
+
+    /// The costs from `x` to the targets from `LANES * block` on. Those past the last target mean nothing.
+    #[inline(never)]
+    pub fn to_lanes(&self, x: &[f64], block: usize) -> [f64; LANES] {
+        let block = &self.target[block * self.dimension..][..self.dimension];
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut costs = specialised!(self.formula, |formula| formula.to_lanes(x, block));
+                costs.iter_mut().for_each(|cost| *cost = gated(*cost, self.gate));
+                costs
+            },
+        )
     }
 
     fn source_point(&self, row: usize) -> &[f64] {

@@ -52,12 +52,14 @@ impl<'i> Interior<'i> {
         let potential = Vec::from_iter(reachable.chain([0.0]));
         // The first potentials are the least certain, so they get as many candidates as a search gives.
         let mut arcs = nearest(search, &potential, MOST_PARTNERS);
-        let mut scales = Scales::new(model, &arcs, &potential);
+        let mut scales = Scales::new(level, &arcs, &potential, lifted);
         scales.weigh(model, &potential);
         if let Some(handicapped) = scales.handicapped(model, &potential) {
             arcs = nearest(search, &handicapped, MOST_PARTNERS);
         }
         let pairs = Pairs::bipartite(level);
+        arcs.retain(|&arc| !pairs.is_with_dummy(arc));
+        arcs.extend(level.arcs_with_dummies());
         Self { model, potential, pairs, scales, mu: model.tuning.first_mu }.inside(arcs, lifted)
     }
 
@@ -80,9 +82,8 @@ impl<'i> Interior<'i> {
         }
         scales.weigh(model, potential);
         let least_slack = model.tuning.first_slack * *mu;
-        let mu = if lifted.is_empty() { *mu } else { model.tuning.beside_lifted * *mu };
         pairs.start(&arcs, lifted, |arc, flow| {
-            let pair = Pair::centred(arc, potential, scales, mu, least_slack);
+            let pair = Pair::centred(arc, potential, scales, *mu, least_slack);
             Pair { flow: pair.flow.max(flow), ..pair }
         });
         self
@@ -146,6 +147,11 @@ impl<'i> Interior<'i> {
     /// Whether the potentials may be worse than those that it started from.
     pub fn is_lost(&self) -> bool {
         self.mu >= self.model.tuning.keep_potentials_below
+    }
+
+    /// Whether the flows are a better start for pivots than none.
+    pub fn has_advanced(&self) -> bool {
+        self.mu < self.model.tuning.first_mu
     }
 
     pub fn shows_forest(&self) -> bool {

@@ -38,6 +38,8 @@ pub(super) struct Pairs {
     pub partition: Partition,
     owners: Owners,
     aspect: f64,
+    /// The dummy source and the dummy target.
+    dummies: [Option<u32>; 2],
     tuning: Tuning,
 }
 
@@ -78,14 +80,14 @@ impl Owners {
 
 impl Pairs {
     /// Runs of the larger side make the parts.
-    pub fn bipartite(Level { problem, model, .. }: Level) -> Self {
+    pub fn bipartite(level @ Level { model, .. }: Level) -> Self {
         let (count, sides) = (part_count(model), [model.rows, model.len() - model.rows]);
         let parts =
             sides.into_iter().flat_map(|side| (0..side).map(move |k| (k * count / side) as u8));
         let side = if sides[1] > sides[0] { Side::Target } else { Side::Source };
-        let dummy = problem.cost().storage().padded().and_then(|padded| padded.dummy(side));
-        let dummy = dummy.map(|k| (problem.nodes_on(side).start + k) as u32);
-        Self::new(model, Owners { is_head: side == Side::Target, dummy, parts: parts.collect() })
+        let dummy = level.dummy(side);
+        let owners = Owners { is_head: side == Side::Target, dummy, parts: parts.collect() };
+        Self { dummies: Side::BOTH.map(|side| level.dummy(side)), ..Self::new(model, owners) }
     }
 
     /// Runs of junctions make the parts, and each point goes with its junction.
@@ -108,12 +110,17 @@ impl Pairs {
             partition: Partition::default(),
             owners,
             aspect: model.aspect(),
+            dummies: [None; 2],
             tuning: model.tuning,
         }
     }
 
     pub fn len(&self) -> usize {
         self.parts.iter().map(Vec::len).sum()
+    }
+
+    pub fn is_with_dummy(&self, arc: Arc) -> bool {
+        is_with(self.dummies, arc)
     }
 
     /// For [`map_tasks`].
@@ -147,6 +154,7 @@ impl Pairs {
     pub fn renew(&mut self, arcs: &[Arc], potential: &[f64], scales: &Scales, mu: f64) -> usize {
         // A pair that could still go either way has about this flow and this slack, in its own units.
         let (undecided, ground, work) = (mu.sqrt(), self.owners.parts.len() as u32, self.work());
+        let dummies = self.dummies;
         let new = |arc: Arc| Pair::centred(arc, potential, scales, mu, undecided);
         // With many points against few, the few potentials are that much more certain.
         let kept = (self.tuning.kept_flow / self.aspect.sqrt()).min(self.tuning.most_kept_flow);
@@ -155,8 +163,21 @@ impl Pairs {
             (kept - self.tuning.kept_flow) * arc.reduced_cost(potential)
                 < undecided * scales.of(arc).1
         };
+        // Where pairs tie, each search picks others, and they would all stay. So a pair between two crowded
+        // nodes must be violated by more than the noise of the path.
+        let mut degrees = vec![0; ground as usize + 1];
+        self.iter()
+            .flat_map(|pair| [pair.arc.tail, pair.arc.head])
+            .for_each(|k| degrees[k as usize] += 1);
+        let has_room = |arc: &Arc| {
+            degrees[arc.tail as usize].min(degrees[arc.head as usize]) < self.tuning.crowded_from
+                || arc.reduced_cost(potential) < -mu * scales.of(*arc).1
+        };
+        // Without its pairs with the ground or a dummy, a node would not see the edge of what moves.
         let stays = |&Pair { arc, flow, .. }: &Pair| {
-            flow > kept * undecided * scales.of(arc).0 || arc.tail.max(arc.head) == ground
+            flow > kept * undecided * scales.of(arc).0
+                || arc.tail.max(arc.head) == ground
+                || is_with(dummies, arc)
         };
         let missed = map_tasks(self.parts.iter_mut().enumerate(), work, |(part, pairs)| {
             let old = std::mem::take(pairs).into_iter().map(|pair| {
@@ -165,7 +186,7 @@ impl Pairs {
             });
             let missed;
             let mut arcs = self.owners.select(part, arcs, |&arc| arc);
-            arcs.retain(is_near);
+            arcs.retain(|arc| is_near(arc) && has_room(arc));
             (*pairs, missed) = merge(&self.owners, old, arcs, new, stays);
             missed
         });
@@ -226,6 +247,10 @@ impl Pair {
         let (slack, share) = (reduced_cost.abs().max(least_slack * spacing), mass * spacing);
         Self { arc, ends: [0; 2], reduced_cost, slack, flow: mu * share / slack, share }
     }
+}
+
+fn is_with([source, target]: [Option<u32>; 2], arc: Arc) -> bool {
+    Some(arc.tail) == source || Some(arc.head) == target
 }
 
 fn part_count(model: &Model) -> usize {

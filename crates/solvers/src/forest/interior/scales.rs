@@ -1,6 +1,9 @@
 //! Each node's own units. With them, dense and thin regions, and heavy and light ones, all come to
 //! the end of the path together.
 
+use tamis_problem::Side;
+
+use crate::forest::level::Level;
 use crate::forest::model::Model;
 use crate::forest::start::{TIED_BELOW, quantile};
 use crate::graph::Arc;
@@ -17,12 +20,23 @@ pub(super) struct Scales {
 }
 
 impl Scales {
-    /// The masses are left for [`weigh`](Self::weigh).
-    pub fn new(model: &Model, arcs: &[Arc], potential: &[f64]) -> Self {
-        let size = typical_cost(arcs, potential);
+    /// The `flows` are any that are known to be roughly right. The masses are left for [`weigh`](Self::weigh).
+    pub fn new(
+        level @ Level { model, .. }: Level,
+        arcs: &[Arc],
+        potential: &[f64],
+        flows: &[(Arc, f64)],
+    ) -> Self {
+        // Between near copies the best costs are next to 0, but mass that moves pays far more.
+        let sample = flows.iter().step_by(flows.len() / model.tuning.spacing_sample + 1);
+        let paid = quantile(&mut Vec::from_iter(sample.map(|flow| flow.0.cost.abs())), 0.5);
+        let size = typical_cost(arcs, potential).max(paid);
         // Huge costs that stand for "forbidden" must not set the scale, even if most pairs have one.
         let limit = if size > 0.0 { model.tuning.huge.powi(2) * size } else { f64::INFINITY };
-        let arcs = || arcs.iter().filter(|arc| arc.reduced_cost(potential) < limit);
+        // A pair with a dummy is tight only at the edge of what moves, and says nothing of the others.
+        let [source, target] = Side::BOTH.map(|side| level.dummy(side));
+        let is_real = move |arc: &&Arc| Some(arc.tail) != source && Some(arc.head) != target;
+        let arcs = || arcs.iter().filter(is_real).filter(|arc| arc.reduced_cost(potential) < limit);
         let mut slacks = vec![(f64::INFINITY, 0.0, 0.0); potential.len()];
         for arc in arcs() {
             let slack = arc.reduced_cost(potential);

@@ -252,12 +252,13 @@ impl Interior<'_> {
     }
 }
 
-/// What a pair adds to the mean that is the next `mu`. The few that were reflected far count for less.
+/// What a pair adds to the mean that is the next `mu`. The few that were reflected far count for less, and
+/// light ones, which never shorten a step, count as if they had met the mildest aim.
 #[inline(always)]
 fn counted(product: f64, pair: &Pair, scales: &Scales, mu: f64, tuning: &Tuning) -> f64 {
     let product = product / pair.share;
     match product > mu && scales.is_light(pair.arc) {
-        true => tuning.light_product * mu,
+        true => tuning.most_centring * mu,
         false => lesser(tuning.largest_product * mu, product),
     }
 }

@@ -22,7 +22,7 @@ impl<'i> Interior<'i> {
         let Earlier { potential, mut arcs, mut flows } = earlier;
         let reachable = potential.iter().enumerate().map(|(k, &z)| model.nearest_in_domain(k, z));
         let potential = Vec::from_iter(reachable.chain([0.0]));
-        let mut scales = Scales::new(model, &arcs, &potential);
+        let mut scales = Scales::new(level, &arcs, &potential, &flows);
         scales.weigh(model, &potential);
         let slack = |&(arc, _): &(Arc, f64)| arc.reduced_cost(&potential).abs() / scales.of(arc).1;
         let mean_slack = |most: f64| {

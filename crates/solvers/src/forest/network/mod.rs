@@ -146,22 +146,16 @@ pub(super) fn solve(
 }
 
 /// Joins each point to its site, and to the other side's dummy if there is one.
-fn arcs_at_points(Level { problem, model, .. }: Level, network: &Network) -> Vec<Arc> {
-    let dummy = |side: Side| {
-        Some(problem.nodes_on(side).start + problem.cost().storage().padded()?.dummy(side)?)
-    };
-    let arc =
-        |(tail, head): (usize, usize), cost| Arc { tail: tail as u32, head: head as u32, cost };
-    let (mut arcs, mut places) = (Vec::new(), network.places.iter());
+fn arcs_at_points(level @ Level { problem, model, .. }: Level, network: &Network) -> Vec<Arc> {
+    let (mut arcs, mut places) = (level.arcs_with_dummies(), network.places.iter());
     for side in Side::BOTH {
-        for (k, site) in problem.nodes_on(side).filter(|&k| Some(k) != dummy(side)).zip(&mut places)
-        {
-            arcs.push(arc(side.first(k, model.len() + site), 0.0));
-            arcs.extend(dummy(side.other()).map(|dummy| arc(side.first(k, dummy), 0.0)));
+        let points =
+            problem.nodes_on(side).map(|k| k as u32).filter(|&k| Some(k) != level.dummy(side));
+        for (k, site) in points.zip(&mut places) {
+            let (tail, head) = side.first(k, (model.len() + site) as u32);
+            arcs.push(Arc { tail, head, cost: 0.0 });
         }
     }
-    let corner = dummy(Side::Source).zip(dummy(Side::Target));
-    arcs.extend(corner.map(|ends| arc(ends, problem.cost().get(ends.0, ends.1 - model.rows))));
     arcs
 }
 

@@ -93,15 +93,7 @@ impl Rebalance for Isotonic {
             }
             order.extend(&self.order);
         }
-        let mut flows = Flows::new(forest, &order, NONE, &supplies);
-        forest.roots().for_each(|root| flows.absorb(root));
-        flows.distribute(forest, &order);
-        for k in order {
-            let node = &mut forest.nodes[k as usize];
-            // An overflow must stay one.
-            let flow = node.sign() * flows.net(k);
-            node.flow = if node.flow.is_finite() { flow.max(0.0) } else { node.flow };
-        }
+        Flows::write(forest, &order, &supplies);
     }
 }
 

@@ -19,6 +19,7 @@ use super::level::Level;
 use super::model::Model;
 use crate::Settings;
 use crate::driver::{Outcome, Run};
+use crate::graph::{Arc, Forest};
 use crate::working_set::{Screening, pricing};
 use artificial_root::ArtificialRoot;
 pub(super) use isotonic::Isotonic;
@@ -87,6 +88,31 @@ pub(super) fn solve_network(
     }
     trees.finish(&mut simplex.forest);
     Some(())
+}
+
+/// Pivots on the candidates alone, in a tree whose flows meet two hard marginals. Returns `false` if it halts.
+pub(super) fn solve_on_candidates(simplex: &mut Simplex, run: &mut Run) -> bool {
+    simplex.optimise(&mut FixedMarginals(simplex.tuning.refresh_period), 0.0, run).is_ok()
+}
+
+/// Pivots keep the marginals, so only the potentials need refreshing, after this period.
+struct FixedMarginals(u64);
+
+impl Rebalance for FixedMarginals {
+    fn rebalance(&mut self, forest: &mut Forest, _root: u32, _cut: &mut Vec<Arc>) {
+        forest.tighten_all();
+    }
+
+    fn period(&self) -> u64 {
+        self.0
+    }
+
+    /// A poor pivot costs less here, since so little rebalancing follows it.
+    fn touched_per_searched(&self) -> usize {
+        self.0 as usize
+    }
+
+    fn finish(&mut self, _: &mut Forest) {}
 }
 
 fn pivot_to_the_end(

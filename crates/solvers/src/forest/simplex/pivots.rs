@@ -34,6 +34,11 @@ pub(crate) trait Rebalance {
         1
     }
 
+    /// The nodes that a pivot must touch, for the next search to look at one more arc.
+    fn touched_per_searched(&self) -> usize {
+        1
+    }
+
     /// Called after each pricing pass, which found nothing if `_is_optimal`. Returns whether
     /// artificial constraints were still binding, and have now been relaxed.
     fn relax(
@@ -192,7 +197,7 @@ impl Simplex {
         let (first, period, mut next_poll) = (run.iterations, trees.period(), self.work);
 
         // The dearer a pivot, the longer it pays to search for a good one.
-        let mut block = 0;
+        let (mut block, touched_per_searched) = (0, trees.touched_per_searched());
         loop {
             let Some(slot) =
                 self.candidates.next_violated(&self.forest.potential, self.tolerance, block)
@@ -220,7 +225,7 @@ impl Simplex {
                 continue;
             };
             run.iterations += 1;
-            block = touched as usize;
+            block = touched as usize / touched_per_searched;
             let touched = u64::from(touched) + self.tuning.search_work;
             self.work += touched;
 
