@@ -164,7 +164,7 @@ def matrix_sets(M: Any, a: Any, b: Any, max_cost: Any = None) -> Sets:
 
 
 def graph_sets(G: Any, a: Any, b: Any, directed: bool) -> Sets:
-    shape = getattr(G, "shape", ())
+    shape: tuple[int, ...] = getattr(G, "shape", ())
     if not sparse.issparse(G):
         raise TypeError(
             f"G must be a SciPy sparse matrix of lengths, not {type(G).__name__}"

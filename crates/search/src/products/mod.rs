@@ -83,6 +83,7 @@ fn entries_of<'f>([rows, columns]: &'f [Vec<Partners>; 2]) -> Vec<Entry> {
                 best(columns).filter(|slot| rows[slot.2 as usize].best().all(|own| own.2 != line));
             entries.extend(new.map(|(_, cost, row)| Entry { row, column: line, cost }));
         }
+        entries.shrink_to_fit();
         entries
     });
     parts.concat()

@@ -100,6 +100,7 @@ impl<'s> Strips<'s> {
             work,
             |((side, lines), known)| {
                 known.clear();
+                known.reserve_exact(lines.iter().map(|partners| partners.seen().count()).sum());
                 for (line, partners) in (0..).zip(lines) {
                     known.extend(partners.seen().map(|(_, cost, partner)| {
                         let (row, column) = side.first(line, partner);

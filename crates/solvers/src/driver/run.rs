@@ -10,7 +10,7 @@ use crate::statistics::Recorder;
 use crate::{Ending, Observer, Phase, Progress, ScreenkhornReport, Settings, Statistics, Status};
 
 /// Between two reports a method works at least this many times as long as one takes.
-const WORK_PER_REPORT: u32 = 8;
+const WORK_PER_REPORT: u32 = 30;
 
 /// A plan and potentials, neither of them checked.
 #[derive(Clone, Debug)]

@@ -93,10 +93,9 @@ fn from_coarser(
     };
     run.enter_level(Phase::Multiscale, depth);
     let all_columns = Vec::from_iter(0..m as u32);
-    let strip = problem.select(&rows, &all_columns);
     let is_minor = if is_large { minor_nodes(&part, &solved) } else { vec![false; part.len()] };
     let u = without(&solved.potential[..rows.len()], |i| is_minor[i]);
-    let v = c_transform(strip.cost(), Side::Target, &u);
+    let v = c_transform(problem.select(&rows, &all_columns).cost(), Side::Target, &u);
     let floors = is_large.then(|| floors(level, &solved.potential, rows.len()));
     let v = v
         .into_iter()

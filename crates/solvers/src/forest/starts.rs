@@ -81,7 +81,7 @@ pub(super) fn starts(outline: Outline, tuning: &Tuning) -> Vec<Start> {
     }
     // Many points against a few make large trees at any rho, and a network with too many arcs.
     let is_lopsided = outline.aspect < tuning.lopsided_below;
-    let is_free = !outline.has_warm_start && tuning.first_phase.is_none() && !is_lopsided;
+    let is_free = !outline.has_warm_start && tuning.first_phase.is_none();
     let by_structure = is_free.then_some(if outline.is_line { Line } else { Grid });
     let may_route = outline.nodes >= tuning.network_from && !is_lopsided;
     let network = |least_reach| may_route.then_some(Network { least_reach });
@@ -138,7 +138,7 @@ mod tests {
                 None,
                 [&[first, PivotsOnBudget(Warm), second, Interior(Warm)][..], &by_interior].concat(),
             ),
-            (Outline { aspect: 1e-4, ..large }, None, by_interior.to_vec()),
+            (Outline { aspect: 1e-4, ..large }, None, [&[Grid][..], &by_interior].concat()),
             (Outline { is_graph: true, ..small }, None, vec![any, Pivots(Coarse)]),
             (small, Some(Phase::Network), vec![any, Pivots(Coarse)]),
             (Outline { is_sorted: true, ..small }, Some(Phase::Interior), by_interior.to_vec()),

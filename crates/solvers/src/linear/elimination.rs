@@ -10,11 +10,14 @@ use super::Edge;
 
 const END: u32 = u32::MAX;
 
+const ENTRIES_PER_CHUNK: usize = 2048;
+
 /// The factor of some nodes.
 #[derive(Default)]
 pub(super) struct Factor {
-    /// In the order of elimination: a node, a later neighbour, and the latter's share.
-    entries: Vec<Edge>,
+    /// In the order of elimination: a node, a later neighbour, and the latter's share. They come in
+    /// chunks, since their number is not known beforehand and one list would be copied as it grew.
+    entries: Vec<Vec<Edge>>,
     inverse_pivots: Vec<f64>,
 }
 
@@ -37,17 +40,16 @@ impl Factor {
             }
             let before = left.len();
             left.retain(|&k| {
-                let stays = graph.nodes[k as usize].degree > most;
-                if !stays {
-                    graph.eliminate(k, excess, &mut self.entries);
+                let degree = graph.nodes[k as usize].degree;
+                if degree <= most {
+                    graph.eliminate(k, excess, self.room_for(degree as usize));
                 }
-                stays
+                degree > most
             });
             if 8 * left.len() > 7 * before {
                 most += most.div_ceil(3);
             }
         }
-        self.entries.shrink_to_fit();
         excess[..count].clone_into(&mut self.inverse_pivots);
         let links = graph.links.iter().filter(|link| link.weight > 0.0);
         links
@@ -55,11 +57,18 @@ impl Factor {
             .collect()
     }
 
+    fn room_for(&mut self, count: usize) -> &mut Vec<Edge> {
+        if self.entries.last().is_none_or(|chunk| chunk.len() + count > chunk.capacity()) {
+            self.entries.push(Vec::with_capacity(count.max(ENTRIES_PER_CHUNK)));
+        }
+        self.entries.last_mut().expect("there is a chunk")
+    }
+
     /// Substitutes forwards. Returns the eliminated nodes' part of the energy.
     pub fn forward(&self, x: &mut [f64]) -> f64 {
-        for &Edge { ends: [k, later], weight } in &self.entries {
+        self.entries.iter().flatten().for_each(|&Edge { ends: [k, later], weight }| {
             x[later as usize] += weight * x[k as usize];
-        }
+        });
         let mut energy = 0.0;
         for (x, inverse) in x.iter_mut().zip(&self.inverse_pivots) {
             let scaled = *x * inverse;
@@ -69,9 +78,9 @@ impl Factor {
     }
 
     pub fn backward(&self, x: &mut [f64]) {
-        for &Edge { ends: [k, later], weight } in self.entries.iter().rev() {
+        self.entries.iter().flatten().rev().for_each(|&Edge { ends: [k, later], weight }| {
             x[k as usize] += weight * x[later as usize];
-        }
+        });
     }
 }
 

@@ -161,7 +161,9 @@ def emd2_1d(
 ) -> Any:
     """The optimal value between points on a line."""
     if not log:
-        return converted(_cost_on_a_line(*_on_a_line(x_a, x_b, a, b, metric, p, True)), x_a)
+        return converted(
+            _cost_on_a_line(*_on_a_line(x_a, x_b, a, b, metric, p, True)), x_a
+        )
     plan, record = emd_1d(x_a, x_b, a, b, metric, p, dense, True)
     return record["cost"], {"G": plan}
 

@@ -275,6 +275,8 @@ fn merge(
     loop {
         let next = [arcs.peek().copied(), old.peek().map(|pair| pair.arc)];
         let Some(owner) = next.into_iter().flatten().map(|arc| owners.of(arc).0).min() else {
+            // Shrinking may copy the pairs, so the old ones go first.
+            drop((arcs, old));
             pairs.shrink_to_fit();
             return (pairs, missed);
         };

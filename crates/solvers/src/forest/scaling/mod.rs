@@ -104,8 +104,10 @@ impl<'s> Scaling<'s> {
 
     /// Renews the candidates. Returns the share of the nodes that had missed a clearly better pair.
     fn renew(&mut self, search: &Search) -> f64 {
-        self.arcs = nearest(search, &self.potential, PER_LINE);
         let before = self.least_slacks();
+        // The search needs the room.
+        (self.arcs, self.lines) = (Vec::new(), lines_of(self.model, &[]));
+        self.arcs = nearest(search, &self.potential, PER_LINE);
         self.lines = lines_of(self.model, &self.arcs);
         let missed = self
             .least_slacks()
