@@ -153,10 +153,10 @@ fn only_lines_of_a_matrix_that_are_equal_throughout_are_merged() {
 #[test]
 fn near_copies_with_other_weights_are_not_taken_for_a_problem_with_huge_costs() {
     let (mut instance, rng) =
-        (shape("cube", 2500, 0, Path::new("")).unwrap(), &mut SmallRng::seed_from_u64(0));
+        (shape("cube", 3500, 0, Path::new("")).unwrap(), &mut SmallRng::seed_from_u64(0));
     let clouds = instance.clouds.as_mut().unwrap();
     clouds.target = clouds.source.iter().map(|x| x + 1e-9).collect();
-    [instance.a, instance.b] = [(); 2].map(|()| weights(rng, 2500, 1));
+    [instance.a, instance.b] = [(); 2].map(|()| weights(rng, 3500, 1));
     let solution = solved(&with_equal_totals(&instance).relaxed(Divergence::L2, [1e3; 2]));
     assert!(
         steps(&solution, Phase::Interior) > Some(0) && solution.iterations < 10_000,

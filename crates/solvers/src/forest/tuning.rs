@@ -83,7 +83,7 @@ tuning! {
     /// In nodes: with fewer, pivots are faster than the interior method, on a matrix or between two grids.
     large_from: usize = 12_000;
     /// The same for clouds, whose sorted points give the interior method a better start.
-    large_sorted_from: usize = 3000, off 12_000.0;
+    large_sorted_from: usize = 6500, off 12_000.0;
     /// The same for a flow on a network, which is a smaller problem.
     network_from: usize = 1500;
     /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
