@@ -15,8 +15,8 @@
 //! | simplex | Pivots to the optimum |
 //!
 //! `starts` chooses the order in which they are tried, and `phases` runs them. A balanced problem
-//! on a line is only sorted, and a small one is first tried on its whole matrix, in `dense`. A problem with huge numbers is first `lowered`, and a
-//! gap that large potentials leave is closed by `refine`.
+//! on a line is only sorted, and a small one is first tried on its whole matrix, in `dense`. A problem with
+//! huge numbers is first `lowered`, and a gap that large potentials leave is closed by `refine`.
 
 mod dense;
 mod grid;

@@ -175,7 +175,7 @@ fn by_pivots(
     Coarse { flows: simplex.forest.arcs().collect(), ..Coarse::at(simplex.forest.potential) }
 }
 
-/// Of the larger side, in the mean. Pairs with dummies do not count.
+/// The mean over the points of the smaller side. Pairs with dummies do not count.
 fn allowed_per_point(cost: &Cost) -> usize {
     let cost = cost.storage().padded().map_or(cost, |padded| &padded.cost);
     let allowed = scan::estimate(cost, |_, line| {

@@ -138,14 +138,16 @@ impl Phases<'_, '_> {
         }
     }
 
-    fn pivot_on_budget_from(&mut self, mut simplex: Box<Simplex>, run: &mut Run) -> Attempt {
+    fn pivot_on_budget_from(&mut self, simplex: Box<Simplex>, run: &mut Run) -> Attempt {
+        self.pivot(self.on_budget(simplex), run)
+    }
+
+    /// Allows the `simplex` as much more work as the interior method would take.
+    fn on_budget(&self, mut simplex: Box<Simplex>) -> Box<Simplex> {
         let model = self.level.model;
-        simplex.budget = model
-            .tuning
-            .pivot_budget
-            .saturating_mul(model.len() as u64)
-            .saturating_add(simplex.work);
-        self.pivot(simplex, run)
+        let allowed = model.tuning.pivot_budget.saturating_mul(model.len() as u64);
+        simplex.budget = simplex.work.saturating_add(allowed);
+        simplex
     }
 
     fn on_network(&mut self, least_reach: f64, run: &mut Run) -> Attempt {
@@ -180,7 +182,7 @@ impl Phases<'_, '_> {
 
     fn pivot_on_budget(&mut self, run: &mut Run) -> Attempt {
         let model = self.level.model;
-        let mut simplex = match (&self.earlier, self.coarse()) {
+        let simplex = match (&self.earlier, self.coarse()) {
             (None, Some(coarse)) if coarse.reach > model.tuning.large_trees_from => {
                 return Ok(None);
             }
@@ -195,8 +197,7 @@ impl Phases<'_, '_> {
                 return Ok(None);
             }
         }
-        simplex.budget = model.tuning.pivot_budget.saturating_mul(model.len() as u64);
-        self.soften_and_pivot(simplex, run)
+        self.soften_and_pivot(self.on_budget(simplex), run)
     }
 
     fn warm_interior(&mut self, run: &mut Run) -> Attempt {
