@@ -74,8 +74,10 @@ fn no_command_aborts_under_a_cap_on_its_address_space() {
     let folder = Folder::with(&[("s.csv", &cloud(30_000, 0.0)), ("t.csv", &cloud(30_000, 0.5))]);
     // A debug build is too large to be loaded under the smaller caps.
     let program_size = std::fs::metadata(env!("CARGO_BIN_EXE_tamis")).unwrap().len() / 1_000_000;
+    let loadable = [40, 70, 130, 400].into_iter().filter(|&cap| cap >= program_size + 15);
+    let caps = loadable.chain([15, 40, 70, 130, 400].map(|beyond| program_size + beyond));
     for command in ["solve --rho 1", "solve --mass 0.5 --metric cityblock", "path", "gromov"] {
-        for megabytes in [15, 40, 70, 130, 400].map(|beyond| program_size + beyond) {
+        for megabytes in caps.clone() {
             let script = format!(
                 "ulimit -v {megabytes}000; exec \"$0\" {command} --source s.csv --target t.csv --time-limit 0.2"
             );
