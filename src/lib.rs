@@ -40,7 +40,7 @@ pub use tamis_solvers::{
     Batch, CurvePoint, Ending, GemSchedule, Gradients, Method, Observer, Path, PathEngine,
     PathSettings, PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep,
     ScreenkhornReport, Segment, Settings, SettingsBuilder, Solution, Solver, Statistics, Status,
-    Stay, Tuning, regularization_path, solve, solve_batch,
+    Stay, Tuning, regularization_path, solve, solve_batch, wasserstein_1d,
 };
 
 #[cfg(doctest)]

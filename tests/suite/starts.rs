@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use tamis::{Cost, DenseMatrix, Ending, Metric, Order, Phase, Problem, Settings, Solution, Status};
+use tamis::{
+    Cost, DenseMatrix, Ending, Error, Metric, Order, Phase, Problem, Settings, Solution, Status,
+};
 use tamis_bench::workload::atlas::atlas;
 use tamis_bench::workload::shapes::shape;
 use tamis_bench::{Clouds, Distance, Divergence, Instance};
@@ -55,6 +57,36 @@ fn a_balanced_problem_on_a_line_is_only_sorted() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn the_value_on_a_line_is_that_of_the_matrix_under_every_power() {
+    for (seed, power) in (0..60).zip([1.0, 1.5, 2.0, 3.0, 7.25].into_iter().cycle()) {
+        let Instance { a, b, clouds, .. } = on_a_line(seed, 40);
+        let Clouds { source, target, .. } = clouds.unwrap();
+        let found = tamis::wasserstein_1d([&source, &target], [&a, &b], power).unwrap();
+        let costs =
+            source.iter().flat_map(|x| target.iter().map(move |y| (x - y).abs().powf(power)));
+        let expected = solved(&Instance::balanced(costs.collect(), a, b)).value;
+        assert!((found - expected).abs() <= 1e-9 * expected, "seed {seed}: {found} {expected}");
+    }
+}
+
+#[test]
+fn bad_input_on_a_line_is_refused_by_its_cause() {
+    let refusal = |x: &[f64], a: &[f64], power| {
+        tamis::wasserstein_1d([x, &[0.0]], [a, &[1.0]], power).unwrap_err()
+    };
+    assert!(matches!(refusal(&[1.0], &[1.0], 0.5), Error::Parameter { .. }));
+    assert!(matches!(refusal(&[1.0], &[1.0], f64::NAN), Error::Parameter { .. }));
+    assert!(matches!(refusal(&[f64::NAN], &[1.0], 1.0), Error::Coordinate { .. }));
+    assert!(matches!(refusal(&[1.0, 2.0], &[1.0], 1.0), Error::Shape { .. }));
+    assert!(matches!(refusal(&[1.0, 2.0], &[2.0, -1.0], 1.0), Error::Weight { .. }));
+    assert!(matches!(refusal(&[1.0], &[2.0], 1.0), Error::UnequalTotals { .. }));
+    assert!(matches!(refusal(&[], &[], 1.0), Error::Empty { .. }));
+    assert_eq!(refusal(&[1e100], &[1.0], 4.0), Error::Overflow);
+    let beside_nothing = tamis::wasserstein_1d([&[2.0, 1e100], &[0.0]], [&[1.0, 0.0], &[1.0]], 4.0);
+    assert_eq!(beside_nothing, Ok(16.0));
 }
 
 #[test]

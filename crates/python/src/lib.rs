@@ -108,11 +108,24 @@ fn sweep<'py>(
     Ok(sweep.iter().map(|(_, solution)| Answer::new(py, solution.clone(), None)).collect())
 }
 
+#[pyfunction]
+fn wasserstein_1d(
+    py: Python,
+    places: [PyReadonlyArray1<f64>; 2],
+    weights: [PyReadonlyArray1<f64>; 2],
+    power: f64,
+) -> PyResult<f64> {
+    let places = [places[0].as_slice()?, places[1].as_slice()?];
+    let weights = [weights[0].as_slice()?, weights[1].as_slice()?];
+    py.detach(|| tamis::wasserstein_1d(places, weights, power)).map_err(refused)
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)?;
+    module.add_function(wrap_pyfunction!(wasserstein_1d, module)?)?;
     module.add_function(wrap_pyfunction!(batch::solve_batch, module)?)?;
     module.add_function(wrap_pyfunction!(batch::pairwise, module)?)?;
     module.add_function(wrap_pyfunction!(descent::gromov, module)?)?;

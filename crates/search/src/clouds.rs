@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use tamis_problem::context::join;
 use tamis_problem::{Clouds, Formula, Metric, Side};
 
 use crate::Sorted;
@@ -30,11 +29,8 @@ pub(crate) fn blocks(clouds: &Clouds) -> &Blocks {
 }
 
 pub(crate) fn sorted(clouds: &Clouds) -> &[Sorted; 2] {
-    clouds.index::<Index>().sorted.get_or_init(|| {
-        let work = 20 * clouds.sources().len().min(clouds.count(Side::Target)) as u64;
-        let targets = || Sorted::new(&clouds.coordinates(Side::Target));
-        join(work, || Sorted::new(clouds.sources()), targets).into()
-    })
+    let sort = || Sorted::both([clouds.sources(), &clouds.coordinates(Side::Target)]);
+    clouds.index::<Index>().sorted.get_or_init(sort)
 }
 
 pub(crate) fn pairs_per_point(clouds: &Clouds) -> u64 {

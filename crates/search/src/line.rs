@@ -29,7 +29,17 @@ impl Sorted {
         cost.storage().clouds().filter(is_line).map(clouds::sorted)
     }
 
-    pub(crate) fn new(coordinates: &[f64]) -> Self {
+    /// The sources and the targets at these finite places.
+    pub fn both([x, y]: [&[f64]; 2]) -> [Self; 2] {
+        join(20 * x.len().min(y.len()) as u64, || Self::new(x), || Self::new(y)).into()
+    }
+
+    /// The points' `values` from left to right.
+    pub fn in_order(&self, values: &[f64]) -> Vec<f64> {
+        self.order.iter().map(|&k| values[k as usize]).collect()
+    }
+
+    fn new(coordinates: &[f64]) -> Self {
         // These integers are in the order of the numbers, and faster to compare. The map is its own inverse.
         let ordered = |bits: i64| bits ^ ((bits >> 63).cast_unsigned() >> 1).cast_signed();
         let keys = coordinates.iter().map(|x| ordered((x + 0.0).to_bits().cast_signed()));

@@ -30,7 +30,7 @@ mod screened;
 
 pub use batch::{Batch, solve_batch};
 pub use entropic::ScreenkhornReport;
-pub use forest::Tuning;
+pub use forest::{Tuning, wasserstein_1d};
 pub use gradients::{Gradients, PlanGradients};
 pub use observer::{Observer, Phase, Progress};
 pub use path::{

@@ -27,6 +27,9 @@ def sweep(
     rhos: list[float],
     progress: Callable[[int, float, str], None] | None,
 ) -> list[Answer]: ...
+def wasserstein_1d(
+    places: list[Floats], weights: list[Floats], power: float
+) -> float: ...
 def solve_batch(
     problems: list[Sets] | Stack, objective: Objective, options: Options
 ) -> list[Answer]: ...

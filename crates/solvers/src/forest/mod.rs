@@ -48,6 +48,7 @@ use crate::driver::{Iterate, Outcome, Run};
 use crate::presolve::duplicates;
 pub(crate) use guess::{exact_potentials, guess};
 use level::Level;
+pub use line::wasserstein_1d;
 use lowered::Lowered;
 use model::Model;
 pub use tuning::Tuning;

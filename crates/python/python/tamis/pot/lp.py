@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import as_cloud, cloud_sets, is_tensor, matrix_sets
+from .. import _native
+from .._arrays import (
+    Floats,
+    Sets,
+    as_array,
+    as_cloud,
+    cloud_sets,
+    is_tensor,
+    matrix_sets,
+)
 from .._barycenter import barycenter_sample
 from .._result import Result
 from ._adapt import (
@@ -114,7 +123,9 @@ def emd_1d(
 ) -> Any:
     """The optimal plan between points on a line, which keeps their order."""
     lacks(dense=is_tensor(x_a) and not dense)
-    result, x, y, power = _on_a_line(x_a, x_b, a, b, metric, p, check_marginals)
+    sets, (x, y), power = _on_a_line(x_a, x_b, a, b, metric, p, check_marginals)
+    # The plan of squared costs is optimal for every convex power.
+    result = certified(sets, None, "kl", None, "kl")
     plan = converted(result._dense(), x_a) if dense else result.sparse_plan.tocoo()
     if not log:
         return plan
@@ -123,30 +134,22 @@ def emd_1d(
     pairs = [indices[order].astype(np.int64) for indices in (rows, columns)]
     if is_tensor(x_a):
         pairs = [x_a.long().new_tensor(indices) for indices in pairs]
-    cost = converted(_cost_on_a_line(result, x, y, power), x_a)
+    cost = converted(_native.wasserstein_1d([x, y], [sets.a, sets.b], power), x_a)
     return plan, {"cost": cost, "perms_x_a": pairs[0], "perms_x_b": pairs[1]}
 
 
 def _on_a_line(
     x_a: Any, x_b: Any, a: Any, b: Any, metric: str, p: float, check_marginals: bool
-) -> tuple[Result, Any, Any, float]:
-    """The solution, the two sets of places, and the power of the distance that is the cost."""
+) -> tuple[Sets, list[Floats], float]:
+    """The problem, the two sets of places, and the power of the distance that is the cost."""
     powers = {"sqeuclidean": 2.0, "minkowski": p, "cityblock": 1.0, "euclidean": 1.0}
     power = powers[choice(metric, "metric", powers)]
     lacks(p=power < 1)
     x, y = as_cloud(x_a, "x_a"), as_cloud(x_b, "x_b")
     if x.shape[1] != 1 or y.shape[1] != 1:
         raise ValueError("emd_1d should only be used with monodimensional data")
-    # The plan of squared costs is optimal for every convex power.
     sets = balanced(cloud_sets(x, y, a, b, "sqeuclidean"), check_marginals)
-    return certified(sets, None, "kl", None, "kl"), x[:, 0], y[:, 0], power
-
-
-def _cost_on_a_line(result: Result, x: Any, y: Any, power: float) -> Any:
-    if power == 2:
-        return np.float64(result.transport_cost)
-    _, rows, columns, masses = result._entries()
-    return masses @ np.abs(x[rows] - y[columns]) ** power
+    return sets, [as_array(cloud[:, 0], "x", 1) for cloud in (x, y)], power
 
 
 def emd2_1d(
@@ -161,9 +164,8 @@ def emd2_1d(
 ) -> Any:
     """The optimal value between points on a line."""
     if not log:
-        return converted(
-            _cost_on_a_line(*_on_a_line(x_a, x_b, a, b, metric, p, True)), x_a
-        )
+        sets, places, power = _on_a_line(x_a, x_b, a, b, metric, p, True)
+        return converted(_native.wasserstein_1d(places, [sets.a, sets.b], power), x_a)
     plan, record = emd_1d(x_a, x_b, a, b, metric, p, dense, True)
     return record["cost"], {"G": plan}
 

@@ -5,6 +5,7 @@
 
 mod newton;
 mod staircase;
+mod value;
 
 use tamis_duals::Potentials;
 use tamis_problem::{Plan, Problem, Result, Side};
@@ -15,6 +16,7 @@ use crate::Phase;
 use crate::driver::{Iterate, Outcome, Run};
 pub(super) use newton::first_forest;
 use staircase::Staircase;
+pub use value::wasserstein_1d;
 
 /// Gives nothing unless the problem is balanced and on a line. Sorting is then all that it takes,
 /// unless some weights are too light for the sums of the others.
@@ -26,12 +28,9 @@ pub(super) fn solve_balanced(problem: &Problem, run: &mut Run) -> Result<Option<
         return Ok(None);
     };
     run.enter(Phase::Line);
-    let in_order = |side: Side| {
-        let (weights, order) =
-            (problem.marginal(side).weights(), &side.pick(&sorted[0], &sorted[1]).order);
-        order.iter().map(|&k| weights[k as usize])
-    };
-    let masses = Vec::from_iter(in_order(Side::Source).chain(in_order(Side::Target)));
+    let in_order =
+        |side: Side| side.pick(&sorted[0], &sorted[1]).in_order(problem.marginal(side).weights());
+    let masses = Side::BOTH.map(in_order).concat();
     let mut staircase = Staircase::default();
     staircase.fill(clouds.formula(), sorted, &masses);
     let ([rows, columns], shape) = (sorted.each_ref().map(|side| &side.order), problem.shape());
