@@ -81,16 +81,20 @@ fn from_coarser(
     } else {
         part
     };
-    let search = Search::new(sample.cost());
-    let coarser = Level { problem: &sample, model: &part, search: &search };
-    // A level that was cut short is still a better start than none.
     run.enter_level(Phase::Multiscale, depth + 1);
-    let solved = match from_coarser(coarser, (levels, depth + 1), run, report) {
-        Some(coarse) if is_large && run.may_continue().is_err() => coarse,
-        Some(coarse) if is_large => by_scaling(coarser, &coarse, model.aspect(), run, report)
-            .unwrap_or_else(|| by_interior(coarser, coarse, model.aspect(), run, report)),
-        coarse => by_pivots(coarser, coarse.map(|coarse| coarse.potential), run, report),
+    // Its search is dropped before this level's first passes, which need the room.
+    let solved = {
+        let search = &Search::new(sample.cost());
+        let coarser = Level { problem: &sample, model: &part, search };
+        // A level that was cut short is still a better start than none.
+        match from_coarser(coarser, (levels, depth + 1), run, report) {
+            Some(coarse) if is_large && run.may_continue().is_err() => coarse,
+            Some(coarse) if is_large => by_scaling(coarser, &coarse, model.aspect(), run, report)
+                .unwrap_or_else(|| by_interior(coarser, coarse, model.aspect(), run, report)),
+            coarse => by_pivots(coarser, coarse.map(|coarse| coarse.potential), run, report),
+        }
     };
+    drop(sample);
     run.enter_level(Phase::Multiscale, depth);
     let all_columns = Vec::from_iter(0..m as u32);
     let is_minor = if is_large { minor_nodes(&part, &solved) } else { vec![false; part.len()] };

@@ -102,15 +102,15 @@ impl Clouds {
 
     /// No allowed pair costs more than this.
     pub fn ceiling(&self) -> f64 {
-        let sides = [self.sources(), &self.coordinates(Side::Target)];
-        across_box(self.formula, self.dimension, sides).min(self.formula.ceiling()).min(self.gate)
+        self.across_box().min(self.formula.ceiling()).min(self.gate)
     }
 
     pub(super) fn forbids_by_metric(&self) -> bool {
-        let sides = || [self.sources().to_vec(), self.coordinates(Side::Target)];
-        self.formula.may_forbid()
-            && across_box(self.formula, self.dimension, sides().each_ref().map(Vec::as_slice))
-                == f64::INFINITY
+        self.formula.may_forbid() && self.across_box() == f64::INFINITY
+    }
+
+    fn across_box(&self) -> f64 {
+        across_box(self.formula, self.dimension, [self.sources(), &self.coordinates(Side::Target)])
     }
 
     /// The cost as a function of two points.
