@@ -33,14 +33,15 @@ pub use tamis_gromov::{
 };
 pub use tamis_problem::{
     Concave, Context, Cost, CostSource, DenseMatrix, Error, Line, Marginal, Metric, Order, Penalty,
-    Plan, Problem, ProblemBuilder, Real, Reference, Regulariser, Result, Side, SourceError,
+    Plan, Problem, ProblemBuilder, Real, Reference, Regulariser, Result, Scale, Side, SourceError,
 };
 pub use tamis_rules::{Rule, Screen};
 pub use tamis_solvers::{
-    Batch, CurvePoint, Ending, GemSchedule, Gradients, Method, Observer, Path, PathEngine,
-    PathSettings, PathSettingsBuilder, PathTracer, Phase, PlanGradients, Progress, RhoSweep,
-    ScreenkhornReport, Segment, Settings, SettingsBuilder, Solution, Solver, Statistics, Status,
-    Stay, Tuning, regularization_path, solve, solve_batch, wasserstein_1d,
+    AnyPlan, Batch, CurvePoint, DivergenceSolution, Ending, GemSchedule, Gradients, Method,
+    Observer, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, Phase,
+    PlanGradients, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
+    SinkhornDivergence, Solution, Solver, Statistics, Status, Stay, StorePlan, Tuning,
+    regularization_path, smooth, solve, solve_batch, wasserstein_1d,
 };
 
 #[cfg(doctest)]

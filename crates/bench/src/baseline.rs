@@ -6,14 +6,22 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use npyz::WriterBuilder;
-use tamis_bench::Instance;
+use tamis_bench::{Instance, Term};
 
 /// The program's own time for these clouds under squared distances. Their files go into the `folder`.
-pub fn seconds(program: &Path, instance: &Instance, folder: &Path) -> Result<f64> {
+pub fn seconds(program: &Path, instance: &Instance, tolerance: f64, folder: &Path) -> Result<f64> {
     let clouds = instance.clouds.as_ref().context("the baseline takes two clouds")?;
     let (mut command, [source_rho, target_rho]) = (Command::new(program), instance.rho);
     command.args(["solve", "--json", "--rho", &format!("{source_rho},{target_rho}")]);
-    command.args(["--penalty", instance.divergence.name()]);
+    command.args(["--penalty", instance.divergence.name(), "--tol", &tolerance.to_string()]);
+    if let Some((term, reg)) = instance.term {
+        let name = match term {
+            Term::Quadratic => "l2",
+            Term::Kl => "kl",
+            Term::Entropy => "entropy",
+        };
+        command.args(["--reg-type", name, "--reg", &reg.to_string()]);
+    }
     for (flag, values, width) in [
         ("source", &clouds.source, clouds.dimension),
         ("target", &clouds.target, clouds.dimension),

@@ -32,6 +32,10 @@ enum Command {
     Scale(commands::scale::Arguments),
     /// Time simulated cells in 30 dimensions
     Atlas(commands::atlas::Arguments),
+    /// Time entropic and quadratic plans on those cells
+    Smooth(commands::smooth::Arguments),
+    /// Compare the fates that exact and smooth plans give those cells with their true ones
+    Fates(commands::fates::Arguments),
     /// Time lines, clusters, depots, cells, images, places and spectra
     Shapes(commands::shapes::Arguments),
     /// Time partial transport, the other metrics and the certified path
@@ -57,6 +61,8 @@ fn main() -> anyhow::Result<()> {
         Command::Regularised(arguments) => commands::regularised::run(&arguments),
         Command::Scale(arguments) => commands::scale::run(&arguments),
         Command::Atlas(arguments) => commands::atlas::run(&arguments),
+        Command::Smooth(arguments) => commands::smooth::run(&arguments),
+        Command::Fates(arguments) => commands::fates::run(&arguments),
         Command::Shapes(arguments) => commands::shapes::run(&arguments),
         Command::Variants(arguments) => commands::variants::run(&arguments),
         Command::Dotmark(arguments) => commands::dotmark::run(&arguments),

@@ -21,7 +21,7 @@ pub fn run() -> Result<Status, Failure> {
     let solution = tamis::solve(&problem, &Settings::default())?;
 
     let mut summary = Summary::default();
-    summary.add_solution(&problem, &solution, started.elapsed());
+    summary.add_solution(&problem, &solution.clone().map_plan(Into::into), started.elapsed());
     for side in Side::BOTH {
         let (inliers, outliers) = matched_percentages(&problem, &solution, side);
         let shares =

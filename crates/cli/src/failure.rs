@@ -26,6 +26,11 @@ pub enum Failure {
     )]
     Columns { sources: usize, targets: usize },
 
+    #[error(
+        "{0}; --top K writes only the heaviest pairs of each point, and --store-plan auto or no lets the plan be implicit"
+    )]
+    PlanTooLarge(tamis::Error),
+
     #[error("{} would overwrite the file given to --{other}", path.display())]
     Overwrite { path: PathBuf, other: &'static str },
 

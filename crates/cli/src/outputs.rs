@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tamis::{Progress, Solution};
+use tamis::{Plan, Potentials, Progress};
 use tamis_io::{Destination, PlanFile, VectorFile};
 
 use crate::report::Summary;
@@ -47,16 +47,15 @@ impl Outputs {
     /// Replaces no file until all are written, so that a full disk leaves no mix of old and new.
     pub fn write(
         &self,
-        solution: &Solution,
+        (plan, potentials): (Option<&Plan>, &Potentials),
         checks: &[Progress],
         labels: &[Option<Vec<String>>; 2],
     ) -> Result<(), Failure> {
         let mut staged = Vec::new();
-        if let Some(file) = &self.plan {
-            staged.push(file.stage(&solution.plan, labels.each_ref().map(Option::as_deref))?);
+        if let Some((file, plan)) = self.plan.as_ref().zip(plan) {
+            staged.push(file.stage(plan, labels.each_ref().map(Option::as_deref))?);
         }
         if let Some(file) = &self.potentials {
-            let potentials = &solution.potentials;
             staged.push(file.stage(&[potentials.u.as_slice(), &potentials.v].concat())?);
         }
         if let Some(file) = &self.trace {

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
-use tamis::{DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Penalty, Side, Status};
+use tamis::{
+    AnyPlan, DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Penalty, Side, Status,
+};
 use tamis_io::{Destination, Explorer, PlanFile, read_path};
 
 use crate::input::{InputArgs, Inputs};
@@ -147,7 +149,7 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     }
     // A rho outside the path must not lose the path.
     staged.into_iter().try_for_each(|file| file.commit())?;
-    let solution = solution?;
+    let solution = solution?.map(|solution| solution.map_plan(AnyPlan::from));
 
     summary.add_path(&path);
     rho.iter().for_each(|rho| summary.add("rho", rho));
@@ -186,7 +188,7 @@ fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
     let Inputs { numbers, labels, groups, summary } = input.load()?;
     let (clouds, started, watch) =
         (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
-    let tracer = numbers.into_builder().and_then(|problem| PathTracer::new(problem, &settings));
+    let tracer = numbers.into_builder(None).and_then(|problem| PathTracer::new(problem, &settings));
     let mut tracer = tracer.map_err(|error| input.blame(error))?;
     for (count, segment) in tracer.by_ref().enumerate() {
         watch.say(|| format!("{count} breakpoints, rho {:.3e}", segment.start));

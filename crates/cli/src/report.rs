@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use serde::Serialize;
-use tamis::{Path, Problem, Side, Solution};
+use tamis::{AnyPlan, Path, Problem, Side, Solution};
 
 use crate::{console, statistics};
 
@@ -19,7 +19,9 @@ struct Record<'r> {
     gap: f64,
     relative_gap: f64,
     mass: f64,
-    nnz: usize,
+    nnz: u64,
+    plan_stored: bool,
+    cost_scale: f64,
     survivors: u64,
     iterations: u64,
     seconds: f64,
@@ -36,7 +38,12 @@ struct Record<'r> {
 
 /// One object on one line. JSON has no infinity, so a number that is not finite is `null`.
 /// `rho` is the one that a path was searched for.
-pub fn json(solution: &Solution, rho: Option<f64>, summary: &Summary, elapsed: Duration) -> String {
+pub fn json(
+    solution: &Solution<AnyPlan>,
+    rho: Option<f64>,
+    summary: &Summary,
+    elapsed: Duration,
+) -> String {
     let record = Record {
         status: solution.status.name(),
         method: solution.method.name(),
@@ -47,6 +54,8 @@ pub fn json(solution: &Solution, rho: Option<f64>, summary: &Summary, elapsed: D
         relative_gap: solution.relative_gap(),
         mass: solution.plan.mass(),
         nnz: solution.plan.nnz(),
+        plan_stored: solution.plan.as_stored().is_some(),
+        cost_scale: summary.cost_scale.unwrap_or(1.0),
         survivors: solution.survivors,
         iterations: solution.iterations,
         seconds: elapsed.as_secs_f64(),
@@ -88,6 +97,8 @@ pub struct Summary {
     pub warnings: Vec<String>,
     /// Whether the JSON has the statistics of each phase.
     pub has_statistics: bool,
+    /// What the costs were divided by, if they were.
+    pub cost_scale: Option<f64>,
 }
 
 impl Summary {
@@ -101,7 +112,12 @@ impl Summary {
         self.warnings.push(warning);
     }
 
-    pub fn add_solution(&mut self, problem: &Problem, solution: &Solution, elapsed: Duration) {
+    pub fn add_solution(
+        &mut self,
+        problem: &Problem,
+        solution: &Solution<AnyPlan>,
+        elapsed: Duration,
+    ) {
         let ((n, m), penalty) = (problem.shape(), problem.penalty());
         let rho = match Side::BOTH.map(|side| rounded(problem.marginal(side).rho())) {
             [source, target] if source == target => source,
@@ -112,6 +128,9 @@ impl Summary {
                 self.add("problem", format_args!("{n} x {m}, a mass of {}", rounded(mass)))
             }
             None => self.add("problem", format_args!("{n} x {m}, {penalty} penalty, rho {rho}")),
+        }
+        if let Some(scale) = self.cost_scale {
+            self.add("cost scale", rounded(scale));
         }
         if let Some((regulariser, reg)) = problem.regulariser() {
             self.add("regulariser", format_args!("{regulariser}, reg {}", rounded(reg)));
@@ -159,7 +178,7 @@ impl Summary {
         self.add("time", format_args!("{:.4} s", elapsed.as_secs_f64()));
     }
 
-    pub fn add_answer(&mut self, solution: &Solution, elapsed: Duration) {
+    pub fn add_answer(&mut self, solution: &Solution<AnyPlan>, elapsed: Duration) {
         let [supply, demand] = Side::BOTH.map(|side| rounded(solution.weights(side).iter().sum()));
         let (mass, nnz) = (rounded(solution.plan.mass()), solution.plan.nnz());
         let (gap, relative) = (solution.gap, solution.relative_gap());
@@ -173,7 +192,10 @@ impl Summary {
         if let Some(price) = solution.mass_price {
             self.add("mass price", rounded(price));
         }
-        self.add("nonzeros", nnz);
+        match solution.plan.as_stored() {
+            Some(_) => self.add("nonzeros", nnz),
+            None => self.add("nonzeros", format_args!("about {nnz}, which are not stored")),
+        }
         if let Some(report) = solution.screenkhorn {
             let ((sources, targets), (first, second)) = (report.active, solution.marginal_errors());
             self.add(

@@ -1,12 +1,13 @@
 //! `tamis solve`.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use tamis::{
-    Context, GemSchedule, Method, Penalty, ProblemBuilder, Reference, Regulariser, Screen,
-    Settings, Solver, Status,
+    AnyPlan, Context, DenseMatrix, Error, GemSchedule, Method, Metric, Penalty, Plan, Problem,
+    ProblemBuilder, Reference, Regulariser, Scale, Screen, Settings, Solver, Status, StorePlan,
 };
 
 use crate::input::{InputArgs, Inputs};
@@ -48,6 +49,15 @@ pub struct SolveArgs {
     #[arg(long, value_name = "FILE|weights", requires = "reg")]
     reference: Option<PathBuf>,
 
+    /// Divide the costs by this first; rho, reg, --max-cost and the results are then in those units
+    #[arg(long, value_name = "mean|max|X", value_parser = values::parse::<Scale>, allow_hyphen_values = true)]
+    scale_cost: Option<Scale>,
+
+    /// Whether an entropic plan is stored, or kept as its potentials
+    #[arg(long, value_name = "CHOICE", default_value_t, ignore_case = true)]
+    #[arg(value_parser = one_of(StorePlan::ALL, StorePlan::name))]
+    store_plan: StorePlan,
+
     /// The algorithm
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Method::ALL, Method::name))]
@@ -87,6 +97,15 @@ pub struct SolveArgs {
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
 
+    /// Write only the K heaviest pairs of each source and of each target
+    #[arg(long, value_name = "K", requires = "plan", value_parser = clap::value_parser!(u32).range(1..))]
+    top: Option<u32>,
+
+    /// Write the plan with each row averaged over its K nearest sources
+    #[arg(long, value_name = "K", requires = "plan", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(conflicts_with_all = ["cost", "edges", "graph"])]
+    smooth: Option<u32>,
+
     /// Write u then v as one vector, to .npy or .csv
     #[arg(long, value_name = "FILE")]
     potentials: Option<PathBuf>,
@@ -120,6 +139,44 @@ impl SolveArgs {
         builder.build()
     }
 
+    /// A plan that is written whole has to fit in any case.
+    fn storing(&self) -> StorePlan {
+        let is_whole = self.plan.is_some() && (self.top.is_none() || self.smooth.is_some());
+        if is_whole && self.store_plan == StorePlan::Auto {
+            StorePlan::Yes
+        } else {
+            self.store_plan
+        }
+    }
+
+    /// What `--plan` writes. The `sources` are those of `--smooth`.
+    fn plan_to_write<'p>(
+        &self,
+        problem: &Problem,
+        plan: &'p AnyPlan,
+        sources: Option<(DenseMatrix, Metric)>,
+    ) -> tamis::Result<Cow<'p, Plan>> {
+        let top = self.top.map(|count| count as usize);
+        let Some((neighbours, (points, metric))) = self.smooth.zip(sources) else {
+            let heaviest = |count| plan.top(problem, count).map(Cow::Owned);
+            return top.map_or_else(|| plan.to_stored(problem), heaviest);
+        };
+        let smoothed =
+            tamis::smooth(&*plan.to_stored(problem)?, points, metric, neighbours as usize)?;
+        top.into_iter().try_fold(smoothed, |plan, count| plan.top(count)).map(Cow::Owned)
+    }
+
+    /// Names the flags that would help, if an entropic plan does not fit.
+    fn advise(&self, error: Error) -> Failure {
+        let is_entropic = self.reg_type.is_some_and(|term| term != Regulariser::L2);
+        match error {
+            Error::Memory { .. } | Error::TooLarge { .. } if is_entropic && self.mass.is_none() => {
+                Failure::PlanTooLarge(error)
+            }
+            _ => error.into(),
+        }
+    }
+
     /// Warns of the flags of a method that was not chosen. A default may be spelt out harmlessly.
     fn warn_of_other_methods(&self, summary: &mut Summary) {
         if self.budget != DEFAULT_BUDGET && self.method != Method::Screenkhorn {
@@ -150,6 +207,8 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     arguments.warn_of_other_methods(&mut summary);
     input.warn_of_unused_flags(matrix.is_some(), &mut summary);
 
+    let sources = arguments.smooth.and_then(|_| numbers.source_points());
+
     let started = Instant::now();
     let mut watch = Watch::start(arguments.tol, trace.is_some());
     // Checking the costs may take a pass over all pairs, so the time limit covers that too.
@@ -157,7 +216,7 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let problem = context
         .run(|| {
             numbers
-                .into_builder()
+                .into_builder(arguments.scale_cost)
                 .map(|builder| {
                     reference.into_iter().fold(builder, ProblemBuilder::reference).regulariser(
                         arguments.reg_type.unwrap_or(Regulariser::Kl),
@@ -175,11 +234,16 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
         })
         .map_err(|error| input.blame(error))?;
     problem.ignored_settings().iter().for_each(|&setting| summary.warn(setting.to_owned()));
-    let solution = context.run(|| Solver::new(&settings).observer(&mut watch).solve(&problem))?;
+    let solver = Solver::new(&settings).observer(&mut watch);
+    let solution = context.run(|| solver.solve_with(&problem, arguments.storing()));
+    let solution = solution.map_err(|error| arguments.advise(error))?;
     let elapsed = started.elapsed();
     let checks = watch.into_checks();
 
-    outputs.write(&solution, &checks, &labels)?;
+    let written = plan.as_ref().map(|_| arguments.plan_to_write(&problem, &solution.plan, sources));
+    let written = written.transpose().map_err(|error| arguments.advise(error))?;
+    outputs.write((written.as_deref(), &solution.potentials), &checks, &labels)?;
+    summary.cost_scale = arguments.scale_cost.map(|_| problem.cost().scale());
     if solution.status == Status::Optimal
         && let Some(rho) = context.run(|| solution.rho_to_move_mass(&problem))
     {

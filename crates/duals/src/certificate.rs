@@ -20,7 +20,7 @@ use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Plan, Problem, Regulariser, Result, Side};
 use tamis_search::Search;
 
-use crate::entries::{constant, entry_terms};
+use crate::entries::{EntryTerms, constant, entry_terms};
 use crate::feasible::{into_domain, make_feasible, rounded_down};
 use crate::points::{PointTerms, gap_beyond_noise};
 use crate::{Potentials, c_transform, partial};
@@ -34,7 +34,7 @@ const MOST_PAIRS_ROUNDED_EXACTLY: u64 = 1 << 29;
 
 /// An entropic gap must also be within the tolerance of this many `reg mass`. At 1e-9, the plan is
 /// then within 1e-6 of its mass.
-const ENTROPIC_SCALE: f64 = 5e-4;
+pub const ENTROPIC_SCALE: f64 = 5e-4;
 
 /// That test allows for exponents that are off by about 2000 eps of `C / reg`.
 const EXPONENT_NOISE: f64 = 0.05;
@@ -68,6 +68,8 @@ pub struct Certificate {
     scale: f64,
     /// Under an entropic term: the gap beyond rounding, and what the tolerance is a share of.
     plan_error: (f64, f64),
+    /// How far the marginals of an implicit plan are from those that are proven, as a share of its mass.
+    pub(crate) least_tolerance: f64,
 }
 
 impl Certificate {
@@ -82,7 +84,8 @@ impl Certificate {
     /// As [`proves`](Self::proves), with another floor.
     pub fn proves_within(&self, tolerance: f64, floor: f64) -> bool {
         let (allowed, (error, scale)) = (tolerance * self.scale + floor, self.plan_error);
-        self.is_feasible && allowed.is_finite() && self.gap <= allowed && error <= tolerance * scale
+        let is_accurate = error <= tolerance * scale && self.least_tolerance <= tolerance;
+        self.is_feasible && allowed.is_finite() && self.gap <= allowed && is_accurate
     }
 
     /// Whether the gap is far above the floor, and one ulp of each source's potential could explain it.
@@ -186,15 +189,28 @@ fn add_up(
     potentials: Potentials,
     price: f64,
 ) -> Result<Certificate> {
-    let (entries, mut points) =
-        (entry_terms(problem, plan, &potentials, price), PointTerms::default());
+    let entries = entry_terms(problem, plan, &potentials, price);
+    let total = problem.mass().map(|_| (Sum::by_lanes(plan.as_sprs().data()), price));
+    add_up_terms(problem, (entries, 0.0), exact_marginals, potentials, total)
+}
+
+/// The `uncertainty` of the entries' value widens the gap, but is no error of the plan. At a fixed mass, the
+/// `total` is the plan's mass and its price.
+pub(crate) fn add_up_terms(
+    problem: &Problem,
+    (entries, uncertainty): (EntryTerms, f64),
+    exact_marginals: &[Vec<Sum>; 2],
+    potentials: Potentials,
+    total: Option<(Sum, f64)>,
+) -> Result<Certificate> {
+    let mut points = PointTerms::default();
     for (side, masses) in Side::BOTH.into_iter().zip(exact_marginals) {
         points.add_side(problem.marginal(side), masses, potentials.side(side));
     }
     let marginals = exact_marginals.each_ref().map(|sums| sums.iter().map(|r| r.value()).collect());
-    let is_feasible = match problem.mass() {
-        Some(mass) => {
-            points.add_total(mass, Sum::by_lanes(plan.as_sprs().data()), price);
+    let is_feasible = match problem.mass().zip(total) {
+        Some((mass, (moved, price))) => {
+            points.add_total(mass, moved, price);
             partial::is_feasible(problem, mass, &marginals)
         }
         None => Side::BOTH.into_iter().zip(&marginals).all(|(side, masses)| {
@@ -202,7 +218,7 @@ fn add_up(
         }),
     };
 
-    let (penalties, gap) = (points.price.value(), entries.gap + points.gap());
+    let (penalties, gap) = (points.price.value(), entries.gap + uncertainty + points.gap());
     let value = entries.value + penalties;
     if value.is_nan() || value == f64::NEG_INFINITY {
         return Err(Error::Overflow);
@@ -228,8 +244,9 @@ fn add_up(
     let [source_marginal, target_marginal] = marginals;
     Ok(Certificate {
         scale: value.abs().min((entries.varying + penalties).abs()),
-        mass_price: problem.mass().map(|_| price),
+        mass_price: total.map(|total| total.1),
         plan_error: plan_error.unwrap_or_default(),
+        least_tolerance: 0.0,
         potentials,
         source_marginal,
         target_marginal,

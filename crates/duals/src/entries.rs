@@ -12,16 +12,20 @@
 
 use std::array::from_fn;
 
-use tamis_problem::context::{map_tasks, split_work};
+use tamis_problem::context::{map_tasks, memory, split_work};
 use tamis_problem::kernel::{EXP_WORK, Sum, greater};
 use tamis_problem::{Plan, Problem, Regulariser, Shifted};
-use tamis_search::sum_over_pairs;
+use tamis_search::{Search, Wanted, sum_over_pairs};
 
 use crate::entropic::{self, Scalings};
-use crate::{FLOOR_SHARE, Potentials};
+use crate::{Entry, FLOOR_SHARE, Potentials};
 
 /// The relative rounding error of a long sum.
 const SUM_NOISE: f64 = 16.0 * f64::EPSILON;
+
+/// A search for the pairs of positive depth takes twice as many as a row of the plan has, and this many more.
+const SPARE_PAIRS: usize = 32;
+const BYTES_PER_PAIR: u64 = 64;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct EntryTerms {
@@ -74,7 +78,7 @@ pub(crate) fn entry_terms(
                     if t > 0.0 { half_square((pull - t).abs()) } else { mass * (0.5 * pull - t) };
                 [mass * (cost + 0.5 * pull), gap, half_square(t)]
             });
-            let all = sum_over_pairs(problem.cost(), [u, v], half_square);
+            let all = sum_over_deep_pairs(problem, plan, [u, v], half_square);
             let mut terms = terms.with_all_pairs(all, 0.0, constant(problem));
             // Near the reference, the constant would cancel most digits of the value.
             if let Some(Shifted { measure, .. }) = problem.cost().storage().shifted() {
@@ -96,10 +100,32 @@ pub(crate) fn entry_terms(
     }
 }
 
+/// The sum over all pairs of `term(u_i + v_j - C_ij)`, which is 0 unless that is above 0. Near an optimum those
+/// are about the pairs of the `plan`, and a search finds them without reading the others.
+fn sum_over_deep_pairs(
+    problem: &Problem,
+    plan: &Plan,
+    [u, v]: [&[f64]; 2],
+    term: impl Fn(f64) -> f64 + Sync,
+) -> f64 {
+    let (cost, search) = (problem.cost(), Search::forgetful(problem.cost()));
+    let counts = Vec::from_iter((0..u.len()).map(|i| 2 * plan.row(i).count() + SPARE_PAIRS));
+    if !search.is_scan() && memory::fits(BYTES_PER_PAIR * counts.iter().sum::<usize>() as u64) {
+        let raised = |own: &[f64]| own.iter().map(|z| z + 8.0 * f64::EPSILON * z.abs()).collect();
+        let highest = Potentials { u: raised(u), v: raised(v) };
+        let found = search.shortlists(&highest, Wanted { counts: &counts, up_to: 0.0 });
+        if found.is_whole {
+            let depth = |pair: &Entry| (u[pair.row as usize] + v[pair.column as usize]) - pair.cost;
+            return Sum::of(found.entries.iter().map(depth).map(term));
+        }
+    }
+    sum_over_pairs(cost, [u, v], term)
+}
+
 impl EntryTerms {
     /// Replaces the conjugate over the plan by that over `all` pairs, and adds the regulariser's
     /// `constant`. Its value has a part of the size `cancelling` that the rest may offset.
-    fn with_all_pairs(mut self, all: f64, cancelling: f64, constant: f64) -> Self {
+    pub fn with_all_pairs(mut self, all: f64, cancelling: f64, constant: f64) -> Self {
         let outside = all - self.conjugate;
         self.gap += if outside < 0.0 { 0.0 } else { outside };
         self.floor += SUM_NOISE * ((self.value - self.transport_cost).abs() + cancelling);

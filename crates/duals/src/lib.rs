@@ -8,6 +8,8 @@ mod certificate;
 mod entries;
 mod entropic;
 mod feasible;
+#[doc(hidden)]
+pub mod implicit;
 mod infeasibility;
 mod partial;
 mod points;
@@ -18,7 +20,7 @@ mod snapshot;
 pub use boxes::Boxes;
 pub use certificate::{Certificate, certify, certify_by, measure};
 #[doc(hidden)]
-pub use certificate::{FLOOR_SHARE, gap_scale};
+pub use certificate::{ENTROPIC_SCALE, FLOOR_SHARE, gap_scale};
 pub use infeasibility::prove_infeasible;
 pub use projection::Projection;
 pub use snapshot::Snapshot;

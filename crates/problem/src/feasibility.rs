@@ -3,7 +3,7 @@
 use crate::context;
 use crate::disjoint::DisjointSets;
 use crate::kernel::Sum;
-use crate::{Context, Error, Problem, Result, Side, Storage, scan};
+use crate::{Context, Cost, Error, Problem, Result, Scaled, Side, Storage, scan};
 
 /// Relative to the larger total. It allows for weights that were normalised in `f32`.
 const TOTALS_TOLERANCE: f64 = 1e-6;
@@ -59,7 +59,7 @@ fn check_reachable(problem: &Problem, groups: Option<&[usize]>) -> Result<()> {
         if !this.is_hard() {
             continue;
         }
-        let reached = match (problem.cost.storage().graph(), groups) {
+        let reached = match (Scaled::parts(&problem.cost).0.storage().graph(), groups) {
             (Some(graph), _) => graph.reaches(side, |k| other.can_carry(k)),
             (None, Some(groups)) => {
                 let mut has_partner = vec![false; groups.len()];
@@ -108,11 +108,13 @@ fn match_totals(problem: &mut Problem, groups: Option<Vec<usize>>) -> Result<()>
 /// A label for each source and then each target, which allowed pairs between points that can carry mass
 /// share. There are none if they are not worth finding, or if the context is late.
 fn connected_groups(problem: &Problem) -> Option<Vec<usize>> {
-    let (cost, (n, m)) = (&problem.cost, problem.shape());
+    let is_scaled = matches!(problem.cost.storage(), Storage::Scaled(_));
+    let cost = if is_scaled { Scaled::parts(&problem.cost).0 } else { &problem.cost };
+    let (n, m) = problem.shape();
     match cost.storage() {
         Storage::Graph(graph) => return Some(graph.components()),
         Storage::Padded(_) => return None,
-        _ if cost.entries() == n as u64 * m as u64 => return groups_by_search(problem),
+        _ if cost.entries() == n as u64 * m as u64 => return groups_by_search(problem, cost),
         _ => {}
     }
     let mut groups = DisjointSets::new(n + m);
@@ -126,7 +128,7 @@ fn connected_groups(problem: &Problem) -> Option<Vec<usize>> {
 
 /// Each point that is reached is measured only against those that are not. Unless nearly all pairs are
 /// forbidden, few are soon left, so this takes far less than a pass.
-fn groups_by_search(problem: &Problem) -> Option<Vec<usize>> {
+fn groups_by_search(problem: &Problem, cost: &Cost) -> Option<Vec<usize>> {
     let (n, m) = problem.shape();
     let mut unreached = Side::BOTH.map(|side| {
         let points = 0..problem.cost.points_on(side) as u32;
@@ -141,7 +143,7 @@ fn groups_by_search(problem: &Problem) -> Option<Vec<usize>> {
             let (own, partners) = ([k], &mut unreached[side.pick(1, 0)]);
             let (rows, columns) = side.first(&own[..], &partners[..]);
             costs.resize(partners.len(), 0.0);
-            scan::block(&problem.cost, rows, columns, &mut costs);
+            scan::block(cost, rows, columns, &mut costs);
             let mut is_allowed = costs.iter().map(|cost| cost.is_finite());
             let reached = partners.extract_if(.., |_| is_allowed.next() == Some(true));
             pending.extend(reached.map(|partner| (side.other(), partner)));

@@ -27,7 +27,7 @@ mod survivors;
 mod terms;
 
 pub use context::Context;
-pub use cost::{Cost, CostSource, Line, Metric, SourceError};
+pub use cost::{Cost, CostSource, Line, Metric, Scale, SourceError};
 pub use error::{Error, Result};
 pub use marginal::Marginal;
 pub use matrix::{DenseMatrix, Order, Real};
@@ -41,7 +41,10 @@ pub use terms::{Concave, Reference, Regulariser};
 // For the other crates of tamis, which is why they depend on this exact version.
 #[doc(hidden)]
 pub use {
-    cost::{Clouds, Formula, Graph, Measure, Norm, Padded, Raised, Shifted, Storage, scan},
+    cost::{
+        Clouds, Embedded, Formula, Graph, Measure, Norm, Padded, Raised, Scaled, Shifted, Storage,
+        scan,
+    },
     disjoint::DisjointSets,
     marginal::WEIGHT_ROUNDING,
     penalty::{

@@ -291,6 +291,15 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
+    /// The same problem on a `cost` that is `scale` times as large.
+    pub(crate) fn in_units_of(self, cost: Cost<'a>, scale: f64) -> Self {
+        // A rho that is finite must stay so.
+        let larger = |rho: f64| if rho.is_finite() { (rho * scale).min(f64::MAX) } else { rho };
+        let rho = self.rho.map(|(source, target)| (larger(source), larger(target)));
+        let regulariser = self.regulariser.map(|(term, reg)| (term, reg * scale));
+        Self { cost, rho, regulariser, ..self }
+    }
+
     /// Checks the parts, and that they fit together.
     ///
     /// With two hard marginals the totals may differ by one part in a million, as after rounding

@@ -69,6 +69,7 @@ pub struct Sets<'py> {
     graph: Option<(Entries<'py>, bool)>,
     function: Option<Function>,
     length_scale: f64,
+    scale_cost: Option<String>,
     max_cost: Option<f64>,
     reference: Option<Matrix<'py>>,
     a: PyReadonlyArray1<'py, f64>,
@@ -79,10 +80,11 @@ pub struct Sets<'py> {
 pub struct BorrowedSets<'a> {
     matrix: Option<DenseMatrix<'a>>,
     entries: Option<Triplets<'a>>,
-    clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
+    pub clouds: Option<(DenseMatrix<'a>, DenseMatrix<'a>, &'a str)>,
     graph: Option<(Triplets<'a>, bool)>,
     function: Option<&'a Function>,
     length_scale: f64,
+    scale_cost: Option<&'a str>,
     max_cost: Option<f64>,
     reference: Option<DenseMatrix<'a>>,
     pub weights: [&'a [f64]; 2],
@@ -105,6 +107,7 @@ impl Sets<'_> {
                 .transpose()?,
             function: self.function.as_ref(),
             length_scale: self.length_scale,
+            scale_cost: self.scale_cost.as_deref(),
             max_cost: self.max_cost,
             reference: self.reference.as_ref().map(Matrix::view).transpose()?,
             weights: [self.a.as_slice()?, self.b.as_slice()?],
@@ -114,7 +117,8 @@ impl Sets<'_> {
 
 impl<'a> BorrowedSets<'a> {
     pub fn of_matrix(matrix: DenseMatrix<'a>, weights: [&'a [f64]; 2]) -> Self {
-        let (entries, clouds, graph, function, max_cost, reference) = Default::default();
+        let (entries, clouds, graph, function, scale_cost, max_cost, reference) =
+            Default::default();
         let matrix = Some(matrix);
         Self {
             matrix,
@@ -123,6 +127,7 @@ impl<'a> BorrowedSets<'a> {
             graph,
             function,
             length_scale: 1.0,
+            scale_cost,
             max_cost,
             reference,
             weights,
@@ -147,6 +152,8 @@ impl<'a> BorrowedSets<'a> {
                 _ => Err(Error::Missing { argument: "a cost" }),
             },
         };
+        let cost =
+            self.scale_cost.into_iter().try_fold(cost?, |cost, scale| cost.scaled(scale.parse()?));
         self.max_cost.into_iter().try_fold(cost?, Cost::with_max_cost)
     }
 

@@ -1,8 +1,10 @@
 //! `tamis._native`: converts arrays, calls the library and converts back. The package `tamis`
 //! gives it its public face.
 
+mod any_plan;
 mod batch;
 mod descent;
+mod divergence;
 mod function;
 mod input;
 mod output;
@@ -54,6 +56,7 @@ fn is_quick((n, m): (usize, usize), objective: &Objective, options: &Options) ->
 }
 
 #[pyfunction]
+#[pyo3(signature = (sets, objective, options, start, progress, store = "yes"))]
 fn solve<'py>(
     py: Python<'py>,
     sets: Sets<'py>,
@@ -61,6 +64,7 @@ fn solve<'py>(
     options: Options,
     start: Option<Start<'py>>,
     progress: Option<Bound<'py, PyAny>>,
+    store: &str,
 ) -> PyResult<Answer> {
     let (sets, settings) = (sets.borrow()?, options.settings().map_err(refused)?);
     let start = start.as_ref().map(Start::parts).transpose()?;
@@ -72,17 +76,18 @@ fn solve<'py>(
         if let Some((plan, potentials)) = &start {
             solver = solver.start_from(plan, potentials);
         }
-        let solution = context.run(|| solver.solve(&objective.apply(sets.builder()?)?.build()?))?;
-        Ok((solution, started.elapsed()))
+        let problem = context.run(|| objective.apply(sets.builder()?)?.build())?;
+        let solution = context.run(|| solver.solve_with(&problem, store.parse()?))?;
+        Ok((solution, problem.cost().scale(), started.elapsed()))
     };
-    let (solution, elapsed) = if progress.is_none() && is_quick(sets.shape(), &objective, &options)
-    {
-        worker::run_here(py, work)?
-    } else {
-        worker::run(py, options.threads, progress.as_ref(), |watch| work(watch))?
-    };
-    let mut answer = Answer::new(py, solution, Some(sets.weights));
-    answer.seconds = Some(elapsed.as_secs_f64());
+    let (solution, cost_scale, elapsed) =
+        if progress.is_none() && is_quick(sets.shape(), &objective, &options) {
+            worker::run_here(py, work)?
+        } else {
+            worker::run(py, options.threads, progress.as_ref(), |watch| work(watch))?
+        };
+    let mut answer = Answer::of_any_plan(py, solution, sets.weights)?;
+    (answer.seconds, answer.cost_scale) = (Some(elapsed.as_secs_f64()), cost_scale);
     Ok(answer)
 }
 
@@ -135,11 +140,17 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(plan::carry, module)?)?;
     module.add_function(wrap_pyfunction!(plan::sample, module)?)?;
     module.add_function(wrap_pyfunction!(plan::transitions, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::stored, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::top, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::smooth, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::implicit_weight_gradients, module)?)?;
+    module.add_function(wrap_pyfunction!(divergence::sinkhorn_divergence, module)?)?;
     module.add_function(wrap_pyfunction!(plan::point_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(plan::weight_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(plan::plan_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(plan::cost_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(path::trace, module)?)?;
     module.add_class::<Answer>()?;
+    module.add_class::<any_plan::Implicit>()?;
     module.add_class::<path::Path>()
 }

@@ -2,7 +2,9 @@ use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{Plan, Side, Solution, Statistics};
+use tamis::{AnyPlan, Plan, Side, Solution, Statistics};
+
+use crate::any_plan::Implicit;
 
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -17,20 +19,43 @@ pub struct Answer {
     /// The time inside the library, where that was measured.
     #[pyo3(get)]
     pub seconds: Option<f64>,
+    #[pyo3(get)]
+    pub cost_scale: f64,
+    /// The plan, unless it is stored.
+    #[pyo3(get)]
+    implicit: Option<Py<Implicit>>,
     weights: [Vec<f64>; 2],
     /// The fields take the solution's place.
-    solution: Option<Solution>,
+    solution: Option<Solution<Option<Plan>>>,
     fields: Py<PyAny>,
 }
 
 impl Answer {
     /// The `given` weights may differ from the solution's by rounding, between two hard marginals.
     pub fn new(py: Python, solution: Solution, given: Option<[&[f64]; 2]>) -> Self {
+        Self::of_parts(py, solution.map_plan(Some), given)
+    }
+
+    pub fn of_any_plan(
+        py: Python,
+        solution: Solution<AnyPlan>,
+        given: [&[f64]; 2],
+    ) -> PyResult<Self> {
+        let mut implicit = None;
+        let solution =
+            solution.map_plan(|plan| plan.into_stored().map_err(|plan| implicit = Some(plan)).ok());
+        let implicit = implicit.map(|plan| Py::new(py, Implicit(plan))).transpose()?;
+        Ok(Self { implicit, ..Self::of_parts(py, solution, Some(given)) })
+    }
+
+    fn of_parts(py: Python, solution: Solution<Option<Plan>>, given: Option<[&[f64]; 2]>) -> Self {
         let weights = given.unwrap_or(Side::BOTH.map(|side| solution.weights(side)));
         Self {
             status: solution.status.name(),
             value: solution.value,
             seconds: None,
+            cost_scale: 1.0,
+            implicit: None,
             weights: weights.map(<[f64]>::to_vec),
             solution: Some(solution),
             fields: py.None(),
@@ -57,7 +82,7 @@ impl Answer {
 
     /// Writes the plan into a matrix of zeros, unless the fields have taken it.
     fn write_plan(&self, zeros: Bound<PyArray2<f64>>) -> PyResult<bool> {
-        let Some(Solution { plan, .. }) = &self.solution else { return Ok(false) };
+        let Some(Solution { plan: Some(plan), .. }) = &self.solution else { return Ok(false) };
         let mut matrix = zeros.try_readwrite()?;
         let rows = matrix.as_slice_mut()?.chunks_exact_mut(plan.shape().1);
         for (row, zeros) in rows.take(plan.shape().0).enumerate() {
@@ -67,7 +92,7 @@ impl Answer {
     }
 }
 
-fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
+fn fields(py: Python<'_>, solution: Solution<Option<Plan>>) -> PyResult<Bound<'_, PyDict>> {
     let (fields, floats) = (PyDict::new(py), |values: &[f64]| PyArray1::from_slice(py, values));
     fields.set_item(
         intern!(py, "potentials"),
@@ -88,7 +113,9 @@ fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item(intern!(py, "survivors"), solution.survivors)?;
     let records = solution.statistics.iter().map(|record| statistics(py, record));
     fields.set_item(intern!(py, "statistics"), records.collect::<PyResult<Vec<_>>>()?)?;
-    fields.set_item(intern!(py, "csr"), csr(py, solution.plan))?;
+    if let Some(plan) = solution.plan {
+        fields.set_item(intern!(py, "csr"), csr(py, plan))?;
+    }
     Ok(fields)
 }
 

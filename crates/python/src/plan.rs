@@ -5,7 +5,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use tamis::{Cost, Gradients, Metric, Problem, Side};
 
-use crate::input::{Entries, Indices, Matrix, Objective, Sets};
+use crate::any_plan::{GivenPlan, Pair};
+use crate::input::{Indices, Matrix, Objective, Sets};
 use crate::output::{Csr, csr};
 use crate::{Start, refused};
 
@@ -50,23 +51,26 @@ pub fn cost_matrix<'py>(
 #[pyfunction]
 pub fn carry<'py>(
     py: Python<'py>,
-    plan: Entries<'py>,
+    plan: GivenPlan<'py>,
     values: Matrix<'py>,
     is_push: bool,
 ) -> PyResult<Floats<'py>> {
-    let (plan, values) = (plan.plan()?, values.view()?);
-    let carried = py.detach(|| if is_push { plan.push(values) } else { plan.pull(values) });
-    Ok(PyArray1::from_vec(py, carried.map_err(refused)?))
+    let values = values.view()?;
+    let carried = plan.apply(py, |plan, problem| {
+        if is_push { plan.push(problem, values) } else { plan.pull(problem, values) }
+    });
+    Ok(PyArray1::from_vec(py, carried?))
 }
 
 /// A source and a target for each of the uniform numbers, pair after pair.
 #[pyfunction]
 pub fn sample<'py>(
     py: Python<'py>,
-    plan: Entries<'py>,
+    plan: GivenPlan<'py>,
     uniforms: Vector<'py>,
 ) -> PyResult<Bound<'py, PyArray1<i64>>> {
-    let pairs = plan.plan()?.sample(uniforms.as_slice()?.iter().copied()).map_err(refused)?;
+    let uniforms = uniforms.as_slice()?;
+    let pairs = plan.apply(py, |plan, problem| plan.sample(problem, uniforms))?;
     Ok(PyArray1::from_iter(
         py,
         pairs.into_iter().flat_map(|(row, column)| [row as i64, column as i64]),
@@ -76,27 +80,64 @@ pub fn sample<'py>(
 #[pyfunction]
 pub fn transitions<'py>(
     py: Python<'py>,
-    plan: Entries<'py>,
+    plan: GivenPlan<'py>,
     sources: Indices<'py>,
     targets: Indices<'py>,
 ) -> PyResult<Csr<'py>> {
-    Ok(csr(
-        py,
-        plan.plan()?.transitions(sources.as_slice()?, targets.as_slice()?).map_err(refused)?,
-    ))
+    let (sources, targets) = (sources.as_slice()?, targets.as_slice()?);
+    Ok(csr(py, plan.apply(py, |plan, problem| plan.transitions(problem, sources, targets))?))
+}
+
+#[pyfunction]
+pub fn stored<'py>(py: Python<'py>, plan: GivenPlan<'py>) -> PyResult<Csr<'py>> {
+    Ok(csr(py, plan.apply(py, |plan, problem| Ok(plan.to_stored(problem)?.into_owned()))?))
+}
+
+#[pyfunction]
+pub fn top<'py>(py: Python<'py>, plan: GivenPlan<'py>, count: usize) -> PyResult<Csr<'py>> {
+    Ok(csr(py, plan.apply(py, |plan, problem| plan.top(problem, count))?))
+}
+
+/// The smoothed plan, and its marginals.
+#[pyfunction]
+pub fn smooth<'py>(
+    py: Python<'py>,
+    plan: GivenPlan<'py>,
+    sources: (Matrix<'py>, String),
+    neighbours: usize,
+) -> PyResult<(Csr<'py>, [Floats<'py>; 2])> {
+    let (points, metric) = (sources.0.view()?, &sources.1);
+    let smoothed = plan.apply(py, |plan, problem| {
+        tamis::smooth(&*plan.to_stored(problem)?, points, metric.parse()?, neighbours)
+    })?;
+    let marginals = Side::BOTH.map(|side| PyArray1::from_vec(py, smoothed.marginal(side)));
+    Ok((csr(py, smoothed), marginals))
 }
 
 /// The gradients of a plan's cost in the two clouds, point after point.
 #[pyfunction]
 pub fn point_gradients<'py>(
     py: Python<'py>,
-    plan: Entries<'py>,
+    plan: GivenPlan<'py>,
     clouds: (Matrix<'py>, Matrix<'py>, String),
     length_scale: f64,
 ) -> PyResult<[Floats<'py>; 2]> {
-    let (plan, x, y) = (plan.plan()?, clouds.0.view()?, clouds.1.view()?);
-    let gradients = py.detach(|| plan.point_gradients(x, y, clouds.2.parse()?, length_scale));
-    Ok(gradients.map_err(refused)?.map(|values| PyArray1::from_vec(py, values)))
+    let (metric, clouds) = (&clouds.2, [clouds.0.view()?, clouds.1.view()?]);
+    let gradients = plan.apply(py, |plan, problem| {
+        plan.point_gradients(problem, clouds, metric.parse()?, length_scale)
+    });
+    Ok(gradients?.map(|values| PyArray1::from_vec(py, values)))
+}
+
+#[pyfunction]
+pub fn implicit_weight_gradients<'py>(
+    py: Python<'py>,
+    plan: GivenPlan<'py>,
+    potentials: Pair<'py>,
+) -> PyResult<[Floats<'py>; 2]> {
+    let potentials = potentials.to_potentials()?;
+    let both = plan.apply(py, |plan, problem| plan.weight_gradients(problem, &potentials))?;
+    Ok(both.map(|values| PyArray1::from_vec(py, values)))
 }
 
 /// A solution without its costs, which its gradients do not need.

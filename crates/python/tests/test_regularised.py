@@ -59,7 +59,7 @@ import resource, numpy, tamis
 x = numpy.random.default_rng(0).random((20_000, 2))
 resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
 try:
-    tamis.solve_sample(x, x + 0.1, reg=1, n_threads=2)
+    tamis.solve_sample(x, x + 0.1, reg=1, n_threads=2, store_plan=True)
 except MemoryError as error:
     print(error)
 """

@@ -10,6 +10,8 @@
 //! | The c-transform on a line | Halve the sorted points | `line` |
 //! | A graph | Dijkstra's method | `graph` |
 //!
+//! An entropic plan that is not stored has passes of its own, in [`gibbs`].
+//!
 //! Once the [context](tamis_problem::Context) is late, a pass stops and gives a weaker result: fewer
 //! pairs, a lower c-transform or a higher sum.
 //!
@@ -18,6 +20,7 @@
 
 mod clouds;
 mod dummies;
+pub mod gibbs;
 mod graph;
 mod known;
 mod line;
@@ -27,15 +30,17 @@ mod potentials;
 mod products;
 mod scan;
 mod search;
+mod shortlist;
 #[cfg(test)]
 mod tests;
 mod tree;
 
 pub use clouds::Bounding;
 pub use line::Sorted;
-pub use order::{compacted, distinct_along_curve};
+pub use order::{compacted, distinct_along_curve, near_in_order};
 pub use pairs::{Entry, MOST_PARTNERS, Quota};
 pub use potentials::Potentials;
 pub use products::Strips;
 pub use scan::{for_each_violated, sum_over_pairs, sums_over_partners};
 pub use search::{Search, c_transform, price};
+pub use shortlist::{Shortlists, Wanted};

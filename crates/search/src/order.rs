@@ -45,6 +45,25 @@ pub fn compacted<'c>(
     Some((scan::along_curve(cost, [&rows.0, &columns.0]), [rows.1, columns.1]))
 }
 
+/// Reorders some `points` of each side, so that each aligned run of `leaf` or more has like costs. Stored
+/// costs are read fastest as they lie, so their points keep their order.
+pub fn near_in_order(
+    cost: &Cost,
+    [mut rows, mut columns]: [Vec<u32>; 2],
+    leaf: usize,
+) -> [Vec<u32>; 2] {
+    let sort = |side: Side, points: &mut [u32]| {
+        let coordinates = match cost.storage() {
+            Storage::Clouds(clouds) => clouds.coordinates(side),
+            Storage::Custom(_) if !cost.may_forbid() => costs_to_landmarks(cost, side),
+            _ => return,
+        };
+        sort_along_curve(points, leaf, coordinates.len() / cost.points_on(side), &coordinates);
+    };
+    join(cost.entries(), || sort(Side::Source, &mut rows), || sort(Side::Target, &mut columns));
+    [rows, columns]
+}
+
 fn distinct_points(clouds: &Clouds, side: Side, kind: impl Fn(usize) -> u64) -> Order {
     let coordinates = clouds.coordinates(side);
     distinct_along_curve(clouds.dimension(), [&coordinates, &clouds.for_bounds(&coordinates)], kind)

@@ -5,7 +5,8 @@ use tamis_problem::kernel::Sum;
 use tamis_problem::{Clouds, Cost, Graph, Padded, Side, Storage};
 
 use crate::{
-    Entry, Potentials, Quota, Sorted, Strips, dummies, graph, known, line, products, scan, tree,
+    Entry, Potentials, Quota, Shortlists, Sorted, Strips, Wanted, dummies, graph, known, line,
+    products, scan, tree,
 };
 
 /// Makes passes over all the pairs of one cost.
@@ -28,6 +29,8 @@ enum Way<'c> {
     Dijkstra(&'c Graph),
     /// The search is that of the real points.
     Dummies(&'c Padded<'c>, Box<Search<'c>>),
+    /// The costs are those of the search, less one number for each source and one for each target.
+    Lowered(Potentials, Box<Search<'c>>),
 }
 
 impl<'c> Search<'c> {
@@ -50,6 +53,11 @@ impl<'c> Search<'c> {
             Storage::Clouds(clouds) if tree::pays(clouds) => Way::Tree(clouds, OnceCell::new()),
             Storage::Clouds(clouds) if products::pay(clouds) => {
                 return Self::by_products(cost, clouds, may_remember);
+            }
+            Storage::Shifted(shifted) => {
+                let inner = Box::new(Self::choose(&shifted.cost, may_remember));
+                let shifts = shifted.by_points().filter(|_| !inner.is_scan());
+                shifts.map_or(Way::Scan, |[u, v]| Way::Lowered(Potentials { u, v }, inner))
             }
             _ => Way::Scan,
         };
@@ -128,7 +136,53 @@ impl<'c> Search<'c> {
             .unwrap_or_default(),
             Way::Products(clouds) => products::best_pairs(clouds, potentials, quota),
             Way::Strips(strips) => strips.borrow_mut().price(potentials, quota),
+            Way::Lowered(shifts, inner) => {
+                self.with_own_costs(inner.find_best_pairs(&raised(potentials, shifts), quota))
+            }
         }
+    }
+
+    /// For each line of the [major](Cost::major) side, the pairs of least reduced cost that are `wanted`.
+    ///
+    /// # Panics
+    /// Unless the potentials have the shape of the cost, and there is a count for each line.
+    pub fn shortlists(&self, potentials: &Potentials, wanted: Wanted) -> Shortlists {
+        assert_eq!(potentials.shape(), self.cost.shape(), "one potential per point");
+        let found = match &self.way {
+            Way::Tree(clouds, _) => {
+                let most_leaves = products::work_in_leaves(clouds);
+                let found = tree::shortlists(self.cost, clouds, potentials, wanted, most_leaves);
+                if found.is_none()
+                    && let Some(products) = self.instead_of_tree()
+                {
+                    return products.shortlists(potentials, wanted);
+                }
+                found
+            }
+            Way::Products(clouds) => products::shortlists(clouds, potentials, wanted, &mut []),
+            Way::Strips(strips) => strips.borrow_mut().shortlists(potentials, wanted),
+            Way::Lowered(shifts, inner) => {
+                let found = inner.shortlists(&raised(potentials, shifts), wanted);
+                return Shortlists { entries: self.with_own_costs(found.entries), ..found };
+            }
+            Way::Scan | Way::Dijkstra(_) | Way::Dummies(..) => {
+                Some(scan::shortlists(self.cost, potentials, wanted))
+            }
+        };
+        Counter::Passes.add(1);
+        found.unwrap_or_default()
+    }
+
+    fn with_own_costs(&self, mut entries: Vec<Entry>) -> Vec<Entry> {
+        for entry in &mut entries {
+            entry.cost = self.cost.get(entry.row as usize, entry.column as usize);
+        }
+        entries
+    }
+
+    /// Whether each pass reads every pair.
+    pub fn is_scan(&self) -> bool {
+        matches!(self.way, Way::Scan)
     }
 
     /// For each point of `side`, the least `cost - potential` over its partners: the highest
@@ -157,7 +211,7 @@ impl<'c> Search<'c> {
                     real.c_transform_within(side, own, tolerance)
                 });
             }
-            Way::Scan => scan::least(self.cost, side, partners),
+            Way::Scan | Way::Lowered(..) => scan::least(self.cost, side, partners),
             Way::Tree(clouds, _) => {
                 let least = tree::least(
                     clouds,
@@ -209,6 +263,15 @@ impl<'c> Search<'c> {
             _ => false,
         }
     }
+}
+
+/// At least the sum of the `potentials` and their `shifts`, with room for the rounding of a shifted cost.
+fn raised(potentials: &Potentials, shifts: &Potentials) -> Potentials {
+    let [u, v] = Side::BOTH.map(|side| {
+        let terms = potentials.side(side).iter().zip(shifts.side(side));
+        terms.map(|(z, shift)| z + shift * (1.0 + 4.0 * f64::EPSILON)).collect()
+    });
+    Potentials { u, v }
 }
 
 /// [`Search::best_pairs`], for one pass.

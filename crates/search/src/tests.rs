@@ -77,7 +77,7 @@ fn pruning_never_hides_a_better_pair() {
                 _ => finite(cost(side, k, 0)) * rng.random_range(0.9..1.0),
             }))
         });
-        let query = Query { potentials: [&u, &v], counts: [3; 2], below: f64::INFINITY };
+        let query = Query::new([&u, &v], [3; 2], f64::INFINITY);
         let swept = Vec::from_iter(InstructionSet::available().map(|instructions| {
             query.run(&Blocks::new(&clouds, instructions), &clouds, &[], &mut []).unwrap()
         }));

@@ -3,10 +3,13 @@
 use tamis_problem::{Error, Penalty, Problem, Regulariser, Result};
 use tamis_rules::{Rule, Screen, is_smooth};
 
-use crate::Method;
+use crate::{Method, StorePlan};
 
 /// `auto` takes the first of these that fits.
 const DEFAULTS: [Method; 4] = [Method::Forest, Method::Newton, Method::Sinkhorn, Method::Mm];
+
+/// From this many pairs on, passes over two clouds are faster than storing their kernel and their plan.
+const IMPLICIT_FROM: u64 = 1 << 21;
 
 pub(crate) fn method(asked: Method, problem: &Problem) -> Result<Method> {
     let wanted = if asked == Method::Auto { &DEFAULTS[..] } else { &[asked] };
@@ -45,6 +48,32 @@ fn fits(method: Method, problem: &Problem) -> bool {
         Method::GemOt | Method::Ipot => is_plain && problem.is_balanced(),
         Method::Sinkhorn => is_entropic,
         Method::Screenkhorn => is_entropic && problem.is_balanced(),
+    }
+}
+
+/// Refuses an implicit plan where there is none.
+pub(crate) fn check_implicit(method: Method, problem: &Problem) -> Result<()> {
+    let what = match method {
+        Method::Sinkhorn if problem.mass().is_some() => "a plan of a fixed mass must be stored",
+        Method::Sinkhorn => return Ok(()),
+        _ if fits(Method::Sinkhorn, problem) => {
+            "only the method `sinkhorn` can do without storing the plan"
+        }
+        _ => {
+            "only a plan under the kl or entropy regulariser need not be stored; the others are sparse"
+        }
+    };
+    Err(Error::Unsupported { what })
+}
+
+/// Whether to try an implicit plan first.
+pub(crate) fn is_implicit(store: StorePlan, method: Method, problem: &Problem) -> Result<bool> {
+    let cost = problem.cost();
+    let is_faster = cost.storage().clouds().is_some() && cost.entries() >= IMPLICIT_FROM;
+    match store {
+        StorePlan::Auto => Ok(is_faster && check_implicit(method, problem).is_ok()),
+        StorePlan::Yes => Ok(false),
+        StorePlan::No => check_implicit(method, problem).map(|()| true),
     }
 }
 

@@ -59,7 +59,7 @@ pub(crate) fn solve(
         Method::Ipot => Box::new(Ipot::new(problem, tolerance, start)?),
         Method::Sinkhorn => {
             let coarse = || Ok(Potentials::from_nodes(&guess(run)?.potentials, problem.shape().0));
-            Box::new(Sinkhorn::new(problem, reg, tolerance, start, coarse, exact_potentials)?)
+            Box::new(Sinkhorn::stored(problem, reg, tolerance, start, coarse, exact_potentials)?)
         }
         Method::Screenkhorn => return screenkhorn(problem, reg, exact_potentials, run),
     };

@@ -66,6 +66,11 @@ impl<'r> Gradients<'r> {
     /// The value's gradient in one side's weights. With two hard marginals, only changes that keep
     /// the totals equal have a meaning.
     pub fn of_weights(&self, side: Side) -> Result<Vec<f64>> {
+        self.of_weights_at(side, &self.plan.marginal(side))
+    }
+
+    /// The same for a plan with these `masses` on that side. Under an entropic term its entries are not read.
+    pub(crate) fn of_weights_at(&self, side: Side, masses: &[f64]) -> Result<Vec<f64>> {
         let (own, other) = (self.problem.marginal(side), self.problem.marginal(side.other()));
         self.check_weights(own)?;
         let per_weight = |(k, &z): (usize, &f64)| match own.divergence() {
@@ -86,7 +91,7 @@ impl<'r> Gradients<'r> {
                 }
             }
             Some((_, reg)) => {
-                let shares = self.plan.marginal(side).into_iter().zip(own.weights());
+                let shares = masses.iter().zip(own.weights());
                 gradient
                     .iter_mut()
                     .zip(shares)

@@ -2,13 +2,16 @@
 //! `tamis-duals`, which alone decides whether the answer is called optimal.
 
 // The public face.
+mod any_plan;
 mod batch;
 mod choice;
 mod dispatch;
+mod divergence;
 mod gradients;
 mod observer;
 mod partial;
 mod settings;
+mod smoothing;
 mod solution;
 mod solver;
 mod statistics;
@@ -28,7 +31,9 @@ mod path;
 mod quadratic;
 mod screened;
 
+pub use any_plan::{AnyPlan, StorePlan};
 pub use batch::{Batch, solve_batch};
+pub use divergence::{DivergenceSolution, SinkhornDivergence};
 pub use entropic::ScreenkhornReport;
 pub use forest::{Tuning, wasserstein_1d};
 pub use gradients::{Gradients, PlanGradients};
@@ -38,6 +43,7 @@ pub use path::{
     Stay, regularization_path,
 };
 pub use settings::{GemSchedule, Method, Settings, SettingsBuilder};
+pub use smoothing::smooth;
 pub use solution::{Solution, Status};
 pub use solver::{Solver, solve};
 pub use statistics::{Ending, Statistics};

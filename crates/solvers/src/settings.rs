@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use tamis_problem::{Error, Result, named_choices};
+use tamis_problem::{Context, Error, Result, named_choices};
 use tamis_rules::Screen;
 
 use crate::Tuning;
@@ -90,6 +90,11 @@ impl Settings {
     /// Starts from the defaults.
     pub fn builder() -> SettingsBuilder {
         SettingsBuilder(Self::default())
+    }
+
+    /// The current context, with the time limit counted from now.
+    pub(crate) fn context(&self) -> Context {
+        self.time_limit.into_iter().fold(Context::new(), Context::time_limit)
     }
 }
 

@@ -1,5 +1,5 @@
 use tamis_duals::{Certificate, Potentials, c_transform, measure};
-use tamis_problem::{DenseMatrix, Plan, Problem, Result, Side, named_choices};
+use tamis_problem::{DenseMatrix, Error, Plan, Problem, Result, Scaled, Side, named_choices};
 
 use crate::{Method, ScreenkhornReport, Statistics};
 
@@ -34,16 +34,16 @@ named_choices!(Status, "status", {
     Approximate => "approximate",
 });
 
-/// A plan, and the proof of how good it is.
+/// A plan, and the proof of how good it is. The plan is stored, unless it is an [`AnyPlan`](crate::AnyPlan).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Solution {
+pub struct Solution<P = Plan> {
     /// Why the run ended.
     pub status: Status,
     /// The method that ran; never [`Method::Auto`].
     pub method: Method,
     /// The mass sent from each source to each target.
-    pub plan: Plan,
+    pub plan: P,
     /// Finite, and without a regulariser feasible on all pairs.
     pub potentials: Potentials,
     /// The whole objective of the plan. A marginal that is near its weight is first moved towards it
@@ -113,56 +113,6 @@ impl Solution {
         Ok(Self::new(Status::Optimal, Method::Forest, plan, proof, weights, (0, 0)))
     }
 
-    /// One side's weights.
-    pub fn weights(&self, side: Side) -> &[f64] {
-        &self.weights[side.pick(0, 1)]
-    }
-
-    /// `gap / |value|`, or the gap itself when the value is 0.
-    pub fn relative_gap(&self) -> f64 {
-        relative_gap(self.gap, self.value)
-    }
-
-    /// The mass that each point of one side sends or receives.
-    pub fn marginal(&self, side: Side) -> &[f64] {
-        side.pick(&self.marginals[0], &self.marginals[1])
-    }
-
-    /// Each point's weight minus its marginal: positive where mass is dropped, negative where it
-    /// is created.
-    pub fn unmatched(&self, side: Side) -> Vec<f64> {
-        self.weights(side).iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
-    }
-
-    /// `||T 1 - a||_1` and `||T^T 1 - b||_1`.
-    pub fn marginal_errors(&self) -> (f64, f64) {
-        Side::BOTH.map(|side| self.unmatched(side).iter().map(|error| error.abs()).sum()).into()
-    }
-
-    /// If almost no mass moves because rho is small beside the costs of `problem`: a rho at which a
-    /// typical source would send much of its own.
-    pub fn rho_to_move_mass(&self, problem: &Problem) -> Option<f64> {
-        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
-        if problem.mass().is_some()
-            || self.plan.mass() >= LITTLE_MASS * source.total().min(target.total())
-        {
-            return None;
-        }
-        let partners = Vec::from_iter(
-            target.weights().iter().map(|&w| if w > 0.0 { 0.0 } else { f64::NEG_INFINITY }),
-        );
-        let nearest =
-            c_transform(problem.cost(), Side::Source, &partners).into_iter().zip(source.weights());
-        let unit = |w: f64| if source.divergence().is_homogeneous() { 1.0 } else { w };
-        let mut rhos = Vec::from_iter(
-            nearest
-                .map(|(cost, &w)| if w > 0.0 { cost / unit(w) } else { 0.0 })
-                .filter(|rho| rho.is_normal()),
-        );
-        rhos.sort_by(f64::total_cmp);
-        rhos.get(rhos.len() / 2).copied().filter(|&rho| rho > source.rho().min(target.rho()))
-    }
-
     /// See [`Plan::push_forward`].
     pub fn push_forward(&self, source_values: &[f64]) -> Result<Vec<f64>> {
         self.plan.push_forward(source_values)
@@ -200,6 +150,110 @@ impl Solution {
     ) -> Result<Vec<Option<Vec<f64>>>> {
         self.plan.barycentric_map(target_points)
     }
+}
+
+impl<P> Solution<P> {
+    /// One side's weights.
+    pub fn weights(&self, side: Side) -> &[f64] {
+        &self.weights[side.pick(0, 1)]
+    }
+
+    /// `gap / |value|`, or the gap itself when the value is 0.
+    pub fn relative_gap(&self) -> f64 {
+        relative_gap(self.gap, self.value)
+    }
+
+    /// The mass that each point of one side sends or receives.
+    pub fn marginal(&self, side: Side) -> &[f64] {
+        side.pick(&self.marginals[0], &self.marginals[1])
+    }
+
+    /// Each point's weight minus its marginal: positive where mass is dropped, negative where it
+    /// is created.
+    pub fn unmatched(&self, side: Side) -> Vec<f64> {
+        self.weights(side).iter().zip(self.marginal(side)).map(|(w, r)| w - r).collect()
+    }
+
+    /// `||T 1 - a||_1` and `||T^T 1 - b||_1`.
+    pub fn marginal_errors(&self) -> (f64, f64) {
+        Side::BOTH.map(|side| self.unmatched(side).iter().map(|error| error.abs()).sum()).into()
+    }
+
+    /// If almost no mass moves because rho is small beside the costs of `problem`: a rho at which a
+    /// typical source would send much of its own.
+    pub fn rho_to_move_mass(&self, problem: &Problem) -> Option<f64> {
+        let [source, target] = Side::BOTH.map(|side| problem.marginal(side));
+        if problem.mass().is_some()
+            || self.marginals[0].iter().sum::<f64>()
+                >= LITTLE_MASS * source.total().min(target.total())
+        {
+            return None;
+        }
+        let partners = Vec::from_iter(
+            target.weights().iter().map(|&w| if w > 0.0 { 0.0 } else { f64::NEG_INFINITY }),
+        );
+        let undone = Scaled::undone(problem).ok()?;
+        let (cost, scale) = undone
+            .as_ref()
+            .map_or((problem.cost(), 1.0), |own| (own.cost(), problem.cost().scale()));
+        let nearest = c_transform(cost, Side::Source, &partners).into_iter().zip(source.weights());
+        let unit = |w: f64| if source.divergence().is_homogeneous() { 1.0 } else { w };
+        let mut rhos = Vec::from_iter(
+            nearest
+                .map(|(cost, &w)| if w > 0.0 { cost / scale / unit(w) } else { 0.0 })
+                .filter(|rho| rho.is_normal()),
+        );
+        rhos.sort_by(f64::total_cmp);
+        rhos.get(rhos.len() / 2).copied().filter(|&rho| rho > source.rho().min(target.rho()))
+    }
+
+    /// The same figures, with the plan in another form.
+    pub fn map_plan<Q>(self, change: impl FnOnce(P) -> Q) -> Solution<Q> {
+        Solution {
+            status: self.status,
+            method: self.method,
+            plan: change(self.plan),
+            potentials: self.potentials,
+            value: self.value,
+            transport_cost: self.transport_cost,
+            dual_value: self.dual_value,
+            gap: self.gap,
+            rounding_floor: self.rounding_floor,
+            iterations: self.iterations,
+            survivors: self.survivors,
+            mass_price: self.mass_price,
+            screenkhorn: self.screenkhorn,
+            statistics: self.statistics,
+            marginals: self.marginals,
+            weights: self.weights,
+        }
+    }
+
+    /// The solution for costs that are divided by this `scale`.
+    pub(crate) fn in_units(mut self, scale: f64) -> Result<Self> {
+        if scale == 1.0 {
+            return Ok(self);
+        }
+        let was_finite = self.value.is_finite();
+        let Self { value, transport_cost, dual_value, gap, rounding_floor, mass_price, .. } =
+            &mut self;
+        [value, transport_cost, dual_value, gap, rounding_floor]
+            .into_iter()
+            .for_each(|figure| *figure /= scale);
+        mass_price.iter_mut().for_each(|price| *price = (*price / scale).next_down());
+        // The costs round too when they are divided, and the potentials must stay feasible.
+        self.potentials = in_units(&self.potentials, scale);
+        let potentials = self.potentials.u.iter_mut().chain(&mut self.potentials.v);
+        potentials.for_each(|z| *z = (*z - 2.0 * f64::EPSILON * z.abs()).max(f64::MIN));
+        if was_finite && !self.value.is_finite() { Err(Error::Overflow) } else { Ok(self) }
+    }
+}
+
+/// The `potentials` for costs that are divided by this `scale`.
+pub(crate) fn in_units(potentials: &Potentials, scale: f64) -> Potentials {
+    let divided = |z: &f64| (z / scale).clamp(f64::MIN, f64::MAX);
+    let [u, v] = Side::BOTH.map(|side| potentials.side(side).iter().map(divided).collect());
+    Potentials { u, v }
 }
 
 pub(crate) fn relative_gap(gap: f64, value: f64) -> f64 {

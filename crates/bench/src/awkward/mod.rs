@@ -8,6 +8,7 @@ mod costs;
 mod extremes;
 mod failure;
 mod gromov;
+mod implicit;
 mod large;
 mod path;
 mod weights;

@@ -10,6 +10,7 @@ use peak_alloc::PeakAlloc;
 use rayon::prelude::*;
 use tamis::{Context, Observer, Settings, Side, Solution, Solver, Status};
 use tamis_bench::Instance;
+use tamis_bench::check::TOLERANCE;
 use tamis_bench::workload::atlas::atlas;
 
 use super::phases::main_phases;
@@ -77,7 +78,7 @@ pub fn run(Arguments { cells, also, baseline, seed, out }: &Arguments) -> Result
         };
         row("solve", seconds, format!("{megabytes} MB; {}", main_phases(&solution, seconds)))?;
         if let Some(program) = baseline {
-            row("baseline", baseline::seconds(program, &instance, out)?, String::new())?;
+            row("baseline", baseline::seconds(program, &instance, TOLERANCE, out)?, String::new())?;
         }
         for extra in also {
             let (what, (again, own)) = match extra {

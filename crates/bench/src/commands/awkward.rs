@@ -34,6 +34,10 @@ pub struct Arguments {
     #[arg(long, value_name = "TYPES", value_delimiter = ',')]
     reg_types: Vec<Regulariser>,
 
+    /// Also solve with no stored plan, which needs an entropic regulariser, and compare the two
+    #[arg(long, requires = "reg_types", conflicts_with = "partial")]
+    implicit: bool,
+
     /// Fix the mass, in place of the penalty
     #[arg(long)]
     partial: bool,
@@ -88,6 +92,7 @@ pub fn run(arguments @ &Arguments { count, from, step, list, .. }: &Arguments) -
         let outcome = match (arguments.path, arguments.gromov) {
             (true, _) => problem.prove_path(time_limit),
             (_, true) => problem.prove_gromov(time_limit),
+            _ if arguments.implicit => problem.prove_implicit(time_limit),
             _ => problem.prove(time_limit).map(|audit| {
                 if list {
                     println!("{problem}: {audit:?}");

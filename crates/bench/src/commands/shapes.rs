@@ -126,7 +126,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let square =
             shape("square", *points as usize, *seed, data)?.relaxed(Divergence::Kl, [5.0; 2]);
         let best_of = |best: f64, _| {
-            baseline::seconds(program, &square, out).map(|seconds| best.min(seconds))
+            baseline::seconds(program, &square, tamis_bench::check::TOLERANCE, out)
+                .map(|seconds| best.min(seconds))
         };
         let seconds = (0..3).try_fold(f64::INFINITY, best_of)?;
         report.row(&["square, kl-5, baseline".into(), format!("{seconds:.2}")])?;

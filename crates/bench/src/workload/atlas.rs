@@ -10,9 +10,16 @@ use rand_pcg::Pcg64;
 
 use crate::{Clouds, Divergence, Instance};
 
-const COMPONENTS: usize = 30;
+pub(super) const COMPONENTS: usize = 30;
 const WAVES: usize = 12;
 const STEPS_PER_DAY: usize = 20;
+
+/// The fates that a cell's descendants may take.
+pub const BRANCHES: usize = 3;
+
+/// The days of a time course, and the lines that are grown from each of its first cells to find their true fates.
+const DAYS: [usize; 4] = [0, 1, 2, 3];
+const DRAWS: usize = 200;
 
 /// A cell's progress, and its place in the plane of the three branches.
 type State = [f64; 3];
@@ -20,19 +27,73 @@ type State = [f64; 3];
 /// The cells of day 1 against those of day 2, at a mean cost of 1. Each source weighs as much as it grows
 /// in a day, and rho is the one that moscot's authors use.
 pub fn atlas(cells: usize, seed: u64) -> Instance {
-    let (rng, assay) = (&mut Pcg64::seed_from_u64(seed), Assay::new());
-    let states = [1, 2].map(|day| population(day, cells, rng));
-    let mut points = states
-        .each_ref()
-        .map(|states| Vec::from_iter(states.iter().flat_map(|state| assay.measure(state, rng))));
+    days(&[1, 2], cells, &mut Pcg64::seed_from_u64(seed)).0.remove(0)
+}
+
+/// Four days of cells whose fates are known.
+#[derive(Clone, Debug)]
+pub struct TimeCourse {
+    /// Each day against the next, as in [`atlas`].
+    pub steps: Vec<Instance>,
+    /// For each cell of the first day, the share of its descendants that are on each branch on the last day.
+    pub true_fates: Vec<[f64; BRANCHES]>,
+    /// For each cell of the last day, 1 on its own branch.
+    pub last_fates: Vec<[f64; BRANCHES]>,
+}
+
+impl TimeCourse {
+    /// With this many `cells` a day.
+    pub fn new(cells: usize, seed: u64) -> Self {
+        let rng = &mut Pcg64::seed_from_u64(seed);
+        let (steps, states) = days(&DAYS, cells, rng);
+        let true_fates = states[0].iter().map(|&state| {
+            let mut sizes = [0.0; BRANCHES];
+            for (later, size) in (0..DRAWS).map(|_| evolve(state, DAYS.len() - 1, rng)) {
+                sizes[branch(&later)] += size;
+            }
+            sizes.map(|size| size / sizes.iter().sum::<f64>())
+        });
+        let last_fates =
+            states[DAYS.len() - 1].iter().map(|state| from_fn(|k| f64::from(k == branch(state))));
+        Self { steps, true_fates: true_fates.collect(), last_fates: last_fates.collect() }
+    }
+}
+
+/// Each of these `days` against the next, and the hidden states of their cells.
+fn days(days: &[usize], cells: usize, rng: &mut Pcg64) -> (Vec<Instance>, Vec<Vec<State>>) {
+    let (assay, states) =
+        (Assay::new(), Vec::from_iter(days.iter().map(|&day| population(day, cells, rng))));
+    let measure = |states: &Vec<State>| {
+        Vec::from_iter(states.iter().flat_map(|state| assay.measure(state, rng)))
+    };
+    let points = Vec::from_iter(states.iter().map(measure));
+    let steps = points
+        .windows(2)
+        .zip(&states)
+        .map(|(both, states)| step([both[0].clone(), both[1].clone()], states));
+    (steps.collect(), states)
+}
+
+/// From the cells of one day, which have these `states`, to those of the next.
+fn step(mut points: [Vec<f64>; 2], states: &[State]) -> Instance {
     let scale = mean_cost(&points).sqrt();
     points.iter_mut().flatten().for_each(|x| *x /= scale);
-    let weights = Vec::from_iter(states[0].iter().map(|state| growth(state).exp()));
+    let weights = Vec::from_iter(states.iter().map(|state| growth(state).exp()));
     let total: f64 = weights.iter().sum();
     let [source, target] = points;
     let even = Instance::of_clouds(Clouds::squared(COMPONENTS, source, target), [1.0; 2]);
     Instance { a: weights.iter().map(|weight| weight / total).collect(), ..even }
         .relaxed(Divergence::Kl, [0.045, 100.0])
+}
+
+fn directions() -> [[f64; 2]; BRANCHES] {
+    [0.0, 1.0, 2.0].map(|k: f64| [(k * TAU / 3.0).cos(), (k * TAU / 3.0).sin()])
+}
+
+/// The branch that a state is furthest along.
+fn branch(state: &State) -> usize {
+    let along = directions().map(|direction| dot(&direction, &state[1..]));
+    (0..BRANCHES).max_by(|&a, &b| along[a].total_cmp(&along[b])).unwrap_or(0)
 }
 
 /// The log of the growth per day.
@@ -57,7 +118,7 @@ fn population(day: usize, cells: usize, rng: &mut Pcg64) -> Vec<State> {
 
 /// The later state, and how many times the line has grown.
 fn evolve(mut state: State, days: usize, rng: &mut Pcg64) -> (State, f64) {
-    let branches = [0.0, 1.0, 2.0].map(|k: f64| [(k * TAU / 3.0).cos(), (k * TAU / 3.0).sin()]);
+    let branches = directions();
     let (step, mut grown) = (1.0 / STEPS_PER_DAY as f64, 0.0);
     for _ in 0..days * STEPS_PER_DAY {
         grown += step * growth(&state);

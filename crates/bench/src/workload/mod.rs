@@ -5,6 +5,7 @@
 
 pub mod atlas;
 mod dataset;
+pub mod fates;
 pub mod graph;
 pub mod large;
 pub mod shapes;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder, Side};
+use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder, Scale, Side};
 use tamis_io::{
     Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, latitude_first,
     match_columns, match_labels,
@@ -65,8 +65,14 @@ impl Numbers {
         if let Costs::Points(clouds, _) = &self.costs { Some(clouds.clone()) } else { None }
     }
 
+    /// The sources and their metric, if the costs are distances.
+    pub fn source_points(&self) -> Option<(DenseMatrix<'static>, Metric)> {
+        let Costs::Points([points, _], (metric, _)) = &self.costs else { return None };
+        Some((points.clone(), *metric))
+    }
+
     /// Validates the costs, and leaves the penalty and rho to the caller.
-    pub fn into_builder(self) -> tamis::Result<ProblemBuilder<'static>> {
+    pub fn into_builder(self, scale: Option<Scale>) -> tamis::Result<ProblemBuilder<'static>> {
         let cost = match self.costs {
             Costs::Graph { nodes, edges, is_directed: true } => Cost::directed_graph(nodes, edges)?,
             Costs::Graph { nodes, edges, .. } => Cost::graph(nodes, edges)?,
@@ -75,6 +81,7 @@ impl Numbers {
                 Cost::points_at_scale(source, target, metric, scale)?
             }
         };
+        let cost = scale.into_iter().try_fold(cost, Cost::scaled)?;
         let mut builder =
             Problem::builder(self.max_cost.into_iter().try_fold(cost, Cost::with_max_cost)?);
         let [source, target] = self.weights;

@@ -7,6 +7,7 @@ mod inputs;
 mod manual;
 mod path;
 mod refusals;
+mod smooth;
 mod solving;
 mod stopping;
 mod tables;

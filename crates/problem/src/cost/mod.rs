@@ -1,7 +1,7 @@
 //! Where costs come from. Solvers read them one line at a time, whatever the source.
 //!
 //! Each kind of [`Storage`] is a file here, and implements [`Source`]. The first five hold costs of their
-//! own, and the last three wrap another cost.
+//! own, and the last four wrap another cost.
 
 mod clouds;
 mod custom;
@@ -9,6 +9,7 @@ mod dense;
 mod graph;
 mod padded;
 mod raised;
+mod scaled;
 pub mod scan;
 mod shifted;
 mod source;
@@ -20,12 +21,13 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 
 use crate::context::memory::reserve;
 use crate::{DenseMatrix, Error, Real, Result, Side, Survivors};
-pub use clouds::{Clouds, Formula, Metric, Norm};
+pub use clouds::{Clouds, Embedded, Formula, Metric, Norm};
 use custom::Custom;
 use dense::Dense;
 pub use graph::Graph;
 pub use padded::Padded;
 pub use raised::Raised;
+pub use scaled::{Scale, Scaled};
 pub use shifted::{Measure, Shifted};
 pub use source::{CostSource, Line, SourceError, Storage};
 use source::{Source, with_source};
@@ -128,6 +130,10 @@ impl<'a> Cost<'a> {
 
     /// Forbids the pairs that cost more than `max_cost`. Stored costs are copied, as a sparse matrix.
     pub fn with_max_cost(self, max_cost: f64) -> Result<Self> {
+        if let Storage::Scaled(scaled) = self.storage() {
+            let Scaled { cost, scale } = Scaled::clone(scaled);
+            return Ok(Scaled::cost(cost.with_max_cost(max_cost * scale)?, scale));
+        }
         let storage = match self.storage() {
             _ if max_cost.is_nan() => {
                 let (argument, requirement) = ("the largest cost", "a number");

@@ -1,6 +1,6 @@
 //! Reads many costs in a row. Every plain pass goes through [`lines`], which heeds the deadline.
 
-use super::{Cost, Line, Padded, Storage, Survey};
+use super::{Cost, Line, Padded, Source, Storage, Survey};
 use crate::Problem;
 use crate::context::{Counter, is_late};
 
@@ -63,12 +63,21 @@ pub fn block(cost: &Cost, rows: &[u32], columns: &[u32], costs: &mut [f64]) {
     match cost.storage() {
         Storage::Custom(custom) => custom.block(rows, columns, costs),
         Storage::Padded(padded) => padded.block(rows, columns, costs),
-        _ => {
-            for (&row, costs) in rows.iter().zip(costs.chunks_mut(columns.len().max(1))) {
-                let pairs = columns.iter().zip(costs);
-                pairs.for_each(|(&column, out)| *out = cost.get(row as usize, column as usize));
-            }
-        }
+        Storage::Dense(dense) => pair_by_pair(rows, columns, costs, |i, j| dense.get(i, j)),
+        _ => pair_by_pair(rows, columns, costs, |i, j| cost.get(i, j)),
+    }
+}
+
+#[inline(always)]
+fn pair_by_pair(
+    rows: &[u32],
+    columns: &[u32],
+    costs: &mut [f64],
+    get: impl Fn(usize, usize) -> f64,
+) {
+    for (&row, costs) in rows.iter().zip(costs.chunks_mut(columns.len().max(1))) {
+        let pairs = columns.iter().zip(costs);
+        pairs.for_each(|(&column, out)| *out = get(row as usize, column as usize));
     }
 }
 

@@ -147,6 +147,18 @@ impl<'a> Shifted<'a> {
         }
     }
 
+    /// One number for each source and one for each target, whose sum is what their pair's cost has lost. There
+    /// are none unless the reference is a product, and one of its factors is even.
+    pub fn by_points(&self) -> Option<[Vec<f64>; 2]> {
+        let Entries::Product([p, q]) = &self.measure.0 else { return None };
+        let shifts = |own: &[f64], even: &[f64]| {
+            let shifts = own.iter().map(|factor| self.shift(factor * even[0]));
+            even.iter().all(|&factor| factor == even[0]).then(|| Vec::from_iter(shifts))
+        };
+        let by_sources = shifts(p, q).map(|u| [u, vec![0.0; q.len()]]);
+        by_sources.or_else(|| shifts(q, p).map(|v| [vec![0.0; p.len()], v]))
+    }
+
     #[inline(always)]
     fn shift(&self, reference: f64) -> f64 {
         self.reg * if self.is_entropic { reference.ln() } else { reference }

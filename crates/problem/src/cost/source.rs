@@ -1,6 +1,6 @@
 //! What every source of costs gives: the public trait for users' own, and the one behind [`Cost`].
 
-use super::{Clouds, Custom, Dense, Graph, Padded, Raised, Shifted, Sparse};
+use super::{Clouds, Custom, Dense, Graph, Padded, Raised, Scaled, Shifted, Sparse};
 use crate::{Cost, Side};
 
 /// Why a [`CostSource`] has no answer. It comes back as [`Error::CostFunction`](crate::Error::CostFunction).
@@ -104,6 +104,7 @@ pub enum Storage<'a> {
     Custom(Custom<'a>),
     Shifted(Box<Shifted<'a>>),
     Raised(Box<Raised<'a>>),
+    Scaled(Box<Scaled<'a>>),
     Padded(Box<Padded<'a>>),
     /// [`Cost::storage`] looks through this.
     Borrowed(&'a Storage<'a>),
@@ -170,6 +171,7 @@ macro_rules! with_source {
             Storage::Custom($source) => $body,
             Storage::Shifted($source) => $body,
             Storage::Raised($source) => $body,
+            Storage::Scaled($source) => $body,
             Storage::Padded($source) => $body,
             Storage::Borrowed(_) => unreachable!("`Cost::storage` looks through a borrow"),
         }

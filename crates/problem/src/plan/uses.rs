@@ -89,6 +89,34 @@ impl Plan {
         Plan::from_entries(shape, sums.into_iter().map(|((g, h), sum)| (g, h, sum.value())))
     }
 
+    /// The `count` heaviest entries of each row and of each column, and no others. Of equal entries, those with the
+    /// lower indices come first.
+    pub fn top(&self, count: usize) -> Result<Plan> {
+        if count == 0 {
+            let argument = "the number of heaviest entries";
+            return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
+        }
+        memory::reserve("the heaviest entries", 24 * self.nnz() as u64)?;
+        let (masses, mut is_kept) = (self.0.data(), vec![false; self.nnz()]);
+        for side in Side::BOTH {
+            let mut lines = vec![Vec::new(); side.pick(self.0.rows(), self.0.cols())];
+            for (at, (row, column, _)) in self.entries().enumerate() {
+                lines[side.pick(row, column)].push(at);
+            }
+            for mut line in lines {
+                if line.len() > count {
+                    line.select_nth_unstable_by(count, |&a, &b| {
+                        masses[b].total_cmp(&masses[a]).then(a.cmp(&b))
+                    });
+                }
+                line.iter().take(count).for_each(|&at| is_kept[at] = true);
+            }
+        }
+        let kept =
+            self.entries().zip(is_kept).filter_map(|(entry, is_kept)| is_kept.then_some(entry));
+        Plan::from_entries(self.shape(), kept)
+    }
+
     fn carry(&self, from: Side, values: DenseMatrix) -> Result<Vec<f64>> {
         let (found, width) = values.shape();
         self.check_length("values", from, found)?;

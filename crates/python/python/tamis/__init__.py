@@ -6,11 +6,13 @@
 
 from ._barycenter import Barycenter, barycenter_sample
 from ._batch import solve_batch
+from ._divergence import sinkhorn_divergence
 from ._errors import InputWarning, TooLargeError
 from ._gromov import GromovResult, solve_gromov, solve_gromov_sample
 from ._native import __version__
 from ._pairwise import pairwise
 from ._path import Curve, Path, regularization_path, regularization_path_sample
+from ._plan import SmoothedPlan
 from ._plot import plot_path, plot_plan
 from ._result import NotOptimalWarning, Result
 from ._solve import solve, solve_graph, solve_sample
@@ -25,6 +27,7 @@ __all__ = [
     "Path",
     "Result",
     "RhoSweep",
+    "SmoothedPlan",
     "TooLargeError",
     "__version__",
     "barycenter_sample",
@@ -33,6 +36,7 @@ __all__ = [
     "plot_plan",
     "regularization_path",
     "regularization_path_sample",
+    "sinkhorn_divergence",
     "solve",
     "solve_batch",
     "solve_graph",

@@ -32,6 +32,7 @@ class Sets(NamedTuple):
     labels: tuple[Labels, Labels] = None, None
     graph: tuple[Entries, bool] | None = None
     function: tuple[Any, tuple[int, int]] | None = None
+    scale_cost: str | None = None
 
 
 def is_tensor(value: object) -> bool:
@@ -195,6 +196,26 @@ def as_clouds(X_a: Any, X_b: Any, metric: Any) -> tuple[Floats, Floats, str]:
         for cloud, order in zip(clouds, orders, strict=True)
     )
     return x, y, metric.lower()
+
+
+def as_given(gradients: list[Floats], X_a: Any, X_b: Any, metric: str) -> list[Floats]:
+    """The gradients in two clouds, each with the rows and the order of columns of its cloud."""
+    orders = column_orders(X_a, X_b, metric.lower())
+    return [
+        flat.reshape(np.shape(cloud)[0], -1)[
+            :, slice(None) if order is None else np.argsort(order)
+        ]
+        for flat, cloud, order in zip(gradients, (X_a, X_b), orders, strict=True)
+    ]
+
+
+def with_scale(sets: Sets, scale_cost: Any) -> Sets:
+    if scale_cost is None:
+        return sets
+    is_name = isinstance(scale_cost, str)
+    return sets._replace(
+        scale_cost=scale_cost if is_name else repr(number(scale_cost, "scale_cost"))
+    )
 
 
 def cloud_sets(

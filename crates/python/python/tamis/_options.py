@@ -28,7 +28,9 @@ ARGUMENTS = {
     r"unknown penalty": "unbalanced_type",
     r"unknown regulariser": "reg_type",
     r"length scale": "length_scale",
-    r"largest cost": "max_cost",
+    r"^the largest cost is": "max_cost",
+    r"cost scale": "scale_cost",
+    r"be stored|without storing": "store_plan",
     r"screening rule": "screen",
     r"plan\[": "plan_init",
     r"^reference|reference measure": "c",
@@ -187,6 +189,14 @@ def options(
     if chosen.gem_schedule != "moving-box" and name not in ("gem", "gem-ot"):
         unused.append(("gem_schedule", "unless the method is 'gem' or 'gem-ot'"))
     return chosen, unused
+
+
+def storing(store_plan: Any) -> str:
+    if store_plan is None:
+        return "auto"
+    if isinstance(store_plan, str) or store_plan not in (True, False):
+        raise TypeError(f"store_plan must be None, True or False, not {store_plan!r}")
+    return "yes" if store_plan else "no"
 
 
 def renamed(error: ValueError) -> ValueError:

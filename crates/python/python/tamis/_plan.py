@@ -1,4 +1,4 @@
-"""What every result offers on its sparse plan."""
+"""What every result offers on its plan."""
 
 from functools import cached_property
 from typing import Any
@@ -7,17 +7,26 @@ import numpy as np
 from scipy import sparse
 
 from . import _native, _options
-from ._arrays import Entries, Floats, as_array, as_cloud, is_tensor
+from ._arrays import Entries, Floats, Sets, as_array, as_cloud, as_clouds, is_tensor
+from ._implicit import Implicit
 from ._labels import Labels, check_order
 
 # 8 GB of float64.
 MOST_DENSE_ENTRIES = 10**9
 
+# A plan's entries and the scale of its costs, or an implicit plan and its problem.
+GivenPlan = (
+    tuple[Entries, float]
+    | tuple["_native.Implicit", Sets, _options.Objective, int | None]
+)
+
 
 class HasPlan:
-    """A sparse plan. Only `plan` forms it as a dense matrix."""
+    """A sparse or an implicit plan. Only `plan` forms it as a dense matrix."""
 
     value: Any
+    cost_scale = 1.0
+    _implicit: Implicit | None = None
     _fields: dict[str, Any]
     _weights: tuple[Floats, Floats]
     _labels: tuple[Labels, Labels] = None, None
@@ -25,7 +34,9 @@ class HasPlan:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {
-            k: v for k, v in vars(self).items() if k not in ("plan", "sparse_plan")
+            k: v
+            for k, v in vars(self).items()
+            if k not in ("plan", "sparse_plan", "_csr")
         }
         return state | {"value": self.value.detach()} if self._dtype else state
 
@@ -33,8 +44,22 @@ class HasPlan:
     def _shape(self) -> tuple[int, int]:
         return len(self._weights[0]), len(self._weights[1])
 
+    @cached_property
+    def _csr(self) -> tuple[Any, ...]:
+        csr: tuple[Any, ...] = (
+            _native.stored(self._given()) if self._implicit else self._fields["csr"]
+        )
+        return csr
+
+    def _given(self) -> GivenPlan:
+        return (
+            self._implicit.arguments()
+            if self._implicit
+            else (self._entries(), self.cost_scale)
+        )
+
     def _entries(self) -> Entries:
-        masses, columns, starts = self._fields["csr"]
+        masses, columns, starts = self._csr
         rows = np.repeat(np.arange(len(starts) - 1, dtype=np.uintp), np.diff(starts))
         return self._shape, rows, columns.astype(np.uintp), masses
 
@@ -48,16 +73,16 @@ class HasPlan:
         if values is None:
             self._write_plan(matrix)
         else:
-            _native.dense((values, *self._fields["csr"][1:]), matrix)
+            _native.dense((values, *self._csr[1:]), matrix)
         return matrix
 
     def _write_plan(self, zeros: Floats) -> None:
-        _native.dense(self._fields["csr"], zeros)
+        _native.dense(self._csr, zeros)
 
     @cached_property
     def sparse_plan(self) -> Any:
-        """The plan as a SciPy CSR array."""
-        return sparse.csr_array(self._fields["csr"], shape=self._shape)
+        """The plan as a SciPy CSR array. An implicit plan is written out on first use, if it fits."""
+        return sparse.csr_array(self._csr, shape=self._shape)
 
     @cached_property
     def plan(self) -> Any:
@@ -78,7 +103,7 @@ class HasPlan:
     def _carry(self, values: Any, side: int) -> Any:
         check_order(values, "values", self._labels[side])
         rows = as_cloud(values, "values")
-        flat = _native.carry(self._entries(), rows, side == 0)
+        flat = _native.carry(self._given(), rows, side == 0)
         is_vector = (
             len(values.shape if hasattr(values, "shape") else np.shape(values)) == 1
         )
@@ -100,7 +125,7 @@ class HasPlan:
         """
         generator = rng if hasattr(rng, "random") else np.random.default_rng(rng)
         uniforms = generator.random(_options.count(k, "k", 0, 2**40) or 0)
-        pairs = _native.sample(self._entries(), as_array(uniforms, "rng", 1))
+        pairs = _native.sample(self._given(), as_array(uniforms, "rng", 1))
         return pairs[0::2].copy(), pairs[1::2].copy()
 
     def transitions(self, source_labels: Any, target_labels: Any) -> Any:
@@ -115,7 +140,7 @@ class HasPlan:
             check_order(labels, name, self._labels[side])
             groups.append(_groups(labels, name, self._shape[side]))
         (rows, sources), (columns, targets) = groups
-        csr = _native.transitions(self._entries(), sources, targets)
+        csr = _native.transitions(self._given(), sources, targets)
         table = np.zeros((len(rows), len(columns)))
         _native.dense(csr, table)
         if not any(type(x).__module__.startswith("pandas") for x in given.values()):
@@ -127,11 +152,51 @@ class HasPlan:
     def barycentric_map(self, X_b: Any) -> Floats:
         """Each source's mean target, weighted by mass; masked if it sends nothing."""
         check_order(X_b, "X_b", self._labels[1])
-        sent = self.pull(np.ones((self._shape[1], 1)))
-        images = self.pull(as_cloud(X_b, "X_b")) / np.where(sent > 0, sent, 1)
+        points = as_cloud(X_b, "X_b")
+        sums = self.pull(np.c_[np.ones(len(points)), points])
+        sent = sums[:, :1]
+        images = sums[:, 1:] / np.where(sent > 0, sent, 1)
         return np.ma.masked_array(
             images, np.broadcast_to(sent == 0, images.shape).copy()
         )
+
+    def top(self, k: int) -> Any:
+        """The `k` heaviest pairs of each row and of each column, as a SciPy CSR array."""
+        csr = _native.top(self._given(), _options.count(k, "k", 1, 2**31) or 0)
+        return sparse.csr_array(csr, shape=self._shape)
+
+    def smooth(self, X_a: Any, k: int, metric: str = "sqeuclidean") -> "SmoothedPlan":
+        """The plan with each row averaged over its `k` nearest sources, its own included.
+
+        Each row is scaled back to its own mass. `X_a` has the sources' points, and the
+        `metric` says which are nearest.
+        """
+        check_order(X_a, "X_a", self._labels[0])
+        points, _, name = as_clouds(X_a, X_a, metric)
+        neighbours = _options.count(k, "k", 1, 2**31) or 0
+        return SmoothedPlan(
+            self, *_native.smooth(self._given(), (points, name), neighbours)
+        )
+
+
+class SmoothedPlan(HasPlan):
+    """A plan whose rows were averaged over neighbouring sources. It claims no optimality.
+
+    Attributes:
+        marginal_a, marginal_b: The mass that each source sends and each target gets.
+    """
+
+    def __init__(self, rough: HasPlan, csr: tuple[Any, ...], marginals: list[Floats]):
+        self._fields, self._weights, self._labels = (
+            {"csr": csr},
+            rough._weights,
+            rough._labels,
+        )
+        self.marginal_a, self.marginal_b = marginals
+
+    def __repr__(self) -> str:
+        n, m = self._shape
+        return f"SmoothedPlan({n} x {m}, nnz={len(self._csr[0])})"
 
 
 def _groups(labels: Any, name: str, count: int) -> tuple[Any, Any]:

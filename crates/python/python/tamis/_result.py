@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from . import _native
-from ._arrays import Entries, Floats, as_clouds, column_orders
+from ._arrays import Entries, Floats, as_clouds, as_given
 from ._labels import Labels, check_order
 from ._options import Objective
 from ._plan import HasPlan
@@ -53,6 +53,8 @@ class Result(HasPlan):
         marginal_a, marginal_b: The mass that each source sends and each target gets.
         mass_price: At a fixed `mass`, what one more unit would cost. The potentials are
             then at most 0, and `u_i + v_j + mass_price` is at most the cost.
+        cost_scale: What the costs were divided by. The figures above are in those units.
+        is_plan_stored: False for an implicit plan, which is kept as its potentials.
         iterations, survivors: The steps taken, and the entries stored at the end.
         statistics: Where the time went. It is a list with a dict for each phase and level,
             whose keys include "phase", "level", "seconds", "steps" and "passes".
@@ -83,6 +85,7 @@ class Result(HasPlan):
     ):
         self.status: str = answer.status
         self.value: Any = answer.value
+        self.cost_scale = answer.cost_scale
         self._answer, self._objective = answer, objective
         self._labels, self._length_scale = labels, length_scale
 
@@ -111,6 +114,11 @@ class Result(HasPlan):
         return (
             f"Result({self.status}, {n} x {m}, value={value:.10g}, gap={self.gap:.1e})"
         )
+
+    @property
+    def is_plan_stored(self) -> bool:
+        """False for an implicit plan, each use of which computes its entries again."""
+        return self._implicit is None
 
     @property
     def relative_gap(self) -> float:
@@ -164,19 +172,29 @@ class Result(HasPlan):
 
     def _cost_gradient(self) -> Floats:
         self._check_exact()
-        return self._dense()
+        gradient = self._dense()
+        gradient /= self.cost_scale
+        return gradient
 
     def grad_cost(self) -> Any:
-        """The gradient of the value in `M`, which is the sparse plan."""
+        """The gradient of the value in `M`, which is the sparse plan over `cost_scale`."""
         self._check_exact()
-        return self.sparse_plan
+        return (
+            self.sparse_plan
+            if self.cost_scale == 1
+            else self.sparse_plan / self.cost_scale
+        )
 
     def grad_weights(self) -> tuple[Floats, Floats]:
         """The gradients of the value in `a` and in `b`.
 
         With two hard marginals, only changes that keep the totals equal are meaningful.
         """
-        first, second = _native.weight_gradients(self._solved())
+        first, second = (
+            _native.implicit_weight_gradients(self._given(), self._implicit.potentials)
+            if self._implicit
+            else _native.weight_gradients(self._solved())
+        )
         return first, second
 
     def grad_points(
@@ -186,15 +204,9 @@ class Result(HasPlan):
         check_order(X_a, "X_a", self._labels[0])
         check_order(X_b, "X_b", self._labels[1])
         self._check_exact()
-        plan, clouds = self._entries(), as_clouds(X_a, X_b, metric)
-        if plan[0] != (len(clouds[0]), len(clouds[1])):
-            raise ValueError(f"X_a and X_b do not fit a plan of shape {plan[0]}")
-        gradients = _native.point_gradients(plan, clouds, self._length_scale)
-        orders = column_orders(X_a, X_b, clouds[2])
-        first, second = (
-            flat.reshape(count, -1)[
-                :, slice(None) if order is None else np.argsort(order)
-            ]
-            for flat, count, order in zip(gradients, plan[0], orders, strict=True)
-        )
+        clouds = as_clouds(X_a, X_b, metric)
+        if self._shape != (len(clouds[0]), len(clouds[1])):
+            raise ValueError(f"X_a and X_b do not fit a plan of shape {self._shape}")
+        gradients = _native.point_gradients(self._given(), clouds, self._length_scale)
+        first, second = as_given(gradients, X_a, X_b, metric)
         return first, second

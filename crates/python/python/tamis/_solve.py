@@ -22,8 +22,10 @@ from ._arrays import (
     graph_sets,
     is_tensor,
     matrix_sets,
+    with_scale,
 )
 from ._function import Function
+from ._implicit import Implicit
 from ._labels import check_order
 from ._options import Objective, Options
 from ._result import NotOptimalWarning, Result
@@ -43,6 +45,8 @@ def solve(
     *,
     mass: float | None = None,
     max_cost: float | None = None,
+    scale_cost: str | float | None = None,
+    store_plan: bool | None = None,
     n_threads: int | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
@@ -75,6 +79,12 @@ def solve(
         mass: In place of `unbalanced`, partial transport: exactly this mass moves, and
             no point exceeds its weight.
         max_cost: Pairs that cost more are forbidden.
+        scale_cost: "mean", "max" or a number, which the costs are divided by before
+            anything else. `unbalanced`, `reg`, `max_cost` and the results are then in
+            those units. Gradients take the scale as a constant.
+        store_plan: False keeps an entropic plan as its potentials, and each use of it
+            reads the costs again, so do not change `M` afterwards. By default that
+            happens between large clouds, and wherever a stored plan would not fit.
         n_threads: One per core by default. The result does not depend on it.
         max_iter, time_limit: Stop early, with the best plan and its true gap.
         tol: The gap that counts as optimal, relative to the value; 1e-9 by default.
@@ -107,8 +117,9 @@ def solve(
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
     check_grad(grad)
-    sets = with_reference(sets, c, objective)
-    result = checked(run(sets, objective, options, start, verbose))
+    sets = with_scale(with_reference(sets, c, objective), scale_cost)
+    store = _options.storing(store_plan)
+    result = checked(run(sets, objective, options, start, verbose, store))
     if "torch" in sys.modules and (is_tensor(M) or is_tensor(a) or is_tensor(b)):
         attach(result, grad, a, b, [(M, result._cost_gradient)])
     return result
@@ -128,6 +139,8 @@ def solve_sample(
     *,
     mass: float | None = None,
     max_cost: float | None = None,
+    scale_cost: str | float | None = None,
+    store_plan: bool | None = None,
     length_scale: float | None = None,
     cost: Callable[[Any, Any], Any] | None = None,
     concave: tuple[Any, ...] | None = None,
@@ -164,10 +177,9 @@ def solve_sample(
     )
     start = _start(sets, warm_start, plan_init, potentials_init)
     check_grad(grad)
-    sets = with_reference(sets, c, objective)
-    result = checked(
-        run(sets, objective, _options.options(method, **options), start, verbose)
-    )
+    sets = with_scale(with_reference(sets, c, objective), scale_cost)
+    chosen, store = _options.options(method, **options), _options.storing(store_plan)
+    result = checked(run(sets, objective, chosen, start, verbose, store))
     if function is not None:
         _attach_function(result, function, grad, a, b)
         return result
@@ -185,6 +197,7 @@ def solve_graph(
     *,
     directed: bool = False,
     mass: float | None = None,
+    scale_cost: str | float | None = None,
     n_threads: int | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
@@ -204,7 +217,7 @@ def solve_graph(
 
     The other arguments are those of `solve`.
     """
-    sets = graph_sets(G, a, b, directed)
+    sets = with_scale(graph_sets(G, a, b, directed), scale_cost)
     objective = _options.objective(None, "KL", unbalanced, unbalanced_type, None, mass)
     options = _options.options(None, n_threads, max_iter, tol, "auto", time_limit)
     result = checked(run(sets, objective, options, None, verbose))
@@ -224,21 +237,29 @@ def run(
     options: Options,
     start: Start | None = None,
     verbose: bool = False,
+    store: str = "yes",
 ) -> Result:
     if sets.reference is not None:
         objective = objective._replace(has_reference=True)
     try:
         if verbose:
             with _options.progress_line(True, partial(describe, options.tol)) as show:
-                answer = _native.solve(sets, objective, options, start, show)
+                answer = _native.solve(sets, objective, options, start, show, store)
         else:
-            answer = _native.solve(sets, objective, options, start, None)
+            answer = _native.solve(sets, objective, options, start, None, store)
     except ValueError as error:
         cause = sets.function[0].error if sets.function else None
         if cause is not None and not isinstance(cause, Exception):
             raise cause from None
         raise _options.renamed(error) from cause
-    return Result(answer, objective, sets.labels, sets.length_scale)
+    result = Result(answer, objective, sets.labels, sets.length_scale)
+    if answer.implicit is not None:
+        # A mean or a maximum need not be found again.
+        sets = with_scale(sets, sets.scale_cost and answer.cost_scale)
+        result._implicit = Implicit(
+            answer.implicit, sets, objective, result.potentials, options.threads
+        )
+    return result
 
 
 def checked(result: Result) -> Result:
@@ -264,7 +285,9 @@ def with_reference(sets: Sets, c: Any, objective: Objective) -> Sets:
 
 def start_from(result: Result) -> Start:
     u, v = result._fields["potentials"]
-    return result._entries(), u, v
+    if result.is_plan_stored:
+        return result._entries(), u, v
+    return as_entries(sparse.coo_array(result._shape), "warm_start"), u, v
 
 
 def _start(
@@ -333,4 +356,4 @@ def _attach_function(
     if any(getattr(x, "requires_grad", False) for x in (first, *tensors)):
         result._check_exact()
         if is_tensor(total := function.transport_cost(result.sparse_plan)):
-            result.value = result.value + (total - total.detach())
+            result.value = result.value + (total - total.detach()) / result.cost_scale

@@ -3,7 +3,7 @@
 use pulp::{Simd, cast};
 
 /// Vectors whose lanes can each hold two coordinates of 16 bits.
-pub(super) trait Lanes: Simd {
+pub(crate) trait Lanes: Simd {
     /// Adds to each lane of `sums` the products of its two coordinates in `x` with those in `y`.
     fn add_products(self, sums: Self::u32s, x: Self::u32s, y: Self::u32s) -> Self::u32s;
 
@@ -15,7 +15,7 @@ pub(super) trait Lanes: Simd {
 }
 
 /// Work that is compiled for each instruction set. Mark `run`, and all that it calls, `#[inline(always)]`.
-pub(super) trait Kernel {
+pub(crate) trait Kernel {
     type Output;
 
     /// The registers have room for `VECTORS` of sums for each row of a tile.
@@ -58,7 +58,7 @@ impl InstructionSet {
         Self::available().next().unwrap_or(Self::Plain)
     }
 
-    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+    pub(crate) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512Vnni(features, simd) => features.vectorize(

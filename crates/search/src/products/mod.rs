@@ -13,9 +13,9 @@ use tamis_problem::{Clouds, Metric, Side};
 
 use crate::clouds::{self, pairs_per_point};
 use crate::tree::TREE_UP_TO;
-use crate::{Entry, Potentials, Quota};
+use crate::{Entry, Potentials, Quota, Shortlists, Wanted};
 pub(crate) use blocks::Blocks;
-pub(crate) use lanes::InstructionSet;
+pub(crate) use lanes::{InstructionSet, Kernel, Lanes};
 pub(crate) use partners::Partners;
 pub use strips::Strips;
 pub(crate) use sweep::Query;
@@ -59,14 +59,25 @@ pub(crate) fn best_pairs(
     Potentials { u, v }: &Potentials,
     quota: Quota,
 ) -> Vec<Entry> {
-    let query = Query { potentials: [u, v], counts: [quota.per_line; 2], below: quota.below };
+    let query = Query::new([u, v], [quota.per_line; 2], quota.below);
     sweep(clouds, query, &[], &mut []).map_or_else(Vec::new, |found| entries_of(&found))
+}
+
+/// `bounds` is as for [`sweep`].
+pub(crate) fn shortlists(
+    clouds: &Clouds,
+    potentials: &Potentials,
+    wanted: Wanted,
+    bounds: &mut [f32],
+) -> Option<Shortlists> {
+    let [rows, _] = sweep(clouds, Query::of_shortlists(potentials, wanted), &[], bounds)?;
+    Some(Shortlists::of(Side::Source, rows.into_iter().filter_map(|row| Some(*row.list?))))
 }
 
 pub(crate) fn least(clouds: &Clouds, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
     let own = vec![0.0; clouds.count(side)];
     let (potentials, counts) = (side.first(&own[..], partners).into(), side.first(1, 0).into());
-    let found = sweep(clouds, Query { potentials, counts, below: f64::INFINITY }, &[], &mut [])?;
+    let found = sweep(clouds, Query::new(potentials, counts, f64::INFINITY), &[], &mut [])?;
     Some(found[side.pick(0, 1)].iter().map(Partners::least).collect())
 }
 

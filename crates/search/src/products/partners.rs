@@ -3,6 +3,7 @@
 use tamis_problem::kernel::lesser;
 
 use crate::pairs::MOST_PARTNERS;
+use crate::shortlist::Shortlist;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Partners {
@@ -11,6 +12,8 @@ pub(crate) struct Partners {
     pub(super) line: u32,
     count: u8,
     ceiling: f64,
+    /// It takes the place of the slots, if the line may want more partners than they hold.
+    pub(super) list: Option<Box<Shortlist>>,
 }
 
 impl Partners {
@@ -21,6 +24,7 @@ impl Partners {
             line,
             count: count.min(MOST_PARTNERS) as u8,
             ceiling: lesser(f64::INFINITY, ceiling),
+            list: None,
         }
     }
 
@@ -42,6 +46,9 @@ impl Partners {
     /// No partner above this is wanted.
     #[inline(always)]
     pub(super) fn limit(&self) -> f64 {
+        if let Some(list) = &self.list {
+            return list.limit;
+        }
         let last = self.slots.get(usize::from(self.count).wrapping_sub(1));
         last.map_or(f64::NEG_INFINITY, |last| lesser(self.ceiling, last.0))
     }
@@ -52,9 +59,12 @@ impl Partners {
     }
 
     /// Ties are ranked differently in each line, so that lines do not all pick the same partners.
-    /// Returns whether the partner is taken.
+    /// Returns whether the limit may have fallen.
     #[inline(always)]
     pub(super) fn offer(&mut self, slack: f64, cost: f64, partner: u32) -> bool {
+        if let Some(list) = &mut self.list {
+            return list.offer(slack, cost, partner);
+        }
         let scrambled = self.line.wrapping_mul(0x9e37_79b9);
         let beats = |slot: &(f64, f64, u32)| {
             slack < slot.0 || (slack == slot.0 && partner ^ scrambled < slot.2 ^ scrambled)

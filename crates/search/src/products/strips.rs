@@ -16,7 +16,7 @@ use tamis_problem::{Clouds, Cost, Side};
 use super::blocks::SOURCES_PER_BLOCK;
 use super::{Blocks, Partners, Query, entries_of};
 use crate::search::always_feasible;
-use crate::{Entry, Potentials, Quota, clouds};
+use crate::{Entry, Potentials, Quota, Shortlists, Wanted, clouds};
 
 /// The partners per line that a first pass looks for, to give later ones a start.
 const FIRST_PER_LINE: usize = 8;
@@ -68,7 +68,7 @@ impl<'s> Strips<'s> {
             "one potential per point"
         );
         let (potentials, counts) = ([&potentials.u[..], &potentials.v], [quota.per_line; 2]);
-        self.sweep(Query { potentials, counts, below: quota.below })
+        self.sweep(Query::new(potentials, counts, quota.below))
             .map_or_else(Vec::new, |found| entries_of(&found))
     }
 
@@ -86,8 +86,17 @@ impl<'s> Strips<'s> {
         let count = if self.known.is_empty() { FIRST_PER_LINE } else { 1 };
         let (potentials, counts) =
             (side.first(&own[..], partners).into(), side.first(count, 0).into());
-        let found = self.sweep(Query { potentials, counts, below: f64::INFINITY })?;
+        let found = self.sweep(Query::new(potentials, counts, f64::INFINITY))?;
         Some(found[side.pick(0, 1)].iter().map(Partners::least).collect())
+    }
+
+    pub(crate) fn shortlists(
+        &mut self,
+        potentials: &Potentials,
+        wanted: Wanted,
+    ) -> Option<Shortlists> {
+        self.move_to(&potentials.v);
+        super::shortlists(self.clouds, potentials, wanted, &mut self.bounds)
     }
 
     fn sweep(&mut self, query: Query) -> Option<[Vec<Partners>; 2]> {

@@ -15,6 +15,7 @@ use super::Partners;
 use super::blocks::{Blocks, Depths, GROUP, HUGE, SOURCES_PER_BLOCK};
 use super::lanes::{Kernel, Lanes};
 use super::tiles::{Bounds, NO_LIMIT, ROWS, RowLimits, Tiles};
+use crate::{Potentials, Wanted};
 
 /// The error of the few `f32` operations after a product.
 const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
@@ -31,6 +32,8 @@ pub(crate) struct Query<'s> {
     pub counts: [usize; 2],
     /// Only reduced costs below this count.
     pub below: f64,
+    /// What the rows want instead, if their counts are 0.
+    pub shortlists: Option<Wanted<'s>>,
 }
 
 /// One block's columns.
@@ -62,7 +65,15 @@ struct Task<'t, 'c> {
     shared: &'t [Mutex<Columns<'c>>],
 }
 
-impl Query<'_> {
+impl<'s> Query<'s> {
+    pub(crate) fn new(potentials: [&'s [f64]; 2], counts: [usize; 2], below: f64) -> Self {
+        Self { potentials, counts, below, shortlists: None }
+    }
+
+    pub(super) fn of_shortlists(Potentials { u, v }: &'s Potentials, wanted: Wanted<'s>) -> Self {
+        Self { shortlists: Some(wanted), ..Self::new([u, v], [0; 2], wanted.up_to) }
+    }
+
     /// `known` are any (row, column, cost) that are likely to be among the best. Each of `bounds`
     /// is at most its strip's least scaled cost plus depth, and is renewed if the strip is computed.
     /// They are stored by block of sources, then by block of targets, then by source.
@@ -87,6 +98,11 @@ impl Query<'_> {
         };
         let work = 50 * (u.len() + v.len()) as u64;
         let (mut rows, mut columns) = join(work, || lines(Side::Source), || lines(Side::Target));
+        if let Some(wanted) = self.shortlists {
+            for (k, row) in rows.iter_mut().enumerate() {
+                row.list = Some(Box::new(wanted.list(k, u[k])));
+            }
+        }
         let sweeper = Sweeper { clouds, blocks, u, v, depths: &blocks.depths(v) };
         let shared = columns.chunks_mut(blocks.width).enumerate();
         let shared = Vec::from_iter(shared.map(|(at, own)| Mutex::new(sweeper.columns(at, own))));

@@ -10,7 +10,7 @@ use tamis_problem::{Clouds, Cost, Side};
 
 use crate::clouds::{pairs_per_point, tree};
 use crate::pairs::MOST_PARTNERS;
-use crate::{Entry, Potentials, Quota};
+use crate::{Entry, Potentials, Quota, Shortlists, Wanted};
 pub(crate) use kd_tree::KdTree;
 
 /// A tree pays once a pass over all pairs would read this many entries per point.
@@ -128,6 +128,23 @@ pub(crate) fn best_pairs(
         entries
     });
     Some(parts.concat())
+}
+
+pub(crate) fn shortlists(
+    cost: &Cost,
+    clouds: &Clouds,
+    Potentials { u, v }: &Potentials,
+    wanted: Wanted,
+    most_leaves: f64,
+) -> Option<Shortlists> {
+    let (side, own) = (Side::Source, tree(clouds, Side::Source));
+    let lists =
+        in_tree!(clouds, side, v, most_leaves, |bounded| bounded.shortlists(own, u, wanted));
+    let mut found = Shortlists::of(side, lists?);
+    for entry in &mut found.entries {
+        entry.cost = cost.get(entry.row as usize, entry.column as usize);
+    }
+    Some(found)
 }
 
 fn by_point<T: Copy>(tree: &KdTree, in_order: Vec<T>) -> Vec<T> {

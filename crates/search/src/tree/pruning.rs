@@ -11,9 +11,10 @@ use tamis_problem::{Clouds, Formula, Metric, Side, specialised};
 
 use super::cells::{Cells, FAN};
 use super::{KdTree, NOBODY};
-use crate::Bounding;
 use crate::clouds::tree;
 use crate::pairs::MOST_PARTNERS;
+use crate::shortlist::Shortlist;
+use crate::{Bounding, Wanted};
 
 const POINTS_BETWEEN_POLLS: usize = 64;
 
@@ -133,6 +134,20 @@ impl<'b, const D: usize> Bounded<'b, D> {
         })
     }
 
+    /// For each point of `own`, in its order: the partners that are `wanted`. Their costs are not yet known.
+    pub fn shortlists(
+        &self,
+        own: &KdTree,
+        potentials: &[f64],
+        wanted: Wanted,
+    ) -> Option<Vec<Shortlist>> {
+        let start = |at: usize| {
+            let line = own.order[at] as usize;
+            Many { list: wanted.list(line, potentials[line]), partners: &self.tree.order }
+        };
+        self.search(own, |_| 0.0, start, |many| many.list)
+    }
+
     /// The size of most potentials, which a few far points do not change.
     fn usual_potential(&self) -> f64 {
         let all = self.potentials.as_flattened().iter();
@@ -144,7 +159,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
 
     /// It finds nothing if the context is late, or if it would open too many leaves.
     #[inline(always)]
-    fn search<F: Finding, R: Send + Copy>(
+    fn search<F: Finding, R: Send>(
         &self,
         own: &KdTree,
         lenience: impl Fn(usize) -> f64 + Sync,
@@ -184,7 +199,9 @@ impl<'b, const D: usize> Bounded<'b, D> {
         let parts = map_tasks(split_work(points.len(), work), work, |range| {
             Some(visit(range.step_by(1))?.0)
         });
-        Some(parts.into_iter().collect::<Option<Vec<_>>>()?.concat())
+        let mut found = Vec::with_capacity(points.len());
+        parts.into_iter().try_for_each(|part| part.map(|part| found.extend(part)))?;
+        Some(found)
     }
 
     /// The point is given in the coordinates for bounds, and in those for costs. Returns the number of
@@ -323,5 +340,28 @@ impl Finding for Few {
             kept[0] = lesser(kept[0], key);
         }
         self.keys = kept;
+    }
+}
+
+struct Many<'m> {
+    list: Shortlist,
+    /// In the order of their tree.
+    partners: &'m [u32],
+}
+
+impl Finding for Many<'_> {
+    /// A tag has raised a bound of 0, which has no margin.
+    #[inline(always)]
+    fn must_open(&mut self, bound: f64) -> bool {
+        bound <= self.list.limit || bound.is_subnormal()
+    }
+
+    #[inline(always)]
+    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]) {
+        for (&slack, &partner) in slacks.iter().zip(&self.partners[leaf * LANES..]) {
+            if slack <= self.list.limit {
+                self.list.offer(slack, f64::NAN, partner);
+            }
+        }
     }
 }

@@ -40,6 +40,17 @@ pub(crate) trait Iteration {
     fn finishing_time(&self) -> Duration {
         Duration::ZERO
     }
+
+    /// Whether a proof takes so long that reports before the last give the estimate of an entropic method instead.
+    fn reports_estimates(&self) -> bool {
+        false
+    }
+
+    fn prove(&mut self, problem: &Problem, run: &mut Run) -> Result<(Iterate, Certificate)> {
+        let Iterate { plan, potentials } = self.iterate()?;
+        let plan = meet_hard_marginals(problem, plan, &potentials)?;
+        certify_settled(problem, Iterate { plan, potentials }, run.settings.tolerance)
+    }
 }
 
 pub(crate) fn solve(
@@ -67,8 +78,21 @@ pub(crate) fn solve(
         if !(is_due || run.report_is_due()) {
             continue;
         }
+        if !is_due && method.reports_estimates() {
+            if let (Outlook::Estimated(estimate), Some((_, reg))) = (outlook, problem.regulariser())
+            {
+                let dual_value = estimate.varying + reg * problem.reference_mass();
+                run.report_figures(
+                    dual_value + estimate.gap,
+                    dual_value,
+                    estimate.gap,
+                    method.stored(),
+                );
+            }
+            continue;
+        }
         let is_last = checks.has_stalled || interruption.is_some();
-        let (iterate, proof) = match prove(problem, method, tolerance) {
+        let (iterate, proof) = match method.prove(problem, run) {
             // An unfinished plan may overflow, or not fit, although the answer would.
             Err(Error::Overflow) if !is_last => continue,
             Err(Error::Memory { .. }) if !is_due => continue,
@@ -96,16 +120,6 @@ pub(crate) fn solve(
             });
         }
     }
-}
-
-fn prove(
-    problem: &Problem,
-    method: &dyn Iteration,
-    tolerance: f64,
-) -> Result<(Iterate, Certificate)> {
-    let Iterate { plan, potentials } = method.iterate()?;
-    let plan = meet_hard_marginals(problem, plan, &potentials)?;
-    certify_settled(problem, Iterate { plan, potentials }, tolerance)
 }
 
 /// The certificate of the `iterate`, or of one with settled marginals if that is much better.

@@ -10,6 +10,8 @@ mod stall;
 
 pub(crate) use edit::Edit;
 pub(crate) use estimate::Estimate;
-pub(crate) use rounding::{fill_both_sides, meet_hard_marginals, settle_soft_marginals};
+pub(crate) use rounding::{
+    Entry, Errors, fill_both_sides, meet_hard_marginals, settle_soft_marginals,
+};
 pub(crate) use run::{Guess, Iterate, Outcome, Run};
 pub(crate) use stall::Stall;

@@ -19,7 +19,7 @@ const NEARLY_MET: f64 = 1e-9;
 const MOST_ARCS_SEARCHED: usize = 1 << 26;
 
 /// A source, a target and a mass.
-type Entry = (usize, usize, f64);
+pub(crate) type Entry = (usize, usize, f64);
 
 /// Adds at most one entry per point. With two hard marginals, mass that would need a forbidden pair
 /// is left unmatched, and the plan stays infeasible.
@@ -105,48 +105,71 @@ fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) 
 fn along_heaviest_entries(problem: &Problem, plan: &Plan) -> Option<Vec<Entry>> {
     let (rows, weights) = (plan.shape().0, problem.map_nodes(|side, k| side.weights()[k]));
     let masses = Side::BOTH.map(|side| Sum::marginal(plan, side)).concat();
-    let mut lacking =
-        Vec::from_iter(weights.iter().zip(masses).map(|(&w, r)| Sum::from(w).minus(r)));
+    let lacking = Vec::from_iter(weights.iter().zip(masses).map(|(&w, r)| Sum::from(w).minus(r)));
     let (mut forest, mut trees) = heaviest_forest(plan);
-    // Where a tree's two totals differ by their rounding, each of its points takes a share of that.
-    let sign = |k: usize| if k < rows { 1.0 } else { -1.0 };
-    let mut totals = vec![[0.0; 2]; weights.len()];
-    for (k, (lack, w)) in lacking.iter().zip(&weights).enumerate() {
-        let [surplus, weight] = &mut totals[trees.find(k)];
-        (*surplus, *weight) = (*surplus + sign(k) * lack, *weight + w);
-    }
-    for (k, (lack, w)) in
-        lacking.iter_mut().zip(&weights).enumerate().filter(|point| *point.1.1 > 0.0)
-    {
-        let [surplus, weight] = totals[trees.find(k)];
-        *lack -= sign(k) * w * (surplus / weight).clamp(-WEIGHT_ROUNDING, WEIGHT_ROUNDING);
-    }
-    // A leaf's one entry is what is left of the exclusive or of its entries' places.
-    let mut incident = vec![(0, 0); weights.len()];
-    for (at, &(i, j, _)) in forest.iter().enumerate() {
-        [i, rows + j]
-            .into_iter()
-            .for_each(|k| incident[k] = (incident[k].0 + 1, incident[k].1 ^ at));
-    }
-    // Light points go first, so that what rounding leaves over ends on heavy ones.
-    let mut order = Vec::from_iter(0..weights.len());
-    order.sort_by(|&a, &b| weights[a].total_cmp(&weights[b]));
-    let mut is_open = vec![false; weights.len()];
-    for mut leaf in order {
-        is_open[leaf] = true;
-        while let (true, (1, at)) = (is_open[leaf], incident[leaf]) {
-            let (i, j, mass) = &mut forest[at];
-            let (parent, change) = (*i + rows + *j - leaf, lacking[leaf].max(-*mass));
-            *mass += change;
-            for k in [leaf, parent] {
-                (lacking[k], incident[k]) =
-                    (lacking[k] - change, (incident[k].0 - 1, incident[k].1 ^ at));
-            }
-            leaf = parent;
-        }
-    }
-    let left: f64 = lacking.iter().map(|lack| lack.abs()).sum();
+    let left =
+        Errors { rows, weights, lacking }.carry_along(&mut forest, &mut trees, 1.0, |_| false);
     (left <= LEFT_OVER * problem.marginal(Side::Source).total()).then_some(forest)
+}
+
+/// By node: the marginal that each should have, and how much of that it lacks.
+pub(crate) struct Errors {
+    pub rows: usize,
+    pub weights: Vec<f64>,
+    pub lacking: Vec<f64>,
+}
+
+impl Errors {
+    /// Changes the masses of a `forest` from its leaves inwards, so that the errors cancel or end on a root. An entry
+    /// loses at most the part `most_taken` of its mass. Returns the sum of the errors that are left.
+    pub fn carry_along(
+        self,
+        forest: &mut [Entry],
+        trees: &mut DisjointSets,
+        most_taken: f64,
+        is_root: impl Fn(usize) -> bool,
+    ) -> f64 {
+        let Self { rows, weights, mut lacking } = self;
+        // Where a tree's two totals differ by their rounding, each of its points takes a share of that.
+        let sign = |k: usize| if k < rows { 1.0 } else { -1.0 };
+        let mut totals = vec![[0.0; 2]; weights.len()];
+        for (k, (lack, w)) in lacking.iter().zip(&weights).enumerate() {
+            let [surplus, weight] = &mut totals[trees.find(k)];
+            (*surplus, *weight) = (*surplus + sign(k) * lack, *weight + w);
+        }
+        for (k, (lack, w)) in
+            lacking.iter_mut().zip(&weights).enumerate().filter(|point| *point.1.1 > 0.0)
+        {
+            let [surplus, weight] = totals[trees.find(k)];
+            *lack -= sign(k) * w * (surplus / weight).clamp(-WEIGHT_ROUNDING, WEIGHT_ROUNDING);
+        }
+        // A leaf's one entry is what is left of the exclusive or of its entries' places.
+        let mut incident = vec![(0, 0); weights.len()];
+        for (at, &(i, j, _)) in forest.iter().enumerate() {
+            [i, rows + j]
+                .into_iter()
+                .for_each(|k| incident[k] = (incident[k].0 + 1, incident[k].1 ^ at));
+        }
+        // Light points go first, so that what rounding leaves over ends on heavy ones.
+        let mut order = Vec::from_iter(0..weights.len());
+        order.sort_by(|&a, &b| weights[a].total_cmp(&weights[b]));
+        let mut is_open = vec![false; weights.len()];
+        for mut leaf in order.into_iter().filter(|&k| !is_root(k)) {
+            is_open[leaf] = true;
+            while let (true, (1, at)) = (is_open[leaf], incident[leaf]) {
+                let (i, j, mass) = &mut forest[at];
+                let (parent, change) =
+                    (*i + rows + *j - leaf, lacking[leaf].max(-most_taken * *mass));
+                *mass += change;
+                for k in [leaf, parent] {
+                    (lacking[k], incident[k]) =
+                        (lacking[k] - change, (incident[k].0 - 1, incident[k].1 ^ at));
+                }
+                leaf = parent;
+            }
+        }
+        lacking.iter().map(|lack| lack.abs()).sum()
+    }
 }
 
 /// By Boruvka's rounds, each of which is one pass over the plan.

@@ -81,6 +81,8 @@ pub(crate) struct Run<'r> {
     phase: Phase,
     recorder: Recorder,
     pub iterations: u64,
+    /// Reports divide their figures by this.
+    pub cost_scale: f64,
     is_counting: bool,
     is_quiet: bool,
     /// An observer need ask only once.
@@ -100,6 +102,7 @@ impl<'r> Run<'r> {
             phase: Phase::Iterative,
             recorder: Recorder::new(),
             iterations: 0,
+            cost_scale: 1.0,
             is_counting: true,
             is_quiet: false,
             is_cancelled: false,
@@ -278,9 +281,9 @@ impl<'r> Run<'r> {
                 phase,
                 elapsed,
                 iterations,
-                value,
-                dual_value,
-                gap,
+                value: value / self.cost_scale,
+                dual_value: dual_value / self.cost_scale,
+                gap: gap / self.cost_scale,
                 survivors,
             });
         }

@@ -4,11 +4,14 @@
 //! A line's log-sum-exp is `reg log sum_j exp((g_j - C_ij) / reg)`,
 //! and its mass is `exp((f_i + log_sum_exp) / reg)`.
 
+mod anderson;
+pub(crate) mod implicit;
 mod ipot;
 mod kernel;
 mod mm;
 mod screenkhorn;
 mod sinkhorn;
+mod stored;
 
 use tamis_duals::{Potentials, c_transform, sums_over_partners};
 use tamis_problem::context::memory::Footprint;
@@ -44,7 +47,7 @@ fn depth(problem: &Problem, tolerance: f64) -> f64 {
 /// A kernel, a plan, and the copy that rounding it takes.
 const FOOTPRINT: Footprint = Footprint {
     bytes_per_entry: 44,
-    advice: "lower reg, or use no regulariser and the default method",
+    advice: "use the plan without storing it, or lower reg, or use no regulariser",
 };
 
 /// The kernel and the plan that a new one replaces are counted as used already.
@@ -56,12 +59,15 @@ fn check_size(cost: &Cost, across: &[f64], reach: f64) -> Result<()> {
     if FOOTPRINT.check(cost.entries()).is_ok() {
         return Ok(());
     }
-    FOOTPRINT.check(scan::estimate(cost, |_, line| {
-        let (mut least, mut count) = (f64::INFINITY, 0);
-        line.for_each(|partner, cost| least = lesser(least, cost - across[partner]));
-        line.for_each(|partner, cost| count += usize::from(cost - across[partner] < least + reach));
-        count
-    }))
+    FOOTPRINT.check(scan::estimate(cost, |_, line| count_near_least(line, across, reach)))
+}
+
+/// The pairs of a line that are within `reach` of its least `cost - across`.
+fn count_near_least(line: Line, across: &[f64], reach: f64) -> usize {
+    let (mut least, mut count) = (f64::INFINITY, 0);
+    line.for_each(|partner, cost| least = lesser(least, cost - across[partner]));
+    line.for_each(|partner, cost| count += usize::from(cost - across[partner] < least + reach));
+    count
 }
 
 /// The plan, without the entries that are `depth` below the largest of both their lines. A line that
@@ -159,6 +165,11 @@ fn truncated_plan(cost: &Cost, scalings: &Potentials, reg: f64, depth: f64) -> R
         return Plan::from_entries(cost.shape(), []);
     }
     Plan::from_lines(cost.shape(), major, starts, partners, masses).map_err(|_| Error::Overflow)
+}
+
+/// Whether `reg` is so far below the costs' `spread` that sweeps from zero would take long to find their scale.
+fn needs_start(spread: f64, reg: f64) -> bool {
+    spread > 200.0 * reg
 }
 
 /// How far a typical cost lies above the least of its line. A few huge costs do not change it.

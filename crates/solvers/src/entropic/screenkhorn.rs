@@ -66,7 +66,7 @@ pub(crate) fn screenkhorn(
         // The formulas do not reduce to Sinkhorn's at full budgets, so the method defines it so.
         let outcome = iterative::solve(
             problem,
-            &mut Sinkhorn::new(
+            &mut Sinkhorn::stored(
                 problem,
                 reg,
                 tolerance,

@@ -4,6 +4,7 @@
 use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Problem, Result, Side, Survivors};
+use tamis_search::Search;
 
 use super::line_search::best_length;
 use super::{Damping, DualPoint, Separable, Term};
@@ -34,6 +35,7 @@ const VANISHED: f64 = 800.0;
 
 pub(crate) struct Descent<'d, T> {
     problem: &'d Problem<'d>,
+    search: Search<'d>,
     term: T,
     point: DualPoint,
     damping: Damping,
@@ -65,6 +67,7 @@ impl<'d, T: Term> Descent<'d, T> {
         let entries = Survivors::from_entries(problem.shape(), Vec::new())?;
         let mut descent = Self {
             problem,
+            search: Search::new(problem.cost()),
             term,
             point: DualPoint { z: Vec::new(), entries, depths: Vec::new() },
             damping: Damping { radius: 0.0 },
@@ -75,6 +78,16 @@ impl<'d, T: Term> Descent<'d, T> {
         };
         descent.start_at(start.map_or_else(|| exact(problem, run), Ok)?, run)?;
         Ok(descent)
+    }
+
+    /// By node.
+    pub fn potentials(&self) -> Vec<f64> {
+        self.point.potentials()
+    }
+
+    /// What those lack of the potentials in twice the precision.
+    pub fn remainders(&self) -> Vec<f64> {
+        self.point.z.iter().map(|z| z.minus(z.value().into())).collect()
     }
 
     fn start_at(&mut self, potentials: Vec<f64>, run: &mut Run) -> Result<()> {
@@ -200,7 +213,7 @@ impl<'d, T: Term> Descent<'d, T> {
     /// time went too far, it goes back along them. So `h` falls on all pairs.
     fn refresh(&mut self, run: &mut Run) -> Result<()> {
         for _ in 0..MOST_RETREATS {
-            let near = self.term.near_support(self.problem, &self.point, run)?;
+            let near = self.term.near_support(self.problem, &self.search, &self.point, run)?;
             if run.has_time().is_err() {
                 return Ok(());
             }

@@ -1,9 +1,9 @@
 //! The entropic regularisers: `psi(t) = reg Q exp(t / reg)`. The depths include `reg log Q`.
 
-use tamis_duals::c_transform;
 use tamis_problem::context::memory::Footprint;
 use tamis_problem::kernel::{exp, lesser};
 use tamis_problem::{Marginal, Point, Problem, Result, Side, Survivors};
+use tamis_search::Search;
 
 use super::{Coupling, DualPoint, Term, unbounded};
 use crate::driver::Run;
@@ -86,6 +86,7 @@ impl Term for Entropic {
     fn near_support(
         &self,
         problem: &Problem,
+        search: &Search,
         point: &DualPoint,
         run: &mut Run,
     ) -> Result<Survivors> {
@@ -93,8 +94,8 @@ impl Term for Entropic {
             let scalings = point.potentials().into_iter().zip(&self.offsets);
             Vec::from_iter(scalings.map(|(z, offset)| z + offset + ulps * f64::EPSILON * z.abs()))
         });
-        let least = Side::BOTH
-            .map(|side| c_transform(problem.cost(), side, &low[problem.nodes_on(side.other())]));
+        let least =
+            Side::BOTH.map(|side| search.c_transform(side, &low[problem.nodes_on(side.other())]));
         let cut = |(z, least): (&f64, f64)| z - least - (self.depth + SPARE_DEPTH) * self.reg;
         let (cuts, rows) =
             (Vec::from_iter(low.iter().zip(least.concat()).map(cut)), problem.shape().0);

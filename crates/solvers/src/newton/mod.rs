@@ -17,6 +17,7 @@ use std::ops::Range;
 
 use tamis_problem::kernel::Sum;
 use tamis_problem::{Marginal, Point, Problem, Result, Side, Step, Survivors, Sweep};
+use tamis_search::Search;
 
 use crate::driver::Run;
 pub(crate) use descent::{Descent, ExactStart};
@@ -69,6 +70,7 @@ pub(crate) trait Term: Coupling {
     fn near_support(
         &self,
         problem: &Problem,
+        search: &Search,
         point: &DualPoint,
         run: &mut Run,
     ) -> Result<Survivors>;

@@ -2,6 +2,7 @@
 
 use tamis_problem::kernel::greater;
 use tamis_problem::{Marginal, Problem, Result, Side, Survivors};
+use tamis_search::Search;
 
 use super::{Coupling, DualPoint, Term, unbounded};
 use crate::driver::Run;
@@ -88,14 +89,15 @@ impl Term for Quadratic {
 
     fn near_support(
         &self,
-        problem: &Problem,
+        _: &Problem,
+        search: &Search,
         point: &DualPoint,
         run: &mut Run,
     ) -> Result<Survivors> {
         let (z, active) = (point.potentials(), Active::among(&point.entries, &point.depths));
         let highest =
             Vec::from_iter(z.iter().map(|z| z + active.band + 4.0 * f64::EPSILON * z.abs()));
-        Ok(active.with_nearest(problem, &z, &highest, run)?.0)
+        Ok(active.with_nearest(search, &z, &highest, run)?.0)
     }
 
     fn negligible(&self) -> f64 {

@@ -2,5 +2,6 @@
 
 pub(crate) mod duplicates;
 pub(crate) mod scale;
+pub(crate) mod sorted;
 pub(crate) mod stiff;
 pub(crate) mod support;

@@ -33,7 +33,8 @@ pub(crate) fn solve(
     })
 }
 
-fn softer<'p>(problem: &'p Problem) -> Option<Problem<'p>> {
+/// The problem at a rho that is still nearly hard, if its own is far beyond that.
+pub(crate) fn softer<'p>(problem: &'p Problem) -> Option<Problem<'p>> {
     let (regulariser, reg) = problem.regulariser()?;
     let sides = Side::BOTH.map(|side| problem.marginal(side));
     let totals = sides.map(|side| side.total());

@@ -1,7 +1,7 @@
 //! The points that can carry mass. Methods never see the others.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Plan, Problem, Result, Side};
+use tamis_problem::{Error, Plan, Problem, Result, Side};
 
 use crate::driver::Iterate;
 
@@ -19,6 +19,13 @@ impl Support {
             points.filter(|&k| problem.marginal(side).can_carry(k as usize)).collect()
         });
         Self { rows, columns, full_shape: problem.shape() }
+    }
+
+    /// These rows and columns, which may come in any order.
+    pub fn of_points([mut rows, mut columns]: [Vec<u32>; 2], full_shape: (usize, usize)) -> Self {
+        rows.sort_unstable();
+        columns.sort_unstable();
+        Self { rows, columns, full_shape }
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -39,8 +46,7 @@ impl Support {
         let entries = plan.entries().filter_map(|(row, column, mass)| {
             Some((place(&self.rows, row)?, place(&self.columns, column)?, mass))
         });
-        let pick = |points: &[u32], all: &[f64]| points.iter().map(|&k| all[k as usize]).collect();
-        let (u, v) = (pick(&self.rows, &potentials.u), pick(&self.columns, &potentials.v));
+        let [u, v] = Side::BOTH.map(|side| self.pick(side, potentials.side(side)));
         Ok(Iterate {
             plan: Plan::from_entries(self.shape(), entries)?,
             potentials: Potentials { u, v },
@@ -51,14 +57,41 @@ impl Support {
     pub fn extend(&self, iterate: &Iterate) -> Result<Iterate> {
         let entries = iterate.plan.entries();
         let entries = entries.map(|(i, j, t)| (self.rows[i] as usize, self.columns[j] as usize, t));
-        let mut potentials = Potentials::zeros(self.full_shape);
-        for side in Side::BOTH {
-            for (&k, &z) in
-                side.pick(&self.rows, &self.columns).iter().zip(iterate.potentials.side(side))
-            {
-                potentials.side_mut(side)[k as usize] = z;
-            }
-        }
+        let potentials = self.extend_potentials(&iterate.potentials);
         Ok(Iterate { plan: Plan::from_entries(self.full_shape, entries)?, potentials })
+    }
+
+    /// The other points get 0.
+    pub fn extend_potentials(&self, potentials: &Potentials) -> Potentials {
+        let [u, v] = Side::BOTH.map(|side| self.spread(side, potentials.side(side), 0.0));
+        Potentials { u, v }
+    }
+
+    /// The values of one side's points on the support, out of those of `all` its points.
+    pub fn pick(&self, side: Side, all: &[f64]) -> Vec<f64> {
+        side.pick(&self.rows, &self.columns).iter().map(|&k| all[k as usize]).collect()
+    }
+
+    /// The reverse, where the other points get the value `missing`.
+    pub fn spread(&self, side: Side, values: &[f64], missing: f64) -> Vec<f64> {
+        let mut all = vec![missing; side.pick(self.full_shape.0, self.full_shape.1)];
+        let points = side.pick(&self.rows, &self.columns);
+        points.iter().zip(values).for_each(|(&k, &value)| all[k as usize] = value);
+        all
+    }
+
+    /// An error about the support, with its point numbered as in the whole problem.
+    pub fn in_whole_terms(&self, error: Error) -> Error {
+        renumbered(error, [&self.rows, &self.columns])
+    }
+}
+
+/// An error about a problem with these `points` of another, in the numbers of that other.
+pub(super) fn renumbered(error: Error, points: [&[u32]; 2]) -> Error {
+    match error {
+        Error::Infeasible { side, index, shortfall } => {
+            Error::Infeasible { side, index: points[side.pick(0, 1)][index] as usize, shortfall }
+        }
+        other => other,
     }
 }

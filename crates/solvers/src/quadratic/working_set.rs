@@ -3,6 +3,7 @@
 use tamis_duals::{Boxes, Potentials};
 use tamis_problem::context::memory::Footprint;
 use tamis_problem::{Error, Problem, Result, Survivors};
+use tamis_search::Search;
 
 use crate::driver::{Estimate, Iterate, Run};
 use crate::newton::{Coupling, Quadratic, Term};
@@ -58,7 +59,8 @@ impl WorkingSet {
         let upper = Boxes::around(problem, z, self.estimate(problem).gap + rounding).upper;
         let highest =
             Vec::from_iter(z.iter().zip(&upper).map(|(z, upper)| (z + active.band).min(*upper)));
-        let (entries, is_whole) = active.with_nearest(problem, z, &highest, run)?;
+        let search = Search::forgetful(problem.cost());
+        let (entries, is_whole) = active.with_nearest(&search, z, &highest, run)?;
         self.is_complete =
             (is_whole && highest == upper) || entries.len() as u64 == problem.cost().entries();
         self.entries = entries;

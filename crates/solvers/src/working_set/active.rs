@@ -1,9 +1,8 @@
 //! The entries near the support of a plan under the quadratic regulariser.
 
-use tamis_duals::{Potentials, Quota, price};
 use tamis_problem::context::memory::Footprint;
-use tamis_problem::context::{map_tasks, split_work};
-use tamis_problem::{Problem, Result, Survivors, scan};
+use tamis_problem::{Result, Survivors};
+use tamis_search::{Entry, Potentials, Quota, Search, Wanted};
 
 use crate::driver::Run;
 
@@ -42,55 +41,26 @@ impl Active {
     /// Also tells whether all of the latter had room, and none of the new ones is active at `z`.
     pub fn with_nearest(
         self,
-        problem: &Problem,
+        search: &Search,
         z: &[f64],
         highest: &[f64],
         run: &mut Run,
     ) -> Result<(Survivors, bool)> {
-        let (Self { mut entries, degrees, .. }, cost) = (self, problem.cost());
+        let (Self { mut entries, degrees, .. }, cost) = (self, search.cost());
         if cost.entries() <= KEEP_ALL {
             return Ok((run.gather(cost, FOOTPRINT, |_, _, _| true)?, true));
         }
         FOOTPRINT.check(cost.entries().min((2 * entries.len() + SPARE * z.len()) as u64))?;
-        let major = cost.major();
-        let (own, across) = (problem.nodes_on(major), problem.nodes_on(major.other()).start);
-        let parts = map_tasks(split_work(own.len(), cost.entries()), cost.entries(), |lines| {
-            let (mut found, mut line) = (Vec::new(), Vec::new());
-            let (mut active, mut overflows) = (0, false);
-            let is_whole = scan::lines(cost, lines, |k, costs| {
-                let node = own.start + k;
-                costs.for_each(|partner, cost| {
-                    if cost <= highest[node] + highest[across + partner] {
-                        line.push((cost - z[across + partner], partner as u32, cost));
-                        active += usize::from(z[across + partner] - cost + z[node] > 0.0);
-                    }
-                });
-                let quota = 2 * degrees[node] + SPARE;
-                if line.len() > quota {
-                    // Tied lines prefer different partners.
-                    let turn = |partner: u32| (partner ^ k as u32).wrapping_mul(0x9e37_79b9);
-                    line.select_nth_unstable_by(quota, |a, b| {
-                        a.0.total_cmp(&b.0).then(turn(a.1).cmp(&turn(b.1)))
-                    });
-                    line.truncate(quota);
-                    overflows = true;
-                }
-                found.extend(
-                    line.drain(..).map(|(_, partner, cost)| (major.first(k as u32, partner), cost)),
-                );
-            });
-            (found, active, overflows || !is_whole)
-        });
-        let is_whole = !parts.iter().any(|part| part.2)
-            && parts.iter().map(|part| part.1).sum::<usize>() == entries.len();
-        entries.extend(
-            parts
-                .into_iter()
-                .flat_map(|part| part.0)
-                .map(|((row, column), cost)| (row, column, cost)),
-        );
-        let nearest = price(cost, &Potentials::from_nodes(z, problem.shape().0), Quota::new(4));
-        entries.extend(nearest.into_iter().map(|entry| (entry.row, entry.column, entry.cost)));
-        Ok((Survivors::from_entries(problem.shape(), entries)?, is_whole))
+        let (rows, at) = (cost.shape().0, |z: &[f64]| Potentials::from_nodes(z, cost.shape().0));
+        let lines = cost.major().pick(&degrees[..rows], &degrees[rows..]);
+        let counts = &Vec::from_iter(lines.iter().map(|degree| 2 * degree + SPARE));
+        let found = search.shortlists(&at(highest), Wanted { counts, up_to: 0.0 });
+        let is_active =
+            |pair: &&Entry| z[rows + pair.column as usize] - pair.cost + z[pair.row as usize] > 0.0;
+        let is_whole =
+            found.is_whole && found.entries.iter().filter(is_active).count() == entries.len();
+        let near = found.entries.into_iter().chain(search.best_pairs(&at(z), Quota::new(4)));
+        entries.extend(near.map(|entry| (entry.row, entry.column, entry.cost)));
+        Ok((Survivors::from_entries(cost.shape(), entries)?, is_whole))
     }
 }

@@ -9,9 +9,12 @@ use crate::{DenseMatrix, Error, Metric, Order, Result, Side};
 /// Larger coordinates could overflow when squared.
 const MAX_COORDINATE: f64 = 1e150;
 
-#[derive(Clone)]
-pub(super) struct Embedded<'e> {
+/// Two clouds that have been checked.
+#[derive(Clone, Debug)]
+pub struct Embedded<'e> {
+    /// The cost between two of the points.
     pub formula: Formula,
+    /// The coordinates per point.
     pub dimension: usize,
     /// Point after point. They are the caller's own if those will do.
     pub points: [Cow<'e, [f64]>; 2],

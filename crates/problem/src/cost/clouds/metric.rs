@@ -197,6 +197,11 @@ impl Formula {
         if self.metric == Metric::Wfr { FRAC_PI_2 * FRAC_PI_2 } else { f64::INFINITY }
     }
 
+    /// Whether the cost is the squared distance of the embedded points, times its [slope](Self::slope).
+    pub fn is_squared(self) -> bool {
+        matches!(self.metric, Metric::SqEuclidean | Metric::Cosine | Metric::Correlation)
+    }
+
     /// Whether distant pairs are forbidden.
     pub fn may_forbid(self) -> bool {
         self.ceiling().is_finite()

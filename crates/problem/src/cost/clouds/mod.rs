@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Dense, Line, Source, Storage};
 use crate::kernel::{LANES, by_lanes, gated, vectorised};
 use crate::{DenseMatrix, Result, Side, specialised};
-use embedded::Embedded;
+pub use embedded::Embedded;
 pub use metric::{Formula, Metric, Norm};
 
 /// Two clouds, in the coordinates from which their costs are computed.

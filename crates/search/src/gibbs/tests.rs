@@ -1,0 +1,101 @@
+//! The passes against plain sums, on every instruction set.
+
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use tamis_problem::{Cost, DenseMatrix, Metric, Order, Side};
+
+use super::{Bounds, Gibbs, Scalings};
+use crate::products::InstructionSet;
+use crate::{Potentials, near_in_order};
+
+const SHAPE: (usize, usize) = (700, 450);
+
+/// Clusters in three dimensions, as clouds under some metric, or as a matrix or a list with forbidden pairs.
+fn costs(case: usize, rng: &mut SmallRng) -> Cost<'static> {
+    let [x, y] = [SHAPE.0, SHAPE.1].map(|count| {
+        let point = |_| {
+            let cluster = f64::from(rng.random_range(1..5));
+            [cluster, cluster * cluster, 1.0].map(|centre| centre + 0.3 * rng.random::<f64>())
+        };
+        Vec::from_iter((0..count).map(point))
+    });
+    let metric = [Metric::SqEuclidean, Metric::Cosine, Metric::Euclidean, Metric::Wfr][case % 4];
+    let clouds = Cost::points(&x[..], &y[..], metric).unwrap();
+    let all =
+        Vec::from_iter((0..x.len() * y.len()).map(|at| clouds.get(at % x.len(), at / x.len())));
+    let matrix =
+        Cost::dense(DenseMatrix::from_vec(all, SHAPE, Order::ColumnMajor).unwrap()).unwrap();
+    match case / 4 % 4 {
+        0 | 1 => clouds,
+        2 => if case % 2 == 0 { clouds } else { matrix }.with_max_cost(0.05).unwrap(),
+        _ => matrix,
+    }
+}
+
+fn plain_log_sum_exp(terms: &[f64], reg: f64) -> f64 {
+    let top = terms.iter().copied().fold(f64::MIN, f64::max);
+    top + reg * terms.iter().map(|term| ((term - top) / reg).exp()).sum::<f64>().ln()
+}
+
+#[test]
+fn sums_are_as_accurate_as_asked_and_bounds_cover_what_is_skipped() {
+    let (rng, mut skipped_pairs) = (&mut SmallRng::seed_from_u64(0), 0);
+    for (case, instructions) in
+        (0..32).zip(Vec::from_iter(InstructionSet::available()).into_iter().cycle())
+    {
+        let (cost, reg) = (costs(case, rng), [0.003, 0.05, 2.0][case % 3]);
+        let all = [SHAPE.0, SHAPE.1]
+            .map(|count| Vec::from_iter((0..count as u32).filter(|k| k % 50 != 7)));
+        let gibbs = Gibbs::new(&cost, near_in_order(&cost, all, 8), reg, 1e-9).unwrap();
+        let (gibbs, side) = (Gibbs { instructions, ..gibbs }, Side::BOTH[case / 16]);
+        let (mut bounds, mut partners) =
+            (Bounds::new(&gibbs, side).unwrap(), vec![0.0; cost.points_on(side.other())]);
+        let terms = |k: usize, partners: &[f64]| {
+            let term = |&j: &u32| {
+                let (row, column) = side.first(k, j as usize);
+                partners[j as usize] - cost.get(row, column)
+            };
+            Vec::from_iter(gibbs.order(side.other()).iter().map(term))
+        };
+        // The scalings move by less and less, and last by far more than the bounds have seen.
+        for (step, part) in [(3.0, 1e-2), (1.0, 1e-4), (0.1, 1e-12), (30.0, 0.0)] {
+            partners.iter_mut().for_each(|g| *g += reg * step * rng.random_range(-1.0..1.0));
+            let Some(found) =
+                (part > 0.0).then(|| gibbs.log_sum_exps(&mut bounds, &partners, part).unwrap())
+            else {
+                break;
+            };
+            for k in gibbs.order(side).iter().map(|&k| k as usize) {
+                let expected = plain_log_sum_exp(&terms(k, &partners), reg);
+                let is_near = found[k] == expected
+                    || (found[k] - expected).abs() <= (30.0 * part + 1e-10) * reg;
+                assert!(is_near, "case {case} at {part}: {} for {expected}", found[k]);
+            }
+        }
+        let (kept, left_out) = bounds.select(&gibbs, &partners, 1e-3);
+        let own = Vec::from_iter(
+            (0..cost.points_on(side))
+                .map(|k| -plain_log_sum_exp(&terms(k, &partners), reg).max(-1e3)),
+        );
+        let (u, v) = side.first(own.clone(), partners.clone());
+        let lines = gibbs.fold_lines(
+            &Scalings {
+                rounded: Potentials { u, v },
+                remainders: (case % 5 == 0).then(|| Potentials::zeros(SHAPE)),
+            },
+            &kept,
+            |k| Some(terms(k, &partners)),
+            |terms, strip| {
+                for (term, &mass) in terms[strip.first..].iter_mut().zip(strip.masses) {
+                    let expected = ((*term + own[strip.point]) / reg).exp();
+                    assert!((mass - expected).abs() <= 1e-9 * expected + 1e-300, "case {case}");
+                    *term = f64::NEG_INFINITY;
+                }
+            },
+        );
+        for (k, unseen) in lines.unwrap() {
+            assert!(plain_log_sum_exp(&unseen, reg) <= left_out[k], "case {case}");
+            skipped_pairs += unseen.iter().filter(|term| term.is_finite()).count();
+        }
+    }
+    assert!(skipped_pairs > 1_000_000, "only {skipped_pairs} pairs were skipped");
+}
