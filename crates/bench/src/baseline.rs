@@ -1,7 +1,7 @@
 //! Times another build of the `tamis` program, such as an earlier release.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -10,7 +10,6 @@ use tamis_bench::{Instance, Term};
 
 /// The program's own time for these clouds under squared distances. Their files go into the `folder`.
 pub fn seconds(program: &Path, instance: &Instance, tolerance: f64, folder: &Path) -> Result<f64> {
-    let clouds = instance.clouds.as_ref().context("the baseline takes two clouds")?;
     let (mut command, [source_rho, target_rho]) = (Command::new(program), instance.rho);
     command.args(["solve", "--json", "--rho", &format!("{source_rho},{target_rho}")]);
     command.args(["--penalty", instance.divergence.name(), "--tol", &tolerance.to_string()]);
@@ -22,6 +21,18 @@ pub fn seconds(program: &Path, instance: &Instance, tolerance: f64, folder: &Pat
         };
         command.args(["--reg-type", name, "--reg", &reg.to_string()]);
     }
+    for (flag, path) in save(instance, folder)? {
+        command.arg(format!("--{flag}")).arg(path);
+    }
+    let figures: serde_json::Value = serde_json::from_slice(&command.output()?.stdout)?;
+    ensure!(figures["status"] == "optimal", "the baseline ended as {}", figures["status"]);
+    figures["seconds"].as_f64().context("the baseline gave no time")
+}
+
+/// Writes the clouds and their weights into the `folder`. Gives each file with the flag that reads it.
+pub fn save(instance: &Instance, folder: &Path) -> Result<Vec<(&'static str, PathBuf)>> {
+    let (clouds, mut files) =
+        (instance.clouds.as_ref().context("the baseline takes two clouds")?, Vec::new());
     for (flag, values, width) in [
         ("source", &clouds.source, clouds.dimension),
         ("target", &clouds.target, clouds.dimension),
@@ -37,9 +48,7 @@ pub fn seconds(program: &Path, instance: &Instance, tolerance: f64, folder: &Pat
         writer.extend(values.iter().copied())?;
         writer.finish()?;
         file.flush()?;
-        command.arg(format!("--{flag}")).arg(path);
+        files.push((flag, path));
     }
-    let figures: serde_json::Value = serde_json::from_slice(&command.output()?.stdout)?;
-    ensure!(figures["status"] == "optimal", "the baseline ended as {}", figures["status"]);
-    figures["seconds"].as_f64().context("the baseline gave no time")
+    Ok(files)
 }

@@ -1,6 +1,8 @@
 //! `tamis._native`: converts arrays, calls the library and converts back. The package `tamis`
 //! gives it its public face.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod any_plan;
 mod batch;
 mod descent;

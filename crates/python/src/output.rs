@@ -85,8 +85,12 @@ impl Answer {
         let Some(Solution { plan: Some(plan), .. }) = &self.solution else { return Ok(false) };
         let mut matrix = zeros.try_readwrite()?;
         let rows = matrix.as_slice_mut()?.chunks_exact_mut(plan.shape().1);
-        for (row, zeros) in rows.take(plan.shape().0).enumerate() {
-            plan.row(row).for_each(|(column, mass)| zeros[column] = mass);
+        for (zeros, row) in rows.zip(plan.as_sprs().outer_iterator()) {
+            if row.nnz() == zeros.len() {
+                zeros.copy_from_slice(row.data());
+            } else {
+                row.iter().for_each(|(column, &mass)| zeros[column] = mass);
+            }
         }
         Ok(true)
     }

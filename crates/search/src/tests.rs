@@ -7,7 +7,7 @@ use tamis_problem::{Clouds, Cost, DenseMatrix, Error, Formula, Metric, Order, Si
 use crate::clouds::sorted;
 use crate::products::{Blocks, InstructionSet, Query};
 use crate::tree::{self, TREE_UP_TO};
-use crate::{Quota, line};
+use crate::{Potentials, Quota, Search, Wanted, line};
 
 #[test]
 fn pruning_never_hides_a_better_pair() {
@@ -135,4 +135,38 @@ fn pruning_never_hides_a_better_pair() {
         }
     }
     assert!(lines > 100, "the search on a line gave up on all but {lines}");
+}
+
+#[test]
+fn shortlists_have_the_best_pairs_and_know_whether_they_have_all() {
+    let mut rng = SmallRng::seed_from_u64(1);
+    for (dimension, count, most) in
+        [(2, 90, 3), (2, 2000, 3), (2, 2000, 2000), (8, 2000, 3), (8, 2000, 2000)]
+    {
+        let [x, y] = [(); 2].map(|()| {
+            let values = Vec::from_iter((0..count * dimension).map(|_| rng.random::<f64>()));
+            DenseMatrix::from_vec(values, (count, dimension), Order::RowMajor).unwrap()
+        });
+        let cost = Cost::points(x, y, Metric::SqEuclidean).unwrap();
+        let reach = if dimension == 2 { 4.0 / count as f64 } else { 0.2 };
+        let [u, v] =
+            [(); 2].map(|()| Vec::from_iter((0..count).map(|_| reach * rng.random::<f64>())));
+        let (potentials, counts) = (Potentials { u, v }, vec![most; count]);
+        for search in [Search::new(&cost), Search::forgetful(&cost)] {
+            let found = search.shortlists(&potentials, Wanted { counts: &counts, up_to: 0.0 });
+            let mut expected = Vec::new();
+            for i in 0..count {
+                let slack = |j: &usize| cost.get(i, *j) - potentials.v[*j];
+                let mut deep = Vec::from_iter((0..count).filter(|j| slack(j) <= potentials.u[i]));
+                deep.sort_by(|a, b| slack(a).total_cmp(&slack(b)));
+                expected.extend(deep.iter().take(most).map(|&j| (i as u32, j as u32)));
+            }
+            let mut pairs =
+                Vec::from_iter(found.entries.iter().map(|pair| (pair.row, pair.column)));
+            pairs.sort_unstable();
+            expected.sort_unstable();
+            assert!(pairs == expected && pairs.len() > count, "{count} points in {dimension}-D");
+            assert_eq!(found.is_whole, most == count);
+        }
+    }
 }

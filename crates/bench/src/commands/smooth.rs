@@ -45,6 +45,10 @@ pub struct Arguments {
     #[arg(long, value_name = "PROGRAM")]
     baseline: Option<PathBuf>,
 
+    /// Also write the cells, into a folder named for their number
+    #[arg(long)]
+    save: bool,
+
     /// Picks the cells
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -64,6 +68,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             (Term::Kl, arguments.reg)
         };
         let instance = atlas(cells, arguments.seed).regularised(term, reg);
+        if arguments.save {
+            let folder = arguments.out.join(cells.to_string());
+            std::fs::create_dir_all(&folder)?;
+            baseline::save(&instance, &folder)?;
+        }
         PeakAlloc.reset_peak_usage();
         let (started, settings) = (Instant::now(), Settings::builder().tol(tolerance).build()?);
         let problem = instance.problem()?;

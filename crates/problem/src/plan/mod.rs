@@ -34,13 +34,13 @@ impl Plan {
         partners: Vec<usize>,
         masses: Vec<f64>,
     ) -> Result<Self> {
-        let plan = Self(
-            major.pick::<fn(_, _, _, _) -> _>(CsMat::new, CsMat::new_csc)(
-                shape, starts, partners, masses,
-            )
-            .into_csr(),
+        let are_valid = vectorised(
+            #[inline(always)]
+            || masses.iter().fold(true, |all, &mass| all & (mass >= 0.0) & (mass <= f64::MAX)),
         );
-        if !plan.0.data().iter().fold(true, |all, mass| all & (0.0..f64::INFINITY).contains(mass)) {
+        let compress = major.pick::<fn(_, _, _, _) -> _>(CsMat::new, CsMat::new_csc);
+        let plan = Self(compress(shape, starts, partners, masses).into_csr());
+        if !are_valid {
             plan.entries()
                 .try_for_each(|(row, column, mass)| has_mass(row, column, mass).map(drop))?;
         }

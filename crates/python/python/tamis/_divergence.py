@@ -57,8 +57,9 @@ def sinkhorn_divergence(
         return value
     from . import _torch
 
-    gradients = [
-        *(as_given(points, X_a, X_b, metric) if points else [None] * 2),
-        *(weights or [None] * 2),
-    ]
+    gradients: list[Any] = [None] * 4
+    if points:
+        gradients[:2] = as_given(points, X_a, X_b, metric)
+    if weights:
+        gradients[2:] = weights
     return _torch.tensor(value, inputs, lambda outer, k: outer * gradients[k])

@@ -74,14 +74,15 @@ impl<T: Float> Panels<T> {
     /// What [`write_costs`](Self::write_costs) needs of the points at these `places` of one side.
     pub fn lines(&self, side: Side, places: Range<usize>) -> Vec<T> {
         let (groups, axes) = (self.groups(side), self.axes);
-        let line = |k: usize| {
-            let own = groups[k / GROUP * axes..][..axes].iter().enumerate();
-            own.map(move |(axis, values)| match axis + 1 < axes {
-                true => T::rounded(-2.0 * self.factor * values[k % GROUP].into()),
-                false => values[k % GROUP],
-            })
-        };
-        places.flat_map(line).collect()
+        let mut lines = vec![T::rounded(0.0); places.len() * axes];
+        for (k, line) in places.zip(lines.chunks_exact_mut(axes)) {
+            let group = &groups[k / GROUP * axes..][..axes];
+            for (x, axis) in line.iter_mut().zip(group) {
+                *x = T::rounded(-2.0 * self.factor * axis[k % GROUP].into());
+            }
+            line[axes - 1] = group[axes - 1][k % GROUP];
+        }
+        lines
     }
 
     /// Writes the `costs` from the `chosen` ones of some `lines` to whole groups of the other `side`, line
