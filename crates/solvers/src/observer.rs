@@ -65,7 +65,7 @@ named_choices!(Phase, "phase", {
     Grid => "grid",
 });
 
-/// The state of a run at one check.
+/// The state of a run at one check. For an implicit plan, the figures before the last report are estimates.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {

@@ -230,7 +230,7 @@ impl<P> Solution<P> {
     }
 
     /// The solution for costs that are divided by this `scale`.
-    pub(crate) fn in_units(mut self, scale: f64) -> Result<Self> {
+    pub(crate) fn in_units(mut self, problem: &Problem, scale: f64) -> Result<Self> {
         if scale == 1.0 {
             return Ok(self);
         }
@@ -243,8 +243,12 @@ impl<P> Solution<P> {
         mass_price.iter_mut().for_each(|price| *price = (*price / scale).next_down());
         // The costs round too when they are divided, and the potentials must stay feasible.
         self.potentials = in_units(&self.potentials, scale);
-        let potentials = self.potentials.u.iter_mut().chain(&mut self.potentials.v);
-        potentials.for_each(|z| *z = (*z - 2.0 * f64::EPSILON * z.abs()).max(f64::MIN));
+        for side in Side::BOTH {
+            let bound = problem.marginal(side).bound().min(f64::MAX);
+            for z in self.potentials.side_mut(side) {
+                *z = (*z - 2.0 * f64::EPSILON * z.abs()).clamp(-bound, bound);
+            }
+        }
         if was_finite && !self.value.is_finite() { Err(Error::Overflow) } else { Ok(self) }
     }
 }

@@ -101,9 +101,9 @@ impl<'r> Solver<'r> {
             )?;
             let undone = Scaled::undone(problem)?;
             self.cost_scale = if undone.is_some() { problem.cost().scale() } else { 1.0 };
-            let problem = undone.as_ref().unwrap_or(problem);
-            work(self, Graph::for_one_run(problem).as_ref().unwrap_or(problem))?
-                .in_units(self.cost_scale)
+            let own = undone.as_ref().unwrap_or(problem);
+            work(self, Graph::for_one_run(own).as_ref().unwrap_or(own))?
+                .in_units(problem, self.cost_scale)
         })
     }
 

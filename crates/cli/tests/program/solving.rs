@@ -6,8 +6,8 @@ use crate::{Folder, assert_close, cloud};
 fn json_has_the_fixed_keys() {
     let record = Folder::with(&[("c.csv", "2\n")]).solve("--cost c.csv --rho 1", 0);
     let keys: Vec<_> = record.as_object().unwrap().keys().map(String::as_str).collect();
-    let expected = "dual_value gap iterations mass method nnz relative_gap seconds status \
-                    survivors transport_cost value warnings";
+    let expected = "cost_scale dual_value gap iterations mass method nnz plan_stored relative_gap \
+                    seconds status survivors transport_cost value warnings";
     assert_eq!(keys.join(" "), expected);
     assert_eq!([&record["status"], &record["method"]], ["optimal", "forest"]);
     // One pair under KL carries exp(-c / (2 rho)).

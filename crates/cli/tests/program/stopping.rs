@@ -48,7 +48,7 @@ fn what_does_not_fit_in_memory_is_refused() {
         "mm --screen none",
         "lbfgsb --screen none",
         "gem-ruot --reg 1 --reg-type l2",
-        "auto --reg 1 --reg-type kl",
+        "auto --reg 1 --reg-type kl --store-plan yes",
     ];
     for method in methods {
         let script = format!(

@@ -14,8 +14,8 @@ use super::panels::Panels;
 use super::{Batch, Gibbs, LINES, Writer};
 use crate::products::{Kernel, Lanes};
 
-/// In eps of `f32`, times the sizes of the points over `reg`: about how far a line's sum in `f32` is off.
-const SINGLE_NOISE: f64 = 0.01;
+/// In eps of `f32`, times the mean size of the points over `reg`: about how far a line's sum in `f32` is off.
+const SINGLE_NOISE: f64 = 0.1;
 
 /// The strips that one task has computed.
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Gibbs<'_> {
         let (panels, epsilon) = (self.panels()?, f64::from(f32::EPSILON));
         let worst = panels.error(epsilon) + 4.0 * epsilon * spread;
         let is_accurate = worst <= 0.5 * MOST_ERROR * self.reg
-            && SINGLE_NOISE * epsilon * panels.size <= part * self.reg;
+            && SINGLE_NOISE * epsilon * panels.mean_size <= part * self.reg;
         (is_accurate && (1e-25..1e25).contains(&self.reg))
             .then(|| self.single.get_or_init(|| panels.in_single_precision()))
     }

@@ -21,8 +21,9 @@ pub(super) struct Panels<T> {
     axes: usize,
     /// The cost is this many squared distances.
     factor: f64,
-    /// The sum of the two sides' largest sizes.
-    pub size: f64,
+    /// The sum of the two sides' largest sizes, and that of their mean sizes.
+    size: f64,
+    pub mean_size: f64,
 }
 
 impl Panels<f64> {
@@ -39,6 +40,7 @@ impl Panels<f64> {
             mean.iter_mut().zip(point).for_each(|(mean, x)| *mean += x / count);
         }
         let (axes, factor, mut largest) = (dimension + 1, formula.slope(0.0), [0.0f64; 2]);
+        let mut mean_size = 0.0;
         let sides = [0, 1].map(|side| {
             let mut values = Aligned::filled(0.0, order[side].len().next_multiple_of(GROUP) * axes);
             for (k, point) in ordered(side).enumerate() {
@@ -49,10 +51,11 @@ impl Panels<f64> {
                     size += factor * (x - mean) * (x - mean);
                 }
                 (group[dimension][k % GROUP], largest[side]) = (size, largest[side].max(size));
+                mean_size += size / order[side].len() as f64;
             }
             values
         });
-        Some(Self { sides, axes, factor, size: largest[0] + largest[1] })
+        Some(Self { sides, axes, factor, size: largest[0] + largest[1], mean_size })
     }
 
     pub fn in_single_precision(&self) -> Panels<f32> {
@@ -61,7 +64,8 @@ impl Panels<f64> {
             values.get_mut().iter_mut().zip(side.get()).for_each(|(x, &exact)| *x = exact as f32);
             values
         });
-        Panels { sides, axes: self.axes, factor: self.factor, size: self.size }
+        let Self { axes, factor, size, mean_size, .. } = *self;
+        Panels { sides, axes, factor, size, mean_size }
     }
 }
 
