@@ -14,7 +14,7 @@ use std::array::from_fn;
 
 use tamis_problem::context::{map_tasks, memory, split_work};
 use tamis_problem::kernel::{EXP_WORK, Sum, greater};
-use tamis_problem::{Plan, Problem, Regulariser, Shifted};
+use tamis_problem::{Plan, Problem, Regulariser, Shifted, Storage, scan};
 use tamis_search::{Search, Wanted, sum_over_pairs};
 
 use crate::entropic::{self, Scalings};
@@ -150,7 +150,15 @@ fn over_plan(
     plan: &Plan,
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3] + Sync,
 ) -> EntryTerms {
-    let row = |i, _: &mut ()| over_row(problem, plan, i, &term);
+    // A user's function is asked for all the pairs at once.
+    let listed = matches!(problem.cost().storage(), Storage::Custom(_)).then(|| {
+        let pairs = Vec::from_iter(plan.entries().map(|(i, j, _)| (i as u32, j as u32)));
+        scan::pairs(problem.cost(), &pairs)
+    });
+    let row = |i, _: &mut ()| {
+        let costs = listed.as_ref().map(|all| &all[plan.as_sprs().indptr().outer_inds_sz(i)]);
+        over_row(problem, plan, (i, costs), &term)
+    };
     over_rows(plan, 8 * plan.nnz() as u64, row).0
 }
 
@@ -159,7 +167,7 @@ fn dense_terms(problem: &Problem, plan: &Plan, scalings: &Scalings) -> (EntryTer
     over_rows(plan, 2 * EXP_WORK * problem.cost().entries(), |i, buffers| {
         scalings.row(problem, plan, i, buffers).unwrap_or_else(|wanted| {
             let term = |i, j, cost, mass| scalings.term(i, j, cost, mass);
-            RowSums { wanted, ..over_row(problem, plan, i, term) }
+            RowSums { wanted, ..over_row(problem, plan, (i, None), term) }
         })
     })
 }
@@ -169,12 +177,12 @@ fn dense_terms(problem: &Problem, plan: &Plan, scalings: &Scalings) -> (EntryTer
 fn over_row(
     problem: &Problem,
     plan: &Plan,
-    i: usize,
+    (i, costs): (usize, Option<&[f64]>),
     term: impl Fn(usize, usize, f64, f64) -> [f64; 3],
 ) -> RowSums {
     let (shifted, mut row) = (problem.cost().storage().shifted(), RowSums::default());
-    for (j, mass) in plan.row(i) {
-        let cost = problem.cost().get(i, j);
+    for (at, (j, mass)) in plan.row(i).enumerate() {
+        let cost = costs.map_or_else(|| problem.cost().get(i, j), |costs| costs[at]);
         let terms = if cost.is_finite() { term(i, j, cost, mass) } else { [cost, cost, 0.0] };
         row.paid += mass * shifted.map_or(cost, |shifted| shifted.cost.get(i, j));
         row.terms = from_fn(|k| row.terms[k] + terms[k]);

@@ -134,19 +134,18 @@ fn kept_if(condition: bool, value: f64) -> f64 {
     f64::from_bits(value.to_bits() & u64::from(condition).wrapping_neg())
 }
 
+/// The `terms` must be 0 where all the `columns` are.
 #[inline(always)]
 fn add_up(columns: [&[f64]; 5], terms: impl Fn([f64; 5]) -> [f64; 5]) -> [f64; 5] {
     let (count, mut lanes) = (columns[0].len(), [[0.0; LANES]; 5]);
-    let [a, b, c, d, e] = columns.map(|column| &column[..count]);
+    let (mut block, mut padded) = ([[0.0; BLOCK]; 5], [[0.0; BLOCK]; 5]);
+    for (padded, column) in padded.iter_mut().zip(columns) {
+        padded[..count % BLOCK].copy_from_slice(column[..count].as_chunks::<BLOCK>().1);
+    }
     // The terms of a block are stored and then summed, so that both loops vectorise.
-    let mut block = [[0.0; BLOCK]; 5];
-    for start in (0..count).step_by(BLOCK) {
-        let length = BLOCK.min(count - start);
-        if length < BLOCK {
-            block = [[0.0; BLOCK]; 5];
-        }
-        let [a, b, c, d, e] = [a, b, c, d, e].map(|column| &column[start..][..length]);
-        for at in 0..length {
+    for k in 0..count.div_ceil(BLOCK) {
+        let [a, b, c, d, e] = from_fn(|at| columns[at].as_chunks().0.get(k).unwrap_or(&padded[at]));
+        for at in 0..BLOCK {
             [block[0][at], block[1][at], block[2][at], block[3][at], block[4][at]] =
                 terms([a[at], b[at], c[at], d[at], e[at]]);
         }

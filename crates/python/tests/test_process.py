@@ -134,6 +134,7 @@ calls = [
         *clouds(300_000), reg=100, reg_type="L2", unbalanced=1, **limit
     ),
     lambda **limit: tamis.solve_sample(*clouds(300_000), cost=lambda A, B: A @ B.T, **limit),
+    lambda **limit: tamis.solve_sample(*clouds(200_000), reg=0.1, unbalanced=1, **limit),
     lambda **limit: tamis.regularization_path_sample(*clouds(400_000), **limit),
 ]
 """

@@ -64,6 +64,24 @@ impl<'a> Dense<'a> {
         Dense::new(DenseMatrix::of_matching_length(Cow::Owned(values), shape, self.matrix.order()))
     }
 
+    /// The costs between some `rows` and `columns`, row after row.
+    pub(super) fn block(&self, rows: &[u32], columns: &[u32], costs: &mut [f64]) {
+        let ((n, m), outer) = (self.matrix.shape(), self.selection.as_ref());
+        let (row_step, column_step) = self.major().pick((m, 1), (1, n));
+        let offsets = |outer: Option<&[u32]>, points: &[u32], step: usize| {
+            Vec::from_iter(selected(outer, points).iter().map(|&k| k as usize * step))
+        };
+        let rows = offsets(outer.map(|outer| &outer.0[..]), rows, row_step);
+        let columns = offsets(outer.map(|outer| &outer.1[..]), columns, column_step);
+        for (&row, costs) in rows.iter().zip(costs.chunks_mut(columns.len().max(1))) {
+            let pairs = columns.iter().zip(costs);
+            match &self.matrix.values {
+                Values::F64(all) => pairs.for_each(|(at, cost)| *cost = all[row + at]),
+                Values::F32(all) => pairs.for_each(|(at, cost)| *cost = all[row + at].into()),
+            }
+        }
+    }
+
     pub(super) fn survey(&self) -> Result<Survey> {
         let extremes = match &self.matrix.values {
             Values::F64(values) => extremes(values),

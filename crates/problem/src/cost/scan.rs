@@ -1,6 +1,6 @@
 //! Reads many costs in a row. Every plain pass goes through [`lines`], which heeds the deadline.
 
-use super::{Cost, Line, Padded, Source, Storage, Survey};
+use super::{Cost, Line, Padded, Storage, Survey};
 use crate::Problem;
 use crate::context::{Counter, is_late};
 
@@ -63,7 +63,7 @@ pub fn block(cost: &Cost, rows: &[u32], columns: &[u32], costs: &mut [f64]) {
     match cost.storage() {
         Storage::Custom(custom) => custom.block(rows, columns, costs),
         Storage::Padded(padded) => padded.block(rows, columns, costs),
-        Storage::Dense(dense) => pair_by_pair(rows, columns, costs, |i, j| dense.get(i, j)),
+        Storage::Dense(dense) => dense.block(rows, columns, costs),
         _ => pair_by_pair(rows, columns, costs, |i, j| cost.get(i, j)),
     }
 }

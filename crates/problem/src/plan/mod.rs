@@ -36,7 +36,7 @@ impl Plan {
     ) -> Result<Self> {
         let are_valid = vectorised(
             #[inline(always)]
-            || masses.iter().fold(true, |all, &mass| all & (mass >= 0.0) & (mass <= f64::MAX)),
+            || masses.iter().fold(true, |all, &mass| all & (0.0..=f64::MAX).contains(&mass)),
         );
         let compress = major.pick::<fn(_, _, _, _) -> _>(CsMat::new, CsMat::new_csc);
         let plan = Self(compress(shape, starts, partners, masses).into_csr());

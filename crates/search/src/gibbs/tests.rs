@@ -26,7 +26,7 @@ fn costs(case: usize, rng: &mut SmallRng) -> Cost<'static> {
         Cost::dense(DenseMatrix::from_vec(all, SHAPE, Order::ColumnMajor).unwrap()).unwrap();
     match case / 4 % 4 {
         0 | 1 => clouds,
-        2 => if case % 2 == 0 { clouds } else { matrix }.with_max_cost(0.05).unwrap(),
+        2 => if case.is_multiple_of(2) { clouds } else { matrix }.with_max_cost(0.05).unwrap(),
         _ => matrix,
     }
 }

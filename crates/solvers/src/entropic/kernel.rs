@@ -1,6 +1,7 @@
 //! The stabilised, truncated kernel `K = exp((f0 + g0 - C) / reg)`, on which a sweep needs no `exp`
 //! per entry. `f0` and `g0` are c-transforms, so no entry is above 1, and every line has a 1.
 
+use std::array::from_fn;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -187,16 +188,17 @@ impl<'k> Kernel<'k> {
             vectorised(
                 #[inline(always)]
                 || {
+                    let (mut last, mut factor): (KernelLine, _) = ((&[], &[]), 0.0);
                     for (k, &end) in block.lines.clone().zip(&block.ends) {
-                        let (values, partners) =
-                            (&block.values[start.0..end.0], &block.partners[start.1..end.1]);
-                        let sum = dot(values, partners, &scalings).max(LEAST_SUM);
+                        let line = (&block.values[start.0..end.0], &block.partners[start.1..end.1]);
+                        let sum = dot_and_add(line, &scalings, (last, factor), &mut sums);
+                        let sum = sum.max(LEAST_SUM);
                         let z = update(k, reg * sum.ln() + shift - own_reference[k]);
-                        let factor = exp((z - own_reference[k] + shift) / reg);
-                        add_scaled(values, partners, factor, &mut sums);
+                        (last, factor) = (line, exp((z - own_reference[k] + shift) / reg));
                         own.push(z);
                         (start, factors, mass) = (end, factors + factor, mass + factor * sum);
                     }
+                    add_scaled(last, factor, &mut sums);
                 },
             );
             (own, sums, factors, mass)
@@ -215,24 +217,41 @@ impl<'k> Kernel<'k> {
     }
 }
 
+/// One line's values and partners.
+type KernelLine<'l> = (&'l [f64], &'l [u32]);
+
+/// The sum of a `line` times the `scalings`. It also adds the `last` line, times its factor, to the `sums`. That
+/// one is still in the cache, so the addition takes no time while this one is read from memory.
 #[inline(always)]
-fn dot(values: &[f64], partners: &[u32], scalings: &[f64]) -> f64 {
+fn dot_and_add(
+    line: KernelLine,
+    scalings: &[f64],
+    (last, factor): (KernelLine, f64),
+    sums: &mut [f64],
+) -> f64 {
+    let (values, partners) = line;
+    let are_whole = partners.is_empty() && last.1.is_empty() && last.0.len() == values.len();
+    if !are_whole {
+        add_scaled(last, factor, sums);
+    }
     if !partners.is_empty() {
         return values.iter().zip(partners).map(|(value, &k)| value * scalings[k as usize]).sum();
     }
-    let ((values, last_values), (scalings, last_scalings)) =
-        (values.as_chunks::<LANES>(), scalings.as_chunks::<LANES>());
-    let mut lanes = [0.0; LANES];
-    for (values, scalings) in values.iter().zip(scalings) {
-        for lane in 0..LANES {
-            lanes[lane] += values[lane] * scalings[lane];
-        }
+    let ((before, factor), count) =
+        (if are_whole { (last.0, factor) } else { (values, 0.0) }, values.len());
+    let (mut lanes, done) = ([0.0; LANES], count / LANES * LANES);
+    let products = values.as_chunks::<LANES>().0.iter().zip(scalings.as_chunks::<LANES>().0);
+    let additions = before.as_chunks::<LANES>().0.iter().zip(sums.as_chunks_mut::<LANES>().0);
+    for ((values, scalings), (before, sums)) in products.zip(additions) {
+        lanes = from_fn(|lane| lanes[lane] + values[lane] * scalings[lane]);
+        *sums = from_fn(|lane| sums[lane] + factor * before[lane]);
     }
-    last_values.iter().zip(last_scalings).map(|(value, scaling)| value * scaling).chain(lanes).sum()
+    add_scaled((&before[done..], &[]), factor, &mut sums[done..]);
+    values[done..].iter().zip(&scalings[done..]).map(|(value, x)| value * x).chain(lanes).sum()
 }
 
 #[inline(always)]
-fn add_scaled(values: &[f64], partners: &[u32], factor: f64, sums: &mut [f64]) {
+fn add_scaled((values, partners): KernelLine, factor: f64, sums: &mut [f64]) {
     if partners.is_empty() {
         for (sum, value) in sums.iter_mut().zip(values) {
             *sum += factor * value;
