@@ -33,9 +33,9 @@ def marginal_error(clouds: list[Any], weights: list[Any], potentials: Any) -> fl
 
 
 def run_ott(
-    clouds: list[Any], weights: list[Any], goal: float, in_logs: bool
+    clouds: list[Any], weights: list[Any], goal: float, in_logs: bool, limit: float
 ) -> tuple[float, float]:
-    """The seconds until the error is at the `goal` or no longer falls, and that error."""
+    """The seconds until the error is at the `goal`, or no longer falls, or the `limit` has passed; and that error."""
     import jax
     from ott.geometry import geometry, pointcloud
     from ott.problems.linear.linear_problem import LinearProblem
@@ -57,7 +57,7 @@ def run_ott(
     )
     start = tuple(jax.numpy.full_like(w, 0 if in_logs else 1) for w in (a, b))
     steps, least = jax.jit(ten_steps).lower(costs, a, b, start).compile(), np.inf
-    while least > goal:
+    while least > goal and seconds < limit:
         started = perf_counter()
         potentials, start = jax.block_until_ready(steps(costs, a, b, start))
         took = perf_counter() - started
@@ -78,7 +78,7 @@ def ott() -> None:
         ours, result = timed(partial(tamis.solve_sample, *clouds, *weights, **terms), 3)
         goal = marginal_error(clouds, weights, result.potentials)
         for name, in_logs in (("in logs", True), ("on its kernel", False)):
-            theirs, error = run_ott(clouds, weights, goal, in_logs)
+            theirs, error = run_ott(clouds, weights, goal, in_logs, 21 * ours)
             note = f", at an error of {goal:.1e} against {error:.1e}"
             report(f"{folder.name} cells, OTT {name}", ours, theirs, note)
 
