@@ -33,9 +33,13 @@ def main(cells: anndata.AnnData, time: str, kind: str) -> None:
     stages = [cells[cells.obs[time] == day] for day in days]
     results = []
     for early, late in pairwise(stages):
-        # Cells may divide or die, and each later cell must come from somewhere.
+        # Cells may divide or die, and each later cell must come from somewhere. At a mean
+        # cost of 1, rho means the same in any embedding.
         result = tamis.solve_sample(
-            early.obsm["X_pca"], late.obsm["X_pca"], unbalanced=(5.0, np.inf)
+            early.obsm["X_pca"],
+            late.obsm["X_pca"],
+            scale_cost="mean",
+            unbalanced=(5.0, np.inf),
         )
         table = result.transitions(early.obs[kind], late.obs[kind])
         print(f"\ndescendants of {time} {early.obs[time].iloc[0]} ({result.status}):")

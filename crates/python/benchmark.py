@@ -1,14 +1,13 @@
 """The Python package beside its peers: `python benchmark.py PART...`.
 
-It needs POT, `wasserstein` for the part `pairwise`, and `lapcpp` for `assignment`. That part and
-`gromov-values` read the folder that `tamis-bench data` fills. Each part checks that both sides agree, or prints how far.
+It needs POT, `wasserstein` for the part `pairwise`, and `lapcpp` for `assignment`. That part
+reads the folder that `tamis-bench data` fills. Each part checks that both sides agree, or prints how far.
 """
 
-import resource
 import statistics
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -170,82 +169,6 @@ def sinkhorn() -> None:
         report(f"sinkhorn, {n} points, reg {reg}", ours, best)
 
 
-FORMS: dict[str, dict[str, Any]] = {
-    "balanced": {},
-    "partial": {"unbalanced": 0.8, "unbalanced_type": "partial"},
-    "unbalanced": {"unbalanced": 0.1},
-}
-
-
-def distances(*sets: Any) -> list[Any]:
-    return [ot.dist(x) / ot.dist(x).max() for x in sets]
-
-
-def gromov_value(Ca: Any, Cb: Any, plan: Any, form: str) -> float:
-    """The objective of one plan. POT's unbalanced value is that of two different plans."""
-    r, s = plan.sum(axis=1), plan.sum(axis=0)
-    value = r @ Ca**2 @ r + s @ Cb**2 @ s - 2 * np.vdot(Ca @ plan @ Cb, plan)
-    if form != "unbalanced":
-        return float(value)
-    entropies = (w[w > 0] @ np.log(w[w > 0] * len(w)) for w in (r, s))
-    return float(0.5 * value + 0.1 * (r.sum() * sum(entropies) - r.sum() ** 2 + 1))
-
-
-def race_gromov(Ca: Any, Cb: Any, form: str) -> tuple[float, float, float]:
-    """The two times, and our value over POT's."""
-    runs = [
-        timed(partial(module.solve_gromov, Ca, Cb, **FORMS[form]), 0.1)
-        for module in (tamis, ot)
-    ]
-    ours, theirs = (gromov_value(Ca, Cb, result.plan, form) for _, result in runs)
-    return runs[0][0], runs[1][0], ours / theirs
-
-
-def gromov() -> None:
-    for n in (200, 1000, 2000):
-        for form in list(FORMS)[: 3 if n <= 300 else 2]:
-            ours, theirs, ratio = race_gromov(*distances(*clouds(n, 3)), form)
-            report(
-                f"gromov, {form}, {n} points",
-                ours,
-                theirs,
-                f", at {ratio:.4f} of its value",
-            )
-
-
-def gromov_pairs() -> Iterator[tuple[Any, Any]]:
-    digits, rng = np.load(f"{DATA}/mnist-images.npy"), np.random.default_rng(0)
-    for seed in range(10):
-        yield clouds(40 + 2 * seed, 2 + seed % 3, seed)
-        inks = [
-            np.argwhere(digit.reshape(28, 28) > 128).astype(float)
-            for digit in rng.choice(digits, 2)
-        ]
-        yield rng.permutation(inks[0])[:50], rng.permutation(inks[1])[:50]
-
-
-def gromov_values() -> None:
-    for form in FORMS:
-        ratios = [race_gromov(*distances(*pair), form)[2] for pair in gromov_pairs()]
-        print(
-            f"{form}: our value over POT's is {np.median(ratios):.4f} in the median, from {min(ratios):.3f} to {max(ratios):.3f}",
-            flush=True,
-        )
-
-
-def gromov_large() -> None:
-    rng = np.random.default_rng(0)
-    x, y = (rng.random((50_000, 3)) ** 1.5 * [3, 2, 1] for _ in range(2))
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    seconds, result = timed(
-        lambda: tamis.solve_gromov_sample(x, y[:, ::-1], time_limit=150)
-    )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{result} after {result.iterations} steps, gap {result.gap}: {seconds:.0f} s, {peak - before:.0f} MB beyond the {before:.0f} of the imports"
-    )
-
-
 def barycenter() -> None:
     for n in (200, 1000):
         sets = [clouds(n, 2, seed)[1] * [1, 1 + seed] for seed in range(4)]
@@ -277,9 +200,6 @@ if __name__ == "__main__":
         batch,
         pairwise,
         sinkhorn,
-        gromov,
-        gromov_values,
-        gromov_large,
         barycenter,
     ]
     named = {part.__name__.replace("_", "-"): part for part in parts}

@@ -11,7 +11,13 @@ from docutils import nodes
 
 project = html_title = "tamis"
 root_doc = "docs/site/contents"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/site/*.md"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "docs/*.md",
+    "docs/guides/*.md",
+    "docs/site/*.md",
+]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
 myst_fence_as_directive = ["math"]

@@ -101,6 +101,56 @@ fn the_value_is_the_direct_sum_and_never_rises() {
     }
 }
 
+/// At a stationary plan, the gradient of the quadratic and entropic terms is a sum `u_i + v_j`.
+#[test]
+fn a_smooth_plan_has_its_direct_value_and_is_stationary() {
+    for seed in 0..24 {
+        let (rng, reg) = (&mut Pcg64::seed_from_u64(seed), [0.3, 0.02][seed as usize / 6 % 2]);
+        let (x, y) = (cloud::<2>(rng, 13), cloud::<3>(rng, 9));
+        let (first, second) = (squared_distances(&x, &x), squared_distances(&y, &y));
+        let problem = match seed % 2 {
+            0 => GromovProblem::new(Space::Points(x[..].into()), Space::Points(y[..].into())),
+            _ => {
+                GromovProblem::new(Space::Distances(first.view()), Space::Distances(second.view()))
+            }
+        };
+        let (problem, is_unbalanced) = match seed / 2 % 3 {
+            0 => (problem, false),
+            1 => (problem.mass(0.7), false),
+            _ => (problem.rho(0.3), true),
+        };
+        let history = History::default();
+        let descent = Descent::default().tol(1e-11).observer(&history);
+        let found = descent.gromov(&problem.alpha(1.0).reg(reg)).unwrap();
+        assert_eq!(found.status, DescentStatus::Stationary, "seed {seed}");
+        assert!(history.never_rises(), "seed {seed}");
+
+        let (plan, masses) =
+            (&found.plan, Vec::from_iter(found.plan.entries().map(|entry| entry.2)));
+        assert_eq!(masses.len(), 13 * 9);
+        let rest = match is_unbalanced {
+            true => {
+                let [r, s] = Side::BOTH.map(|side| product_divergence(&plan.marginal(side)));
+                0.5 * (0.3 * (r + s) + reg * product_divergence(&masses))
+            }
+            false => reg * masses.iter().map(|t| t * t.ln()).sum::<f64>(),
+        };
+        let value = four_index_sum(&first, &second, plan) + rest;
+        assert!((found.value - value).abs() < 1e-12, "seed {seed}: {} for {value}", found.value);
+
+        let weight = if is_unbalanced { reg * plan.mass() } else { reg };
+        let slope = |i: usize, j: usize| {
+            let terms =
+                plan.entries().map(|(k, l, t)| (first.get(i, k) - second.get(j, l)).powi(2) * t);
+            2.0 * terms.sum::<f64>() + weight * plan.get(i, j).ln()
+        };
+        let twists = plan
+            .entries()
+            .map(|(i, j, t)| t * (slope(i, j) - slope(i, 0) - slope(0, j) + slope(0, 0)).abs());
+        assert!(twists.sum::<f64>() < 1e-3 * reg, "seed {seed}");
+    }
+}
+
 /// Squared distances have thin factors, and their roots have none.
 #[test]
 fn larger_matrices_of_low_and_of_full_rank() {

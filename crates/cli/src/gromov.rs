@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use serde_json::json;
-use tamis::{Cost, Descent, DescentStatus, Error, GromovProblem, GromovSolution, Space};
+use tamis::{
+    Cost, Descent, DescentStatus, Error, GromovProblem, GromovSolution, Metric, Scale, Side, Space,
+};
 use tamis_io::PlanFile;
 
 use crate::input::{InputArgs, Inputs, Pairing};
@@ -17,9 +19,10 @@ use crate::{Failure, console, values};
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 #[command(mut_args(|flag| {
-    let is_between_sets = ["cost", "edges", "graph", "directed", "metric", "length_scale", "max_cost"].contains(&flag.get_id().as_str());
+    let is_between_sets = ["cost", "edges", "graph", "directed", "length_scale", "max_cost"].contains(&flag.get_id().as_str());
     flag.hide(is_between_sets)
 }))]
+#[command(mut_arg("metric", |flag| flag.help("The distance between two points of one set")))]
 pub struct GromovArgs {
     /// --source and --target hold the distances within each set, not points
     #[arg(long, conflicts_with_all = ["source_image", "target_image", "columns", "weight_column", "label_column", "conditions"])]
@@ -40,6 +43,14 @@ pub struct GromovArgs {
     /// In place of --rho: move exactly this mass
     #[arg(long, value_name = "X", conflicts_with = "rho")]
     mass: Option<f64>,
+
+    /// The weight of an entropic term, which makes the plan smooth
+    #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
+    reg: f64,
+
+    /// Divide each set's distances, and the linear costs, by their own mean or max, or by a number
+    #[arg(long, value_name = "mean|max|X", value_parser = values::parse::<Scale>, allow_hyphen_values = true)]
+    scale_cost: Option<Scale>,
 
     /// Also run from this many random starts, and keep the best
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -81,17 +92,19 @@ pub fn run(arguments: &GromovArgs) -> Result<bool, Failure> {
         input.files().into_iter().chain(linear.as_deref().map(|path| ("linear", path))),
     );
     refuse_overwrites(&files, plan.iter().map(|file| ("plan", file.destination())))?;
-    let what = "gromov takes two sets and no metric; give costs between the sets to --linear, and distances within them with --distances";
-    let Inputs { numbers, labels, mut summary, .. } = match input.is_two_plain_sets() {
+    let what = "gromov takes two sets; give costs between them to --linear, and matrices of distances within them with --distances and no metric";
+    let is_plain = input.is_two_plain_sets() && (!distances || input.metric == Metric::SqEuclidean);
+    let Inputs { numbers, labels, mut summary, .. } = match is_plain {
         true => input.load_as(if *distances { Pairing::Distances } else { Pairing::OwnSpaces })?,
         false => return Err(Error::Unsupported { what }.into()),
     };
-    let [source, target] = numbers
-        .clouds()
-        .ok_or(Error::Unsupported { what })?
-        .map(if *distances { Space::Distances } else { Space::Points });
-
-    let mut problem = GromovProblem::new(source, target);
+    let [source, target] = numbers.clouds().ok_or(Error::Unsupported { what })?;
+    let space = |side, set| match distances {
+        true => Ok(Space::Distances(set)),
+        false => Space::of_points(side, set, input.metric).map_err(|error| input.blame(error)),
+    };
+    let mut problem =
+        GromovProblem::new(space(Side::Source, source)?, space(Side::Target, target)?);
     if let Some(path) = linear {
         problem = problem.linear(Cost::dense(input.load_matrix(
             "linear",
@@ -111,6 +124,10 @@ pub fn run(arguments: &GromovArgs) -> Result<bool, Failure> {
     problem = arguments.mass.into_iter().fold(problem, GromovProblem::mass);
     problem =
         arguments.rho.into_iter().fold(problem, |problem, rho| problem.rho_per_side(rho.0, rho.1));
+    problem = arguments
+        .scale_cost
+        .into_iter()
+        .try_fold(problem.reg(arguments.reg), GromovProblem::scaled)?;
 
     let (started, watch) = (Instant::now(), Watch::spinner());
     let descent =
@@ -125,7 +142,7 @@ pub fn run(arguments: &GromovArgs) -> Result<bool, Failure> {
         file.stage(&solution.plan, labels.each_ref().map(Option::as_deref))?.commit()?;
     }
     if arguments.json {
-        console::print(record(&solution, &summary, seconds))?;
+        console::print(record(&solution, problem.cost_scales(), &summary, seconds))?;
     } else {
         describe(&solution, &mut summary, seconds);
         plan.inspect(|file| {
@@ -137,7 +154,12 @@ pub fn run(arguments: &GromovArgs) -> Result<bool, Failure> {
     Ok(matches!(solution.status, DescentStatus::Stationary | DescentStatus::Stalled))
 }
 
-fn record(solution: &GromovSolution, summary: &Summary, seconds: f64) -> serde_json::Value {
+fn record(
+    solution: &GromovSolution,
+    cost_scales: [f64; 3],
+    summary: &Summary,
+    seconds: f64,
+) -> serde_json::Value {
     json!({
         "status": solution.status.name(),
         "value": solution.value,
@@ -145,6 +167,7 @@ fn record(solution: &GromovSolution, summary: &Summary, seconds: f64) -> serde_j
         "value_linear": solution.value_linear,
         "gap": solution.gap,
         "last_decrease": solution.last_decrease,
+        "cost_scales": cost_scales,
         "mass": solution.plan.mass(),
         "nnz": solution.plan.nnz(),
         "iterations": solution.iterations,

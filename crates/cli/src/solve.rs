@@ -244,10 +244,8 @@ pub fn run(arguments: &SolveArgs) -> Result<Status, Failure> {
     let written = written.transpose().map_err(|error| arguments.advise(error))?;
     outputs.write((written.as_deref(), &solution.potentials), &checks, &labels)?;
     summary.cost_scale = arguments.scale_cost.map(|_| problem.cost().scale());
-    if solution.status == Status::Optimal
-        && let Some(rho) = context.run(|| solution.rho_to_move_mass(&problem))
-    {
-        summary.warn(format!("almost no mass moves, as rho is small beside the costs; --rho {rho:.1e} would move much of it, and --mass sets how much"));
+    for warning in context.run(|| solution.warnings(&problem)) {
+        summary.warn(format!("{warning}; see --rho and --mass"));
     }
     summary.has_statistics = arguments.stats;
     if arguments.json {

@@ -156,6 +156,7 @@ impl<'a> BarycenterProblem<'a> {
                 run.solve(
                     &builder.rho_per_side(self.rho.0, self.rho.1).build()?,
                     start.as_ref().map(|(plan, z)| (plan, z)),
+                    None,
                 )
             };
             let solutions = map_tasks(self.clouds.iter().zip(&starts), u64::MAX, solve);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tamis_duals::Potentials;
 use tamis_problem::context::{self, Stop};
 use tamis_problem::{Context, Error, Plan, Problem, Result, named_choices};
-use tamis_solvers::{Observer, Settings, Solution, Solver};
+use tamis_solvers::{Observer, Settings, SettingsBuilder, Solution, Solver};
 
 /// Why a descent ended. None of these says that there is no better plan elsewhere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -139,8 +139,10 @@ impl Run<'_> {
         mut self,
         problem: &Problem,
         start: Option<(&Plan, &Potentials)>,
+        tolerance: Option<f64>,
     ) -> Result<Solution> {
-        let settings = Settings::default();
+        let settings =
+            tolerance.into_iter().fold(Settings::builder(), SettingsBuilder::tol).build()?;
         let solver = Solver::new(&settings).observer(&mut self);
         start
             .into_iter()

@@ -1,16 +1,22 @@
 //! The descent. Each step solves a transport problem on the objective's gradient, and then searches
 //! the segment towards that plan. With hard or partial marginals this is conditional gradient. Under
 //! KL it is the alternation of Séjourné et al. and Thual et al., which the search makes monotone.
+//! An entropic term stays whole in each transport problem, as in the mirror descent of Peyré et al.
+
+use std::rc::Rc;
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis_duals::{FLOOR_SHARE, Potentials};
+use tamis_duals::{ENTROPIC_SCALE, FLOOR_SHARE, Potentials};
+use tamis_problem::context::memory;
 use tamis_problem::{Cost, Error, Plan, Result, Side, context};
 use tamis_solvers::Status;
 
 use crate::descent::Run;
-use crate::geometry::{self, Entry, Geometry, Precision, combine};
+use crate::entropy::entropy;
+use crate::geometry::{self, Entry, Geometry, Precision, combine, plan_of};
 use crate::line_search::{Penalty, Segment, Terms};
+use crate::momentum::Momentum;
 use crate::problem::Marginals;
 use crate::{Descent, DescentStatus, GromovProblem, staircase};
 
@@ -25,6 +31,13 @@ const FEASIBLE: f64 = 1e-12;
 
 /// A restart matches the points by their distances to this many random pairs.
 const ANCHORS: usize = 3;
+
+/// A smooth step is solved to this share of the gain of the step before it, or of what counts as no gain.
+const STEP_ACCURACY: f64 = 0.02;
+const LOOSEST_TOLERANCE: f64 = 0.5;
+
+/// The plans that a step holds beside that of its transport problem, in bytes for each entry of that one.
+const BYTES_PER_ENTRY: u64 = 4 * size_of::<Entry>() as u64;
 
 /// Where a descent ended.
 #[derive(Clone, Debug)]
@@ -73,20 +86,20 @@ impl Descent<'_> {
                 return search.descend(problem.start.map(|plan| plan.entries().collect()));
             }
             let mass = search.mass() / ANCHORS as f64;
-            let anchors = Vec::from_iter(
-                (0..ANCHORS).map(|_| (rng.random_range(0..n), rng.random_range(0..m), mass)),
-            );
-            search.descend(Some(combine([(&anchors, 1.0), (&[], 0.0)])))
+            let anchors =
+                (0..ANCHORS).map(|_| [(rng.random_range(0..n), rng.random_range(0..m), mass)]);
+            let add = |sum: Vec<Entry>, one: [Entry; 1]| combine([(&sum, 1.0), (&one, 1.0)]);
+            search.descend(Some(anchors.fold(Vec::new(), add)))
         };
         run.best_of(descend, |solution| (solution.value, &mut solution.status))
     }
 }
 
-/// A plan, with its linearised cost.
+/// A plan, with its linearised cost. After a whole step both are shared with the vertex.
 #[derive(Clone)]
 struct Iterate {
-    entries: Vec<Entry>,
-    linearised: Vec<f64>,
+    entries: Rc<Vec<Entry>>,
+    linearised: Rc<Vec<f64>>,
     terms: Terms,
 }
 
@@ -98,6 +111,8 @@ struct Vertex {
     /// That of its transport problem, and whether that was proven optimal.
     gap: f64,
     is_optimal: bool,
+    /// Whether it was solved too loosely, or for another plan's gradient, to show that nothing is left to gain.
+    is_rough: bool,
 }
 
 /// What one step found.
@@ -112,7 +127,8 @@ struct Progress {
 enum Before<'b> {
     Nothing,
     Product,
-    Step(&'b Vertex),
+    /// With the gap that the next transport problem may leave if it is smooth, and whether that is rough.
+    Step(&'b Vertex, (f64, bool)),
 }
 
 struct Search<'s> {
@@ -138,12 +154,14 @@ impl Search<'_> {
         }
         let (mut current, mut progress) = match start.filter(|start| self.is_feasible(&start.terms))
         {
-            Some(start) => self.advance(start, &vertex, precision),
+            Some(start) => self.advance(start, &vertex, (precision, true)),
             None => (self.rescaled(vertex.iterate.clone()), Progress::default()),
         };
+        let mut momentum = Momentum::default();
         for iterations in 1.. {
-            let mut ending = self.ending(&current, progress, precision, vertex.is_optimal);
+            let mut ending = self.ending(&current, progress, precision, &vertex);
             let has_cancelled = precision == Precision::Quick
+                && !self.problem.is_smooth()
                 && ROUNDING
                     * self.problem.quadratic_share()
                     * self.geometry.widest_size(&current.linearised, &current.entries)
@@ -165,7 +183,7 @@ impl Search<'_> {
                     progress.gap.map(|gap| if is_least { gap.min(2.0 * value) } else { gap });
                 ending = is_least.then_some(DescentStatus::Stationary);
                 if ending.is_none() {
-                    current = self.iterate(current.entries, None, precision);
+                    current = self.iterate(current.entries.to_vec(), None, precision);
                 }
             }
             let status = match self.run.after_step(iterations, value) {
@@ -175,7 +193,7 @@ impl Search<'_> {
             if let Some(status) = status {
                 return Ok(GromovSolution {
                     status,
-                    plan: Plan::from_entries(self.problem.shape(), current.entries)?,
+                    plan: plan_of(&current.entries, self.problem.shape())?,
                     value,
                     value_quad: current.terms.quadratic,
                     value_linear: current.terms.linear,
@@ -185,12 +203,21 @@ impl Search<'_> {
                     potentials: vertex.potentials,
                 });
             }
-            let before = Before::Step(&vertex);
-            vertex = self.vertex(&current.linearised, current.terms.mass(), before, precision)?;
+            let enough = self.enough(&current, precision);
+            let gain = progress.decrease.unwrap_or(0.0);
+            let ahead = momentum.look_ahead(&current, self.problem.is_smooth() && gain > enough);
+            let ahead = ahead.map(|(last, beyond): (Iterate, f64)| {
+                self.linearised_sum([(&current, 1.0 + beyond), (&last, -beyond)])
+            });
+            let allowed_gap = STEP_ACCURACY * gain.max(enough);
+            let before =
+                Before::Step(&vertex, (allowed_gap, allowed_gap > enough || ahead.is_some()));
+            let linearised = ahead.as_ref().unwrap_or(&current.linearised);
+            vertex = self.vertex(linearised, current.terms.mass(), before, precision)?;
             if context::was_cut() {
                 return self.cut_short(current, vertex.potentials, iterations);
             }
-            (current, progress) = self.advance(current, &vertex, precision);
+            (current, progress) = self.advance(current, &vertex, (precision, ahead.is_none()));
         }
         unreachable!("the limit on steps ends the loop")
     }
@@ -205,7 +232,7 @@ impl Search<'_> {
         terms.quadratic = self.problem.quadratic_share() * self.geometry.value(&entries);
         Ok(GromovSolution {
             status: self.run.interruption().unwrap_or(DescentStatus::Cancelled),
-            plan: Plan::from_entries(self.problem.shape(), entries)?,
+            plan: plan_of(&entries, self.problem.shape())?,
             value: self.value(&terms),
             value_quad: terms.quadratic,
             value_linear: terms.linear,
@@ -217,13 +244,13 @@ impl Search<'_> {
     }
 
     /// The status, if the last step leaves nothing to gain. A small decrease shows that only if its
-    /// transport problem `is_solved`.
+    /// transport problem is solved.
     fn ending(
         &self,
         current: &Iterate,
         progress: Progress,
         precision: Precision,
-        is_solved: bool,
+        vertex: &Vertex,
     ) -> Option<DescentStatus> {
         let enough = self.enough(current, precision);
         match progress.gap {
@@ -233,7 +260,8 @@ impl Search<'_> {
                 None
             }
             Some(gap) if gap <= enough => Some(DescentStatus::Stationary),
-            None if is_solved => Some(DescentStatus::Stationary),
+            _ if vertex.is_rough => None,
+            None if vertex.is_optimal => Some(DescentStatus::Stationary),
             _ => Some(DescentStatus::Stalled),
         }
     }
@@ -246,7 +274,9 @@ impl Search<'_> {
     }
 
     fn has_no_negative_cost(&self) -> bool {
-        self.problem.fused().is_none_or(|(cost, _)| cost.lower_bound() >= 0.0)
+        let is_linear_positive =
+            self.problem.fused().is_none_or(|(cost, _)| cost.lower_bound() >= 0.0);
+        is_linear_positive && !self.problem.is_smooth()
     }
 
     /// How far the quadratic term may be off. Only distances that the plan uses count.
@@ -266,14 +296,17 @@ impl Search<'_> {
     }
 
     fn value(&self, terms: &Terms) -> f64 {
-        self.penalty.as_ref().map_or(terms.quadratic + terms.linear, |penalty| penalty.value(terms))
+        let plain = terms.quadratic + terms.linear + terms.entropy;
+        self.penalty.as_ref().map_or(plain, |penalty| penalty.value(terms))
     }
 
     /// What the tolerance is a share of. Under KL the plan may be so light that the value of the empty
-    /// plan hides all of its progress.
+    /// plan hides all of its progress. Otherwise the entropy is negative, and may cancel the rest.
     fn scale(&self, terms: &Terms) -> f64 {
-        let excess = self.penalty.as_ref().map_or(f64::INFINITY, |penalty| penalty.excess(terms));
-        self.value(terms).abs().min(excess.abs())
+        match &self.penalty {
+            Some(penalty) => penalty.value(terms).abs().min(penalty.excess(terms).abs()),
+            None => (terms.quadratic + terms.linear).abs() + terms.reg * terms.mass(),
+        }
     }
 
     /// The mass of the first plan.
@@ -302,7 +335,10 @@ impl Search<'_> {
         before: Before,
         precision: Precision,
     ) -> Result<Vertex> {
-        let last = if let Before::Step(last) = before { Some(last) } else { None };
+        let (last, (allowed_gap, is_rough)) = match before {
+            Before::Step(last, accuracy) => (Some(last), accuracy),
+            Before::Nothing | Before::Product => (None, (0.0, false)),
+        };
         let unit = if self.penalty.is_some() && mass > 0.0 { mass } else { 1.0 };
         let (cost, left_out) = self.geometry.cost(linearised, precision)?;
         let shifted = |z: &Potentials, scale: f64, sign: f64| {
@@ -318,19 +354,31 @@ impl Search<'_> {
         let sorted = matches!(before, Before::Product).then(|| self.sorted_start(&cost)).flatten();
         let start = last.map(|last| (&last.plan, shifted(&last.potentials, unit, -1.0)));
         let start = start.or(sorted.as_ref().map(|(plan, z)| (plan, z.clone())));
-        let solution = self
-            .run
-            .solve(&self.problem.step(cost, unit)?, start.as_ref().map(|(plan, z)| (*plan, z)))?;
+        let tolerance = (self.problem.is_smooth() && allowed_gap > 0.0).then(|| {
+            (allowed_gap / (ENTROPIC_SCALE * self.problem.reg * mass * unit)).min(LOOSEST_TOLERANCE)
+        });
+        let solution = self.run.solve(
+            &self.problem.step(cost, unit)?,
+            start.as_ref().map(|(plan, z)| (*plan, z)),
+            tolerance,
+        )?;
+        memory::reserve("Gromov-Wasserstein", BYTES_PER_ENTRY * solution.plan.nnz() as u64)?;
         let moved = solution.plan.mass();
         let is_scaled = self.penalty.is_some() && moved > 0.0;
         let scaled = |(i, j, t): Entry| (i, j, if is_scaled { t / moved * mass } else { t });
-        let entries = solution.plan.entries().map(scaled).collect();
+        let mut entries = Vec::with_capacity(solution.plan.nnz());
+        solution.plan.entries().for_each(|entry| entries.push(scaled(entry)));
         let iterate = self.iterate(entries, last.map(|last| &last.iterate), precision);
         Ok(Vertex {
             potentials: shifted(&solution.potentials, 1.0 / unit, 1.0),
             gap: solution.gap,
             is_optimal: solution.status == Status::Optimal,
-            plan: solution.plan,
+            is_rough: is_rough && self.problem.is_smooth(),
+            // Sinkhorn's method starts from the potentials alone.
+            plan: match self.problem.is_smooth() {
+                true => Plan::from_entries(self.problem.shape(), [])?,
+                false => solution.plan,
+            },
             iterate,
         })
     }
@@ -338,7 +386,8 @@ impl Search<'_> {
     /// The optimum for the `cost` at the product of the weights, where sorting gives it.
     fn sorted_start(&self, cost: &Cost) -> Option<(Plan, Potentials)> {
         let GromovProblem { weights, marginals, .. } = self.problem;
-        (*marginals == Marginals::Hard && self.problem.fused().is_none()).then_some(())?;
+        let is_plain = self.problem.fused().is_none() && !self.problem.is_smooth();
+        (*marginals == Marginals::Hard && is_plain).then_some(())?;
         let keys = self.geometry.product_factors([&weights[0], &weights[1]])?;
         staircase::solve(cost, weights, keys).ok()
     }
@@ -356,20 +405,18 @@ impl Search<'_> {
         });
         let quadratic =
             self.problem.quadratic_share() * self.geometry.pair(&linearised, &entries).max(0.0);
-        let terms = Terms {
-            quadratic,
-            linear,
-            marginals: geometry::marginals(&entries, self.problem.shape()),
-        };
-        Iterate { entries, linearised, terms }
+        let marginals = geometry::marginals(&entries, self.problem.shape());
+        let (entropy, reg) = (entropy(self.problem, &entries, &marginals), self.problem.reg);
+        let terms = Terms { quadratic, linear, entropy, reg, marginals };
+        Iterate { entries: entries.into(), linearised: linearised.into(), terms }
     }
 
-    /// The next plan, with the gap at this one and the decrease.
+    /// The next plan, with the decrease. It also gives the gap at this one, if the `vertex` is for its own gradient.
     fn advance(
         &self,
         current: Iterate,
         vertex: &Vertex,
-        precision: Precision,
+        (precision, is_own): (Precision, bool),
     ) -> (Iterate, Progress) {
         let to = &vertex.iterate;
         let cross =
@@ -380,7 +427,7 @@ impl Search<'_> {
             None => {
                 let whole = 2.0 * current.terms.quadratic + current.terms.linear;
                 let most = if self.has_no_negative_cost() { whole } else { f64::INFINITY };
-                (Some((segment.gap() + vertex.gap).min(most)), (segment.best_step(), 1.0))
+                (is_own.then(|| (segment.gap() + vertex.gap).min(most)), (segment.best_step(), 1.0))
             }
         };
         let terms = segment.at(t).scaled(scale);
@@ -397,15 +444,19 @@ impl Search<'_> {
         (next, Progress { gap, decrease: Some(decrease) })
     }
 
-    fn mixed(&self, parts: [(&Iterate, f64); 2], terms: Terms) -> Iterate {
+    fn mixed(&self, parts: [(&Iterate, f64); 2], mut terms: Terms) -> Iterate {
+        if let [(_, 0.0), (whole, 1.0)] = parts {
+            return Iterate { terms, ..whole.clone() };
+        }
         let entries = combine(parts.map(|(part, factor)| (&part.entries[..], factor)));
-        let linearised = match parts {
-            [(_, 0.0), (whole, 1.0)] => whole.linearised.clone(),
-            _ => self
-                .geometry
-                .mix(parts.map(|(part, factor)| (&part.linearised[..], factor)), &entries),
-        };
-        Iterate { entries, linearised, terms }
+        let linearised = self.linearised_sum(parts);
+        terms.entropy = entropy(self.problem, &entries, &terms.marginals);
+        Iterate { entries: entries.into(), linearised: linearised.into(), terms }
+    }
+
+    fn linearised_sum(&self, parts: [(&Iterate, f64); 2]) -> Vec<f64> {
+        self.geometry
+            .mix(parts.map(|(part, factor)| (&part.entries[..], &part.linearised[..], factor)))
     }
 
     fn rescaled(&self, iterate: Iterate) -> Iterate {

@@ -15,6 +15,9 @@ const LEAST_MASS: f64 = 1e-100;
 pub(crate) struct Terms {
     pub quadratic: f64,
     pub linear: f64,
+    /// `reg sum T log(T / Q)`, where `Q` is `a b^T` under KL, and otherwise 1.
+    pub entropy: f64,
+    pub reg: f64,
     pub marginals: [Vec<f64>; 2],
 }
 
@@ -24,11 +27,13 @@ impl Terms {
     }
 
     pub fn scaled(mut self, scale: f64) -> Self {
+        self.entropy = scale * (self.entropy + self.reg * self.mass() * scale.ln());
         self.marginals.iter_mut().flatten().for_each(|mass| *mass *= scale);
         Self { quadratic: scale * scale * self.quadratic, linear: scale * self.linear, ..self }
     }
 }
 
+/// The entropy is convex, so between the ends it is taken at its chord, which is above it.
 pub(crate) struct Segment<'s> {
     pub ends: [&'s Terms; 2],
     /// The quadratic term's bilinear form at the two ends.
@@ -49,6 +54,8 @@ impl Segment<'_> {
             quadratic: (s * s * from.quadratic + 2.0 * s * t * self.cross + t * t * to.quadratic)
                 .max(0.0),
             linear: s * from.linear + t * to.linear,
+            entropy: s * from.entropy + t * to.entropy,
+            reg: from.reg,
             marginals: [mix(0), mix(1)],
         }
     }
@@ -56,7 +63,8 @@ impl Segment<'_> {
     /// Minus the slope at the start, which is the Frank-Wolfe gap.
     pub fn gap(&self) -> f64 {
         let [from, to] = self.ends;
-        (2.0 * (from.quadratic - self.cross) + from.linear - to.linear).max(0.0)
+        let entropy = from.entropy - to.entropy;
+        (2.0 * (from.quadratic - self.cross) + from.linear - to.linear + entropy).max(0.0)
     }
 
     /// The exact minimum of the parabola.
@@ -87,7 +95,8 @@ impl Segment<'_> {
 /// rho (m KL(r | a) + (m - |a|)^2 / 2)    and    rho (m sum r log(r/a) - m^2/2) + a constant
 /// ```
 ///
-/// The first keeps its digits at a huge rho, and the second for a plan of next to no mass.
+/// The first keeps its digits at a huge rho, and the second for a plan of next to no mass. The entropic term has
+/// the second form, with `T` in place of `r`.
 pub(crate) struct Penalty {
     pub sides: [Marginal; 2],
 }
@@ -101,8 +110,11 @@ impl Penalty {
             terms.mass() * Sum::of(settled().map(|(k, r)| side.price(k, r)))
                 + 0.5 * side.rho() * excess * excess
         };
+        let (mass, whole) = (terms.mass(), self.sides[0].total() * self.sides[1].total());
+        let entropic = mass * terms.entropy + 0.5 * terms.reg * (whole - mass) * (whole + mass);
         terms.quadratic
             + terms.linear
+            + entropic
             + self.sides.iter().zip(&terms.marginals).map(price).sum::<f64>()
     }
 
@@ -130,8 +142,8 @@ impl Penalty {
         let mass = terms.mass();
         Ray {
             linear: terms.linear,
-            quadratic: terms.quadratic + mass * (entropy(0) + entropy(1)),
-            logarithmic: (self.sides[0].rho() + self.sides[1].rho()) * mass * mass,
+            quadratic: terms.quadratic + mass * (entropy(0) + entropy(1) + terms.entropy),
+            logarithmic: (self.sides[0].rho() + self.sides[1].rho() + terms.reg) * mass * mass,
             least_scale: (LEAST_MASS / mass).min(1.0),
         }
     }

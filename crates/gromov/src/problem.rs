@@ -3,64 +3,13 @@
 use std::borrow::Borrow;
 
 use tamis_problem::{
-    Cost, DenseMatrix, Error, Metric, Plan, Problem, ProblemBuilder, Result, Side,
+    Cost, DenseMatrix, Error, Metric, Plan, Problem, ProblemBuilder, Regulariser, Result, Scale,
+    Side,
 };
 
+use crate::Space;
 use crate::geometry::Distances;
-
-/// Fourth powers of coordinates, and sums of them, must fit in an `f64`.
-const LARGEST: f64 = 1e60;
-
-/// The distances within one set.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Space<'a> {
-    /// A square matrix, which need not be symmetric.
-    Distances(DenseMatrix<'a>),
-    /// The squared Euclidean distances between these points, one per row.
-    Points(DenseMatrix<'a>),
-}
-
-impl Space<'_> {
-    pub(crate) fn matrix(&self) -> &DenseMatrix<'_> {
-        let (Self::Distances(matrix) | Self::Points(matrix)) = self;
-        matrix
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.matrix().shape().0
-    }
-
-    fn check(&self, side: Side) -> Result<()> {
-        let (rows, columns) = self.matrix().shape();
-        if matches!(self, Self::Distances(_)) && rows != columns {
-            let argument = side.pick(
-                "the columns of the sources' distances",
-                "the columns of the targets' distances",
-            );
-            return Err(Error::Shape {
-                argument,
-                found: columns,
-                expected: rows,
-                reason: "one per row",
-            });
-        }
-        let argument = side.pick(
-            "a distance or coordinate of the sources",
-            "a distance or coordinate of the targets",
-        );
-        check_entries(self.matrix(), argument)
-    }
-}
-
-fn check_entries(matrix: &DenseMatrix, argument: &'static str) -> Result<()> {
-    let (rows, columns) = matrix.shape();
-    let mut values =
-        (0..rows).flat_map(|row| (0..columns).map(move |column| matrix.get(row, column)));
-    values.find(|value| !(-LARGEST..=LARGEST).contains(value)).map_or(Ok(()), |value| {
-        Err(Error::Parameter { argument, value, requirement: "finite and within ±1e60" })
-    })
-}
+use crate::space::divided;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Marginals {
@@ -73,10 +22,10 @@ pub(crate) enum Marginals {
 ///
 /// ```text
 /// minimise   (1 - alpha) <M,T> + alpha sum (A_ik - B_jl)^2 T_ij T_kl
-///            + rho_a KL(r r^T | a a^T) / 2 + rho_b KL(s s^T | b b^T) / 2
+///            + rho_a KL(r r^T | a a^T) / 2 + rho_b KL(s s^T | b b^T) / 2 + reg R(T)
 /// ```
 ///
-/// By default there is no `M`, the weights are uniform, and both marginals are hard. The parts are
+/// By default there is no `M` and no [`reg`](Self::reg), the weights are uniform, and both marginals are hard. The parts are
 /// checked when it is solved, by [`Descent::gromov`](crate::Descent::gromov).
 #[must_use]
 #[derive(Clone, Debug)]
@@ -88,6 +37,9 @@ pub struct GromovProblem<'a> {
     pub(crate) features: Option<[DenseMatrix<'a>; 2]>,
     alpha: Option<f64>,
     pub(crate) marginals: Marginals,
+    pub(crate) reg: f64,
+    /// What `A` and `B` were divided by.
+    scales: [f64; 2],
     pub(crate) start: Option<&'a Plan>,
 }
 
@@ -103,6 +55,8 @@ impl<'a> GromovProblem<'a> {
             features: None,
             alpha: None,
             marginals: Marginals::Hard,
+            reg: 0.0,
+            scales: [1.0; 2],
             start: None,
         }
     }
@@ -155,20 +109,56 @@ impl<'a> GromovProblem<'a> {
         Self { marginals: Marginals::Partial(mass), ..self }
     }
 
+    /// The weight of an entropic term, which makes the plan smooth and dense. As in POT, `R` is `sum T log T`, or
+    /// with a finite rho `KL(T ⊗ T | Q ⊗ Q) / 2` for `Q = a b^T`.
+    pub fn reg(self, reg: f64) -> Self {
+        Self { reg, ..self }
+    }
+
+    /// Divides `A`, `B` and an `M` that was given earlier, each by its own `scale`. Rho, reg and the values are then
+    /// in the new units.
+    pub fn scaled(mut self, scale: Scale) -> Result<Self> {
+        for (side, (space, total)) in
+            Side::BOTH.into_iter().zip(self.spaces.iter_mut().zip(&mut self.scales))
+        {
+            space.check(side)?;
+            let (scaled, divisor) = space.scaled(scale)?;
+            (*space, *total) = (scaled, *total * divisor);
+        }
+        if let Some(linear) = self.linear.take() {
+            let (before, linear) = (linear.scale(), linear.scaled(scale)?);
+            for cloud in self.features.iter_mut().flatten() {
+                *cloud = divided(cloud, (linear.scale() / before).sqrt())?;
+            }
+            self.linear = Some(linear);
+        }
+        Ok(self)
+    }
+
+    /// What `A`, `B` and `M` have been [divided by](Self::scaled), or else 1.
+    pub fn cost_scales(&self) -> [f64; 3] {
+        [self.scales[0], self.scales[1], self.linear.as_ref().map_or(1.0, Cost::scale)]
+    }
+
     /// Starts from this plan, in place of `a b^T`. If it is feasible the answer is no worse, and
     /// otherwise it only sets the costs of the first step.
     pub fn start_from(self, plan: &'a Plan) -> Self {
         Self { start: Some(plan), ..self }
     }
 
-    /// The objective's gradients at `plan` in the two matrices of distances, row after row.
+    /// The objective's gradients at `plan` in the two matrices of distances as they were given, row after row.
     pub fn distance_gradients(&self, plan: &Plan) -> Result<[Vec<f64>; 2]> {
         self.clone().start_from(plan).check()?;
-        Ok(Distances::new(self)?.gradients(plan, self.quadratic_share()))
+        let factors = self.scales.map(|scale| self.quadratic_share() / scale);
+        Ok(Distances::new(self)?.gradients(plan, factors))
     }
 
     pub(crate) fn shape(&self) -> (usize, usize) {
         (self.spaces[0].len(), self.spaces[1].len())
+    }
+
+    pub(crate) fn is_smooth(&self) -> bool {
+        self.reg > 0.0
     }
 
     pub(crate) fn quadratic_share(&self) -> f64 {
@@ -186,6 +176,11 @@ impl<'a> GromovProblem<'a> {
         let builder: ProblemBuilder = Problem::builder(cost)
             .source_weights(&self.weights[0])
             .target_weights(&self.weights[1]);
+        let builder = match self.marginals {
+            _ if !self.is_smooth() => builder,
+            Marginals::Kl(_) => builder.regulariser(Regulariser::Kl, mass * self.reg),
+            _ => builder.regulariser(Regulariser::Entropy, self.reg),
+        };
         match self.marginals {
             Marginals::Hard => builder.rho(f64::INFINITY),
             Marginals::Partial(mass) => builder.mass(mass),
@@ -199,6 +194,10 @@ impl<'a> GromovProblem<'a> {
         let (value, (n, m)) = (self.quadratic_share(), self.shape());
         if !(0.0..=1.0).contains(&value) {
             return Err(Error::Parameter { argument: "alpha", value, requirement: "from 0 to 1" });
+        }
+        if !(0.0..f64::INFINITY).contains(&self.reg) {
+            let requirement = "finite and at least 0";
+            return Err(Error::Parameter { argument: "reg", value: self.reg, requirement });
         }
         if matches!(self.marginals, Marginals::Kl(rho) if rho.contains(&f64::INFINITY)) {
             return Err(Error::Unsupported {

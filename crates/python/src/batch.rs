@@ -54,14 +54,21 @@ pub fn solve_batch<'py>(
         own + per_point * (n + m) + if objective.is_regularised() { per_entry * n * m } else { 0 }
     });
     memory::reserve("the solutions", bytes.sum()).map_err(refused)?;
+    let build = |k: usize| objective.apply(sets[k].builder()?)?.build();
     let results = worker::run(py, options.threads, None, |_| {
-        let build = |k: usize| objective.apply(sets[k].builder()?)?.build();
         Ok(Batch::new(&settings).map(sets.len(), build, |result| result))
     })?;
     let answers =
         results.into_iter().flatten().zip(&sets).enumerate().map(|(k, (result, sets))| {
             let solution = result.map_err(|error| refused_at(&format!("problem {k}: "), error))?;
-            Ok(Answer::new(py, solution, Some(sets.weights)))
+            // Building a problem again takes time, and few answers need it.
+            let totals = sets.weights.map(|side| side.iter().sum::<f64>());
+            let is_light = solution.plan.mass() < 0.1 * totals[0].max(totals[1]);
+            let problem = is_light.then(|| build(k).ok()).flatten();
+            let warnings = problem.map_or_else(Vec::new, |problem| solution.warnings(&problem));
+            let mut answer = Answer::new(py, solution, Some(sets.weights));
+            answer.warnings = warnings;
+            Ok(answer)
         });
     answers.collect()
 }

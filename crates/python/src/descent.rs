@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tamis::{BarycenterProblem, Context, Descent, GromovProblem, Space};
+use tamis::{BarycenterProblem, Context, Cost, Descent, GromovProblem, Side, Space};
 use tamis_problem::context::memory;
 
 use crate::input::{Entries, Matrix, Sets, duration};
@@ -35,22 +35,30 @@ impl Limits {
 #[derive(FromPyObject)]
 pub struct Spaces<'py> {
     within: (Matrix<'py>, Matrix<'py>),
-    are_points: bool,
+    /// The metric of each set that is given as points.
+    metrics: (Option<String>, Option<String>),
     weights: (Vector<'py>, Vector<'py>),
     features: Option<(Matrix<'py>, Matrix<'py>)>,
     alpha: Option<f64>,
     rho: (f64, f64),
     mass: Option<f64>,
+    reg: f64,
+    scale_cost: Option<String>,
 }
 
 impl Spaces<'_> {
-    fn problem(&self) -> PyResult<GromovProblem<'_>> {
+    fn problem<'s>(&'s self, linear: Option<Cost<'s>>) -> PyResult<GromovProblem<'s>> {
         // The problem copies the weights, and cannot refuse.
         let points = self.weights.0.len() + self.weights.1.len();
         memory::reserve("the weights", 24 * points as u64).map_err(refused)?;
-        let space = if self.are_points { Space::Points } else { Space::Distances };
+        let space = |side: Side, set: &'s Matrix, metric: &Option<String>| -> PyResult<_> {
+            let Some(metric) = metric else { return Ok(Space::Distances(set.view()?)) };
+            Space::of_points(side, set.view()?, metric.parse().map_err(refused)?).map_err(refused)
+        };
+        let source = space(Side::Source, &self.within.0, &self.metrics.0)?;
         let mut problem =
-            GromovProblem::new(space(self.within.0.view()?), space(self.within.1.view()?))
+            GromovProblem::new(source, space(Side::Target, &self.within.1, &self.metrics.1)?)
+                .reg(self.reg)
                 .source_weights(self.weights.0.as_slice()?)
                 .target_weights(self.weights.1.as_slice()?)
                 .rho_per_side(self.rho.0, self.rho.1);
@@ -58,7 +66,10 @@ impl Spaces<'_> {
             problem = problem.features(x.view()?, y.view()?).map_err(refused)?;
         }
         problem = self.alpha.into_iter().fold(problem, GromovProblem::alpha);
-        Ok(self.mass.into_iter().fold(problem, GromovProblem::mass))
+        problem = linear.into_iter().fold(problem, GromovProblem::linear);
+        problem = self.mass.into_iter().fold(problem, GromovProblem::mass);
+        let scaled = |problem: GromovProblem<'s>, scale: &String| problem.scaled(scale.parse()?);
+        self.scale_cost.iter().try_fold(problem, scaled).map_err(refused)
     }
 }
 
@@ -78,7 +89,7 @@ pub fn gromov<'py>(
     let context = Context::new().threads(limits.threads.unwrap_or(0));
     let linear =
         context.run(|| linear.as_ref().map(|sets| sets.cost())).transpose().map_err(refused)?;
-    let problem = linear.into_iter().fold(context.run(|| spaces.problem())?, GromovProblem::linear);
+    let problem = context.run(|| spaces.problem(linear))?;
     let problem = start.iter().fold(problem, GromovProblem::start_from);
     let found = worker::run(py, limits.threads, progress.as_ref(), |watch| {
         limits.descent()?.observer(&*watch).gromov(&problem)
@@ -92,10 +103,13 @@ pub fn gromov<'py>(
     fields.set_item("gap", found.gap)?;
     fields.set_item("last_decrease", found.last_decrease)?;
     fields.set_item("iterations", found.iterations)?;
+    fields.set_item("cost_scales", <(_, _, _)>::from(problem.cost_scales()))?;
     fields.set_item(
         "potentials",
         (PyArray1::from_vec(py, found.potentials.u), PyArray1::from_vec(py, found.potentials.v)),
     )?;
+    let marginals = Side::BOTH.map(|side| PyArray1::from_vec(py, found.plan.marginal(side)));
+    fields.set_item("marginals", <(_, _)>::from(marginals))?;
     fields.set_item("csr", output::csr(py, found.plan))?;
     Ok(fields)
 }
@@ -106,7 +120,7 @@ pub fn distance_gradients<'py>(
     spaces: Spaces<'py>,
     plan: Entries<'py>,
 ) -> PyResult<[Bound<'py, PyArray1<f64>>; 2]> {
-    let gradients = spaces.problem()?.distance_gradients(&plan.plan()?).map_err(refused)?;
+    let gradients = spaces.problem(None)?.distance_gradients(&plan.plan()?).map_err(refused)?;
     Ok(gradients.map(|values| PyArray1::from_vec(py, values)))
 }
 

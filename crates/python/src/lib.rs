@@ -80,9 +80,10 @@ fn solve<'py>(
         }
         let problem = context.run(|| objective.apply(sets.builder()?)?.build())?;
         let solution = context.run(|| solver.solve_with(&problem, store.parse()?))?;
-        Ok((solution, problem.cost().scale(), started.elapsed()))
+        let (elapsed, warnings) = (started.elapsed(), context.run(|| solution.warnings(&problem)));
+        Ok((solution, problem.cost().scale(), elapsed, warnings))
     };
-    let (solution, cost_scale, elapsed) =
+    let (solution, cost_scale, elapsed, warnings) =
         if progress.is_none() && is_quick(sets.shape(), &objective, &options) {
             worker::run_here(py, work)?
         } else {
@@ -90,6 +91,7 @@ fn solve<'py>(
         };
     let mut answer = Answer::of_any_plan(py, solution, sets.weights)?;
     (answer.seconds, answer.cost_scale) = (Some(elapsed.as_secs_f64()), cost_scale);
+    answer.warnings = warnings;
     Ok(answer)
 }
 
@@ -140,6 +142,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(descent::barycenter, module)?)?;
     module.add_function(wrap_pyfunction!(plan::dense, module)?)?;
     module.add_function(wrap_pyfunction!(plan::carry, module)?)?;
+    module.add_function(wrap_pyfunction!(plan::barycentric_map, module)?)?;
     module.add_function(wrap_pyfunction!(plan::sample, module)?)?;
     module.add_function(wrap_pyfunction!(plan::transitions, module)?)?;
     module.add_function(wrap_pyfunction!(plan::stored, module)?)?;

@@ -21,6 +21,8 @@ pub struct Answer {
     pub seconds: Option<f64>,
     #[pyo3(get)]
     pub cost_scale: f64,
+    #[pyo3(get)]
+    pub warnings: Vec<String>,
     /// The plan, unless it is stored.
     #[pyo3(get)]
     implicit: Option<Py<Implicit>>,
@@ -55,6 +57,7 @@ impl Answer {
             value: solution.value,
             seconds: None,
             cost_scale: 1.0,
+            warnings: Vec::new(),
             implicit: None,
             weights: weights.map(<[f64]>::to_vec),
             solution: Some(solution),

@@ -62,6 +62,23 @@ pub fn carry<'py>(
     Ok(PyArray1::from_vec(py, carried?))
 }
 
+/// The sources' images, point after point, and which of them are missing.
+#[pyfunction]
+pub fn barycentric_map<'py>(
+    py: Python<'py>,
+    plan: GivenPlan<'py>,
+    points: Matrix<'py>,
+) -> PyResult<(Floats<'py>, Bound<'py, PyArray1<bool>>)> {
+    let points = points.view()?;
+    let zeros = vec![0.0; points.shape().1];
+    let images = plan.apply(py, |plan, problem| plan.barycentric_map(problem, points))?;
+    let values = images.iter().flat_map(|image| image.as_ref().unwrap_or(&zeros)).copied();
+    Ok((
+        PyArray1::from_iter(py, values),
+        PyArray1::from_iter(py, images.iter().map(Option::is_none)),
+    ))
+}
+
 /// A source and a target for each of the uniform numbers, pair after pair.
 #[pyfunction]
 pub fn sample<'py>(

@@ -27,6 +27,10 @@ CALLS = [
     ("sinkhorn", "a b M", {"reg": 0.2, "method": "sinkhorn_log"} | LONG),
     ("sinkhorn2", "a b M", {"reg": 0.2, "method": "sinkhorn_stabilized"} | LONG),
     *(
+        (f"bregman.sinkhorn_{name}", "a b M", {"reg": 0.2} | LONG)
+        for name in ("knopp", "log")
+    ),
+    *(
         (
             f"unbalanced.sinkhorn_{name}",
             "a b M",
@@ -60,6 +64,20 @@ CALLS = [
     *(
         (f"gromov.fused_gromov_wasserstein{two}", "M A B a b", {"alpha": 0.3})
         for two in ("", "2")
+    ),
+    *(
+        (
+            f"gromov.entropic_{fused}gromov_wasserstein{two}",
+            f"{M} A B a b",
+            {"epsilon": 0.3},
+        )
+        for fused, M in (("", ""), ("fused_", "M"))
+        for two in ("", "2")
+    ),
+    (
+        "gromov.fused_unbalanced_gromov_wasserstein2",
+        "A B a b",
+        {"reg_marginals": 0.5, "epsilon": 0.2, "unbalanced_solver": "sinkhorn"},
     ),
     *(
         (f"gromov.partial_gromov_wasserstein{two}", "A A a a", {"m": 1 - 1e-9})
@@ -129,6 +147,9 @@ def test_types_shapes_logs_and_values(arrays, convert, name, given, options):
         {call[0] for call in CALLS}
         | {
             "dist",
+            "wasserstein_1d",
+            "partial.partial_gromov_wasserstein",
+            "partial.partial_gromov_wasserstein2",
             "unif",
             "solve",
             "solve_sample",
@@ -226,4 +247,62 @@ def test_several_histograms_and_refusals(problem):
     with pytest.raises(NotImplementedError, match="colour"):
         tamis.pot.sinkhorn(a, b, M, 0.2, colour=1)
     code = "import sys, tamis.pot; assert not {'ot', 'torch'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_logs_of_several_histograms(problem):
+    M, a, b = problem
+    both = np.stack([b, b[::-1]], axis=1)
+    for name, terms in (("sinkhorn2", [0.2]), ("sinkhorn_unbalanced", [0.2, 1.0])):
+        (ours, log), (theirs, expected) = (
+            getattr(module, name)(a, both, M, *terms, log=True, **LONG)
+            for module in (tamis.pot, ot)
+        )
+        assert_alike([ours, log], [theirs, expected])
+    assert_alike([log["logu"], log["logv"]], [expected["logu"], expected["logv"]])
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_values_on_a_line(arrays, convert):
+    x, y, s, t, a, b = (convert(arrays[key]) for key in "xystab")
+    for given in ((s, t), (s, t, a, b, 2), (x, y), (x, y, a, b, 1.5)):
+        assert_alike(tamis.pot.wasserstein_1d(*given), ot.wasserstein_1d(*given), 1e-12)
+
+
+def test_the_older_partial_gromov(arrays):
+    A, a = arrays["A"], arrays["a"]
+    given = A, 1.1 * A, a, a, 0.99
+    for name in ("partial_gromov_wasserstein", "partial_gromov_wasserstein2"):
+        assert_alike(
+            *(
+                getattr(module.partial, name)(*given, G0=0.99 * np.diag(a), log=True)
+                for module in (tamis.pot, ot)
+            )
+        )
+
+
+def test_a_far_point_keeps_the_order_on_a_line():
+    x, y = [1.0, 0, 2], [1, 0, 1e9]
+    assert tamis.pot.emd_1d(x, y).argmax(1).tolist() == [0, 1, 2]
+    value = tamis.pot.emd2_1d(x, y, metric="cityblock")
+    assert value == pytest.approx((1e9 - 2) / 3, 1e-12)
+
+
+def test_distances_between_tensors_are_exact_where_they_are_small(rng):
+    x = torch.tensor(100 * rng.normal(size=(40, 8)), dtype=torch.float32)
+    assert not tamis.pot.dist(x, metric="euclidean").diag().any()
+    assert tamis.pot.dist(torch.tensor([[0, 0], [1, 2]])).tolist() == [[0, 5], [5, 0]]
+
+
+def test_types_and_names(arrays):
+    a, b, M = arrays["a"], arrays["b"], np.float32(arrays["M"])
+    for weights in ((a, b), (np.float32(a), np.float32(b))):
+        assert_alike(*(module.sinkhorn(*weights, M, 1.0) for module in (tamis.pot, ot)))
+    result = tamis.pot.solve_gromov(arrays["A"], arrays["B"], a=a, b=b)
+    assert_alike(result.marginals, (a, b), 1e-14)
+    assert (len(result.potential_a), len(result.potential_b)) == (7, 9)
+    for name in ("da", "bregman.barycenter"):
+        with pytest.raises(AttributeError, match=r"patch\(\)"):
+            attrgetter(name)(tamis.pot)
+    code = "import sys, tamis.pot; sys.modules['ot'] = tamis.pot; from ot.lp import emd"
     subprocess.run([sys.executable, "-c", code], check=True)

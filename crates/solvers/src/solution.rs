@@ -207,6 +207,15 @@ impl<P> Solution<P> {
         rhos.get(rhos.len() / 2).copied().filter(|&rho| rho > source.rho().min(target.rho()))
     }
 
+    /// One sentence for each doubt about an optimal answer to `problem`, which a program should show as a warning.
+    /// So far the only one is that [almost no mass moves](Self::rho_to_move_mass). The wording may change.
+    pub fn warnings(&self, problem: &Problem) -> Vec<String> {
+        let better = (self.status == Status::Optimal).then(|| self.rho_to_move_mass(problem));
+        Vec::from_iter(better.flatten().map(|rho| {
+            format!("almost no mass moves, as rho is small beside the costs; a rho of {rho:.1e} would move much of it, and a fixed mass sets how much")
+        }))
+    }
+
     /// The same figures, with the plan in another form.
     pub fn map_plan<Q>(self, change: impl FnOnce(P) -> Q) -> Solution<Q> {
         Solution {

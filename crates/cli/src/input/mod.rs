@@ -58,7 +58,7 @@ pub struct InputArgs {
     /// The cost between two points
     #[arg(long, default_value_t, ignore_case = true)]
     #[arg(value_parser = one_of(Metric::ALL, Metric::name))]
-    metric: Metric,
+    pub metric: Metric,
 
     /// For wfr: pairs further apart than pi times this are forbidden
     #[arg(long, value_name = "S", default_value = "1")]
@@ -100,7 +100,7 @@ impl InputArgs {
             || self.edges.is_some()
             || self.graph.is_some()
             || self.max_cost.is_some();
-        !has_costs && self.metric == Metric::SqEuclidean && self.length_scale == 1.0
+        !has_costs && self.length_scale == 1.0
     }
 
     /// Warns of each flag about reading files that applies to none of them. `has_matrix` is for

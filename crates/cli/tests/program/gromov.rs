@@ -14,6 +14,7 @@ fn points_of_two_dimensions_and_their_distances_give_one_match() {
     ]);
     for sets in [
         "--source line.csv --target plane.csv",
+        "--source line.csv --target plane.csv --metric euclidean --scale-cost max",
         "--distances --source within.csv --target other.csv",
     ] {
         let json = folder.run(&format!("gromov {sets} --json --plan p.csv"), 0).0;
@@ -24,7 +25,9 @@ fn points_of_two_dimensions_and_their_distances_give_one_match() {
     }
     for (flags, cause) in [
         ("--alpha 2", "alpha"),
-        ("--metric cosine", "no metric"),
+        ("--metric cosine --distances", "no metric"),
+        ("--metric wfr", "wfr does not"),
+        ("--reg -1", "reg"),
         ("--distances", "one per row"),
         ("--mass 2", "at most 1"),
     ] {
@@ -38,4 +41,14 @@ fn points_of_two_dimensions_and_their_distances_give_one_match() {
             .0
             .contains("time_limit")
     );
+}
+
+#[test]
+fn a_large_reg_spreads_the_plan_over_all_pairs() {
+    let folder = Folder::with(&[("line.csv", "0\n1\n4\n")]);
+    let flags = "--source line.csv --target line.csv --scale-cost max --reg 1e9 --json";
+    let record: Value = serde_json::from_str(&folder.run(&format!("gromov {flags}"), 0).0).unwrap();
+    assert_eq!((&record["nnz"], &record["cost_scales"][1]), (&9.into(), &16.0.into()));
+    let entropy = record["value"].as_f64().unwrap() / 1e9;
+    assert!((entropy + 9f64.ln()).abs() < 1e-8, "{entropy}");
 }

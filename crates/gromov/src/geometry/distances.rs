@@ -1,34 +1,23 @@
-//! `L` as an n x m matrix, by columns: `L = (A∘A) r 1^T + 1 ((B∘B) s)^T - 2 A Q B^T`. After it come
+//! `L` as an n x m matrix, by rows: `L = (A∘A) r 1^T + 1 ((B∘B) s)^T - 2 A Q B^T`. After it come
 //! the two vectors `(A∘A) r` and `(B∘B) s`, which give the size.
 //!
-//! Once the context is late, the columns of `L` that are left stay 0, and the descent ends.
+//! Once the context is late, the rows of `L` that are left stay 0, and the descent ends.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
-use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64;
 use tamis_duals::Potentials;
-use tamis_problem::context::{is_late, map_tasks, memory::Footprint};
-use tamis_problem::kernel::{Sum, vectorised};
-use tamis_problem::{Cost, DenseMatrix, Order, Plan, Result, Side};
+use tamis_problem::context::{self, is_late, map_tasks, memory::Footprint};
+use tamis_problem::kernel::{Sum, block_sums, vectorised};
+use tamis_problem::{Cost, DenseMatrix, Order, Plan, Result};
 
+use super::products::{COLUMNS_PER_TASK, add, by_columns, mixed_columns, rows_of, times};
+use super::square::{RANK, Square};
 use super::{Entry, Geometry, Precision, combine, marginals};
+use crate::GromovProblem;
 use crate::problem::Marginals;
-use crate::{GromovProblem, Space};
 
-const COLUMNS_PER_TASK: usize = 128;
-
-/// Few enough columns to stay in the cache.
-const CAREFUL_COLUMNS: usize = 8;
-
-/// The width of thin factors.
-const RANK: usize = 32;
-
-/// The share of a matrix by which it may differ from its transpose or its factors, and still equal them.
-const ROUNDING: f64 = 32.0 * f64::EPSILON;
-
-/// Factors round by a share of the largest entry, so that may be at most this many typical ones.
-const WIDEST_RANGE: f64 = 1e3;
+/// Few enough rows to stay in the cache.
+const CAREFUL_ROWS: usize = 8;
 
 /// A plan's `L` is not found from that of one whose size is this many times its own.
 const MOST_SHRINKAGE: f64 = 16.0;
@@ -43,8 +32,8 @@ const MATRICES_PER_STEP: u64 = 6;
 
 pub(crate) struct Distances<'p> {
     problem: &'p GromovProblem<'p>,
-    /// `A` and `B`, and then their transposes unless both are symmetric. `L` is the mean over these.
-    terms: Vec<[Mat<f64>; 2]>,
+    /// The transposes of `A` and `B`, and then those themselves unless both are symmetric. `L` is the mean over these.
+    terms: Vec<[Square; 2]>,
     /// Thin factors of a symmetric `A`, if it has them, as squared distances in few dimensions do.
     thin: Option<[Mat<f64>; 2]>,
 }
@@ -53,94 +42,79 @@ impl<'p> Distances<'p> {
     pub fn new(problem: &'p GromovProblem) -> Result<Self> {
         let (n, m) = (problem.shape().0 as u64, problem.shape().1 as u64);
         FOOTPRINT.check(2 * (n * n + m * m) + MATRICES_PER_STEP * n * m)?;
-        let given = problem.spaces.each_ref().map(|space| {
-            Mat::from_fn(space.len(), space.len(), |i, k| match space {
-                Space::Distances(matrix) => matrix.get(i, k),
-                Space::Points(x) => {
-                    (0..x.shape().1).map(|axis| (x.get(i, axis) - x.get(k, axis)).powi(2)).sum()
-                }
-            })
-        });
-        let is_symmetric = given.iter().all(is_symmetric);
-        let transposes =
-            (!is_symmetric).then(|| given.each_ref().map(|matrix| matrix.transpose().to_owned()));
-        let thin = is_symmetric.then(|| thin_factors(&given[0])).flatten();
-        Ok(Self { problem, terms: [given].into_iter().chain(transposes).collect(), thin })
+        let [first, second] = &problem.spaces;
+        let read = |space| {
+            let transposed = Square::new(space, true);
+            (transposed.is_symmetric(), transposed)
+        };
+        let (a, b) = context::join(n * n + m * m, || read(first), || read(second));
+        let is_symmetric = a.0 && b.0;
+        let thin = is_symmetric.then(|| a.1.thin_factors()).flatten();
+        let given = (!is_symmetric).then(|| [first, second].map(|space| Square::new(space, false)));
+        Ok(Self { problem, terms: [[a.1, b.1]].into_iter().chain(given).collect(), thin })
     }
 
-    /// `2 alpha (A ∘ r r^T - T B T^T)`, and the same for `B`.
-    pub fn gradients(&self, plan: &Plan, alpha: f64) -> [Vec<f64>; 2] {
-        Side::BOTH.map(|side| {
-            let (own, other) = side.first(&self.terms[0][0], &self.terms[0][1]);
-            let (r, size) = (plan.marginal(side), own.nrows());
-            let entries = plan.entries().map(|(i, j, mass)| (side.first(i, j), mass));
-            let mut half = Mat::<f64>::zeros(other.nrows(), size);
-            entries.clone().for_each(|((k, l), mass)| {
-                add(half.col_as_slice_mut(k), mass, other.col_as_slice(l))
-            });
-            let mut gradient = Vec::from_iter(
-                (0..size * size)
-                    .map(|at| own[(at / size, at % size)] * r[at / size] * r[at % size]),
-            );
-            for ((i, j), mass) in entries {
-                gradient[i * size..][..size]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(k, g)| *g -= mass * half[(j, k)]);
-            }
-            gradient.into_iter().map(|g| 2.0 * alpha * g).collect()
-        })
+    /// `2 (A ∘ r r^T - T B T^T)`, and the same for `B`, each times its factor.
+    pub fn gradients(&self, plan: &Plan, [first, second]: [f64; 2]) -> [Vec<f64>; 2] {
+        let mut by_target = Vec::from_iter(plan.entries().map(|(i, j, mass)| (j, i, mass)));
+        by_target.sort_by_key(|entry| entry.0);
+        let ([a, b], by_source) = (&self.terms[0], Vec::from_iter(plan.entries()));
+        [(a, b, by_source, first), (b, a, by_target, second)].map(
+            |(own, other, entries, factor)| {
+                let [r, _] = marginals(&entries, (own.size, other.size));
+                let mut rows = vec![&entries[..0]; own.size];
+                rows_of(&entries).into_iter().for_each(|row| rows[row[0].0] = row);
+                let half = mixed_columns(&other.values, other.size, &rows);
+                let half = (0..other.size).flat_map(|j| half[j..].iter().step_by(other.size));
+                let whole = mixed_columns(&Vec::from_iter(half.copied()), own.size, &rows);
+                let pairs = (0..own.size).flat_map(|i| (0..own.size).map(move |k| (i, k)));
+                let slope = |(i, k): (usize, usize)| {
+                    2.0 * factor * (own.column(i)[k] * r[i] * r[k] - whole[k * own.size + i])
+                };
+                pairs.map(slope).collect()
+            },
+        )
     }
 
-    /// `factors` gives the `U` and `V` for which `A Q B^T` is `U V^T`.
-    fn assemble(
+    /// Adds one term's share of `L`, given the marginals, and the `U` and `V` for which `A Q B^T` is `U V^T`.
+    fn add_term(
         &self,
-        [r, s]: [&[f64]; 2],
-        factors: impl Fn(&[Mat<f64>; 2]) -> [Mat<f64>; 2],
-    ) -> Vec<f64> {
+        values: &mut [f64],
+        (term, [r, s]): (&[Square; 2], [&[f64]; 2]),
+        [u, v]: [MatRef<f64>; 2],
+    ) {
+        let ((n, m), share) = (self.problem.shape(), 1.0 / self.terms.len() as f64);
+        let ([f, g], (matrix, squares)) = (squares_times(term, [r, s]), values.split_at_mut(n * m));
+        add(squares, share, &[&f[..], &g].concat());
+        let work = (n * m) as u64 * u.ncols() as u64;
+        map_tasks(matrix.chunks_mut(m * COLUMNS_PER_TASK).enumerate(), work, |(task, block)| {
+            if is_late() {
+                return;
+            }
+            let (first, count) = (task * COLUMNS_PER_TASK, block.len() / m);
+            for (row, f) in block.chunks_mut(m).zip(&f[first..]) {
+                row.iter_mut().zip(&g).for_each(|(value, g)| *value += share * (f + g));
+            }
+            let block = MatMut::from_column_major_slice_mut(block, m, count);
+            let u = u.subrows(first, count).transpose();
+            matmul(block, Accum::Add, v, u, -2.0 * share, Par::Seq);
+        });
+    }
+
+    fn zeros(&self) -> Vec<f64> {
         let (n, m) = self.problem.shape();
-        let (mut values, share) = (vec![0.0; n * m + n + m], 1.0 / self.terms.len() as f64);
-        for term in &self.terms {
-            let (f, g, [u, v]) =
-                (squares_times(&term[0], r), squares_times(&term[1], s), factors(term));
-            let (values, squares) = values.split_at_mut(n * m);
-            add(squares, share, &[&f[..], &g].concat());
-            let work = (n * m) as u64 * u.ncols() as u64;
-            map_tasks(
-                values.chunks_mut(n * COLUMNS_PER_TASK).enumerate(),
-                work,
-                |(task, block)| {
-                    if is_late() {
-                        return;
-                    }
-                    let (first, width) = (task * COLUMNS_PER_TASK, block.len() / n);
-                    for (column, g) in block.chunks_mut(n).zip(&g[first..]) {
-                        column.iter_mut().zip(&f).for_each(|(value, f)| *value += share * (f + g));
-                    }
-                    let block = MatMut::from_column_major_slice_mut(block, n, width);
-                    matmul(
-                        block,
-                        Accum::Add,
-                        u.as_ref(),
-                        v.subrows(first, width).transpose(),
-                        -2.0 * share,
-                        Par::Seq,
-                    );
-                },
-            );
-        }
-        values
+        vec![0.0; n * m + n + m]
     }
 
     /// Takes time like n m times the number of entries.
     fn linearise_carefully(&self, entries: &[Entry]) -> Vec<f64> {
         let ((n, m), [r, s]) = (self.problem.shape(), marginals(entries, self.problem.shape()));
-        let (mut values, share) = (vec![0.0; n * m + n + m], 1.0 / self.terms.len() as f64);
+        let (mut values, share) = (self.zeros(), 1.0 / self.terms.len() as f64);
         let (matrix, squares) = values.split_at_mut(n * m);
-        for [a, b] in &self.terms {
-            add(squares, share, &[squares_times(a, &r), squares_times(b, &s)].concat());
+        for term @ [a, b] in &self.terms {
+            add(squares, share, &squares_times(term, [&r, &s]).concat());
             let work = (n * m) as u64 * entries.len() as u64;
-            map_tasks(matrix.chunks_mut(n * CAREFUL_COLUMNS).enumerate(), work, |(task, block)| {
+            map_tasks(matrix.chunks_mut(m * CAREFUL_ROWS).enumerate(), work, |(task, block)| {
                 if is_late() {
                     return;
                 }
@@ -148,9 +122,9 @@ impl<'p> Distances<'p> {
                     #[inline(always)]
                     || {
                         for &(k, l, mass) in entries {
-                            let across = &b.col_as_slice(l)[task * CAREFUL_COLUMNS..];
-                            for (column, b) in block.chunks_mut(n).zip(across) {
-                                for (value, a) in column.iter_mut().zip(a.col_as_slice(k)) {
+                            let own = &a.column(k)[task * CAREFUL_ROWS..];
+                            for (row, a) in block.chunks_mut(m).zip(own) {
+                                for (value, b) in row.iter_mut().zip(b.column(l)) {
                                     *value += (share * mass) * (a - b) * (a - b);
                                 }
                             }
@@ -162,28 +136,31 @@ impl<'p> Distances<'p> {
         values
     }
 
-    fn linearise_quickly(&self, entries: &[Entry]) -> Vec<f64> {
-        let [r, s] = marginals(entries, self.problem.shape());
-        if let Some([left, right]) = &self.thin {
-            let mut carried = Mat::<f64>::zeros(s.len(), RANK);
-            for k in 0..RANK {
-                let (carried, right) = (carried.col_as_slice_mut(k), right.col_as_slice(k));
-                entries.iter().for_each(|&(i, j, mass)| carried[j] += mass * right[i]);
+    /// Adds `L` of the `entries` to the `values`.
+    fn add_quickly(&self, mut values: Vec<f64>, entries: &[Entry]) -> Vec<f64> {
+        let ((n, m), [r, s]) = (self.problem.shape(), marginals(entries, self.problem.shape()));
+        let rows = rows_of(entries);
+        for term @ [a, b] in &self.terms {
+            let mut add_term = |u, v| self.add_term(&mut values, (term, [&r, &s]), [u, v]);
+            if let Some([left, right]) = &self.thin {
+                let mut carried = vec![0.0; RANK * m];
+                for row in &rows {
+                    let right: [f64; RANK] = std::array::from_fn(|k| right[(row[0].0, k)]);
+                    for &(_, j, mass) in *row {
+                        let sums = carried[RANK * j..].iter_mut().zip(right);
+                        sums.for_each(|(sum, right)| *sum += mass * right);
+                    }
+                }
+                let carried = b.view() * by_columns(&carried, RANK).transpose();
+                add_term(left.as_ref(), carried.as_ref());
+                continue;
             }
-            return self.assemble([&r, &s], |[_, b]| [left.clone(), b * &carried]);
+            let columns = || rows.iter().flat_map(|row| a.column(row[0].0)).copied().collect();
+            let some: Option<Vec<f64>> = (rows.len() < n).then(columns);
+            let mixed = mixed_columns(&b.values, m, &rows);
+            add_term(by_columns(some.as_ref().unwrap_or(&a.values), n), by_columns(&mixed, m));
         }
-        let rows = Vec::from_iter(entries.chunk_by(|first, second| first.0 == second.0));
-        self.assemble([&r, &s], |[a, b]| {
-            let (mut u, mut v) =
-                (Mat::zeros(a.nrows(), rows.len()), Mat::zeros(b.nrows(), rows.len()));
-            for (place, row) in rows.iter().enumerate() {
-                u.col_as_slice_mut(place).copy_from_slice(a.col_as_slice(row[0].0));
-                row.iter().for_each(|&(_, l, mass)| {
-                    add(v.col_as_slice_mut(place), mass, b.col_as_slice(l))
-                });
-            }
-            [u, v]
-        })
+        values
     }
 }
 
@@ -198,16 +175,16 @@ impl Geometry for Distances<'_> {
         if precision == Precision::Careful {
             return self.linearise_carefully(entries);
         }
-        let updated = near.and_then(|(near, known)| {
+        let updated = near.filter(|_| !self.problem.is_smooth()).and_then(|(near, known)| {
             let change = combine([(entries, 1.0), (near, -1.0)]);
-            (change.len() < entries.len()).then_some(())?;
-            let sum = self.mix([(known, 1.0), (&self.linearise_quickly(&change), 1.0)], entries);
+            (rows_of(&change).len() < rows_of(entries).len()).then_some(())?;
+            let sum = self.add_quickly(known.to_vec(), &change);
             (self.size(known, near) <= MOST_SHRINKAGE * self.size(&sum, entries)).then_some(sum)
         });
-        updated.unwrap_or_else(|| self.linearise_quickly(entries))
+        updated.unwrap_or_else(|| self.add_quickly(self.zeros(), entries))
     }
 
-    fn mix(&self, [(first, x), (second, y)]: [(&[f64], f64); 2], _: &[Entry]) -> Vec<f64> {
+    fn mix(&self, [(_, first, x), (_, second, y)]: [(&[Entry], &[f64], f64); 2]) -> Vec<f64> {
         first.iter().zip(second).map(|(first, second)| x * first + y * second).collect()
     }
 
@@ -227,9 +204,13 @@ impl Geometry for Distances<'_> {
     }
 
     fn value(&self, entries: &[Entry]) -> f64 {
+        if self.problem.is_smooth() {
+            let quickly = || Ok(self.pair(&self.add_quickly(self.zeros(), entries), entries));
+            return context::without_deadline(quickly).unwrap_or(f64::NAN);
+        }
         let [a, b] = &self.terms[0];
         let against_all = |&(k, l, mass): &Entry| {
-            let (a, b) = (a.col_as_slice(k), b.col_as_slice(l));
+            let (a, b) = (a.column(k), b.column(l));
             mass * entries.iter().map(|&(i, j, mass)| mass * (a[i] - b[j]).powi(2)).sum::<f64>()
         };
         Sum::of(map_tasks(entries, (entries.len() as u64).pow(2), against_all))
@@ -240,19 +221,23 @@ impl Geometry for Distances<'_> {
             let total: f64 = other.iter().sum();
             Vec::from_iter(own.iter().map(|w| w * total))
         };
-        self.assemble([&scaled(a, b), &scaled(b, a)], |term| {
-            [times(&term[0], a), times(&term[1], b)]
-        })
+        let (mut values, r, s) = (self.zeros(), scaled(a, b), scaled(b, a));
+        for term in &self.terms {
+            let (u, v) = (times(&term[0].values, a, |x| x), times(&term[1].values, b, |x| x));
+            let factors = [by_columns(&u, a.len()), by_columns(&v, b.len())];
+            self.add_term(&mut values, (term, [&r, &s]), factors);
+        }
+        values
     }
 
     fn product_factors(&self, weights: [&[f64]; 2]) -> Option<[Vec<f64>; 2]> {
         let [symmetric] = &self.terms[..] else { return None };
-        Some([0, 1].map(|side| times(&symmetric[side], weights[side]).col_as_slice(0).to_vec()))
+        Some([0, 1].map(|side| times(&symmetric[side].values, weights[side], |x| x)))
     }
 
     fn pair(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
-        let n = self.problem.shape().0;
-        entries.iter().map(|&(i, j, mass)| mass * linearised[j * n + i]).sum()
+        let m = self.problem.shape().1;
+        block_sums(entries.iter().map(|&(i, j, mass)| [mass * linearised[i * m + j]]))[0]
     }
 
     fn cost(&self, linearised: &[f64], _: Precision) -> Result<(Cost<'static>, Potentials)> {
@@ -263,7 +248,7 @@ impl Geometry for Distances<'_> {
             Some((linear, share)) => {
                 let mut values = vec![f64::INFINITY; linearised.len()];
                 linear.for_each(|i, j, cost| {
-                    values[j * shape.0 + i] = factor * linearised[j * shape.0 + i] + share * cost
+                    values[i * shape.1 + j] = factor * linearised[i * shape.1 + j] + share * cost
                 });
                 values
             }
@@ -273,52 +258,12 @@ impl Geometry for Distances<'_> {
             let least = values.iter().copied().fold(f64::MAX, f64::min);
             values.iter_mut().for_each(|value| *value -= least);
         }
-        let matrix = DenseMatrix::from_vec(values, shape, Order::ColumnMajor)?;
+        let matrix = DenseMatrix::from_vec(values, shape, Order::RowMajor)?;
         Ok((Cost::dense(matrix)?, Potentials::zeros(shape)))
     }
 }
 
-/// `U` and `V` with `matrix = U V^T`, from a sketch of its range, if that leaves out only rounding.
-fn thin_factors(matrix: &Mat<f64>) -> Option<[Mat<f64>; 2]> {
-    let (size, mut rng) = (matrix.nrows(), Pcg64::seed_from_u64(0));
-    (size >= 4 * RANK && matrix.norm_max() <= WIDEST_RANGE * typical_entry(matrix)).then_some(())?;
-    let sketch = matrix * Mat::from_fn(size, RANK, |_, _| rng.random_range(-1.0..1.0));
-    let left = sketch.qr().compute_thin_Q();
-    let right = matrix.transpose() * &left;
-    let error = matrix - &left * right.transpose();
-    (error.norm_l2() <= ROUNDING * matrix.norm_l2()).then_some([left, right])
-}
-
-fn is_symmetric(matrix: &Mat<f64>) -> bool {
-    let (typical, error) = (typical_entry(matrix), matrix - matrix.transpose());
-    (0..matrix.ncols()).all(|k| {
-        let mut entries = error.col_as_slice(k).iter().zip(matrix.col_as_slice(k));
-        entries.all(|(error, entry)| error.abs() <= ROUNDING * (entry.abs() + typical))
-    })
-}
-
-/// The median size of a sample, which a few outliers do not move.
-fn typical_entry(matrix: &Mat<f64>) -> f64 {
-    let size = matrix.nrows();
-    let mut sample =
-        Vec::from_iter((0..size).map(|i| matrix[(i, (i + 1 + i * i / 2) % size)].abs()));
-    *sample.select_nth_unstable_by(size / 2, f64::total_cmp).1
-}
-
-fn times(matrix: &Mat<f64>, weights: &[f64]) -> Mat<f64> {
-    matrix * MatRef::from_column_major_slice(weights, weights.len(), 1)
-}
-
-fn add(sums: &mut [f64], factor: f64, values: &[f64]) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
-}
-
-fn squares_times(matrix: &Mat<f64>, weights: &[f64]) -> Vec<f64> {
-    let mut sums = vec![0.0; matrix.nrows()];
-    for (k, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-        sums.iter_mut()
-            .zip(matrix.col_as_slice(k))
-            .for_each(|(sum, value)| *sum += weight * value * value);
-    }
-    sums
+/// `(A∘A) r` and `(B∘B) s`.
+fn squares_times(term: &[Square; 2], marginals: [&[f64]; 2]) -> [Vec<f64>; 2] {
+    [0, 1].map(|side| times(&term[side].values, marginals[side], |x| x * x))
 }

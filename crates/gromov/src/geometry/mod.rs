@@ -10,12 +10,12 @@
 
 mod distances;
 mod moments;
-
-use std::collections::BTreeMap;
+mod products;
+mod square;
 
 use tamis_duals::Potentials;
 use tamis_problem::context::memory;
-use tamis_problem::{Cost, Result};
+use tamis_problem::{Cost, Plan, Result, Side};
 
 use crate::{GromovProblem, Space};
 pub(crate) use distances::Distances;
@@ -44,8 +44,9 @@ pub(crate) trait Geometry {
         precision: Precision,
     ) -> Vec<f64>;
 
-    /// `L` of these `entries`, which are a sum of two plans, given the `L` and the factor of each.
-    fn mix(&self, parts: [(&[f64], f64); 2], entries: &[Entry]) -> Vec<f64>;
+    /// `L` of a sum of two plans, given the entries, the `L` and the factor of each. Only a smooth plan's factor may
+    /// be negative.
+    fn mix(&self, parts: [(&[Entry], &[f64], f64); 2]) -> Vec<f64>;
 
     /// The size of the plan with these `entries`, whose `L` is given.
     fn size(&self, linearised: &[f64], entries: &[Entry]) -> f64;
@@ -56,7 +57,7 @@ pub(crate) trait Geometry {
         self.size(linearised, entries)
     }
 
-    /// `<L(Q), Q>`, carefully.
+    /// `<L(Q), Q>`, even if the context is late. It is summed carefully unless the plan is smooth.
     fn value(&self, entries: &[Entry]) -> f64;
 
     /// `L(a b^T)`.
@@ -103,15 +104,26 @@ pub(crate) fn marginals(entries: &[Entry], (n, m): (usize, usize)) -> [Vec<f64>;
     [r, s]
 }
 
-/// A weighted sum of two plans, in order, without the entries that cancel.
+/// The plan of positive `entries` that are in order.
+pub(crate) fn plan_of(entries: &[Entry], shape: (usize, usize)) -> Result<Plan> {
+    let starts = (0..=shape.0).map(|i| entries.partition_point(|entry| entry.0 < i)).collect();
+    let (targets, masses) = entries.iter().map(|&(_, j, mass)| (j, mass)).unzip();
+    Plan::from_lines(shape, Side::Source, starts, targets, masses)
+}
+
+/// A weighted sum of two plans whose entries are in order, without the entries that cancel.
 pub(crate) fn combine(parts: [(&[Entry], f64); 2]) -> Vec<Entry> {
-    let mut sums = BTreeMap::<_, (f64, f64)>::new();
-    for (entries, factor) in parts.into_iter().filter(|part| part.1 != 0.0) {
-        for &(i, j, mass) in entries {
-            let (sum, size) = sums.entry((i, j)).or_default();
-            (*sum, *size) = (*sum + factor * mass, *size + (factor * mass).abs());
+    let [mut first, mut second] = parts.map(|(entries, factor)| {
+        let entries = if factor == 0.0 { &[] } else { entries };
+        entries.iter().map(move |&(i, j, mass)| ((i, j), factor * mass)).peekable()
+    });
+    let mut sums = Vec::with_capacity(first.len().max(second.len()));
+    while let Some(pair) = first.peek().into_iter().chain(second.peek()).map(|next| next.0).min() {
+        let x = first.next_if(|next| next.0 == pair).map_or(0.0, |next| next.1);
+        let y = second.next_if(|next| next.0 == pair).map_or(0.0, |next| next.1);
+        if (x + y).abs() > f64::EPSILON * (x.abs() + y.abs()) {
+            sums.push((pair.0, pair.1, x + y));
         }
     }
-    let kept = sums.into_iter().filter(|(_, (sum, size))| sum.abs() > f64::EPSILON * size);
-    kept.map(|((i, j), (sum, _))| (i, j, sum)).collect()
+    sums
 }

@@ -8,11 +8,13 @@
 //! Coordinates are taken from the means of `Q` itself, so a point that it leaves out changes nothing. The
 //! moments `R^T R` would lose twice the digits that `R` does.
 
+use faer::Side::Lower;
 use faer::{Mat, MatRef};
 use tamis_duals::Potentials;
-use tamis_problem::{Cost, DenseMatrix, Error, Metric, Order, Result};
+use tamis_problem::{Cost, DenseMatrix, Error, Metric, Order, Result, context};
 
-use super::{Entry, Geometry, Precision, marginals};
+use super::products::{by_columns, mixed_columns, rows_of};
+use super::{Entry, Geometry, Precision, combine, marginals};
 use crate::GromovProblem;
 use crate::problem::Marginals;
 
@@ -81,13 +83,35 @@ impl<'p> Moments<'p> {
         })
     }
 
-    /// The rows `sqrt(Q_ij) w_ij`.
+    /// The rows `sqrt(Q_ij) w_ij`, or for a smooth plan a few rows with the same moments.
     fn rows_of(&self, frame: &Frame, entries: &[Entry]) -> Mat<f64> {
+        if self.problem.is_smooth() {
+            return self.root_of_moments(frame, entries);
+        }
         let (lifted, roots) =
             (self.lifted(frame), Vec::from_iter(entries.iter().map(|entry| entry.2.sqrt())));
         Mat::from_fn(entries.len(), self.width(), |at, k| {
             roots[at] * (lifted[0][(entries[at].0, k)] - lifted[1][(entries[at].1, k)])
         })
+    }
+
+    /// A smooth plan has too many entries to factor, and its blur keeps the moments from cancelling.
+    fn root_of_moments(&self, frame: &Frame, entries: &[Entry]) -> Mat<f64> {
+        let ([x, y], [r, s]) = (self.lifted(frame), marginals(entries, self.problem.shape()));
+        let (rows, width) = (rows_of(entries), self.width());
+        let targets = Vec::from_iter(y.row_iter().flat_map(|row| row.iter().copied()));
+        let partners = mixed_columns(&targets, width, &rows);
+        let sources = Mat::from_fn(rows.len(), width, |at, k| x[(rows[at][0].0, k)]);
+        let cross = by_columns(&partners, width) * sources;
+        let own = |rows: &Mat<f64>, masses: &[f64]| {
+            rows.transpose() * Mat::from_fn(masses.len(), width, |i, k| masses[i] * rows[(i, k)])
+        };
+        match (own(&x, &r) + own(&y, &s) - &cross - cross.transpose()).self_adjoint_eigen(Lower) {
+            Ok(eigen) => {
+                Mat::from_fn(width, width, |h, k| eigen.S()[h].max(0.0).sqrt() * eigen.U()[(k, h)])
+            }
+            Err(_) => Mat::full(width, width, f64::NAN),
+        }
     }
 
     /// `R J` by columns, then the frame, and last the size.
@@ -177,8 +201,12 @@ impl Geometry for Moments<'_> {
         self.pack(frame, rows, size)
     }
 
-    fn mix(&self, _: [(&[f64], f64); 2], entries: &[Entry]) -> Vec<f64> {
-        self.linearise(entries, None, Precision::Careful)
+    fn mix(&self, parts: [(&[Entry], &[f64], f64); 2]) -> Vec<f64> {
+        self.linearise(
+            &combine(parts.map(|(entries, _, factor)| (entries, factor))),
+            None,
+            Precision::Careful,
+        )
     }
 
     fn size(&self, linearised: &[f64], _: &[Entry]) -> f64 {
@@ -186,7 +214,8 @@ impl Geometry for Moments<'_> {
     }
 
     fn value(&self, entries: &[Entry]) -> f64 {
-        self.pair(&self.linearise(entries, None, Precision::Careful), entries)
+        let value = || Ok(self.pair(&self.linearise(entries, None, Precision::Careful), entries));
+        context::without_deadline(value).unwrap_or(f64::NAN)
     }
 
     /// The moments of a product are those of each side about its mean, and of the means' difference.

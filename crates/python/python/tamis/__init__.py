@@ -7,7 +7,7 @@
 from ._barycenter import Barycenter, barycenter_sample
 from ._batch import solve_batch
 from ._divergence import sinkhorn_divergence
-from ._errors import InputWarning, TooLargeError
+from ._errors import InputWarning, LittleMassWarning, TooLargeError
 from ._gromov import GromovResult, solve_gromov, solve_gromov_sample
 from ._native import __version__
 from ._pairwise import pairwise
@@ -23,6 +23,7 @@ __all__ = [
     "Curve",
     "GromovResult",
     "InputWarning",
+    "LittleMassWarning",
     "NotOptimalWarning",
     "Path",
     "Result",

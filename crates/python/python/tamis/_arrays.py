@@ -209,13 +209,16 @@ def as_given(gradients: list[Floats], X_a: Any, X_b: Any, metric: str) -> list[F
     ]
 
 
+def as_scale(scale_cost: Any) -> str | None:
+    if scale_cost is None or isinstance(scale_cost, str):
+        return scale_cost
+    return repr(number(scale_cost, "scale_cost"))
+
+
 def with_scale(sets: Sets, scale_cost: Any) -> Sets:
     if scale_cost is None:
         return sets
-    is_name = isinstance(scale_cost, str)
-    return sets._replace(
-        scale_cost=scale_cost if is_name else repr(number(scale_cost, "scale_cost"))
-    )
+    return sets._replace(scale_cost=as_scale(scale_cost))
 
 
 def cloud_sets(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from . import _native, _options
 from ._arrays import Floats, as_clouds, as_weights
 from ._descent import descend
+from ._errors import forwards_options
 from ._labels import check_order, labels_of
 from ._result import Result
 
@@ -45,6 +46,7 @@ class Barycenter:
         )
 
 
+@forwards_options
 def barycenter_sample(
     X_list: Iterable[Any],
     n: int,

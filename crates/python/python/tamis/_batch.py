@@ -16,6 +16,7 @@ from ._arrays import (
     is_tensor,
     matrix_sets,
 )
+from ._errors import LittleMassWarning, forwards_options, warn
 from ._options import Objective, Options
 from ._result import NotOptimalWarning, Result
 from ._solve import attach, check_grad
@@ -24,6 +25,7 @@ from ._solve import attach, check_grad
 Stack = tuple[Floats, Floats, Floats]
 
 
+@forwards_options
 def solve_batch(
     M: Iterable[Any],
     a: Any = None,
@@ -69,6 +71,12 @@ def solve_batch(
         for result, (cost, first, second) in zip(results, problems, strict=True):
             if is_tensor(cost) or is_tensor(first) or is_tensor(second):
                 attach(result, grad, first, second, [(cost, result._cost_gradient)])
+    parameters = {"reg": reg, "unbalanced": unbalanced, "mass": mass}
+    if grad != "detach" and not _options.UNCHANGING.issuperset(
+        map(type, parameters.values())
+    ):
+        for result in results:
+            _options.refuse_gradients(result, **parameters)
     if unproven := sum(result.status != "optimal" for result in results):
         warnings.warn(
             f"{unproven} of the results are not optimal",
@@ -82,9 +90,13 @@ def _solve(
     problems: list[Sets] | Stack, objective: Objective, settings: Options
 ) -> "list[_native.Answer]":
     try:
-        return _native.solve_batch(problems, objective, settings)
+        answers = _native.solve_batch(problems, objective, settings)
     except ValueError as error:
         raise _options.renamed(error) from None
+    if light := [k for k, answer in enumerate(answers) if answer.warnings]:
+        place = f"in {len(light)} of the problems, such as problem {light[0]}"
+        warn(f"{place}, {answers[light[0]].warnings[0]}", LittleMassWarning)
+    return answers
 
 
 def _stack(M: Any, a: Any, b: Any) -> Stack | None:

@@ -53,7 +53,8 @@ def sinkhorn_divergence(
     if status != "optimal":
         message = f"the status is {status}, and the value may be off by {gap:.1e}"
         warnings.warn(message, NotOptimalWarning, stacklevel=2)
-    if not any(map(is_tensor, inputs)):
+    parameters = [x for x in (reg, unbalanced) if getattr(x, "requires_grad", False)]
+    if not (parameters or any(map(is_tensor, inputs))):
         return value
     from . import _torch
 
@@ -62,4 +63,7 @@ def sinkhorn_divergence(
         gradients[:2] = as_given(points, X_a, X_b, metric)
     if weights:
         gradients[2:] = weights
-    return _torch.tensor(value, inputs, lambda outer, k: outer * gradients[k])
+    like = None if any(map(is_tensor, inputs)) else parameters[0]
+    loss = _torch.tensor(value, inputs, lambda outer, k: outer * gradients[k], like)
+    message = "tamis has no gradient in reg or unbalanced; detach it"
+    return _torch.refusing(loss, parameters, message)

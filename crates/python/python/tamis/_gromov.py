@@ -14,26 +14,30 @@ from ._arrays import (
     as_cloud,
     as_clouds,
     as_entries,
+    as_scale,
     as_weights,
     is_tensor,
     matrix_sets,
 )
 from ._descent import descend
-from ._labels import Labels, check_order, labels_of
-from ._plan import HasPlan
+from ._errors import forwards_options
+from ._labels import Labels, check_order, labels_of, latitude_first
+from ._result import HasPotentials
 
 
 class Spaces(NamedTuple):
     within: tuple[Floats, Floats]
-    are_points: bool
+    metrics: tuple[str | None, str | None]
     weights: tuple[Floats, Floats]
     features: tuple[Floats, Floats] | None
     alpha: float | None
     rho: tuple[float, float]
     mass: float | None
+    reg: float = 0.0
+    scale_cost: str | None = None
 
 
-class GromovResult(HasPlan):
+class GromovResult(HasPotentials):
     """Where a descent ended. The problem is not convex, so a lower value may exist.
 
     Attributes:
@@ -45,7 +49,11 @@ class GromovResult(HasPlan):
         last_decrease: What the last step gained.
         iterations: The transport problems that were solved from the best start.
         potentials: Those of the last such problem.
+        cost_scales: What `Ca`, `Cb` and `M` were divided by.
+        marginal_a, marginal_b: The mass that each source sends and each target gets.
     """
+
+    cost_scales = 1.0, 1.0, 1.0
 
     def __init__(
         self, fields: dict[str, Any], spaces: Spaces, labels: tuple[Labels, Labels]
@@ -57,7 +65,7 @@ class GromovResult(HasPlan):
         self.gap: float | None = fields["gap"]
         self.last_decrease: float | None = fields["last_decrease"]
         self.iterations: int = fields["iterations"]
-        self.potentials: tuple[Any, Any] = fields["potentials"]
+        self.cost_scales = fields["cost_scales"]
         self._fields, self._weights, self._labels = fields, spaces.weights, labels
 
     def __repr__(self) -> str:
@@ -86,6 +94,7 @@ def solve_gromov(
     verbose: bool = False,
     *,
     mass: float | None = None,
+    scale_cost: str | float | None = None,
     restarts: int = 0,
     seed: int = 0,
     time_limit: float | None = None,
@@ -97,7 +106,10 @@ def solve_gromov(
         M, alpha: Costs between the sets, and the quadratic term's share. As in POT, alpha is
             taken as 1 if there is neither an `M` nor a KL penalty.
         a, b: The weights; uniform by default.
-        loss, reg, reg_type, method: Only their defaults are offered.
+        reg: Adds `reg sum T log T`, which makes the plan smooth and dense. Under KL it adds
+            `reg KL(T ⊗ T | Q ⊗ Q) / 2` for `Q = a b^T`, as in POT.
+        loss, reg_type, method: Only their defaults are offered.
+        scale_cost: "mean", "max" or a number. `Ca`, `Cb` and `M` are each divided by their own.
         unbalanced: rho, or one per side, which adds `rho KL(r r^T | a a^T) / 2` for each
             marginal `r`. With `unbalanced_type="partial"` it is `mass`, as in POT.
         mass: Exactly this mass moves, and no point exceeds its weight.
@@ -109,16 +121,15 @@ def solve_gromov(
     Warns:
         NotOptimalWarning: If a limit ends the run.
     """
+    is_entropy = str(reg_type).lower() == "entropy"
     lacking = {
         "loss": _options.text(loss, "loss") != "l2",
-        "reg": reg,
-        "method": method,
+        "reg_type": reg and not is_entropy,
+        "method": method and not (reg and method == "PGD"),
     }
     if name := next((name for name, is_given in lacking.items() if is_given), None):
-        raise NotImplementedError(
-            f"{name}: only the exact problem with the square loss is offered"
-        )
-    if reg is None and str(reg_type).lower() != "entropy":
+        raise NotImplementedError(f"{name}: only its default is offered")
+    if reg is None and not is_entropy:
         _options.warn_unused("reg_type", "without reg")
     _check_seed(seed, restarts)
     within = as_array(Ca, "Ca", 2), as_array(Cb, "Cb", 2)
@@ -127,7 +138,7 @@ def solve_gromov(
     check_order(Cb, "Cb", labels[1], 1)
     spaces = _spaces(
         within,
-        False,
+        (None, None),
         (a, b),
         labels,
         M is not None,
@@ -135,7 +146,7 @@ def solve_gromov(
         unbalanced,
         unbalanced_type,
         mass,
-    )
+    )._replace(**_smoothing(reg, scale_cost))
     native = _prepared(spaces, labels, M, plan_init)
     result = GromovResult(
         descend(native, tol, max_iter, time_limit, restarts, seed, n_threads, verbose),
@@ -151,9 +162,13 @@ def solve_gromov(
         alpha,
         [(Ca, lambda: distances()[0]), (Cb, lambda: distances()[1])],
     )
+    _options.refuse_gradients(
+        result, reg=reg, unbalanced=unbalanced, mass=mass, scale_cost=scale_cost
+    )
     return result
 
 
+@forwards_options
 def solve_gromov_sample(
     X_a: Any,
     X_b: Any,
@@ -161,30 +176,43 @@ def solve_gromov_sample(
     a: Any = None,
     b: Any = None,
     *,
+    metric: str | tuple[str, str] = "sqeuclidean",
     features: tuple[Any, Any] | None = None,
     alpha: float = 0.5,
+    reg: float | None = None,
     unbalanced: Any = None,
     unbalanced_type: str = "KL",
     mass: float | None = None,
+    scale_cost: str | float | None = None,
     plan_init: Any = None,
     **options: Any,
 ) -> GromovResult:
-    """`solve_gromov` on the squared Euclidean distances within two clouds of any dimensions.
+    """`solve_gromov` on the distances within two clouds of any dimensions.
 
-    No n x m matrix is formed, unless `M` is given. `features` takes its place: two more
-    clouds, with a row for each point, whose squared distances are the linear cost.
+    `metric` is one of those of `solve_sample` other than "wfr", or one for each cloud.
+    `features` takes the place of `M`: two more clouds, with a row for each point, whose
+    squared distances are the linear cost. Under "sqeuclidean", "cosine" and "correlation"
+    no matrix is formed, unless `M` or `reg` is given.
     """
+    first, second = (metric, metric) if isinstance(metric, str) else metric
+    metrics = _options.text(first, "metric"), _options.text(second, "metric")
     if features is not None and (M is not None or len(features) != 2):
         raise ValueError("features is a pair of clouds, in place of M")
-    within, labels = (
-        (as_cloud(X_a, "X_a"), as_cloud(X_b, "X_b")),
-        (labels_of(X_a), labels_of(X_b)),
-    )
+    within = _points(X_a, "X_a", metrics[0]), _points(X_b, "X_b", metrics[1])
+    labels = labels_of(X_a), labels_of(X_b)
     _check_seed(options.get("seed"), options.get("restarts"))
     is_fused = M is not None or features is not None
     spaces = _spaces(
-        within, True, (a, b), labels, is_fused, alpha, unbalanced, unbalanced_type, mass
-    )
+        within,
+        metrics,
+        (a, b),
+        labels,
+        is_fused,
+        alpha,
+        unbalanced,
+        unbalanced_type,
+        mass,
+    )._replace(**_smoothing(reg, scale_cost))
     if features is not None:
         for side in (0, 1):
             check_order(features[side], "features", labels[side])
@@ -197,6 +225,9 @@ def solve_gromov_sample(
         for cloud in (X_a, X_b, *(features or ()))
     ]
     _attach(result, spaces, M, (a, b), alpha, clouds)
+    _options.refuse_gradients(
+        result, reg=reg, unbalanced=unbalanced, mass=mass, scale_cost=scale_cost
+    )
     return result
 
 
@@ -205,9 +236,20 @@ def _check_seed(seed: Any, restarts: Any) -> None:
         _options.warn_unused("seed", "without restarts")
 
 
+def _points(cloud: Any, name: str, metric: str) -> Floats:
+    points = as_cloud(cloud, name)
+    order = latitude_first(cloud) if metric == "greatcircle" else None
+    return points if order is None else points[:, order].copy()
+
+
+def _smoothing(reg: Any, scale_cost: Any) -> dict[str, Any]:
+    weight = 0.0 if reg is None else _options.number(reg, "reg")
+    return {"reg": weight, "scale_cost": as_scale(scale_cost)}
+
+
 def _spaces(
     within: tuple[Floats, Floats],
-    are_points: bool,
+    metrics: tuple[str | None, str | None],
     weights: tuple[Any, Any],
     labels: tuple[Labels, Labels],
     is_fused: bool,
@@ -240,9 +282,7 @@ def _spaces(
     )
     if share is None and alpha not in (None, 0.5, 1):
         _options.warn_unused("alpha", "without M, features or a finite rho")
-    return Spaces(
-        within, are_points, (a, b), None, share, objective.rho, objective.mass
-    )
+    return Spaces(within, metrics, (a, b), None, share, objective.rho, objective.mass)
 
 
 def _prepared(
@@ -288,11 +328,15 @@ def _attach(
         return quadratic / spaces.alpha - linear / (1 - spaces.alpha)
 
     inputs += [
-        (M, lambda: (1 - (spaces.alpha or 0)) * result._dense()),
+        (
+            M,
+            lambda: (1 - (spaces.alpha or 0)) / result.cost_scales[2] * result._dense(),
+        ),
         (alpha, in_alpha),
     ]
     inputs += [(weights[side], partial(in_weights, side)) for side in (0, 1)]
     if any(is_tensor(given) for given, _ in inputs):
         from . import _torch
 
-        _torch.attach(result, inputs, ("value_quad", "value_linear", "potentials"))
+        names = "value_quad", "value_linear", "potentials", "marginal_a", "marginal_b"
+        _torch.attach(result, inputs, names)

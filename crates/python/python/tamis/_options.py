@@ -223,3 +223,18 @@ def progress_line(
     finally:
         if verbose:
             print(file=sys.stderr)
+
+
+def refuse_gradients(result: Any, **parameters: Any) -> None:
+    """Makes a gradient of `result.value` in one of these an error. Each may be a pair."""
+    if "torch" not in sys.modules:
+        return
+    for name, given in parameters.items():
+        parts = given if isinstance(given, list | tuple) else [given]
+        if tracked := [x for x in parts if getattr(x, "requires_grad", False)]:
+            from . import _torch
+
+            if isinstance(result.value, float):
+                result.value = _torch.tensor(result.value, tracked)
+            message = f"tamis has no gradient in {name}; detach it"
+            result.value = _torch.refusing(result.value, tracked, message)

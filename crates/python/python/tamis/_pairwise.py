@@ -17,6 +17,7 @@ from ._arrays import (
     column_orders,
     matrix_sets,
 )
+from ._errors import forwards_options
 from ._labels import check_order, labels_of
 from ._options import Objective, Options
 from ._result import NotOptimalWarning
@@ -40,6 +41,7 @@ class _Job(NamedTuple):
     is_symmetric: bool
 
 
+@forwards_options
 def pairwise(
     A: Iterable[Any],
     B: Iterable[Any] | None = None,

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import _native, _options
 from ._arrays import Floats, Sets, cloud_sets, matrix_sets
+from ._errors import forwards_options
 from ._labels import Labels, check_order
 from ._options import Objective, number
 from ._result import NotOptimalWarning, Result
@@ -160,6 +161,7 @@ class Path:
         return cls(_native.Path(pathlib.Path(file).read_bytes()))
 
 
+@forwards_options
 def regularization_path(
     M: Any,
     a: Any = None,
@@ -188,6 +190,7 @@ def regularization_path(
     return _trace(matrix_sets(M, a, b, max_cost), semi_relaxed, **options)
 
 
+@forwards_options
 def regularization_path_sample(
     X_a: Any,
     X_b: Any,

@@ -9,6 +9,7 @@ from scipy import sparse
 from . import _native, _options
 from ._arrays import Entries, Floats, Sets, as_array, as_cloud, as_clouds, is_tensor
 from ._implicit import Implicit
+from ._labelled import groups_of, labelled
 from ._labels import Labels, check_order
 
 # 8 GB of float64.
@@ -92,7 +93,8 @@ class HasPlan:
     def push(self, values: Any) -> Any:
         """`T^T values`: carries a value, or a row of them, from each source to the targets.
 
-        Divide by each target's marginal for a mean.
+        Divide by each target's marginal for a mean. For pandas `values`, the array also has
+        `index`, `columns`, `loc` and `to_pandas()`.
         """
         return self._carry(values, 0)
 
@@ -111,7 +113,7 @@ class HasPlan:
             flat if is_vector else flat.reshape(self._shape[1 - side], rows.shape[1])
         )
         if not is_tensor(values):
-            return carried
+            return labelled(carried, self._labels[1 - side], values)
         from . import _torch
 
         return _torch.tensor(
@@ -131,14 +133,15 @@ class HasPlan:
     def transitions(self, source_labels: Any, target_labels: Any) -> Any:
         """The mass from each group of sources to each group of targets.
 
-        The rows and columns are the labels in sorted order. It is a DataFrame if either
-        argument is a pandas object, and otherwise an array.
+        The rows and columns are the labels in sorted order, or in that of their categories.
+        The points with no label are the last group. It is a DataFrame if either argument is
+        a pandas object, and otherwise an array.
         """
         given = {"source_labels": source_labels, "target_labels": target_labels}
         groups = []
         for side, (name, labels) in enumerate(given.items()):
             check_order(labels, name, self._labels[side])
-            groups.append(_groups(labels, name, self._shape[side]))
+            groups.append(groups_of(labels, name, self._shape[side]))
         (rows, sources), (columns, targets) = groups
         csr = _native.transitions(self._given(), sources, targets)
         table = np.zeros((len(rows), len(columns)))
@@ -153,12 +156,9 @@ class HasPlan:
         """Each source's mean target, weighted by mass; masked if it sends nothing."""
         check_order(X_b, "X_b", self._labels[1])
         points = as_cloud(X_b, "X_b")
-        sums = self.pull(np.c_[np.ones(len(points)), points])
-        sent = sums[:, :1]
-        images = sums[:, 1:] / np.where(sent > 0, sent, 1)
-        return np.ma.masked_array(
-            images, np.broadcast_to(sent == 0, images.shape).copy()
-        )
+        flat, is_missing = _native.barycentric_map(self._given(), points)
+        images = flat.reshape(self._shape[0], points.shape[1])
+        return np.ma.masked_array(images, np.repeat(is_missing, points.shape[1]))
 
     def top(self, k: int) -> Any:
         """The `k` heaviest pairs of each row and of each column, as a SciPy CSR array."""
@@ -197,17 +197,3 @@ class SmoothedPlan(HasPlan):
     def __repr__(self) -> str:
         n, m = self._shape
         return f"SmoothedPlan({n} x {m}, nnz={len(self._csr[0])})"
-
-
-def _groups(labels: Any, name: str, count: int) -> tuple[Any, Any]:
-    """The distinct labels, and each point's place among them."""
-    values = np.asarray(labels.detach().cpu() if is_tensor(labels) else labels)
-    if values.shape != (count,):
-        raise ValueError(f"{name} has the shape {values.shape}, for {count} points")
-    try:
-        distinct, places = np.unique(values, return_inverse=True)
-    except TypeError:
-        raise ValueError(
-            f"{name} has missing labels, or labels of mixed types"
-        ) from None
-    return distinct, places.astype(np.uintp)

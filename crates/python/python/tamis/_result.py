@@ -26,7 +26,7 @@ class _Field(Generic[T]):
     def __init__(self, key: str, place: int | None = None):
         self.key, self.place = key, place
 
-    def __get__(self, result: "Result | None", owner: type) -> T:
+    def __get__(self, result: HasPlan | None, owner: type) -> T:
         if result is None:
             return cast(T, self)
         # Results that an earlier release pickled lack the fields that came later.
@@ -36,7 +36,30 @@ class _Field(Generic[T]):
         )
 
 
-class Result(HasPlan):
+class HasPotentials(HasPlan):
+    """POT's names for the two sides' figures."""
+
+    potentials = _Field[tuple[Any, Any]]("potentials")
+    marginal_a = _Field[Any]("marginals", 0)
+    marginal_b = _Field[Any]("marginals", 1)
+
+    @property
+    def potential_a(self) -> Any:
+        """The sources' potentials."""
+        return self.potentials[0]
+
+    @property
+    def potential_b(self) -> Any:
+        """The targets' potentials."""
+        return self.potentials[1]
+
+    @property
+    def marginals(self) -> tuple[Any, Any]:
+        """`marginal_a` and `marginal_b`."""
+        return self.marginal_a, self.marginal_b
+
+
+class Result(HasPotentials):
     """A plan, and the proof of how good it is.
 
     If an input was a torch tensor, `value`, `value_linear`, `plan`, `potentials` and
@@ -64,9 +87,6 @@ class Result(HasPlan):
     value_linear = _Field[Any]("transport_cost")
     dual_value = _Field[float]("dual_value")
     gap = _Field[float]("gap")
-    potentials = _Field[tuple[Any, Any]]("potentials")
-    marginal_a = _Field[Any]("marginals", 0)
-    marginal_b = _Field[Any]("marginals", 1)
     iterations = _Field[int]("iterations")
     survivors = _Field[int]("survivors")
     statistics = _Field[list[dict[str, Any]]]("statistics")
@@ -111,9 +131,9 @@ class Result(HasPlan):
 
     def __repr__(self) -> str:
         value, (n, m) = self._fields["value"], map(len, self._weights)
-        return (
-            f"Result({self.status}, {n} x {m}, value={value:.10g}, gap={self.gap:.1e})"
-        )
+        mass = self._fields["marginals"][0].sum()
+        figures = f"value={value:.10g}, mass={mass:.4g}, gap={self.gap:.1e}"
+        return f"Result({self.status}, {n} x {m}, {figures})"
 
     @property
     def is_plan_stored(self) -> bool:
@@ -130,21 +150,6 @@ class Result(HasPlan):
     def transport_cost(self) -> Any:
         """`value_linear`, by its name in Rust and on the command line."""
         return self.value_linear
-
-    @property
-    def potential_a(self) -> Any:
-        """The sources' potentials."""
-        return self.potentials[0]
-
-    @property
-    def potential_b(self) -> Any:
-        """The targets' potentials."""
-        return self.potentials[1]
-
-    @property
-    def marginals(self) -> tuple[Any, Any]:
-        """`marginal_a` and `marginal_b`."""
-        return self.marginal_a, self.marginal_b
 
     @property
     def unmatched(self) -> tuple[Floats, Floats]:

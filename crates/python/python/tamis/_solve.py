@@ -24,6 +24,7 @@ from ._arrays import (
     matrix_sets,
     with_scale,
 )
+from ._errors import LittleMassWarning, forwards_options, warn
 from ._function import Function
 from ._implicit import Implicit
 from ._labels import check_order
@@ -105,6 +106,7 @@ def solve(
 
     Warns:
         NotOptimalWarning: If the status is not "optimal".
+        LittleMassWarning: If rho is so small that almost no mass moves.
         InputWarning: If an argument has no effect, or zeros of a DIA or BSR matrix are
             taken for padding.
     """
@@ -122,9 +124,19 @@ def solve(
     result = checked(run(sets, objective, options, start, verbose, store))
     if "torch" in sys.modules and (is_tensor(M) or is_tensor(a) or is_tensor(b)):
         attach(result, grad, a, b, [(M, result._cost_gradient)])
+    if grad != "detach":
+        _options.refuse_gradients(
+            result,
+            reg=reg,
+            unbalanced=unbalanced,
+            mass=mass,
+            c=c,
+            scale_cost=scale_cost,
+        )
     return result
 
 
+@forwards_options
 def solve_sample(
     X_a: Any,
     X_b: Any,
@@ -182,9 +194,20 @@ def solve_sample(
     result = checked(run(sets, objective, chosen, start, verbose, store))
     if function is not None:
         _attach_function(result, function, grad, a, b)
-        return result
-    points = cache(lambda: result.grad_points(X_a, X_b, metric))
-    attach(result, grad, a, b, [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])])
+    else:
+        points = cache(lambda: result.grad_points(X_a, X_b, metric))
+        clouds = [(X_a, lambda: points()[0]), (X_b, lambda: points()[1])]
+        attach(result, grad, a, b, clouds)
+    if grad != "detach":
+        _options.refuse_gradients(
+            result,
+            reg=reg,
+            unbalanced=unbalanced,
+            mass=mass,
+            c=c,
+            scale_cost=scale_cost,
+            length_scale=length_scale,
+        )
     return result
 
 
@@ -222,6 +245,9 @@ def solve_graph(
     options = _options.options(None, n_threads, max_iter, tol, "auto", time_limit)
     result = checked(run(sets, objective, options, None, verbose))
     attach(result, "envelope", a, b, [])
+    _options.refuse_gradients(
+        result, unbalanced=unbalanced, mass=mass, scale_cost=scale_cost
+    )
     return result
 
 
@@ -252,6 +278,8 @@ def run(
         if cause is not None and not isinstance(cause, Exception):
             raise cause from None
         raise _options.renamed(error) from cause
+    for message in answer.warnings:
+        warn(f"{message}; see unbalanced and mass", LittleMassWarning)
     result = Result(answer, objective, sets.labels, sets.length_scale)
     if answer.implicit is not None:
         # A mean or a maximum need not be found again.

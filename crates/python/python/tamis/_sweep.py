@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _native, _options
 from ._arrays import Floats, Sets, as_array, cloud_sets, matrix_sets
+from ._errors import forwards_options
 from ._path import Curve
 from ._result import Result
 from ._solve import attach, check_grad, checked, describe, with_reference
@@ -57,6 +58,7 @@ class RhoSweep:
         return self.rhos, np.array([r.sparse_plan[row, column] for r in self.results])
 
 
+@forwards_options
 def sweep(
     M: Any,
     a: Any = None,
@@ -79,6 +81,7 @@ def sweep(
     return swept
 
 
+@forwards_options
 def sweep_sample(
     X_a: Any,
     X_b: Any,

@@ -4,33 +4,54 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
-from torch.autograd.function import once_differentiable
 
 # From the gradient in an output and the place of an input, the gradient in that input.
 Chain = Callable[[Any, int], Any]
 
 
+class _Refusal(torch.autograd.Function):
+    """A zero that raises an error if it is differentiated."""
+
+    @staticmethod
+    def forward(ctx: Any, message: str, like: Any, *inputs: Any) -> Any:
+        ctx.message = message
+        return like.new_zeros(())
+
+    @staticmethod
+    def backward(ctx: Any, incoming: Any) -> Any:
+        raise NotImplementedError(ctx.message)
+
+
+def refusing(value: Any, inputs: Sequence[Any], message: str) -> Any:
+    """`value`, whose gradient in any of the `inputs` is an error in place of a silent 0."""
+    tracked = [x for x in inputs if getattr(x, "requires_grad", False)]
+    if not (tracked and torch.is_grad_enabled()):
+        return value
+    return value + _Refusal.apply(message, value.detach(), *tracked)
+
+
 class _Output(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, value: Any, chain: Chain, *inputs: Any) -> Any:
-        ctx.chain = chain
-        ctx.forms = [x.detach() if torch.is_tensor(x) else None for x in inputs]
-        return value
+        ctx.chain, ctx.inputs = chain, inputs
+        # torch takes an input that is returned for a view, which `+=` may not change.
+        return value.clone()
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, incoming: Any) -> Any:
         outer = incoming.detach().cpu().double().numpy()
-        needed = zip(ctx.forms, ctx.needs_input_grad[2:], strict=True)
+
+        def gradient(k: int) -> Any:
+            given = ctx.inputs[k]
+            first = given.new_tensor(ctx.chain(outer, k)).reshape(given.shape)
+            message = "tamis has no second derivatives"
+            return refusing(first, (incoming, *ctx.inputs), message)
+
+        needed = enumerate(ctx.needs_input_grad[2:])
         return (
             None,
             None,
-            *(
-                form.new_tensor(ctx.chain(outer, k)).reshape(form.shape)
-                if is_needed
-                else None
-                for k, (form, is_needed) in enumerate(needed)
-            ),
+            *(gradient(k) if is_needed else None for k, is_needed in needed),
         )
 
 

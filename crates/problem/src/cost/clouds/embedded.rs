@@ -28,9 +28,23 @@ impl<'e> Embedded<'e> {
         metric: Metric,
         scale: f64,
     ) -> Result<Self> {
+        Self::of_sides([(Side::Source, source), (Side::Target, target)], metric, scale)
+    }
+
+    /// One side's cloud against itself.
+    pub fn alone(side: Side, cloud: &'e DenseMatrix, metric: Metric) -> Result<Self> {
+        Self::of_sides([(side, cloud); 2], metric, 1.0)
+    }
+
+    fn of_sides(
+        [(first, source), (second, target)]: [(Side, &'e DenseMatrix); 2],
+        metric: Metric,
+        scale: f64,
+    ) -> Result<Self> {
         let (dimension, found) = (source.shape().1, target.shape().1);
         if dimension == 0 {
-            let argument = "the dimension of the source points";
+            let argument = first
+                .pick("the dimension of the source points", "the dimension of the target points");
             return Err(Error::Parameter { argument, value: 0.0, requirement: "at least 1" });
         }
         if found != dimension {
@@ -48,7 +62,7 @@ impl<'e> Embedded<'e> {
             }
             Ok(if moved.is_empty() { given } else { moved.into() })
         };
-        let points = [embed(Side::Source, source)?, embed(Side::Target, target)?];
+        let points = [embed(first, source)?, embed(second, target)?];
         Ok(Self { formula, dimension: points[0].len() / source.shape().0, points })
     }
 }

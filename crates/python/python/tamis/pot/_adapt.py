@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native, _options
-from .._arrays import Sets, as_array, is_tensor, matrix_sets
-from .._result import Result
-from .._solve import checked, run, with_reference
+from tamis import _native, _options
+from tamis._arrays import Sets, as_array, is_tensor, matrix_sets
+from tamis._result import Result
+from tamis._solve import checked, run, with_reference
 
 # These steer POT's iterations, and do not change what they converge to.
 STEERING = {
@@ -23,6 +23,9 @@ STEERING = {
     "numInnerItermax",
     "epsilon0",
     "center_dual",
+    "method",
+    "tol_rel",
+    "tol_abs",
 }
 
 
@@ -31,6 +34,14 @@ def lacks(**options: Any) -> None:
     for name, is_asked in options.items():
         if is_asked:
             raise NotImplementedError(f"tamis.pot does not offer this {name}")
+
+
+def missing_name(module: str, name: str) -> Any:
+    """What a module of `tamis.pot` does with a name that it lacks."""
+    raise AttributeError(
+        f"{module} has no {name!r}. To use all of POT with tamis's solvers inside,"
+        " install POT, call tamis.pot.patch(), and import ot"
+    )
 
 
 def check_extras(extras: dict[str, Any]) -> None:
@@ -48,7 +59,7 @@ def choice(value: Any, name: str, choices: Collection[str]) -> str:
 def converted(value: Any, like: Any) -> Any:
     """A float or an array of float64, in the array type and precision of `like`."""
     if is_tensor(like):
-        from .. import _torch
+        from tamis import _torch
 
         return _torch.tensor(value, [like])
     dtype = (
@@ -68,7 +79,7 @@ def with_gradients(
 ) -> Any:
     if not is_tensor(like):
         return converted(value, like)
-    from .. import _torch
+    from tamis import _torch
 
     return _torch.scalar(value, inputs, like)
 
@@ -121,14 +132,20 @@ class Solved:
         sets = with_reference(matrix_sets(M, a, b), c, objective)
         self.result = checked(run(sets, objective, _options.options()))
         self.inputs, self.like = (M, a, b), M
+        if isinstance(M, np.ndarray):
+            # POT's arithmetic takes the highest precision of its arrays.
+            arrays = [x for x in self.inputs if isinstance(x, np.ndarray) and x.size]
+            self.like = np.empty(0, np.result_type(*(x.dtype for x in arrays)))
 
     def _tracked(self, value: Any, outer: Callable[[Any], Any], direct: bool) -> Any:
         """`outer` gives the gradient in the plan. A `direct` value also has `<M,T>` as a term."""
         if not is_tensor(self.like):
             return converted(value, self.like)
-        from .. import _torch
+        from tamis import _torch
 
         def chain(incoming: Any, k: int) -> Any:
+            if k > 0:
+                self._check_no_empty_point(k - 1)
             gradient = _native.plan_gradients(
                 self.result._solved(), as_array(outer(incoming), "the gradient", 2)
             )[k]
@@ -139,6 +156,17 @@ class Solved:
             )
 
         return _torch.tensor(value, self.inputs, chain)
+
+    def _check_no_empty_point(self, side: int) -> None:
+        """The stored plan does not tell where the mass of a point of zero weight would go."""
+        weights, masses = (
+            self.result._weights[side],
+            self.result._fields["marginals"][side],
+        )
+        if ((weights == 0) & (masses == 0)).any():
+            raise ValueError(
+                f"{'ab'[side]} has a zero weight, in which there is no gradient"
+            )
 
     def plan(self) -> Any:
         return self._tracked(self.result._dense(), lambda incoming: incoming, False)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import is_tensor
-from ._adapt import Solved, check_extras, choice, columns_of, stacked
+from tamis._arrays import is_tensor
+from tamis.pot._adapt import Solved, check_extras, choice, columns_of, stacked
 
 METHODS = (
     "sinkhorn",
@@ -96,3 +96,39 @@ def sinkhorn2(
     """`<M,T>` of the entropic plan."""
     check_extras(kwargs)
     return _run(a, b, M, reg, method, log, False)
+
+
+def sinkhorn_knopp(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """`sinkhorn`, with the log of the method "sinkhorn"."""
+    check_extras(kwargs)
+    return _run(a, b, M, reg, "sinkhorn", log, True)
+
+
+def sinkhorn_log(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """`sinkhorn`, with the log of the method "sinkhorn_log"."""
+    check_extras(kwargs)
+    return _run(a, b, M, reg, "sinkhorn_log", log, True)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_array
-from .._gromov import GromovResult, solve_gromov
-from .._options import number
-from ._adapt import check_extras, choice, converted, lacks
-from .lp import exact_log
+from tamis._arrays import as_array
+from tamis._gromov import GromovResult, solve_gromov
+from tamis._options import number
+from tamis.pot._adapt import check_extras, choice, converted, lacks
+from tamis.pot.lp import exact_log
 
 
 def _solve(
@@ -56,14 +56,48 @@ def _answer(
     return value, record | {"T": plan} | (terms if "fgw" in key else {})
 
 
+def _entropic(
+    matrices: tuple[Any, Any, Any],
+    weights: tuple[Any, Any],
+    terms: tuple[Any, Any, str, str],
+    start: Any,
+    extras: dict[str, Any],
+) -> tuple[Any, dict[str, Any]]:
+    """The plan, and a log whose values leave out the entropy, as POT's do."""
+    (alpha, epsilon, loss, solver), like = terms, matrices[0]
+    choice(loss, "loss_fun", ("square_loss",))
+    choice(solver, "solver", ("pgd",))
+    check_extras(extras)
+    given = (*matrices, *weights, alpha, epsilon)
+    lacks(gradient=any(getattr(x, "requires_grad", False) for x in given))
+    if not number(epsilon, "epsilon") > 0:
+        raise ValueError(f"epsilon is {epsilon}; it must be above 0")
+    result = solve_gromov(
+        *matrices, *weights, alpha=alpha, reg=epsilon, plan_init=start
+    )
+    quadratic, linear = (result._fields[f"value_{term}"] for term in ("quad", "linear"))
+    figures = {"quad_loss": quadratic, "lin_loss": linear, "dist": quadratic + linear}
+    record = {name: converted(value, like) for name, value in figures.items()}
+    return converted(result._dense(), like), record | {"err": [result.gap]}
+
+
 def _unbalanced(
-    Cx: Any, Cy: Any, wx: Any, wy: Any, rho: Any, alpha: Any, M: Any, start: Any
+    Cx: Any,
+    Cy: Any,
+    wx: Any,
+    wy: Any,
+    rho: Any,
+    epsilon: Any,
+    alpha: Any,
+    M: Any,
+    start: Any,
 ) -> tuple[Any, dict[str, Any]]:
     """This objective is that of `solve_gromov`, divided by the quadratic term's share."""
     share = 1 / (1 + number(alpha, "alpha"))
     sides = 2 * share * np.asarray(rho, dtype=float)
+    reg = 2 * share * number(epsilon, "epsilon")
     result = solve_gromov(
-        Cx, Cy, M, wx, wy, alpha=share, unbalanced=sides, plan_init=start
+        Cx, Cy, M, wx, wy, alpha=share, reg=reg, unbalanced=sides, plan_init=start
     )
     value = (
         result.value / share if result._dtype else converted(result.value / share, Cx)
@@ -162,6 +196,106 @@ def fused_gromov_wasserstein2(
     """Its value."""
     result = _solve(C1, C2, M, p, q, loss_fun, alpha, None, G0, kwargs)
     return _answer(result, "fgw_dist", True, log)
+
+
+def entropic_gromov_wasserstein(
+    C1: Any,
+    C2: Any,
+    p: Any = None,
+    q: Any = None,
+    loss_fun: str = "square_loss",
+    epsilon: float = 0.1,
+    symmetric: Any = None,
+    G0: Any = None,
+    max_iter: float = 1000,
+    tol: float = 1e-9,
+    solver: str = "PGD",
+    warmstart: bool = False,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """A stationary plan under an entropic term."""
+    terms = 1.0, epsilon, loss_fun, solver
+    plan, record = _entropic((C1, C2, None), (p, q), terms, G0, kwargs)
+    return (plan, {"err": record["err"], "gw_dist": record["dist"]}) if log else plan
+
+
+def entropic_gromov_wasserstein2(
+    C1: Any,
+    C2: Any,
+    p: Any = None,
+    q: Any = None,
+    loss_fun: str = "square_loss",
+    epsilon: float = 0.1,
+    symmetric: Any = None,
+    G0: Any = None,
+    max_iter: float = 1000,
+    tol: float = 1e-9,
+    solver: str = "PGD",
+    warmstart: bool = False,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """Its value, without that term."""
+    terms = 1.0, epsilon, loss_fun, solver
+    plan, record = _entropic((C1, C2, None), (p, q), terms, G0, kwargs)
+    value = record["dist"]
+    return (
+        (value, {"err": record["err"], "gw_dist": value, "T": plan}) if log else value
+    )
+
+
+def entropic_fused_gromov_wasserstein(
+    M: Any,
+    C1: Any,
+    C2: Any,
+    p: Any = None,
+    q: Any = None,
+    loss_fun: str = "square_loss",
+    epsilon: float = 0.1,
+    symmetric: Any = None,
+    alpha: Any = 0.5,
+    G0: Any = None,
+    max_iter: float = 1000,
+    tol: float = 1e-9,
+    solver: str = "PGD",
+    warmstart: bool = False,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """A stationary plan of the fused problem under an entropic term."""
+    terms = alpha, epsilon, loss_fun, solver
+    plan, record = _entropic((C1, C2, M), (p, q), terms, G0, kwargs)
+    return (plan, {"err": record["err"], "fgw_dist": record["dist"]}) if log else plan
+
+
+def entropic_fused_gromov_wasserstein2(
+    M: Any,
+    C1: Any,
+    C2: Any,
+    p: Any = None,
+    q: Any = None,
+    loss_fun: str = "square_loss",
+    epsilon: float = 0.1,
+    symmetric: Any = None,
+    alpha: Any = 0.5,
+    G0: Any = None,
+    max_iter: float = 1000,
+    tol: float = 1e-9,
+    solver: str = "PGD",
+    warmstart: bool = False,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """Its value, without that term."""
+    terms = alpha, epsilon, loss_fun, solver
+    plan, record = _entropic((C1, C2, M), (p, q), terms, G0, kwargs)
+    value = record.pop("dist")
+    return (value, record | {"fgw_dist": value, "T": plan}) if log else value
 
 
 def partial_gromov_wasserstein(
@@ -282,9 +416,11 @@ def fused_unbalanced_gromov_wasserstein(
     **kwargs: Any,
 ) -> Any:
     """A stationary plan under KL, given twice in place of POT's two."""
-    lacks(epsilon=epsilon, divergence=divergence != "kl")
+    lacks(divergence=divergence != "kl")
     check_extras(kwargs)
-    plan, record = _unbalanced(Cx, Cy, wx, wy, reg_marginals, alpha, M, init_pi)
+    plan, record = _unbalanced(
+        Cx, Cy, wx, wy, reg_marginals, epsilon, alpha, M, init_pi
+    )
     return (plan, plan, record) if log else (plan, plan)
 
 
@@ -310,7 +446,7 @@ def fused_unbalanced_gromov_wasserstein2(
     **kwargs: Any,
 ) -> Any:
     """Its value."""
-    lacks(epsilon=epsilon, divergence=divergence != "kl")
+    lacks(divergence=divergence != "kl")
     check_extras(kwargs)
-    _, record = _unbalanced(Cx, Cy, wx, wy, reg_marginals, alpha, M, init_pi)
+    _, record = _unbalanced(Cx, Cy, wx, wy, reg_marginals, epsilon, alpha, M, init_pi)
     return (record["fugw_cost"], record) if log else record["fugw_cost"]

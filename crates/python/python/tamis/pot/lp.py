@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import _native
-from .._arrays import (
+from tamis import _native
+from tamis._arrays import (
     Floats,
     Sets,
     as_array,
@@ -15,15 +15,16 @@ from .._arrays import (
     is_tensor,
     matrix_sets,
 )
-from .._barycenter import barycenter_sample
-from .._result import Result
-from ._adapt import (
+from tamis._barycenter import barycenter_sample
+from tamis._result import Result
+from tamis.pot._adapt import (
     balanced,
     certified,
     choice,
     columns_of,
     converted,
     lacks,
+    stacked,
     with_gradients,
 )
 
@@ -124,8 +125,16 @@ def emd_1d(
     """The optimal plan between points on a line, which keeps their order."""
     lacks(dense=is_tensor(x_a) and not dense)
     sets, (x, y), power = _on_a_line(x_a, x_b, a, b, metric, p, check_marginals)
-    # The plan of squared costs is optimal for every convex power.
-    result = certified(sets, None, "kl", None, "kl")
+    cost = converted(_native.wasserstein_1d([x, y], [sets.a, sets.b], power), x_a)
+    # Only the order matters, and ranks have no distance that is lost beside a far point.
+    ranks = [np.argsort(np.argsort(places, kind="stable")) for places in (x, y)]
+    result = certified(
+        cloud_sets(ranks[0], ranks[1], sets.a, sets.b, "sqeuclidean"),
+        None,
+        "kl",
+        None,
+        "kl",
+    )
     plan = converted(result._dense(), x_a) if dense else result.sparse_plan.tocoo()
     if not log:
         return plan
@@ -134,7 +143,6 @@ def emd_1d(
     pairs = [indices[order].astype(np.int64) for indices in (rows, columns)]
     if is_tensor(x_a):
         pairs = [x_a.long().new_tensor(indices) for indices in pairs]
-    cost = converted(_native.wasserstein_1d([x, y], [sets.a, sets.b], power), x_a)
     return plan, {"cost": cost, "perms_x_a": pairs[0], "perms_x_b": pairs[1]}
 
 
@@ -168,6 +176,34 @@ def emd2_1d(
         return converted(_native.wasserstein_1d(places, [sets.a, sets.b], power), x_a)
     plan, record = emd_1d(x_a, x_b, a, b, metric, p, dense, True)
     return record["cost"], {"G": plan}
+
+
+def wasserstein_1d(
+    u_values: Any,
+    v_values: Any,
+    u_weights: Any = None,
+    v_weights: Any = None,
+    p: float = 1,
+    require_sort: bool = True,
+    return_plans: bool = False,
+) -> Any:
+    """The optimal value under the `p`-th power of the distance on a line, or one for each column."""
+    given = u_values, v_values, u_weights, v_weights
+    lacks(
+        gradient=any(getattr(x, "requires_grad", False) for x in given),
+        return_plans=return_plans,
+        shape=np.ndim(u_values) > 2 or np.shape(u_values)[1:] != np.shape(v_values)[1:],
+    )
+    if np.ndim(u_values) == 1:
+        return emd2_1d(u_values, v_values, u_weights, v_weights, "minkowski", p)
+    count = np.shape(u_values)[1]
+    columns = [columns_of(x) or [x] * count for x in given]
+    return stacked(
+        [
+            emd2_1d(x, y, a, b, "minkowski", p)
+            for x, y, a, b in zip(*columns, strict=True)
+        ]
+    )
 
 
 def free_support_barycenter(

@@ -4,10 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_weights, matrix_sets
-from .._result import Result
-from ._adapt import Solved, certified, check_extras, choice, converted, with_gradients
-from .lp import exact_log
+from tamis._arrays import as_weights, matrix_sets
+from tamis._result import Result
+from tamis.pot import gromov
+from tamis.pot._adapt import (
+    Solved,
+    certified,
+    check_extras,
+    choice,
+    converted,
+    with_gradients,
+)
+from tamis.pot.lp import exact_log
 
 
 def _mass(a: Any, b: Any, M: Any, m: Any) -> Any:
@@ -126,3 +134,52 @@ def entropic_partial_wasserstein(
     if not log:
         return solved.plan()
     return solved.plan(), {"err": solved.errors(), "partial_w_dist": solved.cost()}
+
+
+def partial_gromov_wasserstein(
+    C1: Any,
+    C2: Any,
+    p: Any,
+    q: Any,
+    m: Any = None,
+    nb_dummies: int = 1,
+    G0: Any = None,
+    thres: float = 1,
+    numItermax: int = 1000,
+    tol: float = 1e-7,
+    log: bool = False,
+    verbose: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """The older form of `gromov.partial_gromov_wasserstein`, whose value is half as large."""
+    plan, record = gromov.partial_gromov_wasserstein(
+        C1, C2, p, q, m, G0=G0, log=True, **kwargs
+    )
+    return (
+        (plan, {"err": [], "partial_gw_dist": record["partial_gw_dist"] / 2})
+        if log
+        else plan
+    )
+
+
+def partial_gromov_wasserstein2(
+    C1: Any,
+    C2: Any,
+    p: Any,
+    q: Any,
+    m: Any = None,
+    nb_dummies: int = 1,
+    G0: Any = None,
+    thres: float = 1,
+    numItermax: int = 1000,
+    tol: float = 1e-7,
+    log: bool = False,
+    verbose: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """Its value."""
+    plan, record = partial_gromov_wasserstein(
+        C1, C2, p, q, m, G0=G0, log=True, **kwargs
+    )
+    value = record["partial_gw_dist"]
+    return (value, record | {"T": plan}) if log else value

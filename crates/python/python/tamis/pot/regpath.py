@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _path
+from tamis import _path
 
 
 def regularization_path(

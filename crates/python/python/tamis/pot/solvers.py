@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _solve
-from .._gromov import solve_gromov
-from .._result import Result
-from ._adapt import choice, converted, lacks
+from tamis import _solve
+from tamis._gromov import solve_gromov
+from tamis._result import Result
+from tamis.pot._adapt import choice, converted, lacks
 
 __all__ = ["solve", "solve_gromov", "solve_sample"]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._options import warn_unused
-from ._adapt import Solved, check_extras, choice, columns_of, lacks, stacked
+from tamis._options import warn_unused
+from tamis.pot._adapt import Solved, check_extras, choice, columns_of, lacks, stacked
 
 METHODS = (
     "sinkhorn",
@@ -52,13 +52,16 @@ def _sinkhorn(
     term = choice(reg_type, "reg_type", ("kl", "entropy"))
     if histograms := columns_of(b):
         # With several histograms POT always takes the entropy.
-        lacks(c=c is not None, log=log, returnCost=cost == "total")
-        return stacked(
-            [
-                Solved(a, column, M, (reg, "entropy", reg_m, "kl")).cost()
-                for column in histograms
-            ]
-        )
+        lacks(c=c is not None, returnCost=cost == "total")
+        each = [
+            Solved(a, column, M, (reg, "entropy", reg_m, "kl")) for column in histograms
+        ]
+        costs = stacked([solved.cost() for solved in each])
+        if not log:
+            return costs
+        sides = zip(*(solved.log_scalings() for solved in each), strict=True)
+        first, second = (stacked(list(side)).T for side in sides)
+        return costs, {"err": each[0].errors(), "logu": first, "logv": second}
     solved = Solved(a, b, M, (reg, term, reg_m, "kl"), _reference(c, reg, term))
     if not log:
         return _answer(solved, cost, None)

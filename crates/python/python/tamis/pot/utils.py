@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .. import _native
-from .._arrays import as_clouds, cloud_sets, is_tensor
-from ._adapt import choice, converted, lacks
+from tamis import _native
+from tamis._arrays import as_clouds, cloud_sets, is_tensor
+from tamis.pot._adapt import choice, converted, lacks
 
 
 def unif(n: int, type_as: Any = None) -> Any:
@@ -45,8 +45,14 @@ def _between_tensors(x1: Any, x2: Any, metric: Any, p: float) -> Any:
 
     powers = {"sqeuclidean": 2, "euclidean": 2, "cityblock": 1, "minkowski": p}
     name = choice(metric, "metric", [*powers, "cosine"])
+    is_whole = not (x1.is_floating_point() or x2.is_floating_point())
+    if is_whole:
+        x1, x2 = x1.double(), x2.double()
     if name == "cosine":
         unit = torch.nn.functional.normalize
         return 1 - unit(x1) @ unit(x2).T
-    distances = torch.cdist(x1, x2, powers[name])
-    return distances**2 if name == "sqeuclidean" else distances
+    # Matrix products would lose the distances between near points.
+    distances = torch.cdist(x1, x2, powers[name], "donot_use_mm_for_euclid_dist")
+    if name != "sqeuclidean":
+        return distances
+    return (distances**2).round() if is_whole else distances**2
