@@ -40,7 +40,7 @@ pub use tamis_solvers::{
     AnyPlan, Batch, CurvePoint, DivergenceSolution, Ending, GemSchedule, Gradients, Method,
     Observer, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, Phase,
     PlanGradients, Progress, RhoSweep, ScreenkhornReport, Segment, Settings, SettingsBuilder,
-    SinkhornDivergence, Solution, Solver, Statistics, Status, Stay, StorePlan, Tuning,
+    SinkhornDivergence, Solution, Solver, Statistics, Status, Stay, StorePlan, Tuning, ValuePoint,
     regularization_path, smooth, solve, solve_batch, wasserstein_1d,
 };
 

@@ -89,6 +89,59 @@ fn the_exact_tv_path_holds_every_partial_transport() {
 }
 
 #[test]
+fn the_table_of_values_is_that_of_the_plans_and_bounds_the_optimum() {
+    for_all(6, 20, |draw| {
+        let instance = draw.instance();
+        let problem = instance.clone().relaxed(Divergence::L2, [1.0; 2]);
+        let exact = tamis::regularization_path(
+            problem.problem().unwrap().to_builder(),
+            &PathSettings::default(),
+        );
+        let certified = PENALTIES
+            .map(|(penalty, divergence)| (trace(&instance, penalty, 1e-3, false), divergence));
+        for (path, divergence) in certified.into_iter().chain([(exact.unwrap(), Divergence::L2)]) {
+            let points = path.values().unwrap();
+            assert!(points.is_sorted_by_key(|point| point.rho));
+            for point in points.iter().step_by(5).filter(|point| (1e-4..1e4).contains(&point.rho)) {
+                let fixed = instance.clone().relaxed(divergence, [point.rho; 2]);
+                let (value, optimum) = (
+                    point.transport_cost + point.rho * point.divergence,
+                    fixed.solve().unwrap().value,
+                );
+                let rounding = 1e-9 * (optimum + point.rho);
+                assert!(
+                    (fixed.audit(&path.at(point.rho).unwrap()).unwrap().value - value).abs()
+                        <= rounding
+                );
+                assert!(point.dual_value <= optimum + rounding);
+                assert!(value - point.dual_value <= path.tolerance() * optimum + rounding);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_tv_path_has_no_end_although_pairs_are_forbidden() {
+    for_all(20, 15, |draw| {
+        let mut instance = draw.instance();
+        let chances = draw.uniform(instance.cost.len(), 0.0..1.0);
+        for (cost, _) in instance.cost.iter_mut().zip(chances).skip(1).filter(|pair| pair.1 < 0.8) {
+            *cost = f64::INFINITY;
+        }
+        let path = trace(&instance, Penalty::Tv, 0.0, false);
+        assert_eq!(path.range().1, f64::INFINITY);
+        for rho in [1e3, 1e8] {
+            let (fixed, found) =
+                (instance.clone().relaxed(Divergence::Tv, [rho; 2]), path.at(rho).unwrap());
+            assert!(
+                found.status == Status::Optimal
+                    && fixed.audit(&found).unwrap().relative_gap() <= 1e-9
+            );
+        }
+    });
+}
+
+#[test]
 fn queries_and_limits() {
     let mut instance = Draw::new(0, 12, 10).instance();
     instance.cost[..10].iter_mut().for_each(|cost| *cost += 5.0);
@@ -97,6 +150,10 @@ fn queries_and_limits() {
     assert!((path.at_mass(mass).unwrap().plan.mass() / mass - 1.0).abs() < 1e-12);
     assert!(
         path.onsets(Side::Source)[1..].iter().all(|onset| *onset < path.onsets(Side::Source)[0])
+    );
+    let onset = path.onsets(Side::Source)[0];
+    assert!(
+        (path.at(onset).unwrap().marginal(Side::Source)[0] / instance.a[0] - 0.5).abs() < 1e-12
     );
     let stay = path.stays()[0];
     let (rho, mass) = path.history(stay.row as usize, stay.column as usize).unwrap()[1];

@@ -31,6 +31,9 @@ pub enum Failure {
     )]
     PlanTooLarge(tamis::Error),
 
+    #[error("{error}; trace it again with {advice}")]
+    OffPath { error: tamis::Error, advice: &'static str },
+
     #[error("{} would overwrite the file given to --{other}", path.display())]
     Overwrite { path: PathBuf, other: &'static str },
 

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
 use tamis::{
-    AnyPlan, DenseMatrix, Path, PathEngine, PathSettings, PathTracer, Penalty, Side, Status,
+    AnyPlan, DenseMatrix, Error, Path, PathEngine, PathSettings, PathTracer, Penalty, Side, Status,
 };
 use tamis_io::{Destination, Explorer, PlanFile, read_path};
 
-use crate::input::{InputArgs, Inputs};
+use crate::input::{InputArgs, Inputs, given_flags, quoted};
 use crate::outputs::refuse_overwrites;
 use crate::report::Summary;
 use crate::values::{self, one_of};
@@ -89,6 +89,7 @@ struct Traced {
     path: Path,
     clouds: Option<[DenseMatrix<'static>; 2]>,
     groups: [Option<Vec<String>>; 2],
+    rows: [Option<Vec<usize>>; 2],
     summary: Summary,
     elapsed: Duration,
 }
@@ -108,16 +109,19 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     inputs.extend(arguments.from.as_deref().map(|file| ("from", file)));
     refuse_overwrites(&inputs, written.iter().copied())?;
 
-    let Traced { path, clouds, groups, mut summary, elapsed } = match &arguments.from {
+    let traced = match &arguments.from {
         Some(file) => Traced {
             path: read_path(file)?,
             clouds: None,
             groups: [None, None],
+            rows: [None, None],
             summary: Summary::default(),
             elapsed: Duration::ZERO,
         },
         None => trace(arguments)?,
     };
+    let page = html.as_ref().map(|_| page(arguments, &traced));
+    let Traced { path, mut summary, elapsed, .. } = traced;
     arguments.input.warn_of_unused_flags(false, &mut summary);
     if arguments.from.is_some() && arguments.time_limit.is_some() {
         summary.warn("--time-limit has no effect with --from, which traces nothing".to_owned());
@@ -126,16 +130,7 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     if let Some(file) = &out {
         staged.push(file.stage(|out| out.write_all(&path.to_bytes()))?);
     }
-    if let Some(file) = &html {
-        let named = inputs.iter().filter(|(flag, _)| !flag.ends_with("weights"));
-        let names: Vec<_> =
-            named.map(|(_, file)| file.file_name().unwrap_or_default().to_string_lossy()).collect();
-        let explorer =
-            clouds.iter().fold(Explorer::new(&path), |explorer, [x, y]| explorer.clouds(x, y));
-        let explorer = explorer
-            .groups(Side::Source, groups[0].as_deref())
-            .groups(Side::Target, groups[1].as_deref());
-        let page = explorer.as_map(arguments.input.is_map()).page(&names.join(" → "));
+    if let Some((file, page)) = html.as_ref().zip(page) {
         staged.push(file.stage(|out| out.write_all(page.as_bytes()))?);
     }
     let started = Instant::now();
@@ -149,7 +144,7 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
     }
     // A rho outside the path must not lose the path.
     staged.into_iter().try_for_each(|file| file.commit())?;
-    let solution = solution?.map(|solution| solution.map_plan(AnyPlan::from));
+    let solution = solution.map_err(advise)?.map(|solution| solution.map_plan(AnyPlan::from));
 
     summary.add_path(&path);
     rho.iter().for_each(|rho| summary.add("rho", rho));
@@ -166,6 +161,46 @@ pub fn run(arguments: &PathArgs) -> Result<Status, Failure> {
         }
     }
     Ok(solution.map_or(path.status(), |solution| solution.status))
+}
+
+/// The explorer, with the command that solves its problem at any rho.
+fn page(arguments: &PathArgs, Traced { path, clouds, groups, rows, .. }: &Traced) -> String {
+    let (title, before, after) = match &arguments.from {
+        Some(file) => {
+            let name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            (name, format!("tamis path --from {} --at ", quoted(file.as_os_str())), "")
+        }
+        None => {
+            let command =
+                format!("tamis solve{} --penalty {} --rho ", given_flags(), path.penalty());
+            (
+                arguments.input.names().join(" → "),
+                command,
+                if path.is_semi_relaxed() { ",inf" } else { "" },
+            )
+        }
+    };
+    let after = format!("{after} --plan plan.csv");
+    let mut explorer =
+        Explorer::new(path).as_map(arguments.input.is_map()).command(&before, &after);
+    explorer = clouds.iter().fold(explorer, |explorer, [x, y]| explorer.clouds(x, y));
+    for (side, (groups, rows)) in Side::BOTH.into_iter().zip(groups.iter().zip(rows)) {
+        explorer = explorer.groups(side, groups.as_deref()).rows(side, rows.as_deref());
+    }
+    let asked = arguments.at.or_else(|| path.rho_for_mass(arguments.at_mass?));
+    asked.into_iter().fold(explorer, Explorer::opens_at).page(&title)
+}
+
+fn advise(error: Error) -> Failure {
+    match error {
+        Error::OutsidePath { rho, end, .. } if rho > end => {
+            Failure::OffPath { error, advice: "a larger --rho-max" }
+        }
+        Error::OutsidePath { rho, .. } if rho > 0.0 => {
+            Failure::OffPath { error, advice: "a smaller --rho-min" }
+        }
+        _ => error.into(),
+    }
 }
 
 fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
@@ -185,7 +220,7 @@ fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
     let builder = builder.penalty(*penalty).time_limit(time_limit.unwrap_or(Duration::MAX));
     let builder = path_tol.iter().fold(builder, |builder, &tolerance| builder.path_tol(tolerance));
     let settings = rho_min.iter().fold(builder, |builder, &rho| builder.rho_min(rho)).build()?;
-    let Inputs { numbers, labels, groups, summary } = input.load()?;
+    let Inputs { numbers, labels, groups, rows, summary } = input.load()?;
     let (clouds, started, watch) =
         (arguments.html.as_ref().and_then(|_| numbers.clouds()), Instant::now(), Watch::spinner());
     let tracer = numbers.into_builder(None).and_then(|problem| PathTracer::new(problem, &settings));
@@ -198,5 +233,5 @@ fn trace(arguments: &PathArgs) -> Result<Traced, Failure> {
     for (side, labels) in Side::BOTH.into_iter().zip(labels) {
         labels.map(|labels| path.set_labels(side, labels)).transpose()?;
     }
-    Ok(Traced { path, clouds, groups, summary, elapsed: started.elapsed() })
+    Ok(Traced { path, clouds, groups, rows, summary, elapsed: started.elapsed() })
 }

@@ -160,17 +160,15 @@ impl Summary {
     }
 
     pub fn add_path_totals(&mut self, path: &Path, elapsed: Duration) {
-        let (breakpoints, curve) = (path.breakpoints(), path.curve());
+        let [supply, demand] = Side::BOTH.map(|side| path.weights(side).iter().sum::<f64>());
         self.add("status", path.status());
-        self.add("breakpoints", breakpoints.len());
+        self.add("breakpoints", path.breakpoints().len());
         for share in [0.25, 0.5, 0.75, 0.9].into_iter().filter(|_| !path.is_semi_relaxed()) {
-            if let Some(rho) = curve
-                .last()
-                .and_then(|end| path.rho_for_mass(share * end.mass))
-                .filter(|&rho| rho > 0.0)
+            if let Some(rho) =
+                path.rho_for_mass(share * supply.min(demand)).filter(|&rho| rho > 0.0)
             {
                 self.add(
-                    &format!("{}% of mass", 100.0 * share),
+                    &format!("{}% of weight", 100.0 * share),
                     format_args!("at rho {}", rounded(rho)),
                 );
             }

@@ -137,6 +137,7 @@ impl<'i> Input<'i> {
                 table: Table { values, row_labels: None, column_labels: None, ..table },
                 weights,
                 groups: None,
+                rows: None,
             })
         };
         self.located(read())

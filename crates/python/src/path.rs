@@ -152,6 +152,7 @@ impl Path {
         is_map: bool,
         groups: [Option<Vec<String>>; 2],
         title: &str,
+        call: (String, String),
     ) -> PyResult<String> {
         let clouds =
             clouds.as_ref().map(|(x, y)| PyResult::Ok([x.view()?, y.view()?])).transpose()?;
@@ -160,6 +161,6 @@ impl Path {
         let explorer = explorer
             .groups(Side::Source, groups[0].as_deref())
             .groups(Side::Target, groups[1].as_deref());
-        Ok(explorer.as_map(is_map).page(title))
+        Ok(explorer.as_map(is_map).command(&call.0, &call.1).page(title))
     }
 }

@@ -40,7 +40,7 @@ pub use gradients::{Gradients, PlanGradients};
 pub use observer::{Observer, Phase, Progress};
 pub use path::{
     CurvePoint, Path, PathEngine, PathSettings, PathSettingsBuilder, PathTracer, RhoSweep, Segment,
-    Stay, regularization_path,
+    Stay, ValuePoint, regularization_path,
 };
 pub use settings::{GemSchedule, Method, Settings, SettingsBuilder};
 pub use smoothing::smooth;

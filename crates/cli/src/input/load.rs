@@ -22,6 +22,8 @@ pub struct Inputs {
     pub labels: [Labels; 2],
     /// What may colour the explorer.
     pub groups: [Labels; 2],
+    /// The points' rows in their table, where --where picked them.
+    pub rows: [Option<Vec<usize>>; 2],
     /// How each file was read.
     pub summary: Summary,
 }
@@ -118,7 +120,13 @@ impl InputArgs {
             [sources.labels, targets.labels].map(|labels| labels.filter(|l| !repeats_indices(l)));
         let numbers =
             Numbers { costs, max_cost: self.max_cost, weights: [sources.weights, targets.weights] };
-        Ok(Inputs { numbers, labels, groups: [sources.groups, targets.groups], summary })
+        Ok(Inputs {
+            numbers,
+            labels,
+            groups: [sources.groups, targets.groups],
+            rows: [sources.rows, targets.rows],
+            summary,
+        })
     }
 
     /// Reads the matrix of a `flag` as the costs are read, in the order of the points' `labels`.
@@ -191,6 +199,7 @@ pub(super) struct Loader<'a> {
 pub(super) struct Known {
     pub labels: Labels,
     groups: Labels,
+    rows: Option<Vec<usize>>,
     pub weights: Option<Vec<f64>>,
 }
 
@@ -275,7 +284,7 @@ impl Loader<'_> {
             return Ok((self.distances(side)?, None));
         }
         let image = side.pick(Role::SourceImage, Role::TargetImage);
-        let Points { table, weights, groups, .. } = match self.arguments.path(image) {
+        let Points { table, weights, groups, rows, .. } = match self.arguments.path(image) {
             Some(_) => {
                 self.read(image, |input| input.image(), |points| &points.table.description)?
             }
@@ -285,7 +294,7 @@ impl Loader<'_> {
                 |points| &points.table.description,
             )?,
         };
-        self.sides[side.pick(0, 1)] = Known { labels: table.row_labels, groups, weights };
+        self.sides[side.pick(0, 1)] = Known { labels: table.row_labels, groups, rows, weights };
         let names = table.column_labels;
         Ok(
             match names

@@ -4,6 +4,7 @@ mod advice;
 mod columns;
 mod graph;
 mod load;
+mod repeat;
 mod scoped;
 mod text;
 
@@ -15,6 +16,7 @@ use tamis::Metric;
 use crate::report::Summary;
 use crate::values::one_of;
 pub use load::{Inputs, Pairing};
+pub use repeat::{given_flags, quoted};
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
@@ -87,6 +89,23 @@ impl InputArgs {
     /// Each file that will be read, after the name of its flag.
     pub fn files(&self) -> Vec<(&'static str, &Path)> {
         Role::ALL.into_iter().filter_map(|role| Some((role.flag(), self.path(role)?))).collect()
+    }
+
+    /// The name of each file of costs or points, with the conditions that pick its rows.
+    pub fn names(&self) -> Vec<String> {
+        let name = |role: Role| {
+            let name = self.path(role)?.file_name()?.to_string_lossy();
+            let conditions = self.columns.selection(role).conditions;
+            let conditions =
+                Vec::from_iter(conditions.iter().map(|(name, value)| format!("{name} = {value}")));
+            Some(if conditions.is_empty() {
+                name.into()
+            } else {
+                format!("{name} ({})", conditions.join(", "))
+            })
+        };
+        let is_weights = |role: &Role| matches!(role, Role::SourceWeights | Role::TargetWeights);
+        Role::ALL.into_iter().filter(|role| !is_weights(role)).filter_map(name).collect()
     }
 
     /// Whether the points are latitudes and longitudes.

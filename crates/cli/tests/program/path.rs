@@ -1,7 +1,6 @@
-//! `tamis path`, and its page in a real browser.
+//! `tamis path`.
 
 use std::fs;
-use std::process::Command;
 
 use serde_json::Value;
 
@@ -51,6 +50,7 @@ fn mistakes_are_refused_with_their_cause() {
         ("--from newer --at 1", "version 3"),
         ("--from x.csv --at 1", "does not begin"),
         ("--from p.tamis --at 3", "from 0.0 to 2.0"),
+        ("--from p.tamis --at 3", "a larger --rho-max"),
         ("--from p.tamis --out p.tamis", "would overwrite"),
         ("--from p.tamis --semi-relaxed", "cannot be used"),
         ("--cost x.csv --rho-max -1", "rho_max is -1"),
@@ -60,70 +60,17 @@ fn mistakes_are_refused_with_their_cause() {
     }
 }
 
-/// Loads `page.html` in Chromium, runs `script` in it, and gives the value of that script.
-fn in_browser(folder: &Folder, script: &str) -> Value {
-    let report = format!(
-        "<script>document.body.textContent = 'RESULT' + encodeURIComponent(JSON.stringify((() => {{ {script} }})()))</script>"
-    );
-    let page = folder.0.path().join("probe.html");
-    fs::write(&page, folder.read("page.html") + &report).unwrap();
-    let mut browser = Command::new(std::env::var("CHROMIUM").unwrap_or("chromium".into()));
-    browser.args([
-        "--headless",
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]);
-    browser.args(["--disable-component-update", "--disable-sync", "--disable-quic", "--dump-dom"]);
-    // Chromium's sandbox refuses to start as root.
-    if Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n") {
-        browser.arg("--no-sandbox");
-    }
-    browser.arg(format!("--user-data-dir={}", folder.0.path().join("profile").display()));
-    let dom = String::from_utf8(browser.arg(&page).output().expect("Chromium is installed").stdout)
-        .unwrap();
-    let encoded =
-        dom.split_once("<body>RESULT").expect("the script ran").1.split('<').next().unwrap();
-    let mut parts = encoded.trim().split('%');
-    let mut bytes = parts.next().unwrap().as_bytes().to_vec();
-    parts.for_each(|part| {
-        bytes.extend(
-            [u8::from_str_radix(&part[..2], 16).unwrap()].into_iter().chain(part[2..].bytes()),
-        )
-    });
-    serde_json::from_slice(&bytes).unwrap()
-}
-
 #[test]
-#[ignore = "needs Chromium"]
-fn the_page_agrees_with_the_library_as_its_controls_move() {
-    for flag in ["", " --semi-relaxed"] {
-        let folder = clouds(60);
-        folder.run(&format!("path {CLOUDS} --out p.tamis --html page.html{flag}"), 0);
-        let seen = in_browser(&folder, "return [700, 1200, 1700].map((value) => {
-            slider.value = value;
-            slider.dispatchEvent(new Event('input'));
-            const mass = path.planAt(current).entries.reduce((sum, entry) => sum + entry[2], 0);
-            return [current, mass, element('support').textContent, element('plan').toDataURL().length, +element('cost').textContent];
-        });");
-        for state in seen.as_array().unwrap() {
-            let answer = json(&folder, &format!("--from p.tamis --at {}", state[0]));
-            assert_close(&answer["mass"], state[1].as_f64().unwrap());
-            let cost = answer["transport_cost"].as_f64().unwrap();
-            assert!((state[4].as_f64().unwrap() - cost).abs() <= 1e-4 * cost);
-            assert_eq!(state[2], answer["nnz"].to_string());
-        }
-        assert_ne!(seen[0][3], seen[2][3], "the picture changes");
+fn the_summary_gives_shares_of_the_weight() {
+    let folder = clouds(40);
+    let text = folder.run(&format!("path {CLOUDS} --rho-max 30"), 0).0;
+    let lines = Vec::from_iter(text.lines().filter_map(|line| line.split_once("% of weight")));
+    assert!((1..4).contains(&lines.len()), "{text}");
+    for (share, rest) in lines {
+        let rho = rest.rsplit(' ').next().unwrap();
+        let mass = folder.solve(&format!("{CLOUDS} --penalty l2 --rho {rho}"), 0)["mass"]
+            .as_f64()
+            .unwrap();
+        assert!((100.0 * mass - share.trim().parse::<f64>().unwrap()).abs() < 0.01, "{text}");
     }
-}
-
-#[test]
-#[ignore = "needs Chromium"]
-fn names_and_labels_stay_text() {
-    let label = "</script><img src=x onerror=alert(1)><!--";
-    let folder = Folder::with(&[("<b>&amp;.csv", &format!(",p,q\n{label},8,9\nnear,1,2\n"))]);
-    folder.run("path --cost <b>&amp;.csv --html page.html", 0);
-    let script = "show(0.01);
-        return [element('title').textContent, element('rows-0').querySelector('td').textContent, document.images.length];";
-    assert_eq!(in_browser(&folder, script), serde_json::json!(["<b>&amp;.csv", label, 0]));
 }

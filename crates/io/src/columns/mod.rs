@@ -52,6 +52,8 @@ pub struct Points {
     pub weights: Option<Vec<f64>>,
     /// From the group column.
     pub groups: Option<Vec<String>>,
+    /// If conditions picked the points: the number of each among the table's rows, from 0.
+    pub rows: Option<Vec<usize>>,
 }
 
 /// What the first rows of a column hold.
@@ -232,7 +234,7 @@ pub(crate) fn select(
     selection: &Selection,
 ) -> Result<Points, Cause> {
     if selection.is_empty() {
-        return Ok(Points { table, weights: None, groups: None });
+        return Ok(Points { table, weights: None, groups: None, rows: None });
     }
     let Table { values, column_labels, mut description, .. } = table;
     let (count, width) = values.shape();
@@ -265,7 +267,8 @@ pub(crate) fn select(
             .map(|_| roles.coordinates.iter().map(|&k| names[k].clone()).collect()),
         description,
     };
-    Ok(Points { table, weights: roles.weight.map(column), groups: roles.group.map(texts) })
+    let (weights, groups) = (roles.weight.map(column), roles.group.map(texts));
+    Ok(Points { table, weights, groups, rows: (!roles.tests.is_empty()).then_some(rows) })
 }
 
 /// Where each of the `wanted` columns is among those `given`, if they are the same in any order or case.

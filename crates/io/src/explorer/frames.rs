@@ -1,110 +1,154 @@
-//! What the page shows of a path that it cannot hold whole: the plans at some rho, on a sample of the
-//! points. The totals are those of all points.
+//! The plans that a page stores, its *frames*. Between two of them it takes their mixture, as the path does.
+//!
+//! A frame has its links in the order of their sources' places. `pairs` has for each the step to its source and
+//! its target's place, and `masses` its mass in units of the heaviest weight. Where the links of all points do
+//! not fit, a frame has those of a sample. It then also has each listed point's marginal, as the root of its share
+//! of the weight, and the mass between the groups.
 
 use std::collections::HashMap;
 
 use serde_json::{Value, json};
-use tamis::{Path, Plan, Side};
+use tamis::{Path, Penalty, Plan, Side};
 
-use super::{Groups, rounded};
+use super::groups::Groups;
+use super::packed::{packed, short_bytes};
 
-const MOST_FRAMES: usize = 48;
+/// If not every plan of the path fits, this many are kept.
+const MOST_FRAMES: usize = 128;
 
-/// The points of each side that are drawn, and the links in one frame.
-const MOST_POINTS: usize = 4000;
-const MOST_LINKS: usize = 4000;
+/// What a link and a marginal take in the page, and at most a point with a short name.
+const BYTES_PER_LINK: usize = 11;
+const BYTES_PER_MARGINAL: usize = 3;
+pub(super) const BYTES_PER_POINT: usize = 30;
 
-/// The points that are in the page only as the ends of links.
-const MOST_PARTNERS: usize = 40_000;
+/// The root of a share of 1. Shares up to 64 can be stored, and the one nearest to a half is off by 1e-4.
+const ROOT_UNIT: f64 = 8191.0;
 
 pub(super) struct Frames {
-    /// The points in the page. The first `drawn` are the sample.
-    pub shown: [Vec<usize>; 2],
-    pub drawn: [usize; 2],
+    /// The points that the page holds. The first `listed` have marginals, and the others are only ends of links.
+    pub held: [Vec<usize>; 2],
+    pub listed: [usize; 2],
+    /// Whether the frames give the path's own plan at every rho.
+    pub holds_every_plan: bool,
+    /// Of the listed points, the last of each run of this many has its links.
+    pub linked_every: usize,
     pub frames: Vec<Value>,
 }
 
 impl Frames {
-    pub fn of(path: &Path, groups: Option<&Groups>) -> Self {
-        let mut shown = Side::BOTH.map(|side| sample(path.weights(side).len(), MOST_POINTS));
-        let drawn = shown.each_ref().map(Vec::len);
-        let mut places: HashMap<usize, usize> = shown[1].iter().copied().zip(0..).collect();
-        let mut frames = Vec::new();
-        for (rho, plan, cost) in rhos(path)
-            .into_iter()
-            .filter_map(|rho| Some((rho, path.plan_at(rho).ok()?, path.transport_cost_at(rho))))
-        {
-            let links = shown[0]
-                .iter()
-                .enumerate()
-                .flat_map(|(place, &i)| plan.row(i).map(move |(j, mass)| (place, j, mass)));
-            let mut links = Vec::from_iter(links);
-            let is_thinned = links.len() > MOST_LINKS;
-            links.sort_by(|a, b| b.2.total_cmp(&a.2));
-            links.truncate(MOST_LINKS);
-            links.retain(|&(_, j, _)| {
-                if !places.contains_key(&j) && shown[1].len() < MOST_POINTS + MOST_PARTNERS {
-                    places.insert(j, shown[1].len());
-                    shown[1].push(j);
-                }
-                places.contains_key(&j)
-            });
-            let marginals = Side::BOTH.map(|side| plan.marginal(side));
-            // In thousandths of the heaviest weight.
-            let heaviest = Side::BOTH
-                .iter()
-                .flat_map(|&side| path.weights(side))
-                .fold(f64::MIN_POSITIVE, |most, &w| most.max(w));
-            let thousandths = |mass: f64, unit: f64| (1000.0 * mass / unit).round() as u32;
-            let shares = Side::BOTH.map(|side| {
-                let (s, weights) = (side.pick(0, 1), path.weights(side));
-                Vec::from_iter(shown[s][..drawn[s]].iter().map(|&k| {
-                    if weights[k] > 0.0 { thousandths(marginals[s][k], weights[k]) } else { 0 }
-                }))
-            });
-            let short = Side::BOTH.map(|side| {
-                let points = marginals[side.pick(0, 1)].iter().zip(path.weights(side));
-                points.filter(|(r, w)| **r < 0.5 * **w).count()
-            });
-            frames.push(json!({
-                "rho": rho,
-                "totals": { "mass": plan.mass(), "cost": cost, "support": plan.nnz() },
-                "unit": heaviest / 1000.0,
-                "links": Vec::from_iter(links.iter().flat_map(|&(i, j, mass)| [i as u32, places[&j] as u32, thousandths(mass, heaviest)])),
-                "isThinned": is_thinned,
-                "shares": shares,
-                "short": short,
-                "between": groups.map(|groups| between(path, &plan, groups)),
-            }));
+    /// For a page that rebuilds each plan from the path's stays.
+    pub fn none(path: &Path) -> Self {
+        let listed = Side::BOTH.map(|side| path.weights(side).len());
+        let held = listed.map(|count| (0..count).collect());
+        Self { held, listed, holds_every_plan: true, linked_every: 1, frames: Vec::new() }
+    }
+
+    /// In about this many `bytes`, with the points' own data.
+    pub fn new(path: &Path, groups: Option<&Groups>, bytes: usize) -> Self {
+        let (mut rhos, (n, m)) = (rhos_of_plans(path), path.shape());
+        // A segment of a mixture has the pairs of both its ends, and a forest has fewer than its points.
+        let links = |rhos: &[(f64, usize)]| rhos.iter().map(|at| at.1.min(n + m)).sum::<usize>();
+        let fits = |rhos: &[(f64, usize)]| {
+            BYTES_PER_LINK * links(rhos) + BYTES_PER_POINT * (n + m) <= bytes
+        };
+        let holds_every_plan = fits(&rhos) || rhos.len() <= MOST_FRAMES;
+        if !holds_every_plan {
+            rhos = thinned(&rhos, MOST_FRAMES);
         }
-        Self { shown, drawn, frames }
+        let mut frames = Self { holds_every_plan, ..Self::none(path) };
+        if !fits(&rhos) {
+            let most = 2 * bytes / 3 / (BYTES_PER_POINT + BYTES_PER_MARGINAL * rhos.len());
+            let half = most / 2;
+            frames.listed =
+                [n.min(half.max(most.saturating_sub(m))), m.min(half.max(most.saturating_sub(n)))];
+            frames.held = [sample(n, frames.listed[0]), sample(m, frames.listed[1])];
+            // A link is kept for either of its ends.
+            let share = (frames.listed[0] as f64 / n as f64) + (frames.listed[1] as f64 / m as f64);
+            let needed = share * (BYTES_PER_LINK * links(&rhos)) as f64 / (bytes / 4).max(1) as f64;
+            frames.linked_every = (needed.ceil() as usize).max(2);
+        }
+        let mut places = frames.held.each_ref().map(|held| held.iter().copied().zip(0..).collect());
+        for (rho, _) in rhos {
+            if let Ok(plan) = path.plan_at(rho.max(f64::MIN_POSITIVE)) {
+                frames.add(path, (rho, &plan), groups, &mut places);
+            }
+        }
+        frames
+    }
+
+    fn add(
+        &mut self,
+        path: &Path,
+        (rho, plan): (f64, &Plan),
+        groups: Option<&Groups>,
+        places: &mut [HashMap<usize, usize>; 2],
+    ) {
+        let mut links = Vec::new();
+        for (i, j, mass) in plan.entries() {
+            let has_links = |side: usize, point: usize| {
+                let place = places[side].get(&point);
+                place.is_some_and(|&k| k < self.listed[side] && (k + 1) % self.linked_every == 0)
+            };
+            if has_links(0, i) || has_links(1, j) {
+                let [source, target] = [(0, i), (1, j)].map(|(side, point)| {
+                    *places[side].entry(point).or_insert_with(|| {
+                        self.held[side].push(point);
+                        self.held[side].len() - 1
+                    })
+                });
+                links.push((source, target, mass));
+            }
+        }
+        links.sort_by_key(|link| link.0);
+        let (unit, sources_before) =
+            (mass_unit(path), [0].into_iter().chain(links.iter().map(|link| link.0)));
+        let pairs = links
+            .iter()
+            .zip(sources_before)
+            .flat_map(|(link, before)| short_bytes(link.0 - before).chain(short_bytes(link.1)));
+        let masses = links.iter().map(|link| ((link.2 / unit) as f32).to_le_bytes());
+        let mut frame = json!({ "rho": rho, "pairs": packed(pairs), "masses": packed(masses) });
+        if self.linked_every > 1 {
+            frame["roots"] = json!(Side::BOTH.map(|side| {
+                let (marginal, weights, s) =
+                    (plan.marginal(side), path.weights(side), side.pick(0, 1));
+                let share =
+                    |k: usize| marginal[k] / if weights[k] > 0.0 { weights[k] } else { unit };
+                let root =
+                    |&k: &usize| ((ROOT_UNIT * share(k).sqrt()).round() as u16).to_le_bytes();
+                packed(self.held[s][..self.listed[s]].iter().map(root))
+            }));
+            frame["between"] = json!(groups.map(|groups| groups.between(plan)));
+        }
+        self.frames.push(frame);
+    }
+
+    /// What the page needs to read the frames.
+    pub fn describe(self, path: &Path, data: &mut Value) {
+        data["holdsEveryPlan"] = json!(self.holds_every_plan);
+        data["linkedEvery"] = json!(self.linked_every);
+        data["massUnit"] = json!(mass_unit(path));
+        data["rootUnit"] = json!(ROOT_UNIT);
+        data["frames"] = self.frames.into();
     }
 }
 
-/// Evenly spaced in log rho, over the breakpoints and a little more.
-fn rhos(path: &Path) -> Vec<f64> {
-    let (breakpoints, (start, end)) = (path.breakpoints(), path.range());
-    // The first few of many breakpoints may lie decades below the others.
-    let first = breakpoints.get(breakpoints.len() / 200).copied().unwrap_or(end.min(1.0));
-    let lowest = (0.5 * first).max(start);
-    let highest = breakpoints.last().map_or(first, |last| 4.0 * last).min(end);
-    let rho = |k: usize| lowest * (highest / lowest).powf(k as f64 / (MOST_FRAMES - 1) as f64);
-    let mut rhos =
-        Vec::from_iter((0..MOST_FRAMES).map(|k| rounded(rho(k)).max(lowest).min(highest)));
-    rhos.dedup();
-    rhos
+fn mass_unit(path: &Path) -> f64 {
+    let weights = Side::BOTH.iter().flat_map(|&side| path.weights(side));
+    weights.fold(f64::MIN_POSITIVE, |most, &weight| most.max(weight))
 }
 
-/// For each group of sources, its mass to each group of targets, and then its weight.
-fn between(path: &Path, plan: &Plan, Groups { names, of }: &Groups) -> Vec<Vec<f64>> {
-    let mut table = vec![vec![0.0; names.len() + 1]; names.len()];
-    plan.entries().for_each(|(i, j, mass)| table[of[0][i]][of[1][j]] += mass);
-    of[0]
-        .iter()
-        .zip(path.weights(Side::Source))
-        .for_each(|(&group, w)| table[group][names.len()] += w);
-    table.iter_mut().flatten().for_each(|mass| *mass = rounded(*mass));
-    table
+/// Each rho at which a plan of the path begins or ends, with a bound on its pairs.
+fn rhos_of_plans(path: &Path) -> Vec<(f64, usize)> {
+    let mut curve = path.curve();
+    curve.pop_if(|_| path.penalty() == Penalty::Tv);
+    curve.iter().map(|point| (point.rho, point.support as usize)).collect()
+}
+
+/// Up to `most` of the `items`, evenly spaced, with the first and the last.
+pub(super) fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
+    let count = items.len().min(most);
+    (0..count).map(|k| items[k * (items.len() - 1) / (count - 1).max(1)]).collect()
 }
 
 /// Up to `most` of `0..count`, increasing: one from each of as many equal runs, at a different place in each.

@@ -1,28 +1,26 @@
-//! The explorer: one page that shows a whole path and works offline.
+//! The explorer: one page that shows a whole path and works offline. Its own code is in `page`.
 
 mod frames;
+mod groups;
+mod packed;
 mod projection;
-
-use std::collections::BTreeSet;
+mod script;
 
 use serde_json::{Value, json};
-use tamis::{DenseMatrix, Path, PathEngine, Side};
+use tamis::{DenseMatrix, Path, PathEngine, Side, ValuePoint};
 
-use frames::Frames;
+use frames::{BYTES_PER_POINT, Frames, thinned};
+use groups::Groups;
+use packed::packed;
+use projection::Plane;
 
-const PAGE: &str = include_str!("page.html");
-const STYLE: &str = include_str!("page.css");
-const SCRIPTS: [&str; 3] =
-    [include_str!("path.js"), include_str!("draw.js"), include_str!("page.js")];
+/// The data of a page are made to fit in this many bytes.
+const MOST_BYTES: usize = 9_500_000;
 
-/// The curves are drawn through about this many breakpoints, and all those near the ends.
-const CURVE_POINTS: usize = 2000;
+/// The figures of a path are given at up to this many rho.
+const MOST_VALUES: usize = 30_000;
 
-/// An exact L2 path with up to this many stays is in the page whole.
-const MOST_STAYS: usize = 100_000;
-
-/// The groups beyond this many are shown as one.
-const MOST_GROUPS: usize = 12;
+const BYTES_PER_STAY: usize = 32;
 
 /// The page for `path`, as [`Explorer`] makes it.
 pub fn explorer_page(path: &Path, clouds: Option<[&DenseMatrix; 2]>, title: &str) -> String {
@@ -37,18 +35,23 @@ pub struct Explorer<'e> {
     clouds: Option<[&'e DenseMatrix<'e>; 2]>,
     is_map: bool,
     groups: [Option<&'e [String]>; 2],
-}
-
-/// The names of the groups, and each point's.
-struct Groups {
-    names: Vec<String>,
-    of: [Vec<usize>; 2],
+    rows: [Option<&'e [usize]>; 2],
+    command: Option<[&'e str; 2]>,
+    opening_rho: Option<f64>,
 }
 
 impl<'e> Explorer<'e> {
     /// Draws the plan as a matrix.
     pub fn new(path: &'e Path) -> Self {
-        Self { path, clouds: None, is_map: false, groups: [None, None] }
+        Self {
+            path,
+            clouds: None,
+            is_map: false,
+            groups: [None, None],
+            rows: [None, None],
+            command: None,
+            opening_rho: None,
+        }
     }
 
     /// Also draws it as links between the path's points, on their first two principal components if
@@ -69,99 +72,120 @@ impl<'e> Explorer<'e> {
         self
     }
 
+    /// Names one side's points by these numbers if they have no labels, as when they are some rows of a table.
+    pub fn rows(mut self, side: Side, numbers: Option<&'e [usize]>) -> Self {
+        self.rows[side.pick(0, 1)] =
+            numbers.filter(|numbers| numbers.len() == self.path.weights(side).len());
+        self
+    }
+
+    /// Offers a command that solves at the chosen rho, which goes between these two texts.
+    pub fn command(self, before: &'e str, after: &'e str) -> Self {
+        Self { command: Some([before, after]), ..self }
+    }
+
+    /// Opens the page at this rho, if it is on the path and the address names no other.
+    pub fn opens_at(self, rho: f64) -> Self {
+        let (start, end) = self.path.range();
+        Self { opening_rho: (rho > 0.0 && (start..=end).contains(&rho)).then_some(rho), ..self }
+    }
+
     /// The whole page.
     pub fn page(self, title: &str) -> String {
-        let (path, groups) = (self.path, self.grouped());
-        let is_whole = path.engine() != PathEngine::Sandwich && path.stays().len() <= MOST_STAYS;
-        let frames = (!is_whole).then(|| Frames::of(path, groups.as_ref()));
         let fits = |[x, y]: &[&DenseMatrix; 2]| {
-            (x.shape().0, y.shape().0) == path.shape() && x.shape().1 == y.shape().1
+            (x.shape().0, y.shape().0) == self.path.shape() && x.shape().1 == y.shape().1
         };
         let plane =
             self.clouds.filter(fits).and_then(|clouds| projection::plane(clouds, self.is_map));
-        let side = |side: Side| {
-            let (s, count) = (side.pick(0, 1), path.weights(side).len());
-            let shown = frames
-                .as_ref()
-                .map_or_else(|| (0..count).collect(), |frames| frames.shown[s].clone());
-            let each =
-                |value: &dyn Fn(usize) -> Value| Value::from_iter(shown.iter().map(|&k| value(k)));
-            let number = |x: f64| if is_whole { json!(x) } else { json!(rounded(x)) };
-            json!({
-                "count": count,
-                "indices": shown,
-                "drawn": frames.as_ref().map_or(count, |frames| frames.drawn[s]),
-                "weights": each(&|k| number(path.weights(side)[k])),
-                "onsets": each(&|k| number(path.onsets(side)[k])),
-                "labels": path.labels(side).map(|labels| each(&|k| json!(labels[k]))),
-                "groups": groups.as_ref().map(|groups| each(&|k| json!(groups.of[s][k]))),
-                "points": plane.as_ref().map(|plane| each(&|k| json!(plane.points[s][k]))),
-            })
-        };
-        let curve = path.curve();
-        let is_drawn = |k: usize| {
-            k.is_multiple_of(curve.len().div_ceil(CURVE_POINTS))
-                || k.min(curve.len() - k) < CURVE_POINTS / 10
-        };
-        let drawn = curve.iter().enumerate().filter(|(k, _)| is_drawn(*k));
-        let stays = path.stays().iter().map(|s| json!([s.row, s.column, s.cost, s.first, s.end]));
-        // JSON writes infinity as null.
-        let data = json!({
+        let (groups, about) = (Groups::new(self.path, self.groups), self.about(title));
+        // Long labels and the ends of links take room that is not known beforehand.
+        let (mut bytes, mut text) =
+            (MOST_BYTES.saturating_sub(about.to_string().len()), String::new());
+        while text.is_empty() || (text.len() > MOST_BYTES && bytes > MOST_BYTES / 100) {
+            let data = self.with_plans(about.clone(), (groups.as_ref(), plane.as_ref()), bytes);
+            // With no `<` in it, no label can end its script element.
+            (bytes, text) = (bytes * 2 / 3, data.to_string().replace('<', "\\u003c"));
+        }
+        include_str!("page/index.html")
+            .replacen("/* style */", include_str!("page/style.css"), 1)
+            .replacen("/* scripts */", &script::script(), 1)
+            .replacen("/* data */", &text, 1)
+    }
+
+    /// All that does not depend on the points. JSON writes infinity as null.
+    fn about(&self, title: &str) -> Value {
+        let (path, all) = (self.path, self.path.values().unwrap_or_default());
+        let values = thinned(&all, MOST_VALUES);
+        let column =
+            |of: fn(&ValuePoint) -> f64| packed(values.iter().map(|point| of(point).to_le_bytes()));
+        json!({
             "title": title,
             "status": path.status().name(),
             "penalty": path.penalty().name(),
             "tolerance": path.tolerance(),
+            "isExact": path.tolerance() == 0.0 && values.len() == all.len(),
             "semiRelaxed": path.is_semi_relaxed(),
+            "hasNegativeCost": path.least_cost() < 0.0,
             "range": path.range(),
-            "breakpointCount": path.breakpoints().len(),
-            "sides": Side::BOTH.map(side),
-            "components": plane.and_then(|plane| plane.components),
-            "groupNames": groups.as_ref().map(|groups| &groups.names),
-            "curve": Value::from_iter(drawn.map(|(_, p)| json!([p.rho, p.mass, p.transport_cost, p.support]))),
-            "starts": is_whole.then(|| Value::from_iter(path.segments().iter().map(|segment| segment.start))),
-            "stays": is_whole.then(|| Value::from_iter(stays)),
-            "frames": frames.as_ref().map(|frames| &frames.frames),
-        });
-        // With no `<` in it, no label can end its script element.
-        let data = data.to_string().replace('<', "\\u003c");
-        PAGE.replacen("/* style */", STYLE, 1)
-            .replacen("/* scripts */", &SCRIPTS.concat(), 1)
-            .replacen("/* data */", &data, 1)
+            "breakpoints": packed(thinned(&path.breakpoints(), MOST_VALUES).iter().map(|rho| rho.to_le_bytes())),
+            "command": self.command,
+            "opensAt": self.opening_rho.map(|rho| format!("{rho:?}")),
+            "values": {
+                "rho": column(|point| point.rho),
+                "mass": column(|point| point.mass),
+                "cost": column(|point| point.transport_cost),
+                "divergence": column(|point| point.divergence),
+                "dual": column(|point| point.dual_value),
+            },
+        })
     }
 
-    /// Labels that are few and repeat serve as groups. A side with none is one group.
-    fn grouped(&self) -> Option<Groups> {
-        let given = Side::BOTH.map(|side| {
-            let repeats = |labels: &&[String]| {
-                BTreeSet::from_iter(*labels).len() <= MOST_GROUPS.min(labels.len() / 2)
-            };
-            self.groups[side.pick(0, 1)].or_else(|| self.path.labels(side).filter(repeats))
-        });
-        given.iter().flatten().next()?;
-        let all = Side::BOTH.map(|side| {
-            let name = |k: usize| {
-                given[side.pick(0, 1)].map_or(side.pick("sources", "targets"), |names| &names[k])
-            };
-            Vec::from_iter((0..self.path.weights(side).len()).map(name))
-        });
-        let mut sorted = all.concat();
-        sorted.sort_unstable();
-        let mut runs = Vec::from_iter(sorted.chunk_by(|a, b| a == b));
-        runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
-        let has_rest = runs.len() > MOST_GROUPS;
-        let mut names = Vec::from_iter(
-            runs.iter().take(MOST_GROUPS - usize::from(has_rest)).map(|run| run[0].to_owned()),
-        );
-        names.sort_by_key(|name| (name.parse::<i64>().ok(), name.clone()));
-        let place =
-            |name: &str| names.iter().position(|known| known == name).unwrap_or(names.len());
-        let of = all.map(|side| side.into_iter().map(place).collect());
-        names.extend(has_rest.then(|| "all others".to_owned()));
-        Some(Groups { names, of })
+    /// Adds the points and their plans, in about this many `bytes`.
+    fn with_plans(
+        &self,
+        mut data: Value,
+        (groups, plane): (Option<&Groups>, Option<&Plane>),
+        bytes: usize,
+    ) -> Value {
+        let (path, stays, (n, m)) = (self.path, self.path.stays(), self.path.shape());
+        let has_stays = path.engine() != PathEngine::Sandwich
+            && data["isExact"] == true
+            && BYTES_PER_STAY * stays.len() + BYTES_PER_POINT * (n + m) <= bytes;
+        if has_stays {
+            let pairs = stays.iter().flat_map(|stay| [stay.row, stay.column, stay.first, stay.end]);
+            let costs = stays.iter().map(|stay| stay.cost.to_le_bytes());
+            data["stays"] =
+                json!({ "pairs": packed(pairs.map(u32::to_le_bytes)), "costs": packed(costs) });
+        }
+        let frames = if has_stays { Frames::none(path) } else { Frames::new(path, groups, bytes) };
+        data["sides"] = json!(Side::BOTH.map(|side| self.side(side, &frames, (groups, plane))));
+        data["components"] = json!(plane.and_then(|plane| plane.components));
+        data["groupNames"] = json!(groups.map(|groups| &groups.names));
+        frames.describe(path, &mut data);
+        data
     }
-}
 
-/// To five significant digits, which keeps the page small.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.4e}").parse().unwrap_or(value)
+    fn side(
+        &self,
+        side: Side,
+        frames: &Frames,
+        (groups, plane): (Option<&Groups>, Option<&Plane>),
+    ) -> Value {
+        let (path, s, weights) = (self.path, side.pick(0, 1), self.path.weights(side));
+        let held = || frames.held[s].iter().copied();
+        let listed = held().take(frames.listed[s]);
+        json!({
+            "count": weights.len(),
+            "total": weights.iter().sum::<f64>(),
+            "listed": frames.listed[s],
+            "indices": packed(held().map(|k| (k as u32).to_le_bytes())),
+            "rows": self.rows[s].map(|rows| packed(held().map(|k| (rows[k] as u32).to_le_bytes()))),
+            "weights": packed(held().map(|k| weights[k].to_le_bytes())),
+            "onsets": packed(listed.map(|k| (path.onsets(side)[k] as f32).to_le_bytes())),
+            "labels": path.labels(side).map(|labels| Vec::from_iter(held().map(|k| &labels[k]))),
+            "groups": groups.map(|groups| packed(held().map(|k| [groups.of[s][k] as u8]))),
+            "groupWeights": groups.map(|groups| groups.weights(path, side)),
+            "points": plane.map(|plane| packed(held().flat_map(|k| plane.points[s][k]).map(u16::to_le_bytes))),
+        })
+    }
 }

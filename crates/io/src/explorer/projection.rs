@@ -12,7 +12,7 @@ const STEPS: usize = 100;
 const RESOLUTION: f64 = 20_000.0;
 
 pub(super) struct Plane {
-    pub points: [Vec<[i32; 2]>; 2],
+    pub points: [Vec<[u16; 2]>; 2],
     /// The clouds' dimension and the share of their variance in this plane, if it is a projection.
     pub components: Option<(usize, f64)>,
 }
@@ -41,7 +41,7 @@ pub(super) fn plane(clouds: [&DenseMatrix; 2], is_map: bool) -> Option<Plane> {
         .map(|place| (place[0] - lowest[0]).max(place[1] - lowest[1]))
         .fold(f64::MIN_POSITIVE, f64::max);
     let scaled = |place: &[f64; 2]| {
-        [0, 1].map(|axis| ((place[axis] - lowest[axis]) / width * RESOLUTION).round() as i32)
+        [0, 1].map(|axis| ((place[axis] - lowest[axis]) / width * RESOLUTION).round() as u16)
     };
     Some(Plane {
         points: places.each_ref().map(|side| side.iter().map(scaled).collect()),

@@ -20,6 +20,9 @@ pub(super) struct Mixed {
     pub weights: Vec<f64>,
     pub labels: Vec<String>,
     pub groups: Vec<String>,
+    /// The numbers of the rows that passed the tests, if there are tests, and the count of all rows.
+    pub rows: Vec<usize>,
+    count: usize,
     /// Some values of the first tested column.
     seen: Vec<String>,
 }
@@ -67,6 +70,8 @@ pub(super) fn read(
         all.weights.extend(piece.weights);
         all.labels.extend(piece.labels);
         all.groups.extend(piece.groups);
+        all.rows.extend(piece.rows.iter().map(|row| all.count + row));
+        all.count += piece.count;
         piece.seen.iter().for_each(|value| all.see(value));
     }
     match roles.tests.first() {
@@ -107,6 +112,7 @@ fn fill(
                 number::parse(value, Decimal::Point).or_else(|| number::parse(value, decimal));
             text(*k) == *value || (wanted.is_some() && number::parse(&text(*k), decimal) == wanted)
         };
+        mixed.count += 1;
         if !roles.tests.iter().all(passes) {
             mixed.see(&text(roles.tests[0].0));
             continue;
@@ -120,6 +126,7 @@ fn fill(
         mixed
             .weights
             .extend(roles.weight.map(|k| value(k, Content::Weights { count: 1 })).transpose()?);
+        mixed.rows.extend(roles.tests.first().map(|_| mixed.count - 1));
         mixed.labels.extend(roles.label.map(|k| text(k).into_owned()));
         mixed.groups.extend(roles.group.map(|k| text(k).into_owned()));
     }

@@ -71,6 +71,7 @@ pub(crate) fn parse_points(
             table: opened.read_numbers(options, Content::Points)?,
             weights: None,
             groups: None,
+            rows: None,
         });
     }
 
@@ -117,6 +118,7 @@ pub(crate) fn parse_points(
         table,
         weights: roles.weight.map(|_| found.weights),
         groups: roles.group.map(|_| found.groups),
+        rows: (!roles.tests.is_empty()).then_some(found.rows),
     })
 }
 

@@ -114,4 +114,5 @@ class Path:
         is_map: bool,
         groups: list[list[str] | None],
         title: str,
+        call: tuple[str, str],
     ) -> str: ...

@@ -44,6 +44,8 @@ class Path:
 
     # For paths that an earlier release pickled.
     _is_map = False
+    # The call that the explorer offers, before and after its rho.
+    _call = "path.at(", ")"
     _labels: tuple[Labels, Labels] = None, None
 
     def __init__(
@@ -57,9 +59,7 @@ class Path:
 
     def _repr_html_(self) -> str:
         page, style = html.escape(self.to_html()), "width:100%;height:860px;border:0"
-        return (
-            f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
-        )
+        return f'<iframe sandbox="allow-scripts allow-downloads" allow="clipboard-write" style="{style}" srcdoc="{page}"></iframe>'
 
     @property
     def status(self) -> str:
@@ -142,7 +142,7 @@ class Path:
                 )
             check_order(side, "groups", labels)
             names.append(None if side is None else [str(name) for name in side])
-        return self._native.page(self._clouds, self._is_map, names, title)
+        return self._native.page(self._clouds, self._is_map, names, title, self._call)
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Writes the file that `Path.load` and `tamis path --from` read."""
@@ -208,6 +208,27 @@ def regularization_path_sample(
     return _trace(sets, semi_relaxed, **options)
 
 
+def _call(sets: Sets, options: PathOptions) -> tuple[str, str]:
+    """What solves the path's problem at one rho. It names the weights unless they are the default."""
+    words = ["X_a", "X_b"] if sets.clouds else ["M"]
+    for name, weights in (("a", sets.a), ("b", sets.b)):
+        if (weights != 1 / len(weights)).any():
+            words.append(f"{name}={name}")
+    given = {
+        "metric": (sets.clouds[2] if sets.clouds else "sqeuclidean", "sqeuclidean"),
+        "length_scale": (sets.length_scale, 1),
+        "max_cost": (sets.max_cost if sets.max_cost != math.inf else None, None),
+        "unbalanced_type": (options.penalty.upper(), "KL"),
+    }
+    words += [
+        f"{name}={value!r}"
+        for name, (value, default) in given.items()
+        if value != default
+    ]
+    start = f"tamis.{'solve_sample' if sets.clouds else 'solve'}({', '.join(words)}, unbalanced="
+    return (f"{start}(", ", float('inf')))") if options.semi_relaxed else (start, ")")
+
+
 def _trace(
     sets: Sets,
     semi_relaxed: bool,
@@ -236,7 +257,7 @@ def _trace(
             path = Path(_native.trace(sets, options, show))
         except ValueError as error:
             raise _options.renamed(error) from None
-    path._labels = sets.labels
+    path._labels, path._call = sets.labels, _call(sets, options)
     if sets.clouds:
         x, y, metric = sets.clouds
         path._clouds, path._is_map = (x.copy(), y.copy()), metric == "greatcircle"

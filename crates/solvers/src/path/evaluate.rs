@@ -111,14 +111,15 @@ impl Path {
             Cost::from_entries(self.shape(), pairs.iter().map(|(&(i, j), &cost)| (i, j, cost)))?;
         let guesses = match &self.knots {
             Some(knots) => {
-                let [a, b] =
-                    self.weights.each_ref().map(|weights| Sum::of(weights.iter().copied()));
-                let leaves_mass = (0..2).any(|side| {
-                    let mut points =
-                        plan.marginal(Side::BOTH[side]).into_iter().zip(&self.weights[side]);
-                    points.any(|(r, w)| (r - w).abs() > WEIGHT_ROUNDING * w)
+                let weights = Side::BOTH.map(|side| self.weights(side));
+                let points = Side::BOTH
+                    .into_iter()
+                    .flat_map(|side| plan.marginal(side))
+                    .zip(weights.into_iter().flatten());
+                let left_out = points.map(|(r, w)| {
+                    Some((r - w).abs()).filter(|&error| error > WEIGHT_ROUNDING * w).unwrap_or(0.0)
                 });
-                let mut potentials = knots.potentials(rho, if leaves_mass { a - b } else { 0.0 });
+                let mut potentials = knots.potentials(rho, Sum::of(left_out), weights);
                 let bound = if knots.penalty == Penalty::Tv { rho } else { f64::INFINITY };
                 let soft = potentials
                     .u

@@ -1,7 +1,8 @@
 //! What a certified path stores, and the plan and potentials that it gives between its knots.
 
 use tamis_duals::Potentials;
-use tamis_problem::{Penalty, Plan, Result};
+use tamis_problem::kernel::Sum;
+use tamis_problem::{Penalty, Plan, Result, Side};
 
 use super::Segment;
 use crate::driver::Edit;
@@ -30,23 +31,73 @@ impl Knots {
         }
     }
 
-    /// Past the last knot, the side with the `surplus` of weight follows its bound.
-    pub fn potentials(&self, rho: f64, surplus: f64) -> Potentials {
+    /// Past the last knot the potentials follow their bounds, as far as the plan has this `divergence` from the `weights`.
+    pub fn potentials(&self, rho: f64, divergence: f64, weights: [&[f64]; 2]) -> Potentials {
         let to = self.rhos.partition_point(|&knot| knot < rho).clamp(1, self.rhos.len() - 1);
         let rhos = [self.rhos[to - 1], self.rhos[to]];
         let mut z = mixed_potentials(rhos, [&self.potentials[to - 1], &self.potentials[to]], rho);
-        if rho > rhos[1] && rho.is_finite() && surplus != 0.0 {
-            let shift = (rho - rhos[1]) * surplus.signum();
-            z.u.iter_mut().for_each(|u| *u = (*u + shift).next_down());
-            z.v.iter_mut().for_each(|v| *v = (*v - shift).next_down());
+        if rho > rhos[1] && rho.is_finite() && divergence > 0.0 {
+            let divide = match surplus(weights) {
+                _ if Divide::is_needed(divergence, weights) => Divide::widest(&z, rhos[1]),
+                0.0 => return z,
+                // The heavier side rises.
+                surplus => {
+                    Divide { level: -surplus.signum() * f64::INFINITY, width: f64::INFINITY }
+                }
+            };
+            for side in Side::BOTH {
+                for z in z.side_mut(side) {
+                    *z = (*z + (rho - rhos[1]) * divide.direction(side, *z)).next_down();
+                }
+            }
         }
         z
     }
 }
 
+/// Under TV: a stretch that holds no source's potential, and no target's with its sign turned.
+#[derive(Clone, Copy)]
+pub(super) struct Divide {
+    level: f64,
+    pub width: f64,
+}
+
+impl Divide {
+    /// Whether a plan leaves out clearly more than the totals force it to, as forbidden pairs can make it.
+    pub fn is_needed(divergence: f64, weights: [&[f64]; 2]) -> bool {
+        divergence > surplus(weights).abs() + 1e-9 * Sum::of_slice(weights[0])
+    }
+
+    /// Between the bounds at this `rho`.
+    pub fn widest(z: &Potentials, rho: f64) -> Self {
+        let signed = z.u.iter().copied().chain(z.v.iter().map(|v| -v)).chain([-rho, rho]);
+        let mut levels = Vec::from_iter(signed.map(|level| level.clamp(-rho, rho)));
+        levels.sort_by(f64::total_cmp);
+        let stretches = levels
+            .windows(2)
+            .map(|pair| Self { level: pair[0].midpoint(pair[1]), width: pair[1] - pair[0] });
+        stretches.max_by(|a, b| a.width.total_cmp(&b.width)).expect("there are two bounds")
+    }
+
+    /// 1 if this potential of a `side` rises with rho, and -1 if it falls.
+    pub fn direction(self, side: Side, z: f64) -> f64 {
+        let sign = side.pick(1.0, -1.0);
+        if sign * z > self.level { sign } else { -sign }
+    }
+}
+
+fn surplus(weights: [&[f64]; 2]) -> f64 {
+    Sum::of_slice(weights[0]) - Sum::of_slice(weights[1])
+}
+
 /// The later knot's share of the plan. It is linear in `1 / rho`, as on the exact L2 path.
 pub(super) fn plan_share([start, end]: [f64; 2], rho: f64) -> f64 {
     ((1.0 - start / rho) / (1.0 - start / end)).clamp(0.0, 1.0)
+}
+
+/// The rho at which the later knot has this `share`.
+pub(super) fn rho_at_share([start, end]: [f64; 2], share: f64) -> f64 {
+    (start / (1.0 - share * (1.0 - start / end))).clamp(start, end)
 }
 
 /// Linear in rho, so still feasible, and their dual value is concave.

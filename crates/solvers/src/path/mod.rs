@@ -16,9 +16,11 @@ mod settings;
 mod sweep;
 mod trace;
 mod tracer;
+mod values;
 
 pub use queries::{CurvePoint, Path};
 pub use record::{Segment, Stay};
 pub use settings::{PathEngine, PathSettings, PathSettingsBuilder};
 pub use sweep::RhoSweep;
 pub use tracer::{PathTracer, regularization_path};
+pub use values::ValuePoint;

@@ -72,6 +72,11 @@ impl Path {
         &self.weights[side.pick(0, 1)]
     }
 
+    /// No cost of the problem is below this.
+    pub fn least_cost(&self) -> f64 {
+        self.least_cost
+    }
+
     /// The least and the greatest rho that the path covers; both are 0 if it covers none.
     pub fn range(&self) -> (f64, f64) {
         (
@@ -130,8 +135,8 @@ impl Path {
     }
 
     /// For each point of one side, the rho from which it first has mass, or infinity if it never
-    /// does on this path. Outliers join late, so this ranks them. On a certified path it is known only
-    /// at the breakpoints, and under KL it is where the point first has half of its weight.
+    /// does on this path. Outliers join late, so this ranks them. Under KL it is where the path's
+    /// plan first gives the point half of its weight. On other certified paths it is known only at the breakpoints.
     pub fn onsets(&self, side: Side) -> &[f64] {
         &self.onsets[side.pick(0, 1)]
     }

@@ -58,15 +58,21 @@ impl<'a> PathTracer<'a> {
     }
 
     /// As [`next`](Iterator::next). It gives nothing once `should_stop`, which it asks many times a
-    /// second even if a segment takes long.
+    /// second even if a segment takes long. A certified path is slower this way, as it then solves one knot at a time.
     pub fn next_unless(&mut self, should_stop: &mut dyn FnMut() -> bool) -> Option<Segment> {
-        let Self { engine, context, is_late } = self;
+        self.advance(Some(should_stop))
+    }
+
+    fn advance(&mut self, mut should_stop: Option<&mut dyn FnMut() -> bool>) -> Option<Segment> {
+        let (Self { engine, context, is_late }, is_watched) = (self, should_stop.is_some());
         context.run(|| {
-            let mut limits = Limits(|| context::stop().is_some() || should_stop());
+            let mut limits = Limits(|| {
+                context::stop().is_some() || should_stop.as_mut().is_some_and(|asks| asks())
+            });
             let segment = match engine {
                 _ if limits.should_stop() => None,
                 Engine::Exact(tracer) => tracer.next(),
-                Engine::Certified(sandwich) => sandwich.advance(&mut limits),
+                Engine::Certified(sandwich) => sandwich.advance(is_watched.then_some(&mut limits)),
             };
             *is_late = segment.is_none() && context::stop() == Some(Stop::Deadline);
             segment
@@ -95,7 +101,7 @@ impl Iterator for PathTracer<'_> {
     type Item = Segment;
 
     fn next(&mut self) -> Option<Segment> {
-        self.next_unless(&mut || false)
+        self.advance(None)
     }
 }
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ._options import lacks
 
@@ -71,5 +70,5 @@ class Term(NamedTuple):
 
 
 def _dense(data: Any) -> Any:
-    array = data.toarray() if sparse.issparse(data) else np.asarray(data)
+    array = data.toarray() if hasattr(data, "toarray") else np.asarray(data)
     return array[:, None] if array.ndim == 1 else array

@@ -68,15 +68,16 @@ class LinearSolver(Solver):
     ) -> Callable[[], Output]:
         time = getattr(time_scales_heat_kernel, "xy", None)
         term, (a, b) = self._term(xy, time, len(a)), self._weights(a, b)
-        options = self._terms.shared | {"a": a, "b": b, "unbalanced": self._terms.rho}
+        options: dict[str, Any] = {"a": a, "b": b, "unbalanced": self._terms.rho}
+        options |= self._terms.shared
         if not self._terms.is_exact:
             options |= {"reg": self._terms.epsilon, "reg_type": "entropy"}
         if xy.is_graph and time is None:
             # moscot then iterates on the heat kernel itself, which it does not scale.
             options["scale_cost"] = None
-        if term.metric is None:
+        if (metric := term.metric) is None:
             return lambda: Output(solve(term.matrix(), **options))
-        return lambda: Output(solve_sample(*term.clouds, metric=term.metric, **options))
+        return lambda: Output(solve_sample(*term.clouds, metric=metric, **options))
 
 
 class GromovSolver(Solver):
