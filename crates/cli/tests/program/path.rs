@@ -63,7 +63,7 @@ fn mistakes_are_refused_with_their_cause() {
 #[test]
 fn the_summary_gives_shares_of_the_weight() {
     let folder = clouds(40);
-    let text = folder.run(&format!("path {CLOUDS} --rho-max 30"), 0).0;
+    let text = folder.run(&format!("path {CLOUDS} --rho-max 3"), 0).0;
     let lines = Vec::from_iter(text.lines().filter_map(|line| line.split_once("% of weight")));
     assert!((1..4).contains(&lines.len()), "{text}");
     for (share, rest) in lines {
