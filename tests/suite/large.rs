@@ -104,6 +104,22 @@ fn the_same_bits_on_one_thread_and_two_in_low_and_high_dimension() {
     }
 }
 
+/// On a busy machine every pass may be cut short, the one that finds a hard point's partner included.
+#[test]
+fn a_run_that_starts_long_after_its_deadline_still_meets_its_hard_marginals() {
+    let context = tamis::Context::new().time_limit(Duration::ZERO);
+    std::thread::sleep(Duration::from_secs(2));
+    let square = square(POINTS);
+    let square = Instance { b: square.a.clone(), ..square };
+    for rho in [[1.0, HARD], [HARD, 1.0], [HARD, HARD]] {
+        let instance = square.clone().relaxed(Divergence::Kl, rho);
+        let problem = instance.problem().unwrap();
+        let solution = context.run(|| tamis::solve(&problem, &Settings::default())).unwrap();
+        assert_eq!(solution.status, Status::TimeLimit);
+        assert_truthful(&instance, &solution);
+    }
+}
+
 #[test]
 fn a_run_cut_short_or_with_a_loose_tolerance_tells_the_truth() {
     let instance: Instance = square(POINTS).relaxed(Divergence::Kl, [1.0, HARD]);

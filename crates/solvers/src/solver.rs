@@ -3,7 +3,7 @@ use tamis_problem::context::{self, memory};
 use tamis_problem::{Error, Graph, Plan, Problem, Result, Scaled, Side};
 use tamis_rules::Rule;
 
-use crate::driver::{Iterate, Outcome, Run};
+use crate::driver::{Iterate, Outcome, Run, meet_hard_marginals};
 use crate::entropic::implicit;
 use crate::presolve::support::Support;
 use crate::presolve::{sorted, stiff};
@@ -206,7 +206,8 @@ fn conclude(
 }
 
 /// The outcome with its proof. A pass that was cut short may have misled the method into ending early, or
-/// into numbers that overflow. The run then counts as interrupted, and at worst gives the empty plan.
+/// into numbers that overflow. The run then counts as interrupted, and at worst gives a plan that only meets the
+/// hard marginals.
 fn certified(
     problem: &Problem,
     outcome: Result<Outcome>,
@@ -229,7 +230,12 @@ fn certified(
         Ok(_)
         | Err(
             Error::Overflow | Error::Mass { .. } | Error::Parameter { .. } | Error::Cost { .. },
-        ) => prove(empty_outcome(problem)?)?,
+        ) => {
+            let mut outcome = empty_outcome(problem)?;
+            let Iterate { plan, potentials } = &mut outcome.iterate;
+            *plan = meet_hard_marginals(problem, plan.clone(), potentials)?;
+            prove(outcome)?
+        }
         Err(error) => return Err(error),
     };
     Ok((Outcome { interruption, ..outcome }, proof))

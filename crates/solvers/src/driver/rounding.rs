@@ -89,9 +89,16 @@ fn fill_one_side(problem: &Problem, plan: Plan, side: Side, guide: &Potentials) 
                 best[k] = (slack, Some(pair));
             }
         }
-        entries.extend(
-            best.iter().zip(weights).filter_map(|(best, &w)| best.1.map(|(i, j)| (i, j, w))),
-        );
+        // If the search was cut short, any partner that can take the mass will do.
+        let across = problem.marginal(side.other()).weights();
+        let heaviest = (0..across.len()).max_by(|&a, &b| across[a].total_cmp(&across[b]));
+        let spare = heaviest.filter(|_| !problem.cost().may_forbid());
+        for (k, (best, &w)) in
+            best.iter().zip(weights).enumerate().filter(|line| masses[line.0] == 0.0)
+        {
+            let pair = best.1.or(spare.map(|partner| side.first(k, partner)));
+            entries.extend(pair.map(|(i, j)| (i, j, w)));
+        }
     }
     let added = Plan::from_entries(plan.shape(), entries)?;
     plan.changed(
