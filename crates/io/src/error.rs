@@ -204,6 +204,10 @@ impl Fault {
         matches!(&*self.cause, Cause::Ambiguous(doubt) if doubt.setting == Some(setting))
     }
 
+    pub fn is_too_large(&self) -> bool {
+        matches!(*self.cause, Cause::TooLarge { .. })
+    }
+
     pub fn in_file(self, path: &Path) -> Error {
         Error { path: path.to_owned(), line: self.line, column: self.column, cause: self.cause }
     }

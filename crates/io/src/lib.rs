@@ -1,6 +1,6 @@
 //! Files for tamis: costs, points and weights in, plans and potentials out.
 //!
-//! The readers take delimited text, NumPy's `.npy` and `.npz`, Matrix Market, PLY, OBJ, PNG and TIFF,
+//! The readers take delimited text, NumPy's `.npy` and `.npz`, Matrix Market, PLY, OBJ, OFF, XYZ, PNG and TIFF,
 //! with or without gzip, and tell them apart by
 //! content. Where text can be read in two ways, they stop with [`Cause::Ambiguous`] or list the
 //! [`Doubt`] in the [`Description`]; [`TextOptions`] settles it.
@@ -34,7 +34,7 @@ mod table;
 mod text;
 mod unpack;
 
-pub use columns::{Points, Selection, latitude_first, match_columns};
+pub use columns::{Points, Selection, doubt_about_map, latitude_first, match_columns};
 pub use error::{Cause, Doubt, Error, Result, Setting};
 pub use explorer::{Explorer, explorer_page};
 pub use labels::{are_numbering, match_labels};

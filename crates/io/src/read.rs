@@ -10,7 +10,7 @@ use tamis_problem::{DenseMatrix, Order};
 use crate::content::Content;
 use crate::decode::Decoded;
 use crate::error::{Parsed, listed};
-use crate::formats::{market, mesh, npy, npz, picture};
+use crate::formats::{foreign, market, mesh, npy, npz, picture, ply};
 use crate::limits::{self, MAX_BUFFERED_BYTES};
 use crate::table::filled;
 use crate::text::edges::Ends;
@@ -192,9 +192,9 @@ impl<'i> Input<'i> {
                 "give it as an image (--source-image or --target-image)",
             )?;
             picture::parse(&bytes)?
-        } else if mesh::is_ply(&bytes) {
+        } else if ply::is_ply(&bytes) {
             only_as(Content::Points, "a PLY file", "give it as points")?;
-            mesh::parse_ply(&bytes)?
+            ply::parse(&bytes)?
         } else {
             let decoded = decode::decode(bytes, self.options.encoding.map(|encoding| encoding.0))?;
             if market::has_banner(&decoded.text) {
@@ -202,12 +202,18 @@ impl<'i> Input<'i> {
             } else if has_extension(".obj") || mesh::is_obj(&decoded.text) {
                 only_as(Content::Points, "an OBJ file", "give it as points")?;
                 mesh::parse_obj(&decoded.text)?
+            } else if has_extension(".off") || mesh::is_off(&decoded.text) {
+                only_as(Content::Points, "an OFF file", "give it as points")?;
+                mesh::parse_off(&decoded.text)?
+            } else if content == Content::Points && mesh::is_xyz(&decoded.text) {
+                mesh::parse_xyz(&decoded.text)?
             } else if has_extension(".mtx") {
                 // Without its banner, a list of entries would pass for a table of three columns.
                 return Err(Cause::Malformed("expected `%%MatrixMarket`".to_owned()).on_line(1));
             } else if has_extension(".npy") {
                 return Err(Cause::Malformed("not a NumPy array".to_owned()).into());
             } else {
+                foreign::check(&decoded.text)?;
                 return Ok(Opened::Text(decoded));
             }
         };

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use crate::Cause;
 use crate::limits::{self, MAX_BUFFERED_BYTES};
@@ -20,7 +20,22 @@ pub(crate) fn limit_for(packed: usize) -> u64 {
 
 pub(crate) fn gunzip(bytes: &[u8]) -> Result<Vec<u8>, Cause> {
     let damaged = |error| Cause::Malformed(format!("the gzip file is damaged: {error}"));
-    read(MultiGzDecoder::new(bytes), limit_for(bytes.len()), damaged)
+    read(Members(GzDecoder::new(bytes)), limit_for(bytes.len()), damaged)
+}
+
+/// The members of a gzip file, one after another. Zeros may follow the last, as on a tape.
+struct Members<'b>(GzDecoder<&'b [u8]>);
+
+impl Read for Members<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (count, rest) = (self.0.read(buffer)?, *self.0.get_ref());
+            if count > 0 || buffer.is_empty() || rest.iter().all(|&byte| byte == 0) {
+                return Ok(count);
+            }
+            self.0 = GzDecoder::new(rest);
+        }
+    }
 }
 
 /// Reads to the end, unless that is past `limit` bytes.

@@ -5,6 +5,7 @@
 mod allocator;
 mod any_plan;
 mod batch;
+mod columns;
 mod descent;
 mod divergence;
 mod function;
@@ -137,6 +138,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(wasserstein_1d, module)?)?;
     module.add_function(wrap_pyfunction!(batch::solve_batch, module)?)?;
     module.add_function(wrap_pyfunction!(batch::pairwise, module)?)?;
+    module.add_function(wrap_pyfunction!(columns::match_columns, module)?)?;
+    module.add_function(wrap_pyfunction!(columns::latitude_first, module)?)?;
     module.add_function(wrap_pyfunction!(descent::gromov, module)?)?;
     module.add_function(wrap_pyfunction!(descent::distance_gradients, module)?)?;
     module.add_function(wrap_pyfunction!(descent::barycenter, module)?)?;

@@ -54,3 +54,30 @@ def test_saving_a_path_keeps_a_link(tmp_path):
     tamis.regularization_path_sample(X, Y).save(tmp_path / "link")
     assert (tmp_path / "link").is_symlink()
     assert tamis.Path.load(tmp_path / "real").status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("pickup_longitude", "pickup_latitude"),
+        ("sample_lon", "sample_lat"),
+        ("Länge", "Breite"),
+        ("lng", "y"),
+    ],
+)
+def test_a_longitude_is_known_by_the_same_names_as_on_the_command_line(names):
+    pandas = pytest.importorskip("pandas")
+    places = pandas.DataFrame([[2.0, 46.0]], columns=names)
+    assert tamis.solve_sample(places, [[46.0, 2.0]], metric="greatcircle").value == 0
+    with pytest.warns(tamis.InputWarning, match="`X` is taken as the latitude"):
+        tamis.solve_sample(
+            places.set_axis(["X", "Y"], axis=1), [[46.0, 2.0]], metric="greatcircle"
+        )
+
+
+def test_a_date_is_no_coordinate():
+    polars = pytest.importorskip("polars")
+    for kind in (polars.Date, polars.Datetime, polars.Duration):
+        frame = polars.DataFrame({"x": [0.5], "when": polars.Series([3]).cast(kind)})
+        with pytest.raises(TypeError, match="real numbers"):
+            tamis.solve_sample(frame, [[0.0, 0.0]])

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use tamis::{Cost, DenseMatrix, Error, Metric, Order, Problem, ProblemBuilder, Scale, Side};
 use tamis_io::{
-    Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, latitude_first,
-    match_columns, match_labels,
+    Cause, Description, Input, Matrix, Points, Setting, Table, are_numbering, doubt_about_map,
+    latitude_first, match_columns, match_labels,
 };
 
 use super::{InputArgs, Role, advice};
@@ -296,6 +296,10 @@ impl Loader<'_> {
         };
         self.sides[side.pick(0, 1)] = Known { labels: table.row_labels, groups, rows, weights };
         let names = table.column_labels;
+        let doubt = names.as_deref().filter(|_| self.arguments.is_map()).and_then(doubt_about_map);
+        doubt
+            .into_iter()
+            .for_each(|doubt| self.summary.warn(format!("the {side}s' column {doubt}")));
         Ok(
             match names
                 .as_ref()

@@ -116,7 +116,7 @@ impl Roles {
         let is_id = |&k: &usize| {
             kinds[k] != Kind::Numbers
                 && labels != Some(false)
-                && meaning(&names[k]) == Some(Meaning::Id)
+                && names::is_id(&names[k], names.iter().map(String::as_str))
         };
         let is_first_labels = |&k: &usize| k == 0 && labels == Some(true);
         let free = || (0..names.len()).filter(|k| !used.contains(k));
@@ -279,7 +279,27 @@ pub fn match_columns(wanted: &[String], given: &[String]) -> Option<Vec<usize>> 
         .then(|| by(wanted, given).or_else(|| by(&folded(wanted), &folded(given))))?
 }
 
-/// The places of the latitude and the longitude, if these two columns are named so.
+/// The places of the latitude and the longitude among two columns, if their names tell them apart.
 pub fn latitude_first(names: &[String]) -> Option<Vec<usize>> {
-    match_columns(&["lat".to_owned(), "lon".to_owned()], names)
+    let [first, second] = names else { return None };
+    let is_latitude = |name: &String| match meaning(name)? {
+        Meaning::Latitude => Some(true),
+        Meaning::Longitude => Some(false),
+        _ => None,
+    };
+    match (is_latitude(first), is_latitude(second)) {
+        (Some(true), Some(false) | None) | (None, Some(false)) => Some(vec![0, 1]),
+        (Some(false), Some(true) | None) | (None, Some(true)) => Some(vec![1, 0]),
+        _ => None,
+    }
+}
+
+/// What a program should warn of if it takes two columns as places on a globe, and the first is named like an x.
+/// Such a column is taken as the latitude, as any first column is, although maps put the longitude there.
+pub fn doubt_about_map(names: &[String]) -> Option<String> {
+    let is_doubtful =
+        latitude_first(names).is_none() && names.len() == 2 && names::is_eastward(&names[0]);
+    is_doubtful.then(|| {
+        format!("`{}` is taken as the latitude; if it is the longitude, put it second or name the columns lon and lat", excerpt(&names[0]))
+    })
 }

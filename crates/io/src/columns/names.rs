@@ -13,11 +13,16 @@ pub(crate) enum Meaning {
     Longitude,
 }
 
-/// Any word of a name may be one of these.
+/// Any word of a name may be one of these. The first meaning wins, so `sample_lon` is a longitude.
 const WORDS: [(Meaning, &str); 6] = [
     (
         Meaning::Id,
         "id ids uid uuid guid barcode identifier identifiant identificador identificativo kennung cellid objectid rowid geoid fid oid gid ид идентификатор 编号 編號",
+    ),
+    (Meaning::Latitude, "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度"),
+    (
+        Meaning::Longitude,
+        "lon lng long longitude longitud longitudine lange laenge langengrad долгота 经度 経度",
     ),
     (
         Meaning::Weight,
@@ -30,11 +35,6 @@ const WORDS: [(Meaning, &str); 6] = [
     (
         Meaning::Time,
         "day days time timepoint week month year hour hours date stage dpi jour temps semaine mois annee heure tag zeit zeitpunkt woche monat jahr dia tiempo semana ano fecha tempo giorno anno dag день время год 天 时间 日",
-    ),
-    (Meaning::Latitude, "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度"),
-    (
-        Meaning::Longitude,
-        "lon lng long longitude longitud longitudine lange laenge langengrad долгота 经度 経度",
     ),
 ];
 
@@ -55,6 +55,9 @@ const ENDS: [&str; 2] = [
     "source src from origin start tail i row u von quelle origine de origen desde",
     "target tgt dst dest destination to end head j col column v nach ziel vers destino hasta",
 ];
+
+/// The last column of an edge list.
+const COSTS: &str = "cost costs weight length distance dist price time duration value km kosten preis entfernung cout prix costo coste precio distancia";
 
 /// Rows and columns that hold sums, and those that hold the weights of a transport tableau.
 const TOTALS: &str = "total totals grandtotal sum all subtotal totale totaal gesamt summe gesamtergebnis somme totalgeneral suma итого всего 合计 总计 合計";
@@ -105,6 +108,29 @@ pub(crate) fn are_ends(first: &str, second: &str) -> bool {
         .iter()
         .zip(ENDS)
         .all(|(name, list)| words(name).iter().any(|word| is_in(list, word)))
+}
+
+/// The places of the source, the target and the cost among three columns. It is their order unless the names say otherwise.
+pub(crate) fn edge_columns(names: [&str; 3]) -> [usize; 3] {
+    let orders = [[0, 1, 2], [1, 0, 2], [1, 2, 0], [2, 1, 0], [0, 2, 1], [2, 0, 1]];
+    let fit = |&[source, target, cost]: &[usize; 3]| {
+        (
+            are_ends(names[source], names[target]),
+            words(names[cost]).iter().any(|word| is_in(COSTS, word)),
+        )
+    };
+    orders.into_iter().rev().max_by_key(fit).unwrap_or(orders[0])
+}
+
+/// `row` is an id, unless one of the `others` is its column.
+pub(crate) fn is_id<'n>(name: &str, mut others: impl Iterator<Item = &'n str>) -> bool {
+    let is_named = |name: &str, list: &str| is_in(list, &words(name).concat());
+    meaning(name) == Some(Meaning::Id)
+        && !(is_named(name, "row") && others.any(|other| is_named(other, "col column")))
+}
+
+pub(crate) fn is_eastward(name: &str) -> bool {
+    words(name).iter().any(|word| is_in("x xcoord coordx east easting", word))
 }
 
 pub(crate) fn is_total(name: &str) -> bool {

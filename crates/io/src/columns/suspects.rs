@@ -31,6 +31,11 @@ pub(crate) fn suspects(
     );
     let is_whole = |values: &[f64]| values.iter().all(|x| x.fract() == 0.0);
     let fractional = columns.iter().filter(|values| !is_whole(values)).count();
+    let is_flag = |values: &[f64]| {
+        values.iter().all(|x| [0.0, 1.0].contains(x))
+            && [0.0, 1.0].iter().all(|x| values.contains(x))
+    };
+    let flags = columns.iter().filter(|values| is_flag(values)).count();
     let by_values = |k: usize| {
         let values = columns.get(k).filter(|_| width > 1)?;
         let distinct = BTreeSet::from_iter(values.iter().map(|x| x.to_bits())).len();
@@ -40,6 +45,9 @@ pub(crate) fn suspects(
         match () {
             () if is_positive && distinct > 2 && sums_to_one() => {
                 Some((Setting::WeightColumn, "weights, as it sums to 1"))
+            }
+            () if is_flag(values) && width > 2 && 2 * flags < width => {
+                Some((Setting::Where, "a flag, as it holds only 0 and 1"))
             }
             () if !is_whole(values) || 2 * fractional < width => None,
             () if distinct == 1 => Some((Setting::Where, "a day or a batch, as it has one value")),

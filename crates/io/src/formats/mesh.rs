@@ -1,7 +1,5 @@
-//! The vertices of PLY and OBJ files. Faces, normals and colours are left out.
+//! The points of OBJ, OFF and XYZ files. Faces, normals and colours are left out.
 
-use ply_rs_bw::parser::{Parser, Reader};
-use ply_rs_bw::ply::{Property, PropertyAccess, PropertyAccessResult, PropertyType};
 use tamis_problem::Order;
 
 use crate::content::Content;
@@ -10,116 +8,132 @@ use crate::number::parse_strict;
 use crate::table::filled;
 use crate::{Cause, Matrix, Table, limits};
 
-const AXES: [&str; 3] = ["x", "y", "z"];
+pub(super) const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// The statements that an OBJ file starts with.
 const OBJ_KEYWORDS: [&str; 9] = ["v", "vn", "vt", "o", "g", "s", "f", "mtllib", "usemtl"];
 
-pub(crate) fn is_ply(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"ply\n") || bytes.starts_with(b"ply\r")
+/// Each line that is neither empty nor a comment, with its number.
+fn statements(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let lines = text.lines().map(|line| line.split('#').next().unwrap_or("").trim());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
 }
 
-/// A table may have one row labelled `v`, but not two.
+/// Reads three coordinates from a line, after this many `skipped` words.
+fn coordinates((number, line): (usize, &str), skipped: usize) -> Parsed<[f64; 3]> {
+    let (mut words, mut point) = (line.split_ascii_whitespace().skip(skipped), [0.0; 3]);
+    for (axis, value) in point.iter_mut().enumerate() {
+        let word = words.next().unwrap_or("");
+        *value = Content::Points
+            .check(word, parse_strict(word))
+            .map_err(|cause| cause.at(number, skipped + axis))?;
+    }
+    Ok(point)
+}
+
+/// A table may have one row labelled `v`, but not two. An edge list may, but its rows have fewer numbers.
 pub(crate) fn is_obj(text: &str) -> bool {
-    let lines = text.lines().take(1000).filter(|line| !line.starts_with('#'));
-    let mut keywords = lines.filter_map(|line| line.split_ascii_whitespace().next());
-    keywords.clone().take(8).all(|word| OBJ_KEYWORDS.contains(&word))
-        && keywords.by_ref().filter(|&word| word == "v").nth(1).is_some()
-}
-
-struct Vertex([f64; 3]);
-
-impl PropertyAccess for Vertex {
-    fn new() -> Self {
-        Self([f64::NAN; 3])
-    }
-
-    fn set_property(&mut self, name: &str, property: Property) -> PropertyAccessResult {
-        let Some(axis) = AXES.iter().position(|&axis| axis == name) else {
-            return PropertyAccessResult::Ignored;
-        };
-        self.0[axis] = match property {
-            Property::Char(x) => x.into(),
-            Property::UChar(x) => x.into(),
-            Property::Short(x) => x.into(),
-            Property::UShort(x) => x.into(),
-            Property::Int(x) => x.into(),
-            Property::UInt(x) => x.into(),
-            Property::Float(x) => x.into(),
-            Property::Double(x) => x,
-            _ => return PropertyAccessResult::Ignored,
-        };
-        PropertyAccessResult::Set
-    }
-}
-
-pub(crate) fn parse_ply(bytes: &[u8]) -> Parsed<Table<Matrix>> {
-    let damaged = |error: &dyn std::fmt::Display| {
-        Cause::Malformed(format!(
-            "the PLY file is damaged: {}",
-            crate::error::excerpt(&error.to_string())
-        ))
-    };
-    let (parser, mut reader) = (Parser::<Vertex>::new(), Reader::new(bytes));
-    let header = parser.read_header(&mut reader).map_err(|error| damaged(&error))?;
-    let vertex = header.elements.values().next().filter(|element| element.name == "vertex");
-    // A list's length is read from the file, and trusted.
-    let is_scalar = |property: &ply_rs_bw::ply::PropertyDef| {
-        matches!(property.data_type, PropertyType::Scalar(_))
-    };
-    let Some(vertex) = vertex.filter(|vertex| vertex.properties.values().all(is_scalar)) else {
-        let what = "a PLY file that does not start with vertices of plain numbers".to_owned();
-        return Err(Cause::Unsupported { what, advice: "save its vertices alone" }.into());
-    };
-    let dimension = AXES.iter().take_while(|&&axis| vertex.properties.contains_key(axis)).count();
-    if dimension < 2 {
-        return Err(damaged(&"its vertices have no x and y").into());
-    }
-    if vertex.count > bytes.len() / dimension {
-        return Err(Cause::Length {
-            declared: vertex.count as u64,
-            found: (bytes.len() / dimension) as u64,
-            unit: "vertices at most",
-        }
-        .into());
-    }
-    limits::check_solvable(vertex.count as u64)?;
-    let vertices = parser
-        .read_payload_for_element(&mut reader, vertex, &header)
-        .map_err(|error| damaged(&error))?;
-    table(
-        vertices.iter().flat_map(|vertex| &vertex.0[..dimension]).copied().collect(),
-        dimension,
-        "PLY",
-    )
+    let lines = statements(text).take(1000);
+    let keyword = |line: &str| line.split_ascii_whitespace().next().unwrap_or("").to_owned();
+    let mut vertices = lines.clone().filter(|(_, line)| keyword(line) == "v");
+    lines.take(8).all(|(_, line)| OBJ_KEYWORDS.contains(&keyword(line).as_str()))
+        && vertices.next().is_some_and(|first| coordinates(first, 1).is_ok())
+        && vertices.next().is_some()
 }
 
 /// Readers of whole meshes leave out the vertices that no face uses, which is all of a point cloud.
 pub(crate) fn parse_obj(text: &str) -> Parsed<Table<Matrix>> {
-    let mut values = Vec::new();
     limits::check_memory(4 * text.len() as u64)?;
-    for (number, line) in (1..).zip(text.lines()) {
-        let mut words = line.split_ascii_whitespace();
-        if words.next() == Some("v") {
-            for cell in 1..=3 {
-                let word = words.next().unwrap_or("");
-                values.push(
-                    Content::Points
-                        .check(word, parse_strict(word))
-                        .map_err(|cause| cause.at(number, cell))?,
-                );
-            }
-        }
-    }
-    table(values, 3, "OBJ")
+    let vertices =
+        statements(text).filter(|(_, line)| line.split_ascii_whitespace().next() == Some("v"));
+    let points = vertices.map(|line| coordinates(line, 1)).collect::<Parsed<Vec<_>>>()?;
+    table(points.into_flattened(), 3, "OBJ vertices")
 }
 
-fn table(values: Vec<f64>, dimension: usize, format: &str) -> Parsed<Table<Matrix>> {
+/// The letters before `OFF` on the first line, and the rest of that line, which may have the counts.
+fn off_header(text: &str) -> Option<(&str, &str)> {
+    let (letters, rest) = statements(text).next()?.1.split_once("OFF")?;
+    let is_counts =
+        rest.split_ascii_whitespace().all(|word| word == "BINARY" || word.parse::<u64>().is_ok());
+    let is_known = ["ST", "C", "N", "4", "n"]
+        .iter()
+        .fold(letters, |left, part| left.strip_prefix(part).unwrap_or(left))
+        .is_empty();
+    (is_known && is_counts).then_some((letters, rest.trim()))
+}
+
+/// One column of numbers may be headed `OFF`, but then no line of it has two counts.
+pub(crate) fn is_off(text: &str) -> bool {
+    let has_counts =
+        || statements(text).take(3).any(|(_, line)| line.split_ascii_whitespace().count() > 1);
+    off_header(text).is_some() && has_counts()
+}
+
+/// The keyword may be missing.
+pub(crate) fn parse_off(text: &str) -> Parsed<Table<Matrix>> {
+    let (header, mut lines) = (off_header(text), statements(text));
+    let counts = match header {
+        Some((letters, rest)) if letters.contains(['4', 'n']) || rest == "BINARY" => {
+            let what = "an OFF file that is binary, or is not in three dimensions".to_owned();
+            return Err(Cause::Unsupported { what, advice: "save its vertices as a table" }.into());
+        }
+        Some((_, "")) => lines.nth(1),
+        Some((_, rest)) => lines.next().map(|(number, _)| (number, rest)),
+        None => lines.next(),
+    };
+    let (number, counts) = counts.ok_or(Cause::Empty)?;
+    let count = counts.split_ascii_whitespace().next().and_then(|word| word.parse().ok());
+    let count = count.ok_or_else(|| {
+        Cause::Malformed("expected the numbers of vertices and faces".to_owned()).on_line(number)
+    })?;
+    counted(lines, (count, 0), text, "OFF vertices")
+}
+
+/// A molecule has the number of its atoms, a line of comment, and then each atom's element and place.
+pub(crate) fn is_xyz(text: &str) -> bool {
+    let mut lines = (1..).zip(text.lines());
+    let has_count = lines.next().is_some_and(|(_, line)| line.trim().parse::<u64>().is_ok());
+    let is_comment = lines
+        .next()
+        .is_some_and(|line| coordinates(line, 0).is_err() && coordinates(line, 1).is_err());
+    has_count && is_comment && lines.next().is_some_and(|atom| coordinates(atom, 1).is_ok())
+}
+
+pub(crate) fn parse_xyz(text: &str) -> Parsed<Table<Matrix>> {
+    let count = text.lines().next().and_then(|line| line.trim().parse().ok()).unwrap_or(0);
+    let atoms = (1..).zip(text.lines()).skip(2);
+    if atoms.clone().skip(count).any(|(_, line)| !line.trim().is_empty()) {
+        let what = "an XYZ file with more than its first line's atoms".to_owned();
+        return Err(Cause::Unsupported { what, advice: "save one frame" }.into());
+    }
+    counted(atoms, (count, 1), text, "XYZ atoms")
+}
+
+/// The points on the first `count` of the `lines`, each after this many `skipped` words.
+fn counted<'t>(
+    lines: impl Iterator<Item = (usize, &'t str)>,
+    (count, skipped): (usize, usize),
+    text: &str,
+    format: &str,
+) -> Parsed<Table<Matrix>> {
+    limits::check_memory(8 * text.len() as u64)?;
+    let points =
+        lines.take(count).map(|line| coordinates(line, skipped)).collect::<Parsed<Vec<_>>>()?;
+    if points.len() < count {
+        return Err(Cause::Length {
+            declared: count as u64,
+            found: points.len() as u64,
+            unit: "points",
+        }
+        .into());
+    }
+    table(points.into_flattened(), 3, format)
+}
+
+pub(super) fn table(values: Vec<f64>, dimension: usize, format: &str) -> Parsed<Table<Matrix>> {
     let shape = limits::check_shape((values.len() / dimension) as u64, dimension as u64)?;
-    let table = Table::unlabelled(
-        Matrix::Dense(filled(values, shape, Order::RowMajor)),
-        format!("{format} vertices"),
-    );
+    let table =
+        Table::unlabelled(Matrix::Dense(filled(values, shape, Order::RowMajor)), format.to_owned());
     Ok(Table {
         column_labels: Some(AXES[..dimension].iter().map(|&axis| axis.to_owned()).collect()),
         ..table

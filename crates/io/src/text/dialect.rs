@@ -54,8 +54,11 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
         options.decimal == Some(Decimal::Comma) && !text.contains("\",") && !text.contains(",\"");
     let candidates =
         Delimiter::ALL.iter().filter(|&&d| d != Delimiter::Comma || !commas_are_decimal);
-    let best =
-        candidates.rev().max_by_key(|&&delimiter| fit(&sample(Rows::new(text, 1, delimiter)).0));
+    // A delimiter that gives a row too many cells is the right one, and its refusal says why.
+    let best = candidates.rev().max_by_key(|&&delimiter| {
+        let (rows, outcome) = sample(Rows::new(text, 1, delimiter));
+        (outcome.is_err_and(|fault| fault.is_too_large()), fit(&rows))
+    });
     let best = best.copied().unwrap_or(Delimiter::Comma);
     // In one column a comma is a delimiter once it is known not to be the decimal mark.
     let is_one_column = || usual_width(&sample(Rows::new(text, 1, best)).0) == Some(1);

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use super::dialect::usual_width;
 use super::rows::{Cell, Row};
-use crate::columns::names::{Meaning, is_row_kind, meaning};
+use crate::columns::names::{is_id, is_row_kind};
 use crate::content::Content;
 use crate::error::{Fault, Parsed, excerpt};
 use crate::labels::count_from;
@@ -303,7 +303,7 @@ impl Detector<'_> {
             let (corner, is_whole) = (header.cells[0].text, first_column(body).all(is_integer));
             let is_pivot =
                 is_row_kind(corner) || (is_word(corner) && header.texts().skip(1).all(is_number));
-            let is_id = meaning(corner) == Some(Meaning::Id);
+            let is_id = is_id(corner, header.texts());
             header.width() < self.width
                 || (is_whole
                     && if self.content == Content::Costs {

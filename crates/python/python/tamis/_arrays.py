@@ -67,6 +67,11 @@ def as_array(value: Any, name: str, dimensions: int) -> Floats:
             raise TypeError(f"{name} must be a dense tensor that holds its values")
         value = value.detach().cpu()
         value = value.float() if str(value.dtype) == "torch.bfloat16" else value
+    if type(value).__module__.startswith("polars"):
+        kinds = getattr(value, "dtypes", None) or [getattr(value, "dtype", None)]
+        # Polars gives NumPy a date as a count of days if other columns hold numbers.
+        if times := [kind for kind in kinds if kind is not None and kind.is_temporal()]:
+            raise TypeError(f"{name} must hold real numbers, not {times[0]}")
     if hasattr(value, "toarray"):
         value = value.toarray()
     if _has_mask(value):

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from . import _native
+from ._errors import warn
+
 Labels = list[str] | None
 
 
@@ -53,10 +56,9 @@ def column_order(X_a: Any, X_b: Any, name: str) -> list[int] | None:
     wanted, given = names_of(X_a, 1), names_of(X_b, 1)
     if not wanted or not given or wanted == given or len(wanted) != len(given):
         return None
-    if sorted(wanted) != sorted(given):
-        wanted, given = ([n.casefold() for n in names] for names in (wanted, given))
-    if sorted(wanted) == sorted(given) and len(set(given)) == len(given):
-        return [given.index(column) for column in wanted]
+    if order := _native.match_columns(wanted, given):
+        return order
+    wanted, given = ([n.casefold() for n in names] for names in (wanted, given))
     if any(ours != theirs and ours in given for ours, theirs in zip(wanted, given)):
         raise ValueError(
             f"{name} has some of the other cloud's columns in other places"
@@ -65,6 +67,8 @@ def column_order(X_a: Any, X_b: Any, name: str) -> list[int] | None:
 
 
 def latitude_first(cloud: Any) -> list[int] | None:
-    """The order of two columns that are named like a longitude and then a latitude."""
-    starts = [name.casefold()[:3] for name in names_of(cloud, 1) or []]
-    return [1, 0] if starts in (["lon", "lat"], ["lng", "lat"]) else None
+    """The places of the latitude and the longitude, if the columns' names give them."""
+    order, doubt = _native.latitude_first(names_of(cloud, 1) or [])
+    if doubt:
+        warn(f"the column {doubt}")
+    return order

@@ -1,16 +1,21 @@
 //! Edge lists: rows of a source, a target and a cost, or of two nodes of a graph and a length.
 
+mod columns;
+
 use std::collections::{HashMap, HashSet};
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::dialect;
 use super::rows::Row;
+use crate::columns::Selection;
 use crate::columns::names::are_ends;
-use crate::columns::{Selection, find};
 use crate::content::Content;
 use crate::decode::Decoded;
 use crate::error::{Parsed, excerpt};
 use crate::number::{is_integer, is_number, is_text};
 use crate::{Cause, Matrix, Table, TextOptions, limits};
+use columns::Columns;
 
 /// Whether a table of costs is more likely an edge list: by its header, or because its first two
 /// columns are names or indices, some of which repeat, beside fractions.
@@ -39,7 +44,10 @@ pub(super) fn is_likely(sample: &[Row]) -> bool {
 struct Names(HashMap<String, usize>);
 
 impl Names {
+    /// An accent may be part of its letter or follow it.
     fn place(&mut self, name: &str) -> usize {
+        let composed = (!name.is_ascii()).then(|| name.nfc().collect::<String>());
+        let name = composed.as_deref().unwrap_or(name);
         self.0.get(name).copied().unwrap_or_else(|| {
             self.0.insert(name.to_owned(), self.0.len());
             self.0.len() - 1
@@ -70,53 +78,9 @@ pub(crate) fn parse(
     ends: Ends,
 ) -> Parsed<Table<Matrix>> {
     let (delimiter, mut rows) = dialect::open(&decoded.text, options);
-    let (mut row, mut first) = (Row::default(), Row::default());
-    let sample = dialect::sample(rows.clone()).0;
-    let is_graph = ends == Ends::Nodes;
-    let least_width = if is_graph && sample.iter().all(|row| row.width() < 3) { 2 } else { 3 };
-    let is_title = |row: &Row| row.width() < least_width && !row.texts().any(is_number);
-    for _ in 0..sample.iter().position(|row| !is_title(row)).unwrap_or(0) {
-        rows.read(&mut row)?;
-    }
-    if !rows.clone().read(&mut first)? {
-        return Err(Cause::Empty.into());
-    }
-    let has_header = options.header.unwrap_or_else(|| match &first.cells[..] {
-        [from, to] if is_graph => {
-            let are_numbered =
-                sample.len() > 1 && sample.last().is_some_and(|row| row.texts().all(is_number));
-            are_ends(from.text, to.text) || (are_numbered && first.texts().all(is_text))
-        }
-        _ => first.texts().last().is_some_and(is_text),
-    });
-    let header = Vec::from_iter(
-        first
-            .cells
-            .iter()
-            .map(|cell| if has_header { cell.unescaped().into_owned() } else { String::new() }),
-    );
-    // pandas and R put an index with no name in front.
-    let places = match (&selection.columns[..], &header[..]) {
-        ([], [_, _]) if is_graph => vec![0, 1],
-        ([], [index, _, _]) if is_graph && has_header && index.is_empty() => vec![1, 2],
-        ([], [_, _, _]) => vec![0, 1, 2],
-        ([], [index, _, _, _]) if has_header && index.is_empty() => vec![1, 2, 3],
-        (named, _) => named.iter().map(|name| find(&header, name)).collect::<Result<_, _>>()?,
-    };
-    let (mut source, mut target, cost) = match places[..] {
-        [source, target, cost] => (source, target, Some(cost)),
-        [source, target] if is_graph => (source, target, None),
-        _ => {
-            let found = if places.is_empty() { header.len() } else { places.len() };
-            return Err(Cause::EdgeColumns { found }.into());
-        }
-    };
-    if selection.columns.is_empty() && are_ends(&header[target], &header[source]) {
-        (source, target) = (target, source);
-    }
-    if has_header {
-        rows.read(&mut row)?;
-    }
+    let (mut row, is_graph) = (Row::default(), ends == Ends::Nodes);
+    let Columns { source, target, cost, width, first_line, doubts } =
+        columns::read(&mut rows, options, selection, ends)?;
     let decimal = options.decimal.map_or_else(
         || dialect::decimal_mark(rows.clone(), cost.unwrap_or(source), delimiter),
         Ok,
@@ -124,13 +88,9 @@ pub(crate) fn parse(
     limits::check_memory(16 * decoded.text.len() as u64)?;
     let (mut sides, mut entries, mut lines) = (<[Names; 2]>::default(), Vec::new(), HashMap::new());
     while rows.read(&mut row)? {
-        if row.width() != header.len() {
-            let ragged = Cause::Ragged {
-                found: row.width(),
-                expected: header.len(),
-                first_line: first.line,
-            };
-            return Err(ragged.at(row.line, row.width().min(header.len())));
+        if row.width() != width {
+            let ragged = Cause::Ragged { found: row.width(), expected: width, first_line };
+            return Err(ragged.at(row.line, row.width().min(width)));
         }
         if let Some(k) = [source, target].into_iter().find(|&k| row.cells[k].text.is_empty()) {
             return Err(Cause::EmptyCell.at(row.line, k));
@@ -195,9 +155,7 @@ pub(crate) fn parse(
     let naming = if are_indices { "index from 0" } else { "name" };
     let lengths = if cost.is_some() { "" } else { " of length 1" };
     let details = format!("{} edges{lengths} by {naming}", entries.len());
-    Ok(Table {
-        row_labels,
-        column_labels,
-        ..Table::unlabelled(Matrix::Sparse { shape, entries }, details)
-    })
+    let mut table = Table::unlabelled(Matrix::Sparse { shape, entries }, details);
+    table.description.doubts = doubts;
+    Ok(Table { row_labels, column_labels, ..table })
 }
