@@ -54,28 +54,24 @@ impl Term for Quadratic {
         let (marginal, nodes) = (problem.marginal(side), problem.nodes_on(side));
         let (z, deepest) = (&point.z[nodes.clone()], point.deepest(side, nodes));
         let (mut changes, mut counts) = (vec![0.0; z.len()], vec![0.0; z.len()]);
-        // After the first pass the potentials only fall, so only the entries that were active can be again.
-        let mut last_active: Option<Vec<(usize, f64)>> = None;
-        for pass in 0..MOST_PASSES {
-            let (mut sums, mut active) = (vec![(0.0, 0.0); z.len()], Vec::new());
-            let mut visit = |k: usize, depth: f64| {
+        for _ in 0..MOST_PASSES {
+            let (mut active, mut is_settled) = (vec![(0.0, 0.0); z.len()], true);
+            point.for_each_depth(side, |k, depth| {
                 if depth + changes[k] > 0.0 || depth == deepest[k] {
-                    sums[k] = (sums[k].0 + 1.0, sums[k].1 + depth);
-                    active.extend((pass > 0).then_some((k, depth)));
+                    active[k] = (active[k].0 + 1.0, active[k].1 + depth);
                 }
-            };
-            match &last_active {
-                Some(entries) => entries.iter().for_each(|&(k, depth)| visit(k, depth)),
-                None => point.for_each_depth(side, visit),
+            });
+            for (k, (count, sum)) in active.into_iter().enumerate().filter(|(_, line)| line.0 > 0.0)
+            {
+                changes[k] = Self::new(self.reg / count).lone_response(
+                    marginal,
+                    k,
+                    z[k].value(),
+                    sum / count,
+                );
+                is_settled &= std::mem::replace(&mut counts[k], count) == count;
             }
-            let mut is_settled = vec![true; z.len()];
-            for (k, (count, sum)) in sums.into_iter().enumerate().filter(|(_, line)| line.0 > 0.0) {
-                let line = Self::new(self.reg / count);
-                changes[k] = line.lone_response(marginal, k, z[k].value(), sum / count);
-                is_settled[k] = std::mem::replace(&mut counts[k], count) == count;
-            }
-            active.retain(|entry| !is_settled[entry.0]);
-            if pass > 0 && last_active.insert(active).is_empty() {
+            if is_settled {
                 break;
             }
         }
