@@ -111,10 +111,10 @@ def test_the_analyses_need_no_stored_plan(tmp_path):
     ].solution.transport_matrix
     is_up = (problem.adata.obs["type"] == "up").to_numpy().reshape(2, -1)
     sent = (is_up[0] / solution.a) @ plan
-    assert table.loc["up", "up"] == pytest.approx(
-        is_up[0] @ plan @ is_up[1] / (is_up[0] @ solution.a), abs=0.05
-    )
-    np.testing.assert_allclose(np.ravel(descendants), sent / sent.sum(), rtol=1e-5)
+    share = is_up[0] @ plan @ is_up[1] / (is_up[0] @ solution.a)
+    assert table.loc["up", "up"] == pytest.approx(share, abs=1e-7)
+    # A pass may skip a hundredth of the tolerance of each cell's mass.
+    assert abs(np.ravel(descendants) - sent / sent.sum()).sum() < 2e-8
     np.testing.assert_allclose(
         solution.push(np.eye(1500)[:, :40]), plan[:40].toarray().T, atol=1e-12
     )
