@@ -81,6 +81,7 @@ def test_a_refusal_names_the_cause(text, words):
         "cost,source,target\n1.5,a,x\n2,a,y\n1,b,x\n",
         "to,km,from\nx,1.5,a\ny,2,a\nx,1,b\n",
         "distance,shop,town\n1.5,a,x\n2,a,y\n1,b,x\n",
+        "price_zone,shop,c\na,x,1.5\na,y,2\nb,x,1\n",
         ",0,1,2\n0,a,x,1.5\n1,a,y,2\n2,b,x,1\n",
         '"from" "to" "cost"\n"1" "a" "x" 1.5\n"2" "a" "y" 2\n"3" "b" "x" 1\n',
         "V1\tV2\tV3\n1\ta\tx\t1.5\n2\ta\ty\t2\n3\tb\tx\t1\n",

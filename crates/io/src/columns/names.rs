@@ -56,8 +56,8 @@ const ENDS: [&str; 2] = [
     "target tgt dst dest destination to end head j col column v nach ziel vers destino hasta",
 ];
 
-/// The last column of an edge list.
-const COSTS: &str = "cost costs weight length distance dist price time duration value km kosten preis entfernung cout prix costo coste precio distancia";
+/// The last column of an edge list, as its whole name.
+const COSTS: &str = "cost costs weight length distance dist price km kosten preis entfernung cout prix costo coste precio distancia";
 
 /// Rows and columns that hold sums, and those that hold the weights of a transport tableau.
 const TOTALS: &str = "total totals grandtotal sum all subtotal totale totaal gesamt summe gesamtergebnis somme totalgeneral suma итого всего 合计 总计 合計";
@@ -114,10 +114,7 @@ pub(crate) fn are_ends(first: &str, second: &str) -> bool {
 pub(crate) fn edge_columns(names: [&str; 3]) -> [usize; 3] {
     let orders = [[0, 1, 2], [1, 0, 2], [1, 2, 0], [2, 1, 0], [0, 2, 1], [2, 0, 1]];
     let fit = |&[source, target, cost]: &[usize; 3]| {
-        (
-            are_ends(names[source], names[target]),
-            words(names[cost]).iter().any(|word| is_in(COSTS, word)),
-        )
+        (are_ends(names[source], names[target]), is_in(COSTS, &words(names[cost]).concat()))
     };
     orders.into_iter().rev().max_by_key(fit).unwrap_or(orders[0])
 }
