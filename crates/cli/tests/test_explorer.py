@@ -152,6 +152,25 @@ def test_the_download_is_the_plan_of_the_path(explore, penalty):
     )
 
 
+@pytest.mark.parametrize("relaxed", ["", "--semi-relaxed"])
+def test_the_exact_plan_agrees_with_the_library_as_the_slider_moves(explore, relaxed):
+    page, pictures = explore(f"{CELLS} {relaxed} --out saved.tamis"), []
+    for place in ("140", "240", "340"):
+        page.fill("#slider", place)
+        answer = json.loads(
+            run(f"tamis path --json --from saved.tamis --at {rho_of(page)}")
+        )
+        assert sum(downloaded_plan(page).values()) == pytest.approx(
+            answer["mass"], rel=1e-12
+        )
+        assert float(page.inner_text("#cost")) == pytest.approx(
+            answer["transport_cost"], rel=1e-5
+        )
+        assert f" {answer['nnz']} pairs" in page.inner_text("#accuracy")
+        pictures.append(page.eval_on_selector("#plan", "canvas => canvas.toDataURL()"))
+    assert pictures[0] != pictures[2]
+
+
 def test_the_address_follows_the_view_and_the_view_the_address(explore):
     page = explore(f"{CELLS} --penalty kl --at-mass 0.7")
     low, high = range_of(page.inner_text("#mass"))
