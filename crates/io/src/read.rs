@@ -10,7 +10,7 @@ use tamis_problem::{DenseMatrix, Order};
 use crate::content::Content;
 use crate::decode::Decoded;
 use crate::error::{Parsed, listed};
-use crate::formats::{foreign, market, mesh, npy, npz, picture, ply};
+use crate::formats::{foreign, market, mesh, npy, npy_header, npz, picture, ply};
 use crate::limits::{self, MAX_BUFFERED_BYTES};
 use crate::table::filled;
 use crate::text::edges::Ends;
@@ -166,9 +166,9 @@ impl<'i> Input<'i> {
         let length = metadata.is_file().then_some(metadata.len());
         let mut reader = BufReader::with_capacity(1 << 16, file);
         if let Some(length) = length
-            && reader.fill_buf()?.starts_with(npy::MAGIC)
+            && reader.fill_buf()?.starts_with(npy_header::MAGIC)
         {
-            return npy::parse(reader, length, content).map(Opened::Parsed);
+            return npy::parse(&mut reader, length, content).map(Opened::Parsed);
         }
         let bytes = unpacked(match length {
             #[cfg(unix)]
@@ -181,8 +181,8 @@ impl<'i> Input<'i> {
         };
         let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let has_extension = |extension: &str| name.trim_end_matches(".gz").ends_with(extension);
-        let table = if bytes.starts_with(npy::MAGIC) {
-            npy::parse(bytes.as_slice(), bytes.len() as u64, content)?
+        let table = if bytes.starts_with(npy_header::MAGIC) {
+            npy::parse(&mut bytes.as_slice(), bytes.len() as u64, content)?
         } else if bytes.starts_with(npz::MAGIC) {
             npz::parse(&bytes, self.selection.array.as_deref(), content)?
         } else if picture::has_magic(&bytes) {

@@ -4,10 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
 use peak_alloc::PeakAlloc;
-use rayon::prelude::*;
 use tamis::{Context, Observer, Settings, Side, Solution, Solver, Status};
 use tamis_bench::Instance;
 use tamis_bench::check::TOLERANCE;
@@ -15,10 +12,8 @@ use tamis_bench::workload::atlas::atlas;
 
 use super::phases::main_phases;
 use crate::figure::Report;
+use crate::python::Environment;
 use crate::{baseline, folders};
-
-/// The product is made in tiles of this many sources and targets, which stay in the cache.
-const TILE: usize = 256;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -49,7 +44,7 @@ enum Extra {
     OneThread,
     /// The same solve with reports, as under `--trace` or a progress bar
     Watched,
-    /// One c-transform over all pairs, beside a matrix product of the two clouds in `f32`
+    /// One c-transform over all pairs, beside NumPy's matrix product of the two clouds in `f32`
     Pass,
 }
 
@@ -91,7 +86,7 @@ pub fn run(Arguments { cells, also, baseline, seed, out }: &Arguments) -> Result
                 }
                 Extra::Pass => {
                     let (pass, product) =
-                        (time_pass(&instance, &solution)?, time_product(&instance));
+                        (time_pass(&instance, &solution)?, time_product(&instance)?);
                     row(
                         "pass",
                         pass,
@@ -121,30 +116,10 @@ fn time_pass(instance: &Instance, solution: &Solution) -> Result<f64> {
     .1)
 }
 
-fn time_product(instance: &Instance) -> f64 {
+fn time_product(instance: &Instance) -> Result<f64> {
     let clouds = instance.clouds.as_ref().expect("the cells are clouds");
-    let [sources, targets] = [&clouds.source, &clouds.target].map(|points| {
-        let tile = |points: &[f64]| {
-            Mat::from_fn(points.len() / clouds.dimension, clouds.dimension, |k, axis| {
-                points[k * clouds.dimension + axis] as f32
-            })
-        };
-        Vec::from_iter(points.chunks(TILE * clouds.dimension).map(tile))
-    });
-    let started = Instant::now();
-    sources.par_iter().for_each(|x| {
-        let mut products = Mat::<f32>::zeros(TILE, TILE);
-        for y in &targets {
-            matmul(
-                products.submatrix_mut(0, 0, x.nrows(), y.nrows()),
-                Accum::Replace,
-                x,
-                y.transpose(),
-                1.0,
-                Par::Seq,
-            );
-            std::hint::black_box(&products);
-        }
-    });
-    started.elapsed().as_secs_f64()
+    let shape = [instance.a.len(), clouds.dimension].map(|count| count.to_string());
+    let output = Environment::prepare("peers")?.script("product.py").args(shape).output()?;
+    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8(output.stdout)?.trim().parse()?)
 }

@@ -3,14 +3,15 @@
 //!
 //! Once the context is late, the rows of `L` that are left stay 0, and the descent ends.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use ndarray::{Array2, ArrayView2, s};
 use tamis_duals::Potentials;
 use tamis_problem::context::{self, is_late, map_tasks, memory::Footprint};
 use tamis_problem::kernel::{Sum, block_sums, vectorised};
 use tamis_problem::{Cost, DenseMatrix, Order, Plan, Result};
 
-use super::products::{COLUMNS_PER_TASK, add, by_columns, mixed_columns, rows_of, times};
+use super::products::{
+    COLUMNS_PER_TASK, add, add_product, by_columns, mixed_columns, rows_of, times,
+};
 use super::square::{RANK, Square};
 use super::{Entry, Geometry, Precision, combine, marginals};
 use crate::GromovProblem;
@@ -35,7 +36,7 @@ pub(crate) struct Distances<'p> {
     /// The transposes of `A` and `B`, and then those themselves unless both are symmetric. `L` is the mean over these.
     terms: Vec<[Square; 2]>,
     /// Thin factors of a symmetric `A`, if it has them, as squared distances in few dimensions do.
-    thin: Option<[Mat<f64>; 2]>,
+    thin: Option<[Array2<f64>; 2]>,
 }
 
 impl<'p> Distances<'p> {
@@ -81,7 +82,7 @@ impl<'p> Distances<'p> {
         &self,
         values: &mut [f64],
         (term, [r, s]): (&[Square; 2], [&[f64]; 2]),
-        [u, v]: [MatRef<f64>; 2],
+        [u, v]: [ArrayView2<f64>; 2],
     ) {
         let ((n, m), share) = (self.problem.shape(), 1.0 / self.terms.len() as f64);
         let ([f, g], (matrix, squares)) = (squares_times(term, [r, s]), values.split_at_mut(n * m));
@@ -95,9 +96,7 @@ impl<'p> Distances<'p> {
             for (row, f) in block.chunks_mut(m).zip(&f[first..]) {
                 row.iter_mut().zip(&g).for_each(|(value, g)| *value += share * (f + g));
             }
-            let block = MatMut::from_column_major_slice_mut(block, m, count);
-            let u = u.subrows(first, count).transpose();
-            matmul(block, Accum::Add, v, u, -2.0 * share, Par::Seq);
+            add_product(block, -2.0 * share, v, u.slice(s![first..first + count, ..]).t());
         });
     }
 
@@ -141,7 +140,9 @@ impl<'p> Distances<'p> {
         let ((n, m), [r, s]) = (self.problem.shape(), marginals(entries, self.problem.shape()));
         let rows = rows_of(entries);
         for term @ [a, b] in &self.terms {
-            let mut add_term = |u, v| self.add_term(&mut values, (term, [&r, &s]), [u, v]);
+            let mut add_term = |u: ArrayView2<f64>, v: ArrayView2<f64>| {
+                self.add_term(&mut values, (term, [&r, &s]), [u.view(), v.view()])
+            };
             if let Some([left, right]) = &self.thin {
                 let mut carried = vec![0.0; RANK * m];
                 for row in &rows {
@@ -151,8 +152,8 @@ impl<'p> Distances<'p> {
                         sums.for_each(|(sum, right)| *sum += mass * right);
                     }
                 }
-                let carried = b.view() * by_columns(&carried, RANK).transpose();
-                add_term(left.as_ref(), carried.as_ref());
+                let carried = b.view().dot(&by_columns(&carried, RANK).t());
+                add_term(left.view(), carried.view());
                 continue;
             }
             let columns = || rows.iter().flat_map(|row| a.column(row[0].0)).copied().collect();

@@ -9,6 +9,7 @@
 //! geometry must be [`Precision::Careful`].
 
 mod distances;
+mod factors;
 mod moments;
 mod products;
 mod square;

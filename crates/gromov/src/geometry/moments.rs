@@ -8,11 +8,11 @@
 //! Coordinates are taken from the means of `Q` itself, so a point that it leaves out changes nothing. The
 //! moments `R^T R` would lose twice the digits that `R` does.
 
-use faer::Side::Lower;
-use faer::{Mat, MatRef};
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
 use tamis_duals::Potentials;
 use tamis_problem::{Cost, DenseMatrix, Error, Metric, Order, Result, context};
 
+use super::factors::{Qr, balanced_factors, root_of};
 use super::products::{by_columns, mixed_columns, rows_of};
 use super::{Entry, Geometry, Precision, combine, marginals};
 use crate::GromovProblem;
@@ -21,9 +21,12 @@ use crate::problem::Marginals;
 /// A direction with less than this share of the largest one's weight is rounding.
 const NEGLIGIBLE: f64 = 1e-15;
 
+/// In dimensions of the flatter cloud: with more, finding fewer dimensions would take longer than they save.
+const REDUCED_UP_TO: usize = 100;
+
 pub(super) struct Moments<'p> {
     problem: &'p GromovProblem<'p>,
-    clouds: [Mat<f64>; 2],
+    clouds: [Array2<f64>; 2],
 }
 
 /// Where a plan's coordinates are taken from, and their unit.
@@ -36,7 +39,7 @@ struct Frame {
 impl<'p> Moments<'p> {
     pub fn new(problem: &'p GromovProblem, x: &DenseMatrix, y: &DenseMatrix) -> Self {
         let copy = |cloud: &DenseMatrix| {
-            Mat::from_fn(cloud.shape().0, cloud.shape().1, |i, k| cloud.get(i, k))
+            Array2::from_shape_fn(cloud.shape().f(), |(i, k)| cloud.get(i, k))
         };
         Self { problem, clouds: [x, y].map(copy) }
     }
@@ -53,7 +56,7 @@ impl<'p> Moments<'p> {
     fn frame(&self, masses: [&[f64]; 2]) -> Frame {
         let (mut centre, mut spread) = (Vec::new(), 0.0);
         for (cloud, masses) in self.clouds.iter().zip(masses) {
-            for values in (0..cloud.ncols()).map(|k| cloud.col_as_slice(k)) {
+            for values in cloud.columns() {
                 // The second pass makes this exact for a plan on one point.
                 let rough = mean(values.iter().copied(), masses);
                 let middle = rough + mean(values.iter().map(|value| value - rough), masses);
@@ -65,103 +68,106 @@ impl<'p> Moments<'p> {
     }
 
     /// One row per point, so that `w_ij` is row `i` of the first less row `j` of the second.
-    fn lifted(&self, Frame { centre, length }: &Frame) -> [Mat<f64>; 2] {
+    fn lifted(&self, Frame { centre, length }: &Frame) -> [Array2<f64>; 2] {
         [(0, 2, 1.0), (1, self.split(), -1.0)].map(|(side, first, sign): (usize, usize, f64)| {
             let cloud = &self.clouds[side];
             let (mut rows, mut squares) =
-                (Mat::zeros(cloud.nrows(), self.width()), vec![0.0; cloud.nrows()]);
+                (Array2::zeros((cloud.nrows(), self.width()).f()), vec![0.0; cloud.nrows()]);
             for k in 0..cloud.ncols() {
-                let values = rows.col_as_slice_mut(first + k).iter_mut().zip(cloud.col_as_slice(k));
+                let values = rows.column_mut(first + k).into_iter().zip(cloud.column(k));
                 for ((moved, value), square) in values.zip(&mut squares) {
                     *moved = sign * (value - centre[first + k - 2]) / length;
                     *square += *moved * *moved;
                 }
             }
-            rows.col_as_slice_mut(0).copy_from_slice(&squares);
-            rows.col_as_slice_mut(1).fill(sign.max(0.0));
+            rows.column_mut(0).assign(&ndarray::aview1(&squares));
+            rows.column_mut(1).fill(sign.max(0.0));
             rows
         })
     }
 
     /// The rows `sqrt(Q_ij) w_ij`, or for a smooth plan a few rows with the same moments.
-    fn rows_of(&self, frame: &Frame, entries: &[Entry]) -> Mat<f64> {
+    fn rows_of(&self, frame: &Frame, entries: &[Entry]) -> Array2<f64> {
         if self.problem.is_smooth() {
             return self.root_of_moments(frame, entries);
         }
         let (lifted, roots) =
             (self.lifted(frame), Vec::from_iter(entries.iter().map(|entry| entry.2.sqrt())));
-        Mat::from_fn(entries.len(), self.width(), |at, k| {
+        Array2::from_shape_fn((entries.len(), self.width()).f(), |(at, k)| {
             roots[at] * (lifted[0][(entries[at].0, k)] - lifted[1][(entries[at].1, k)])
         })
     }
 
     /// A smooth plan has too many entries to factor, and its blur keeps the moments from cancelling.
-    fn root_of_moments(&self, frame: &Frame, entries: &[Entry]) -> Mat<f64> {
+    fn root_of_moments(&self, frame: &Frame, entries: &[Entry]) -> Array2<f64> {
         let ([x, y], [r, s]) = (self.lifted(frame), marginals(entries, self.problem.shape()));
         let (rows, width) = (rows_of(entries), self.width());
-        let targets = Vec::from_iter(y.row_iter().flat_map(|row| row.iter().copied()));
+        let targets = Vec::from_iter(y.iter().copied());
         let partners = mixed_columns(&targets, width, &rows);
-        let sources = Mat::from_fn(rows.len(), width, |at, k| x[(rows[at][0].0, k)]);
-        let cross = by_columns(&partners, width) * sources;
-        let own = |rows: &Mat<f64>, masses: &[f64]| {
-            rows.transpose() * Mat::from_fn(masses.len(), width, |i, k| masses[i] * rows[(i, k)])
+        let sources = Array2::from_shape_fn((rows.len(), width), |(at, k)| x[(rows[at][0].0, k)]);
+        let cross = by_columns(&partners, width).dot(&sources);
+        let own = |rows: &Array2<f64>, masses: &[f64]| {
+            rows.t().dot(&Array2::from_shape_fn(rows.dim(), |(i, k)| masses[i] * rows[(i, k)]))
         };
-        match (own(&x, &r) + own(&y, &s) - &cross - cross.transpose()).self_adjoint_eigen(Lower) {
-            Ok(eigen) => {
-                Mat::from_fn(width, width, |h, k| eigen.S()[h].max(0.0).sqrt() * eigen.U()[(k, h)])
-            }
-            Err(_) => Mat::full(width, width, f64::NAN),
-        }
+        root_of(own(&x, &r) + own(&y, &s) - &cross - cross.t())
     }
 
     /// `R J` by columns, then the frame, and last the size.
-    fn pack(&self, Frame { centre, length }: Frame, rows: Mat<f64>, size: f64) -> Vec<f64> {
+    fn pack(&self, Frame { centre, length }: Frame, rows: Array2<f64>, size: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.width() * self.width()];
-        let factors = (rows.nrows() > 0).then(|| rows.qr());
+        let triangle = Qr::of(rows.view()).triangle;
         for (k, column) in values.chunks_mut(self.width()).enumerate() {
             let (from, factor) = match k {
                 0 | 1 => (1 - k, 1.0),
                 _ => (k, if k < self.split() { -2.0 } else { 2.0 }),
             };
-            let triangle = factors.iter().flat_map(|factors| factors.thin_R().col(from).iter());
             column
                 .iter_mut()
-                .zip(triangle)
+                .zip(triangle.column(from))
                 .for_each(|(value, r)| *value = length * length * factor * r);
         }
         [values, centre, vec![length, size]].concat()
     }
 
-    fn unpack<'l>(&self, linearised: &'l [f64]) -> (MatRef<'l, f64>, Frame) {
+    fn unpack<'l>(&self, linearised: &'l [f64]) -> (ArrayView2<'l, f64>, Frame) {
         let width = self.width();
         let (root, rest) = linearised.split_at(width * width);
         let frame = Frame { centre: rest[..width - 2].to_vec(), length: rest[width - 2] };
-        (MatRef::from_column_major_slice(root, width, width), frame)
+        (by_columns(root, width), frame)
     }
 
     /// With hard marginals only the part of `L` that joins `i` to `j` matters. It has one more dimension
     /// than the flatter cloud, so trees can search it.
-    fn reduced_clouds(&self, root: MatRef<f64>, lifted: &[Mat<f64>; 2]) -> Result<[Mat<f64>; 2]> {
+    fn reduced_clouds(
+        &self,
+        root: ArrayView2<f64>,
+        lifted: &[Array2<f64>; 2],
+    ) -> Result<[Array2<f64>; 2]> {
         let axes = [2..self.split(), self.split()..self.width()]
             .map(|own| Vec::from_iter([0].into_iter().chain(own)));
-        let form = root.transpose() * root;
-        let cross =
-            Mat::from_fn(axes[0].len(), axes[1].len(), |h, k| form[(axes[0][h], axes[1][k])]);
-        let svd = cross.thin_svd().map_err(|_| Error::Overflow)?;
-        Ok([(0, svd.U()), (1, svd.V())].map(|(side, directions)| {
+        let form = root.t().dot(&root);
+        let cross = Array2::from_shape_fn((axes[0].len(), axes[1].len()), |(h, k)| {
+            form[(axes[0][h], axes[1][k])]
+        });
+        if !cross.iter().all(|x| x.is_finite()) {
+            return Err(Error::Overflow);
+        }
+        let factors = balanced_factors(cross.view(), NEGLIGIBLE);
+        Ok([0, 1].map(|side| {
             let (rows, weights) = (&lifted[side], &self.problem.weights[side]);
             let means = Vec::from_iter(
-                axes[side].iter().map(|&k| mean(rows.col(k).iter().copied(), weights)),
+                axes[side].iter().map(|&k| mean(rows.column(k).iter().copied(), weights)),
             );
-            let kept =
-                Mat::from_fn(rows.nrows(), means.len(), |i, k| rows[(i, axes[side][k])] - means[k]);
-            kept * scaled_by_roots(directions, svd.S().column_vector().iter().copied().collect())
+            let kept = Array2::from_shape_fn((rows.nrows(), means.len()), |(i, k)| {
+                rows[(i, axes[side][k])] - means[k]
+            });
+            kept.dot(&factors[side])
         }))
     }
 
     /// What the squared distances of the `whole` clouds have beyond those of the `reduced` ones.
-    fn left_out(&self, whole: &[Mat<f64>; 2], reduced: &[Mat<f64>; 2]) -> Potentials {
-        let between = |[x, y]: &[Mat<f64>; 2], i: usize, j: usize| {
+    fn left_out(&self, whole: &[Array2<f64>; 2], reduced: &[Array2<f64>; 2]) -> Potentials {
+        let between = |[x, y]: &[Array2<f64>; 2], i: usize, j: usize| {
             (0..x.ncols()).map(|k| (x[(i, k)] - y[(j, k)]).powi(2)).sum::<f64>()
         };
         let excess = |i: usize, j: usize| between(whole, i, j) - between(reduced, i, j);
@@ -224,21 +230,21 @@ impl Geometry for Moments<'_> {
             (self.frame([a, b]), [a, b].map(|weights| weights.iter().sum::<f64>()));
         let [x, y] = self.lifted(&frame);
         let means = [(&x, a), (&y, b)].map(|(rows, weights)| {
-            Vec::from_iter((0..self.width()).map(|k| mean(rows.col(k).iter().copied(), weights)))
+            Vec::from_iter((0..self.width()).map(|k| mean(rows.column(k).iter().copied(), weights)))
         });
-        let rows = Mat::from_fn(a.len() + b.len() + 1, self.width(), |at, k| {
-            match at.checked_sub(a.len()) {
-                None => (a[at] * second).sqrt() * (x[(at, k)] - means[0][k]),
-                Some(j) if j < b.len() => (b[j] * first).sqrt() * (y[(j, k)] - means[1][k]),
-                Some(_) => (first * second).sqrt() * (means[0][k] - means[1][k]),
-            }
+        let rows = Array2::from_shape_fn((a.len() + b.len() + 1, self.width()), |(at, k)| match at
+            .checked_sub(a.len())
+        {
+            None => (a[at] * second).sqrt() * (x[(at, k)] - means[0][k]),
+            Some(j) if j < b.len() => (b[j] * first).sqrt() * (y[(j, k)] - means[1][k]),
+            Some(_) => (first * second).sqrt() * (means[0][k] - means[1][k]),
         });
         self.pack(frame, rows, f64::NAN)
     }
 
     fn pair(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
         let (root, frame) = self.unpack(linearised);
-        (self.rows_of(&frame, entries) * root.transpose()).squared_norm_l2()
+        self.rows_of(&frame, entries).dot(&root.t()).iter().map(|x| x * x).sum()
     }
 
     fn cost(
@@ -248,19 +254,21 @@ impl Geometry for Moments<'_> {
     ) -> Result<(Cost<'static>, Potentials)> {
         let (root, frame) = self.unpack(linearised);
         let (root, lifted) =
-            (root * (2.0 * self.problem.quadratic_share()).sqrt(), self.lifted(&frame));
-        let whole = lifted.each_ref().map(|rows| rows * root.transpose());
-        let (left_out, clouds) =
-            if self.problem.marginals == Marginals::Hard && precision == Precision::Quick {
-                let reduced = self.reduced_clouds(root.as_ref(), &lifted)?;
-                (self.left_out(&whole, &reduced), reduced)
-            } else {
-                (Potentials::zeros(self.problem.shape()), whole)
-            };
+            (&root * (2.0 * self.problem.quadratic_share()).sqrt(), self.lifted(&frame));
+        let whole = lifted.each_ref().map(|rows| rows.dot(&root.t()));
+        let is_flat = self.clouds.iter().any(|cloud| cloud.ncols() <= REDUCED_UP_TO);
+        let (left_out, clouds) = if self.problem.marginals == Marginals::Hard
+            && precision == Precision::Quick
+            && is_flat
+        {
+            let reduced = self.reduced_clouds(root.view(), &lifted)?;
+            (self.left_out(&whole, &reduced), reduced)
+        } else {
+            (Potentials::zeros(self.problem.shape()), whole)
+        };
         let [source, target] = [0, 1].map(|side| {
             let (cloud, count) = (&clouds[side], clouds[side].nrows());
-            let mut values =
-                Vec::from_iter((0..cloud.ncols()).flat_map(|k| cloud.col_as_slice(k)).copied());
+            let mut values = Vec::from_iter(cloud.t().iter().copied());
             if let Some((features, (_, share))) =
                 self.problem.features.as_ref().zip(self.problem.fused())
             {
@@ -279,10 +287,4 @@ impl Geometry for Moments<'_> {
 fn mean(values: impl Iterator<Item = f64>, weights: &[f64]) -> f64 {
     let total = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     values.zip(weights).map(|(value, weight)| value * weight).sum::<f64>() / total
-}
-
-/// Each direction times the root of its weight, without the negligible ones. The weights decrease.
-fn scaled_by_roots(directions: MatRef<f64>, weights: Vec<f64>) -> Mat<f64> {
-    let kept = weights.partition_point(|&weight| weight > NEGLIGIBLE * weights[0]).max(1);
-    Mat::from_fn(directions.nrows(), kept, |h, k| directions[(h, k)] * weights[k].sqrt())
 }

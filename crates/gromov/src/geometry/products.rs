@@ -1,7 +1,7 @@
 //! Products of a matrix of distances with a plan or with a vector.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use tamis_problem::context::{is_late, map_tasks};
 use tamis_problem::kernel::vectorised;
 
@@ -46,15 +46,25 @@ pub(super) fn mixed_columns(matrix: &[f64], height: usize, rows: &[Row]) -> Vec<
         for (column, row) in masses.chunks_mut(width).zip(rows) {
             row.iter().for_each(|&(_, l, mass)| column[l] = mass);
         }
-        let block = MatMut::from_column_major_slice_mut(block, height, rows.len());
-        let (matrix, masses) = (by_columns(matrix, height), by_columns(&masses, width));
-        matmul(block, Accum::Replace, matrix, masses, 1.0, Par::Seq);
+        add_product(block, 1.0, by_columns(matrix, height), by_columns(&masses, width));
     });
     mixed
 }
 
-pub(super) fn by_columns(values: &[f64], height: usize) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(values, height, values.len() / height)
+pub(super) fn by_columns(values: &[f64], height: usize) -> ArrayView2<'_, f64> {
+    ArrayView2::from_shape((height, values.len() / height).f(), values).expect("whole columns")
+}
+
+/// Adds `factor` times the product of `left` and `right` to some `sums`, which are by columns.
+pub(super) fn add_product(
+    sums: &mut [f64],
+    factor: f64,
+    left: ArrayView2<f64>,
+    right: ArrayView2<f64>,
+) {
+    let shape = (left.nrows(), right.ncols()).f();
+    let mut sums = ArrayViewMut2::from_shape(shape, sums).expect("one sum for each entry");
+    general_mat_mul(factor, &left, &right, 1.0, &mut sums);
 }
 
 /// The sum of `term(entry)` over each row of a square `matrix` by columns, with these `weights`.

@@ -1,9 +1,10 @@
 //! A matrix of distances within one set, and what is known of its structure.
 
-use faer::{Mat, MatRef};
+use ndarray::{Array2, ArrayView1, ArrayView2, s};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
+use super::factors::{Qr, largest, length};
 use super::products::by_columns;
 use crate::Space;
 
@@ -49,7 +50,7 @@ impl Square {
         &self.values[k * self.size..][..self.size]
     }
 
-    pub fn view(&self) -> MatRef<'_, f64> {
+    pub fn view(&self) -> ArrayView2<'_, f64> {
         by_columns(&self.values, self.size)
     }
 
@@ -65,18 +66,21 @@ impl Square {
     }
 
     /// `U` and `V` with `self = U V^T`, from a sketch of its range, if that leaves out only rounding.
-    pub fn thin_factors(&self) -> Option<[Mat<f64>; 2]> {
+    pub fn thin_factors(&self) -> Option<[Array2<f64>; 2]> {
         let (matrix, mut rng) = (self.view(), Pcg64::seed_from_u64(0));
-        let is_narrow = matrix.norm_max() <= WIDEST_RANGE * self.typical_entry();
-        (self.size >= 4 * RANK && is_narrow).then_some(())?;
-        // A corner of full rank rules them out at once.
-        let corner = matrix.submatrix(0, 0, 2 * RANK, 2 * RANK).singular_values().ok()?;
-        let allowed = ROUNDING * matrix.norm_l2();
-        (corner[RANK] <= allowed).then_some(())?;
-        let sketch = matrix * Mat::from_fn(self.size, RANK, |_, _| rng.random_range(-1.0..1.0));
-        let left = sketch.qr().compute_thin_Q();
-        let right = matrix.transpose() * &left;
-        ((matrix - &left * right.transpose()).norm_l2() <= allowed).then_some([left, right])
+        (self.size >= 4 * RANK).then_some(())?;
+        let most = largest(self.values.iter());
+        (most <= WIDEST_RANGE * self.typical_entry()).then_some(())?;
+        // A corner of full rank rules them out at once. The norm is at most the size times the largest entry.
+        let corner = Qr::of(matrix.slice(s![..2 * RANK, ..=RANK])).triangle;
+        let is_rounding = |x: &f64| x.abs() <= ROUNDING * self.size as f64 * most;
+        corner.diag().iter().any(is_rounding).then_some(())?;
+        let random = Array2::from_shape_fn((self.size, RANK), |_| rng.random_range(-1.0..1.0));
+        let left = Qr::of(matrix.dot(&random).view()).basis();
+        let right = matrix.t().dot(&left);
+        let error = (right.dot(&left.t()) - matrix.t()).into_flat();
+        let allowed = ROUNDING * length(ArrayView1::from(&self.values));
+        (length(error.view()) <= allowed).then_some([left, right])
     }
 
     /// The median size of a sample, which a few outliers do not move.

@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Write};
 use tamis_problem::Plan;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::npy;
+use super::{npy, npy_header};
 use crate::content::Content;
 use crate::decode::CONVERT_WORKBOOK;
 use crate::error::{Parsed, excerpt, listed};
@@ -42,7 +42,7 @@ pub(crate) fn parse(bytes: &[u8], array: Option<&str>, content: Content) -> Pars
         _ => return Err(Cause::Array { choices: listed(&names) }.into()),
     };
     let bytes = archive.member(name)?;
-    let mut table = npy::parse(bytes.as_slice(), bytes.len() as u64, content)?;
+    let mut table = npy::parse(&mut bytes.as_slice(), bytes.len() as u64, content)?;
     table.description.details.push(format!("the array `{}`", excerpt(name)));
     Ok(table)
 }
@@ -73,7 +73,7 @@ impl Archive<'_> {
     fn numbers(&mut self, name: &str) -> Parsed<Vec<f64>> {
         let bytes = self.member(name)?;
         let Matrix::Dense(array) =
-            npy::parse(bytes.as_slice(), bytes.len() as u64, Content::Points)?.values
+            npy::parse(&mut bytes.as_slice(), bytes.len() as u64, Content::Points)?.values
         else {
             return Err(damaged("an array is sparse").into());
         };
@@ -156,7 +156,7 @@ impl Archive<'_> {
 }
 
 /// As `scipy.sparse.save_npz` writes a CSR array, without compression.
-pub(crate) fn write(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
+pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let (matrix, mut zip) = (plan.as_sprs(), ZipWriter::new_stream(out));
     let options = zip::write::SimpleFileOptions::default()
         .compression_method(CompressionMethod::Stored)
@@ -177,13 +177,8 @@ pub(crate) fn write(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
         ),
     ];
     for (name, dtype, length, bytes) in members {
-        let shape = length.map_or(String::new(), |length| format!("{length},"));
-        let header = format!(
-            "{:117}\n",
-            format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({shape}), }}")
-        );
         zip.start_file(format!("{name}.npy"), options)?;
-        zip.write_all(&[npy::MAGIC, &[1, 0, 118, 0], header.as_bytes()].concat())?;
+        zip.write_all(&npy_header::of_vector(dtype, length))?;
         zip.write_all(&bytes)?;
     }
     zip.finish().map(drop).map_err(io::Error::from)

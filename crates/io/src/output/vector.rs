@@ -1,9 +1,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use npyz::WriterBuilder;
-
 use super::{Destination, StagedFile, extension};
+use crate::formats::npy_header;
 use crate::{Cause, Error, Result};
 
 /// Where a vector goes: a float64 array for `.npy`, or one number per line for `.csv`.
@@ -39,8 +38,6 @@ impl VectorFile {
 }
 
 fn write_npy(out: &mut impl Write, values: &[f64]) -> io::Result<()> {
-    let options = npyz::WriteOptions::new().default_dtype().shape(&[values.len() as u64]);
-    let mut writer = options.writer(out).begin_nd()?;
-    writer.extend(values.iter().copied())?;
-    writer.finish()
+    out.write_all(&npy_header::of_vector("<f8", Some(values.len())))?;
+    values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
 }

@@ -46,13 +46,35 @@ impl Threads {
         }
     }
 
-    /// A thread that waits inside rayon may take up another caller's work, which must not find this
-    /// context. So it is set aside here, and each task installs it again.
-    fn enter<R: Send>(self, work: impl FnOnce() -> R + Send) -> R {
+    /// Calls `task` with each index below `count`. The task is a trait object, so that rayon's loops are
+    /// compiled once and not for each caller.
+    fn for_each(self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        let context = current();
+        let task = |index| installed(context.clone(), || task(index));
+        let work = || (0..count).into_par_iter().for_each(task);
+        // A thread that waits inside rayon may take up another caller's work, which must not find this
+        // context. So the context is set aside here, and each task installs it again.
         installed(None, || match self {
             Self::Own(pool) => pool.install(work),
             Self::One | Self::Current => rayon::scope(|_| work()),
         })
+    }
+}
+
+/// Carries the input of a task to another thread, or its result back.
+struct Slot<T>(Mutex<Option<T>>);
+
+impl<T> Slot<T> {
+    fn new(value: Option<T>) -> Self {
+        Self(Mutex::new(value))
+    }
+
+    fn put(&self, value: T) {
+        *self.0.lock().expect("no task runs under the lock") = Some(value);
+    }
+
+    fn take(&self) -> T {
+        self.0.lock().expect("no task runs under the lock").take().expect("each task runs once")
     }
 }
 
@@ -90,12 +112,14 @@ pub fn map_tasks<T: Send, R: Send>(
     entries: u64,
     task: impl Fn(T) -> R + Send + Sync,
 ) -> Vec<R> {
+    let task: &(dyn Fn(T) -> R + Sync) = &task;
     match Threads::for_work(entries) {
         Threads::One => items.into_iter().map(task).collect(),
         threads => {
-            let (items, context) = (Vec::from_iter(items), current());
-            let task = |item| installed(context.clone(), || task(item));
-            threads.enter(|| items.into_par_iter().map(task).collect())
+            let slots = items.into_iter().map(|item| (Slot::new(Some(item)), Slot::new(None)));
+            let slots = Vec::from_iter(slots);
+            threads.for_each(slots.len(), &|k| slots[k].1.put(task(slots[k].0.take())));
+            slots.iter().map(|(_, result)| result.take()).collect()
         }
     }
 }
@@ -106,25 +130,29 @@ pub fn join<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
+    let (first, second) = (Slot::new(Some(first)), Slot::new(Some(second)));
+    let results = (Slot::new(None), Slot::new(None));
+    let task: &(dyn Fn(usize) + Sync) = &|k| match k {
+        0 => results.0.put(first.take()()),
+        _ => results.1.put(second.take()()),
+    };
     match Threads::for_work(entries) {
-        Threads::One => (first(), second()),
-        threads => {
-            let (own, other) = (current(), current());
-            threads.enter(|| rayon::join(|| installed(own, first), || installed(other, second)))
-        }
+        Threads::One => (0..2).for_each(task),
+        threads => threads.for_each(2, task),
     }
+    (results.0.take(), results.1.take())
 }
 
 /// Runs `work` in the thread pool if its calls of [`map_tasks`] will use that. From outside, each
 /// would have to wake the pool and sleep.
 pub fn on_threads<R: Send>(entries: u64, work: impl FnOnce() -> R + Send) -> R {
+    let (work, result) = (Slot::new(Some(work)), Slot::new(None));
+    let task: &(dyn Fn(usize) + Sync) = &|_| result.put(work.take()());
     match Threads::for_work(entries) {
-        Threads::One => work(),
-        threads => {
-            let context = current();
-            threads.enter(|| installed(context, work))
-        }
+        Threads::One => task(0),
+        threads => threads.for_each(1, task),
     }
+    result.take()
 }
 
 /// Does `work` on a pool of this `size`, while the calling thread does `watch`.

@@ -2,6 +2,7 @@
 //! pairs. A pair is skipped only when a bound, with its rounding margin, proves that it would lose.
 
 mod cells;
+mod findings;
 mod kd_tree;
 mod pruning;
 

@@ -6,10 +6,11 @@ use std::iter::StepBy;
 use std::ops::Range;
 
 use tamis_problem::context::{Counter, is_late, map_tasks, split_work};
-use tamis_problem::kernel::{LANES, gated, greater, lesser, vectorised};
+use tamis_problem::kernel::{LANES, gated, lesser, vectorised};
 use tamis_problem::{Clouds, Formula, Metric, Side, specialised};
 
 use super::cells::{Cells, FAN};
+use super::findings::{CEILING, Few, Finding, Least, least_of, tagged};
 use super::{KdTree, NOBODY};
 use crate::clouds::tree;
 use crate::pairs::MOST_PARTNERS;
@@ -27,15 +28,6 @@ const MOST_LEVELS: usize = 10;
 /// Relative to the potentials: the most by which a search for candidates may miss the best pair.
 const TIED_WITHIN: f64 = 512.0 * f64::EPSILON;
 
-/// Larger values are cut down to this, since a tag would turn infinity into NaN.
-const CEILING: f64 = f64::from_bits(0x7fef_ffff_0000_0000);
-
-/// `value` with its last bits replaced by `tag`, so that one `min` keeps a value and its place.
-#[inline(always)]
-fn tagged(value: f64, mask: u64, tag: u64) -> f64 {
-    f64::from_bits(greater(-CEILING, lesser(CEILING, value)).to_bits() & !mask | tag)
-}
-
 /// One side's tree, with bounds on its potentials.
 pub(super) struct Bounded<'b, const D: usize> {
     tree: &'b KdTree,
@@ -48,14 +40,6 @@ pub(super) struct Bounded<'b, const D: usize> {
     most_leaves: f64,
     /// From the leaves up.
     levels: Vec<Vec<Cells<D>>>,
-}
-
-/// What one point keeps of the `cost - potential` that it comes across.
-trait Finding {
-    /// Whether a cell with this bound must be opened. If not, nor need one with a higher bound.
-    fn must_open(&mut self, bound: f64) -> bool;
-
-    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]);
 }
 
 impl<'b, const D: usize> Bounded<'b, D> {
@@ -85,18 +69,18 @@ impl<'b, const D: usize> Bounded<'b, D> {
     /// For each point of `own`, in its order: the least `cost - potential`, or up to `tolerance`
     /// less.
     pub fn least(&self, own: &KdTree, tolerance: f64) -> Option<Vec<f64>> {
-        let start = |_| Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
-        self.search(
-            own,
-            |_| 0.0,
-            start,
-            |least| match least.found < CEILING {
+        let find = |at: usize| {
+            let mut least = Least { found: CEILING, passed_over: f64::INFINITY, tolerance };
+            let leaves = self.visit(own, at, 0.0, Finding::Least(&mut least));
+            let found = match least.found < CEILING {
                 // A tag has raised a bound of 0, which has no margin.
                 true if least.passed_over.is_subnormal() => lesser(least.found, 0.0),
                 true => lesser(least.found, least.passed_over),
                 false => f64::INFINITY,
-            },
-        )
+            };
+            (found, leaves)
+        };
+        search(own, self.most_leaves, &find)
     }
 
     /// For each point of `own`, in its order: `count` partners of least reduced cost, if that is
@@ -124,13 +108,15 @@ impl<'b, const D: usize> Bounded<'b, D> {
         let usual = self.usual_potential();
         let lenience =
             |at: usize| share * lesser(f64::MAX, usual + potentials[own.order[at] as usize].abs());
-        self.search(own, lenience, start, |few| {
+        search(own, self.most_leaves, &|at| {
+            let mut few = start(at);
+            let leaves = self.visit(own, at, lenience(at), Finding::Few(&mut few));
             let mut partners = [NOBODY; MOST_PARTNERS];
             let keys = few.keys[MOST_PARTNERS - count..].iter().take_while(|&&key| key < limit);
             for (partner, key) in partners.iter_mut().zip(keys) {
                 *partner = self.tree.order[(key.to_bits() & mask ^ few.scrambled) as usize];
             }
-            partners
+            (partners, leaves)
         })
     }
 
@@ -141,11 +127,12 @@ impl<'b, const D: usize> Bounded<'b, D> {
         potentials: &[f64],
         wanted: Wanted,
     ) -> Option<Vec<Shortlist>> {
-        let start = |at: usize| {
+        search(own, self.most_leaves, &|at| {
             let line = own.order[at] as usize;
-            Many { list: wanted.list(line, potentials[line]), partners: &self.tree.order }
-        };
-        self.search(own, |_| 0.0, start, |many| many.list)
+            let mut list = wanted.list(line, potentials[line]);
+            let leaves = self.visit(own, at, 0.0, Finding::Many(&mut list, &self.tree.order));
+            (list, leaves)
+        })
     }
 
     /// The size of most potentials, which a few far points do not change.
@@ -157,51 +144,22 @@ impl<'b, const D: usize> Bounded<'b, D> {
         sizes.get(sizes.len() * 3 / 4).copied().unwrap_or(0.0)
     }
 
-    /// It finds nothing if the context is late, or if it would open too many leaves.
-    #[inline(always)]
-    fn search<F: Finding, R: Send>(
-        &self,
-        own: &KdTree,
-        lenience: impl Fn(usize) -> f64 + Sync,
-        start: impl Fn(usize) -> F + Sync,
-        finish: impl Fn(F) -> R + Sync,
-    ) -> Option<Vec<R>> {
-        let (points, work) = (own.coordinates.as_chunks::<D>().0, 500 * own.order.len() as u64);
-        let visit = |range: StepBy<Range<usize>>| {
-            let (mut found, mut leaves) = (Vec::with_capacity(range.len()), 0);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for at in range {
-                        (at % POINTS_BETWEEN_POLLS > 0 || !is_late()).then_some(())?;
-                        let original =
-                            from_fn(|axis| own.leaves[at / LANES * D + axis][at % LANES]);
-                        let (x, mut finding) = ([&points[at], &original], start(at));
-                        leaves += specialised!(self.formula, |formula| self.descend(
-                            formula,
-                            x,
-                            lenience(at),
-                            &mut finding
-                        ));
-                        found.push(finish(finding));
-                    }
-                    Some(())
-                },
-            )?;
-            Counter::Pairs.add(leaves * LANES as u64);
-            Some((found, leaves))
-        };
-        if self.most_leaves.is_finite() {
-            let (found, leaves) =
-                visit((0..points.len()).step_by(points.len().div_ceil(SAMPLE) | 1))?;
-            (leaves as f64 <= self.most_leaves * found.len() as f64).then_some(())?;
-        }
-        let parts = map_tasks(split_work(points.len(), work), work, |range| {
-            Some(visit(range.step_by(1))?.0)
-        });
-        let mut found = Vec::with_capacity(points.len());
-        parts.into_iter().try_for_each(|part| part.map(|part| found.extend(part)))?;
-        Some(found)
+    /// Takes the point at this place of `own` down the tree. Returns the number of leaves that it opens.
+    #[inline(never)]
+    fn visit(&self, own: &KdTree, at: usize, lenience: f64, mut finding: Finding) -> u64 {
+        let original = from_fn(|axis| own.leaves[at / LANES * D + axis][at % LANES]);
+        let x = [&own.coordinates.as_chunks::<D>().0[at], &original];
+        vectorised(
+            #[inline(always)]
+            || {
+                specialised!(self.formula, |formula| self.descend(
+                    formula,
+                    x,
+                    lenience,
+                    &mut finding
+                ))
+            },
+        )
     }
 
     /// The point is given in the coordinates for bounds, and in those for costs. Returns the number of
@@ -212,7 +170,7 @@ impl<'b, const D: usize> Bounded<'b, D> {
         formula: Formula,
         [x, original]: [&[f64; D]; 2],
         lenience: f64,
-        finding: &mut impl Finding,
+        finding: &mut Finding,
     ) -> u64 {
         let is_turned = D == 2 && formula.metric == Metric::Cityblock && self.is_turned;
         // The turn has rounded both points. The margin covers the part of that which grows with the cost.
@@ -274,94 +232,31 @@ impl<'b, const D: usize> Bounded<'b, D> {
     }
 }
 
-/// By halves, which vectorises.
-#[inline(always)]
-fn least_of<const N: usize>(mut values: [f64; N]) -> f64 {
-    let mut half = N / 2;
-    while half > 0 {
-        for lane in 0..half {
-            values[lane] = lesser(values[lane], values[lane + half]);
+/// `find(place)` gives what one point of `own` finds, and the number of leaves that it opens. There is no result if
+/// the context is late, or if a sample of the points opens more than `most_leaves` each.
+fn search<R: Send>(
+    own: &KdTree,
+    most_leaves: f64,
+    find: &(dyn Fn(usize) -> (R, u64) + Sync),
+) -> Option<Vec<R>> {
+    let (count, work) = (own.order.len(), 500 * own.order.len() as u64);
+    let visit = |places: StepBy<Range<usize>>| {
+        let (mut found, mut leaves) = (Vec::with_capacity(places.len()), 0);
+        for at in places {
+            (at % POINTS_BETWEEN_POLLS > 0 || !is_late()).then_some(())?;
+            let (own, opened) = find(at);
+            found.push(own);
+            leaves += opened;
         }
-        half /= 2;
+        Counter::Pairs.add(leaves * LANES as u64);
+        Some((found, leaves))
+    };
+    if most_leaves.is_finite() {
+        let (found, leaves) = visit((0..count).step_by(count.div_ceil(SAMPLE) | 1))?;
+        (leaves as f64 <= most_leaves * found.len() as f64).then_some(())?;
     }
-    values[0]
-}
-
-struct Least {
-    found: f64,
-    /// The least bound of the cells that were not opened.
-    passed_over: f64,
-    tolerance: f64,
-}
-
-impl Finding for Least {
-    #[inline(always)]
-    fn must_open(&mut self, bound: f64) -> bool {
-        let must_open = bound + self.tolerance < self.found;
-        self.passed_over = lesser(self.passed_over, if must_open { f64::INFINITY } else { bound });
-        must_open
-    }
-
-    #[inline(always)]
-    fn take(&mut self, _: usize, slacks: &[f64; LANES]) {
-        self.found = lesser(self.found, least_of(*slacks));
-    }
-}
-
-/// The least reduced costs in order, each tagged with its partner. The tag is scrambled, so that
-/// points prefer different ones of tied partners.
-struct Few {
-    keys: [f64; MOST_PARTNERS],
-    shift: f64,
-    mask: u64,
-    scrambled: u64,
-}
-
-impl Finding for Few {
-    #[inline(always)]
-    fn must_open(&mut self, bound: f64) -> bool {
-        bound - self.shift < self.keys[MOST_PARTNERS - 1]
-    }
-
-    #[inline(always)]
-    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]) {
-        let (mut keys, mut better, mut kept) = (*slacks, 0u32, self.keys);
-        for (lane, key) in keys.iter_mut().enumerate() {
-            *key =
-                tagged(*key - self.shift, self.mask, (leaf * LANES + lane) as u64 ^ self.scrambled);
-            better |= u32::from(*key < kept[MOST_PARTNERS - 1]) << lane;
-        }
-        while better != 0 {
-            let key = keys[better.trailing_zeros() as usize % LANES];
-            better &= better - 1;
-            for rank in (1..MOST_PARTNERS).rev() {
-                kept[rank] = greater(kept[rank - 1], lesser(kept[rank], key));
-            }
-            kept[0] = lesser(kept[0], key);
-        }
-        self.keys = kept;
-    }
-}
-
-struct Many<'m> {
-    list: Shortlist,
-    /// In the order of their tree.
-    partners: &'m [u32],
-}
-
-impl Finding for Many<'_> {
-    /// A tag has raised a bound of 0, which has no margin.
-    #[inline(always)]
-    fn must_open(&mut self, bound: f64) -> bool {
-        bound <= self.list.limit || bound.is_subnormal()
-    }
-
-    #[inline(always)]
-    fn take(&mut self, leaf: usize, slacks: &[f64; LANES]) {
-        for (&slack, &partner) in slacks.iter().zip(&self.partners[leaf * LANES..]) {
-            if slack <= self.list.limit {
-                self.list.offer(slack, f64::NAN, partner);
-            }
-        }
-    }
+    let parts = map_tasks(split_work(count, work), work, |range| Some(visit(range.step_by(1))?.0));
+    let mut found = Vec::with_capacity(count);
+    parts.into_iter().try_for_each(|part| part.map(|part| found.extend(part)))?;
+    Some(found)
 }

@@ -1,14 +1,10 @@
 //! Direct elimination.
 //!
 //! Active graphs are nearly forests, so nodes with one or two neighbours are eliminated first, in a
-//! form that never subtracts. The core that is left goes to faer's sparse Cholesky, or to conjugate
+//! form that never subtracts. The core that is left goes to a sparse Cholesky factor, or to conjugate
 //! gradients if its factor would be too dense. Those are preconditioned by the diagonal, and by an
 //! approximate factor if that is not enough.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::cholesky::{SymmetricOrdering, factorize_symbolic_cholesky};
-use faer::sparse::{SparseColMat, Triplet};
-use faer::{Conj, MatMut, Par, Side};
 use tamis_problem::context::Counter;
 
 use super::Edge;
@@ -143,46 +139,8 @@ fn cholesky(edges: &[Edge], diagonal: &[f64], b: &[f64]) -> Option<Vec<f64>> {
     if size == 0 || (size > SMALL_CORE && edges.len() > DENSE_DEGREE * size) {
         return None;
     }
-    let below = edges
-        .iter()
-        .map(|&Edge { ends: [p, q], weight }| Triplet::new(p.min(q), p.max(q), -weight));
-    let triplets: Vec<_> =
-        below.chain((0u32..).zip(diagonal).map(|(k, &value)| Triplet::new(k, k, value))).collect();
-    let matrix = SparseColMat::<u32, f64>::try_new_from_triplets(size, size, &triplets).ok()?;
-    drop(triplets);
-    let symbolic = factorize_symbolic_cholesky(
-        matrix.symbolic(),
-        Side::Upper,
-        SymmetricOrdering::Amd,
-        Default::default(),
-    )
-    .ok()?;
-    if size > SMALL_CORE && symbolic.len_val() > MOST_FILL * edges.len() {
-        return None;
-    }
-    let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
-    let mut memory =
-        MemBuffer::new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
-    let (stack, mut values, mut x) =
-        (MemStack::new(&mut memory), vec![0.0; symbolic.len_val()], b.to_vec());
-    let factor = symbolic
-        .factorize_numeric_llt(
-            &mut values,
-            matrix.as_ref(),
-            Side::Upper,
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .ok()?;
-    factor.solve_in_place_with_conj(
-        Conj::No,
-        MatMut::from_column_major_slice_mut(&mut x, size, 1),
-        Par::Seq,
-        stack,
-    );
-    Some(x)
+    let most_entries = if size > SMALL_CORE { MOST_FILL * edges.len() } else { usize::MAX };
+    super::cholesky::solve(edges, diagonal, b, most_entries)
 }
 
 fn conjugate_gradients(edges: &[Edge], diagonal: &[f64], b: Vec<f64>, error_left: f64) -> Vec<f64> {

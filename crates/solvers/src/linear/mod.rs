@@ -2,6 +2,7 @@
 //! Laplacian and each `excess` is above 0.
 
 mod approximate;
+mod cholesky;
 mod conjugate_gradients;
 mod direct;
 mod elimination;

@@ -7,8 +7,7 @@
 
 use std::collections::HashMap;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Col, Mat, Par};
+use ndarray::{Array1, Array2, s};
 
 use crate::graph::{Arc, Forest, NONE};
 use crate::linear::inverse_of;
@@ -22,7 +21,7 @@ type Unknown = Arc;
 #[derive(Clone)]
 struct Block {
     unknowns: Vec<Unknown>,
-    inverse: Mat<f64>,
+    inverse: Array2<f64>,
 }
 
 /// Each tree's block, by root. A missing block is factored when it is next needed.
@@ -51,21 +50,16 @@ impl Block {
         let arcs = order[1..].iter().map(|&k| forest.arc_above(k));
         let unknowns: Vec<_> =
             arcs.chain(hard.map(|&head| Arc { tail: NONE, head, cost: 0.0 })).collect();
-        let system = Mat::from_fn(unknowns.len(), unknowns.len(), |i, j| {
+        let system = Array2::from_shape_fn((unknowns.len(), unknowns.len()), |(i, j)| {
             coupling(nodes, &unknowns[i], &unknowns[j])
         });
-        Self { inverse: if unknowns.is_empty() { system } else { inverse_of(system) }, unknowns }
+        Self { inverse: inverse_of(system), unknowns }
     }
 
-    fn add_outer_product(&mut self, vector: &Col<f64>, factor: f64) {
-        matmul(
-            &mut self.inverse,
-            Accum::Add,
-            vector.as_mat(),
-            vector.as_mat().transpose(),
-            factor,
-            Par::Seq,
-        );
+    fn add_outer_product(&mut self, vector: &Array1<f64>, factor: f64) {
+        for (mut row, x) in self.inverse.rows_mut().into_iter().zip(vector) {
+            row.scaled_add(factor * x, vector);
+        }
     }
 }
 
@@ -83,20 +77,15 @@ impl Schur {
             let (split, size) = (a.unknowns.len(), a.unknowns.len() + b.unknowns.len());
             let mut block = Block {
                 unknowns: [a.unknowns, b.unknowns].concat(),
-                inverse: Mat::zeros(size + 1, size + 1),
+                inverse: Array2::zeros((size + 1, size + 1)),
             };
-            block.inverse.submatrix_mut(0, 0, split, split).copy_from(&a.inverse);
-            block
-                .inverse
-                .submatrix_mut(split, split, size - split, size - split)
-                .copy_from(&b.inverse);
-            let border = Col::from_fn(size + 1, |k| {
+            block.inverse.slice_mut(s![..split, ..split]).assign(&a.inverse);
+            block.inverse.slice_mut(s![split..size, split..size]).assign(&b.inverse);
+            let border = Array1::from_shape_fn(size + 1, |k| {
                 block.unknowns.get(k).map_or(0.0, |other| coupling(nodes, other, &arc))
             });
-            let mut solved = Col::zeros(size + 1);
-            matmul(&mut solved, Accum::Replace, &block.inverse, &border, 1.0, Par::Seq);
-            let explained: f64 = border.iter().zip(solved.iter()).map(|(x, y)| x * y).sum();
-            let complement = coupling(nodes, &arc, &arc) - explained;
+            let mut solved = block.inverse.dot(&border);
+            let complement = coupling(nodes, &arc, &arc) - border.dot(&solved);
             solved[size] = -1.0;
             block.add_outer_product(&solved, complement.recip());
             block.unknowns.push(arc);
@@ -109,7 +98,7 @@ impl Schur {
     pub fn cut(&mut self, nodes: &Nodes, forest: &Forest, arc: Arc, roots: [u32; 2]) {
         let Some(mut block) = self.0.remove(&roots[0]) else { return };
         let Some(gone) = block.unknowns.iter().position(|&unknown| unknown == arc) else { return };
-        let column = block.inverse.col(gone).to_owned();
+        let column = block.inverse.column(gone).to_owned();
         if !is_accurate(column[gone].recip(), nodes, forest, roots) {
             return;
         }
@@ -118,8 +107,9 @@ impl Schur {
             let belongs =
                 |&k: &usize| k != gone && forest.root[block.unknowns[k].head as usize] == root;
             let kept: Vec<usize> = (0..block.unknowns.len()).filter(belongs).collect();
-            let inverse =
-                Mat::from_fn(kept.len(), kept.len(), |i, j| block.inverse[(kept[i], kept[j])]);
+            let inverse = Array2::from_shape_fn((kept.len(), kept.len()), |(i, j)| {
+                block.inverse[(kept[i], kept[j])]
+            });
             self.0.insert(
                 root,
                 Block { unknowns: kept.iter().map(|&k| block.unknowns[k]).collect(), inverse },
@@ -134,7 +124,7 @@ impl Schur {
         }
         let Block { unknowns, inverse } =
             self.0.entry(order[0]).or_insert_with(|| Block::factored(nodes, forest, order));
-        let mut solution = Mat::<f64>::zeros(unknowns.len(), 2);
+        let mut solution = [(); 2].map(|()| Array1::<f64>::zeros(unknowns.len()));
         // The second round refines the first, so that an inverse that has drifted does no harm.
         for round in 0..3 {
             // What is left of each node's weight: a soft node's potential, and a hard one's residual.
@@ -142,7 +132,7 @@ impl Schur {
                 lines[k as usize] = Line { p: nodes.weights[k as usize], ..Line::default() }
             });
             for (at, arc) in unknowns.iter().enumerate().filter(|(_, arc)| arc.tail != NONE) {
-                let (tp, tq) = (solution[(at, 0)], solution[(at, 1)]);
+                let (tp, tq) = (solution[0][at], solution[1][at]);
                 for (k, sign) in [(arc.tail, -1.0), (arc.head, 1.0)] {
                     lines[k as usize].p += sign * tp;
                     lines[k as usize].q += sign * tq;
@@ -151,20 +141,19 @@ impl Schur {
                 let child = &mut lines[if is_tail_below { arc.tail } else { arc.head } as usize];
                 (child.tp, child.tq) = (tp, tq);
             }
-            let mut residual = Mat::<f64>::zeros(unknowns.len(), 2);
+            let mut residual = [(); 2].map(|()| Array1::<f64>::zeros(unknowns.len()));
             for (at, multiplier) in unknowns.iter().enumerate().filter(|(_, arc)| arc.tail == NONE)
             {
                 let line = &mut lines[multiplier.head as usize];
-                (residual[(at, 0)], residual[(at, 1)]) = (-line.p, -line.q);
-                (line.p, line.q) = (solution[(at, 0)], solution[(at, 1)]);
+                (residual[0][at], residual[1][at]) = (-line.p, -line.q);
+                (line.p, line.q) = (solution[0][at], solution[1][at]);
             }
             for (at, arc) in unknowns.iter().enumerate().filter(|(_, arc)| arc.tail != NONE) {
                 let (tail, head) = (lines[arc.tail as usize], lines[arc.head as usize]);
-                (residual[(at, 0)], residual[(at, 1)]) =
-                    (tail.p - head.p, tail.q - head.q - arc.cost);
+                (residual[0][at], residual[1][at]) = (tail.p - head.p, tail.q - head.q - arc.cost);
             }
             if round < 2 {
-                matmul(&mut solution, Accum::Add, &*inverse, &residual, 1.0, Par::Seq);
+                solution.iter_mut().zip(&residual).for_each(|(x, left)| *x += &inverse.dot(left));
             }
         }
     }

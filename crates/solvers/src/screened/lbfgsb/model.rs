@@ -1,7 +1,7 @@
 //! The limited-memory quadratic model `B = theta I - W M W^T`, `W = [Y, theta S]`, and its
 //! minimisation over `x >= 0` (Byrd, Lu, Nocedal and Zhu).
 
-use faer::Mat;
+use ndarray::Array2;
 
 use crate::linear::inverse_of;
 
@@ -170,7 +170,7 @@ impl History {
 }
 
 fn inverse(matrix: &Matrix) -> Matrix {
-    let inverse = inverse_of(Mat::from_fn(WIDTH, WIDTH, |i, j| matrix[i][j]));
+    let inverse = inverse_of(Array2::from_shape_fn((WIDTH, WIDTH), |(i, j)| matrix[i][j]));
     std::array::from_fn(|i| std::array::from_fn(|j| inverse[(i, j)]))
 }
 
