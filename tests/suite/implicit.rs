@@ -60,6 +60,12 @@ fn awkward_problems_are_proven_and_agree_with_their_stored_plans() {
 }
 
 #[test]
+fn a_value_far_below_the_size_of_the_clouds_is_proven_without_products() {
+    let problem = Awkward::new(1178).regularised(Term::Kl);
+    problem.prove_implicit(Duration::from_secs(600)).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
 fn every_regime_on_clouds_with_skipped_strips() {
     let (instance, settings) = (in_the_plane(0, (520, 400)), Settings::default());
     regimes(&instance, [0.3, 2.0]).into_par_iter().enumerate().for_each(|(k, instance)| {

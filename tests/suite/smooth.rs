@@ -208,6 +208,23 @@ fn quadratic_plans_on_large_clouds_are_found_by_a_search() {
 }
 
 #[test]
+fn quadratic_plans_that_start_from_a_sample_are_proven_under_every_penalty() {
+    let draw = &mut Draw::new(4, 4100, 4000);
+    let clouds = Clouds::squared(3, draw.uniform(12_300, 0.0..1.0), draw.uniform(12_000, 0.1..1.1));
+    let mut instance = Instance::of_clouds(clouds, [1.0; 2]);
+    // Every eighth source takes the weight of the next one.
+    instance.a.chunks_exact_mut(8).for_each(|run| (run[0], run[1]) = (2.0 * run[0], 0.0));
+    let regimes = [(Divergence::Kl, HARD), (Divergence::L2, 300.0), (Divergence::Tv, 0.05)];
+    for (divergence, rho) in regimes {
+        let instance =
+            instance.clone().relaxed(divergence, [rho; 2]).regularised(Term::Quadratic, 800.0);
+        let found = instance.solve().unwrap();
+        assert!(found.status == Status::Optimal && instance.audit(&found).unwrap().is_optimal());
+        assert!(found.plan.nnz() > 16 * 4000, "the sample's plan would be nearly exact");
+    }
+}
+
+#[test]
 fn a_quadratic_plan_at_a_fixed_mass_and_one_that_is_pulled_to_the_weights() {
     let draw = &mut Draw::new(3, 1500, 1500);
     let clouds = Clouds::squared(2, draw.uniform(3000, 0.0..1.0), draw.uniform(3000, 0.1..1.1));

@@ -8,7 +8,7 @@ use crate::driver::iterative::{self, Iteration};
 use crate::driver::{Iterate, Outcome, Run};
 use crate::entropic::{EntropicMm, Ipot, Sinkhorn, screenkhorn};
 use crate::forest::{self, exact_potentials};
-use crate::newton::{Descent, Quadratic};
+use crate::newton::{Descent, Quadratic, from_samples};
 use crate::quadratic::{Gem, GemOt, Ruot};
 use crate::screened::{self, ScreenedMethod, UnscreenedMm};
 use crate::{Method, Phase};
@@ -51,7 +51,9 @@ pub(crate) fn solve(
         },
         Method::Newton => {
             let term = Quadratic::new(reg);
-            Box::new(Descent::new(problem, term, start.map(by_node), exact_potentials, run)?)
+            let sampled = || run.uncounted(|run| from_samples(problem, reg, exact_potentials, run));
+            let start = start.map(by_node).or_else(sampled);
+            Box::new(Descent::new(problem, term, start, exact_potentials, run)?)
         }
         Method::Gem => Box::new(Gem::new(problem.to_builder().build()?, reg, guess(run)?, run)?),
         Method::GemRuot => Box::new(Ruot::new(problem, reg, start.map(by_node), run)?),

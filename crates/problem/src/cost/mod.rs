@@ -79,8 +79,14 @@ impl<'a> Cost<'a> {
         Ok(Self { survey: sparse.survey(), storage: Storage::Sparse(sparse), shape })
     }
 
-    /// Distances between two clouds with one point per row. The matrix is not formed, unless
-    /// it is small and has more than five dimensions to sum over.
+    /// Costs that are all 0, in memory that grows with n + m. They serve a problem of which only the marginals matter.
+    #[doc(hidden)]
+    pub fn zeros((n, m): (usize, usize)) -> Result<Self> {
+        Self::points(&vec![[0.0]; n][..], &vec![[0.0]; m][..], Metric::SqEuclidean)
+    }
+
+    /// Distances between two clouds with one point per row. In d dimensions, the matrix is formed only if
+    /// `d > 5` and `n m <= min(2^24, 64 (n + m) d)`.
     pub fn points<'s, 't>(
         source: impl Into<DenseMatrix<'s>>,
         target: impl Into<DenseMatrix<'t>>,
@@ -165,6 +171,13 @@ impl<'a> Cost<'a> {
     /// The same costs, borrowed.
     pub fn view(&self) -> Cost<'_> {
         Cost { storage: Storage::Borrowed(self.storage()), shape: self.shape, survey: self.survey }
+    }
+
+    /// The costs between clouds, with the targets as the sources. There are none for other costs.
+    #[doc(hidden)]
+    pub fn transposed_clouds(&self) -> Option<Cost<'static>> {
+        let storage = Storage::Clouds(self.storage().clouds()?.transposed());
+        Some(Cost { storage, shape: (self.shape.1, self.shape.0), survey: self.survey })
     }
 
     /// Borrows valid costs, without a pass to survey them.

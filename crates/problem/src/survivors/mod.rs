@@ -2,6 +2,7 @@
 
 mod sweep;
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use sprs::CsMatI;
@@ -215,21 +216,26 @@ impl Survivors {
     /// These entries and those of `other`.
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
-        let (mut starts, mut columns, mut costs) = (vec![0], Vec::new(), Vec::new());
+        let most = self.len().max(other.len());
+        let (mut starts, mut columns, mut costs) =
+            (vec![0], Vec::with_capacity(most), Vec::with_capacity(most));
+        let (sets, all) = ([self.columns(), other.columns()], [self.costs(), other.costs()]);
         for row in 0..self.shape().0 {
-            let [mut own, mut others] = [self, other].map(|set| {
-                set.row(row).map(move |at| (set.columns()[at], set.costs()[at])).peekable()
-            });
-            while let Some((column, cost)) = [own.peek(), others.peek()]
-                .into_iter()
-                .flatten()
-                .copied()
-                .min_by_key(|entry| entry.0)
-            {
-                own.next_if(|entry| entry.0 == column);
-                others.next_if(|entry| entry.0 == column);
-                columns.push(column);
-                costs.push(cost);
+            let (mut own, mut others) = (self.row(row), other.row(row));
+            while !own.is_empty() && !others.is_empty() {
+                let (first, second) = (sets[0][own.start], sets[1][others.start]);
+                columns.push(first.min(second));
+                costs.push(select_unpredictable(
+                    first <= second,
+                    all[0][own.start],
+                    all[1][others.start],
+                ));
+                own.start += usize::from(first <= second);
+                others.start += usize::from(second <= first);
+            }
+            for (set, rest) in [own, others].into_iter().enumerate() {
+                columns.extend_from_slice(&sets[set][rest.clone()]);
+                costs.extend_from_slice(&all[set][rest]);
             }
             starts.push(costs.len());
         }

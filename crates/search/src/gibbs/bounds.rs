@@ -4,9 +4,10 @@
 //! by `dg`, the strip's sum is at most its old one times `exp(max dg / reg)`, over the partners of its block.
 
 use tamis_problem::context::{map_tasks, memory};
-use tamis_problem::kernel::{exp, vectorised};
+use tamis_problem::kernel::{exp, greater, vectorised};
 use tamis_problem::{Result, Side, Storage, scan};
 
+use super::heavy::Heavy;
 use super::{Gibbs, LINES};
 
 /// The share of a strip that has not been computed, and of one with no allowed pair.
@@ -15,6 +16,9 @@ const EMPTY: f32 = -1e30;
 
 /// A strip is skipped below this part of what a whole line may lose, since few strips are near that.
 const PER_STRIP: f64 = 1.0 / 32.0;
+
+/// The same beside a strip that has been computed. It is higher, so that it adds few strips where the bounds are tight.
+const BESIDE_COMPUTED: f64 = 4.0 * PER_STRIP;
 
 /// A bound is raised by this part of each of its terms, for its rounding in `f32`.
 const ROUNDING: f32 = 4.0 * f32::EPSILON;
@@ -37,6 +41,10 @@ pub struct Bounds {
     pub(super) partners: Vec<f64>,
     /// By task, then by block, and then by line.
     pub(super) shares: Vec<[f32; LINES]>,
+    /// Whether no pass has yet given these bounds.
+    pub(super) is_new: bool,
+    /// By task. It is empty unless the last whole pass has ended.
+    pub(super) heavy: Vec<Heavy>,
 }
 
 /// The strips of one side's lines that a pass computes.
@@ -82,7 +90,65 @@ impl Bounds {
             levels: vec![0.0; lines.len()],
             partners: vec![0.0; partners.len()],
             shares,
+            is_new: true,
+            heavy: Vec::new(),
         })
+    }
+
+    /// Replaces bounds that are still unknown by those that the `other` side's pass implies. This saves a pass
+    /// over all pairs. The points of that side now have these scalings, which are the `partners` here.
+    ///
+    /// The mass between two blocks is at most the sum of the other side's strips there. No strip of one
+    /// of the two blocks' lines can hold more.
+    pub fn learn_from(&mut self, gibbs: &Gibbs, other: &Self, partners: &[f64]) {
+        if !self.is_new || other.heavy.is_empty() {
+            return;
+        }
+        let (reg, partners) = (gibbs.reg, gibbs.by_place(other.side, partners));
+        let (own_blocks, width) = (gibbs.blocks(self.side), gibbs.width(other.side));
+        // By the partners' block, and then by the lines' block: the log of a bound on the mass between them.
+        let work = (LINES * other.shares.len()) as u64;
+        let masses = map_tasks(partners.chunks(width).enumerate(), work, |(block, scalings)| {
+            let mut heaviest = vec![f64::NEG_INFINITY; own_blocks];
+            for (k, f) in (block * width..).zip(scalings) {
+                let level = other.levels[k];
+                let mass = (f + level + EXPONENT_ROUNDING * (f.abs() + level.abs())) / reg;
+                let shares = &other.shares[k / LINES * own_blocks..];
+                for (heaviest, shares) in heaviest.iter_mut().zip(shares) {
+                    *heaviest = greater(*heaviest, mass + f64::from(shares[k % LINES]));
+                }
+            }
+            heaviest.iter_mut().for_each(|log| *log += (scalings.len() as f64).ln());
+            heaviest
+        });
+        if !partners.iter().chain(&other.partners).all(|z| z.is_finite()) {
+            return;
+        }
+        let own_width = gibbs.width(self.side);
+        for (task, shares) in self.shares.chunks_mut(masses.len()).enumerate() {
+            for (shares, masses) in shares.iter_mut().zip(&masses) {
+                for (share, k) in shares.iter_mut().zip(gibbs.places_of(self.side, task)) {
+                    let log = masses[k / own_width] as f32;
+                    *share = if *share == UNKNOWN {
+                        raised(log.max(EMPTY), 0.0).min(UNKNOWN)
+                    } else {
+                        *share
+                    };
+                }
+            }
+        }
+        self.levels = other.partners.iter().map(|g| -g).collect();
+        (self.partners, self.is_new) = (partners, false);
+    }
+
+    /// The mean factor, less 1, by which the `partners` have changed their masses against each other since the last
+    /// whole pass. A few partners that have moved far make it large.
+    pub(super) fn drift(&self, partners: &[f64], reg: f64) -> f64 {
+        let pairs = partners.iter().zip(&self.partners);
+        let moved = pairs.filter(|(now, before)| now != before || now.is_finite());
+        let moves = Vec::from_iter(moved.map(|(now, before)| (now - before) / reg));
+        let mean = moves.iter().sum::<f64>() / moves.len() as f64;
+        moves.iter().map(|by| (by - mean).abs().exp_m1()).sum::<f64>() / moves.len() as f64
     }
 
     /// The strips that leave out about this `part` of each line's mass, at these scalings of its `partners`.
@@ -154,7 +220,7 @@ impl Rises {
         lines: usize,
         part: f64,
     ) -> (Vec<Bits>, [f32; LINES]) {
-        let (mut cuts, mut bits) = ([0.1 * EMPTY; LINES], vec![Bits::default(); shares.len()]);
+        let mut cuts = [0.1 * EMPTY; LINES];
         let depth = (PER_STRIP * part).ln() as f32;
         vectorised(
             #[inline(always)]
@@ -166,6 +232,26 @@ impl Rises {
                         *cut = if new > *cut { new } else { *cut };
                     }
                 }
+            },
+        );
+        (self.above(shares, lines, &cuts), cuts)
+    }
+
+    /// As [`keep`](Self::keep), but beside a computed strip of each line, which has this `least` share. `keep` compares
+    /// with the highest bound, which is far above the line's sum if its partners have moved far.
+    pub fn keep_beside(&self, shares: &[[f32; LINES]], least: &[f64], part: f64) -> Vec<Bits> {
+        let mut cuts = [0.0; LINES];
+        for (cut, least) in cuts.iter_mut().zip(least) {
+            *cut = ((least + (BESIDE_COMPUTED * part).ln()) as f32).max(0.1 * EMPTY);
+        }
+        self.above(shares, least.len(), &cuts)
+    }
+
+    fn above(&self, shares: &[[f32; LINES]], lines: usize, cuts: &[f32; LINES]) -> Vec<Bits> {
+        let mut bits = vec![Bits::default(); shares.len()];
+        vectorised(
+            #[inline(always)]
+            || {
                 for ((shares, &rise), bits) in shares.iter().zip(&self.most).zip(&mut bits) {
                     let words = shares.as_chunks::<64>().0.iter().zip(cuts.as_chunks::<64>().0);
                     for ((first, (shares, cuts)), word) in (0..).step_by(64).zip(words).zip(bits) {
@@ -179,7 +265,7 @@ impl Rises {
                 }
             },
         );
-        (bits, cuts)
+        bits
     }
 }
 

@@ -1,50 +1,58 @@
 //! Half a step of Sinkhorn's method: each line's `reg log sum_j exp((g_j - C_ij) / reg)`.
-//!
-//! Each strip is summed relative to its own largest term, so that no sum leaves the range of `f32`.
 
 use std::f64::consts::LOG2_E;
 
 use tamis_problem::Side;
 use tamis_problem::context::{Counter, map_tasks};
-use tamis_problem::kernel::{exp, greater, ln, vectorised};
+use tamis_problem::kernel::vectorised;
 
-use super::bounds::{Bounds, MOST_ERROR, raised, share_of};
+use super::bounds::{Bits, Bounds, MOST_ERROR, raised, share_of};
 use super::float::{Aligned, Float};
+use super::heavy::Heavy;
 use super::panels::Panels;
-use super::{Batch, Gibbs, LINES, Writer};
-use crate::products::{Kernel, Lanes};
+use super::strip_sums::{StripSums, Strips};
+use super::{Gibbs, LINES, Writer};
 
 /// In eps of `f32`, times the mean size of the points over `reg`: about how far a line's sum in `f32` is off.
 const SINGLE_NOISE: f64 = 0.1;
 
-/// The strips that one task has computed.
-#[derive(Default)]
-struct Strips {
-    /// The block, and the line in the task.
-    places: Vec<(u32, u32)>,
-    /// The largest `g_j - C_ij`, and the sum relative to that term.
-    tops: Vec<f64>,
-    sums: Vec<f64>,
+/// How far each sum of a pass may be off, as parts of itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Accuracy {
+    /// What the strips that are skipped may hold.
+    pub skipped: f64,
+    /// The error of `f32`, or of computing only the heavy strips. Unlike skipped mass, it is as often above 0 as below.
+    pub noise: f64,
 }
 
+impl Accuracy {
+    /// The same `part` for both.
+    pub fn within(part: f64) -> Self {
+        Self { skipped: part, noise: part }
+    }
+}
+
+/// Adds to a task's strips those whose bits are set. It gives up once the context is late.
+type Compute<'c> = &'c (dyn Fn(usize, &[Bits], &mut Strips) -> Option<()> + Sync);
+
 impl Gibbs<'_> {
-    /// The log-sum-exp of each point on the side of the `bounds`, at these scalings of its `partners`. Each
-    /// sum is off by about this `part` of itself. There are none if the context is late.
+    /// The log-sum-exp of each point on the side of the `bounds`, at these scalings of its `partners`. There are
+    /// none if the context is late.
     pub fn log_sum_exps(
         &self,
         bounds: &mut Bounds,
         partners: &[f64],
-        part: f64,
+        accuracy: Accuracy,
     ) -> Option<Vec<f64>> {
         let (side, partners) = (bounds.side, self.by_place(bounds.side.other(), partners));
         let finite = || partners.iter().copied().filter(|g| g.is_finite());
         let mean = finite().sum::<f64>() / finite().count().max(1) as f64;
         let spread = finite().map(|g| (g - mean).abs()).fold(0.0, f64::max);
-        let levels = match self.single_panels(spread, part) {
-            Some(panels) => self.sweep(bounds, partners, mean, part, |task| {
+        let levels = match self.single_panels(spread, accuracy.noise) {
+            Some(panels) => self.pass(bounds, partners, mean, accuracy, &|task| {
                 self.writer_of_products(panels, side, task)
             }),
-            None => self.sweep(bounds, partners, 0.0, part, |task| self.writer(side, task)),
+            None => self.pass(bounds, partners, 0.0, accuracy, &|task| self.writer(side, task)),
         };
         Counter::Passes.add(1);
         Some(self.by_point(side, levels?, f64::NEG_INFINITY))
@@ -61,22 +69,57 @@ impl Gibbs<'_> {
     }
 
     /// The `partners` and the result are by place. The sums are made with the scalings less their `centre`.
-    fn sweep<'w, T: Float>(
+    fn pass<'w, T: Float>(
+        &self,
+        bounds: &mut Bounds,
+        partners: Vec<f64>,
+        centre: f64,
+        accuracy: Accuracy,
+        writer: &(dyn Fn(usize) -> Writer<'w, T> + Sync),
+    ) -> Option<Vec<f64>> {
+        let (side, reg) = (bounds.side, self.reg);
+        let scalings: Aligned<T> = super::padded(partners.iter().map(|g| g - centre));
+        let compute = |task: usize, bits: &[Bits], strips: &mut Strips| {
+            self.for_each_batch(side, bits, writer(task), |batch| {
+                let (partners, rate) = (&scalings.get()[batch.partners.clone()], LOG2_E / reg);
+                self.instructions.run(StripSums { batch, partners, rate, strips });
+            })
+        };
+        let is_near = Heavy::error(bounds.drift(&partners, reg)) <= accuracy.noise;
+        if bounds.heavy.is_empty() || !is_near {
+            return self.whole_pass(bounds, partners, centre, accuracy.skipped, &compute);
+        }
+        let found = map_tasks(bounds.heavy.iter().enumerate(), self.work(), |(task, heavy)| {
+            let mut strips = Strips::new();
+            compute(task, &heavy.bits, &mut strips)?;
+            let levels = strips.add_up(heavy.factors.len(), reg).into_iter().zip(&heavy.factors);
+            Some(Vec::from_iter(levels.map(|(level, log)| level + centre + reg * log)))
+        });
+        Some(found.into_iter().collect::<Option<Vec<_>>>()?.concat())
+    }
+
+    /// A pass that skips about this `part` of each sum, and renews the `bounds`.
+    fn whole_pass(
         &self,
         bounds: &mut Bounds,
         partners: Vec<f64>,
         centre: f64,
         part: f64,
-        writer: impl Fn(usize) -> Writer<'w, T> + Sync,
+        compute: Compute,
     ) -> Option<Vec<f64>> {
-        let (side, rises, reg) = (bounds.side, bounds.rises(self, &partners), self.reg);
-        let scalings: Aligned<T> = super::padded(partners.iter().map(|g| g - centre));
+        let (rises, reg) = (bounds.rises(self, &partners), self.reg);
         let tasks = bounds.shares.chunks_mut(rises.most.len()).zip(bounds.levels.chunks_mut(LINES));
         let found = map_tasks(tasks.enumerate(), self.work(), |(task, (shares, levels))| {
-            let (bits, mut strips) = (rises.keep(shares, levels.len(), part).0, Strips::default());
-            let is_whole = self.for_each_batch(side, &bits, writer(task), |batch| {
-                let (partners, rate) = (&scalings.get()[batch.partners.clone()], LOG2_E / reg);
-                self.instructions.run(StripSums { batch, partners, rate, strips: &mut strips });
+            let (first, mut strips) = (rises.keep(shares, levels.len(), part).0, Strips::new());
+            // The bounds only guess which strips are heaviest. Those then show which others cannot be skipped.
+            let is_whole = compute(task, &first, &mut strips).and_then(|()| {
+                let computed = strips.best(levels.len(), reg).into_iter().zip(&*levels);
+                let least =
+                    Vec::from_iter(computed.map(|(log, level)| (log + centre - level) / reg));
+                let mut more = rises.keep_beside(shares, &least, part);
+                let words = more.as_flattened_mut().iter_mut().zip(first.as_flattened());
+                words.for_each(|(more, done)| *more &= !done);
+                compute(task, &more, &mut strips)
             });
             // The shares must follow the new scalings even if the pass was cut short.
             let (found, before) = (strips.add_up(levels.len(), reg), levels.to_vec());
@@ -96,13 +139,19 @@ impl Gibbs<'_> {
                     }
                 },
             );
-            for (&(block, k), log) in strips.places.iter().zip(&strips.tops) {
-                shares[block as usize][k as usize] = share_of((log - found[k as usize]) / reg);
+            let logs = strips.places.iter().zip(&strips.tops);
+            let logs = Vec::from_iter(logs.map(|(&(_, k), log)| (log - found[k as usize]) / reg));
+            for (&(block, k), &log) in strips.places.iter().zip(&logs) {
+                shares[block as usize][k as usize] = share_of(log);
             }
-            is_whole.map(|()| Vec::from_iter(found.iter().map(|level| level + centre)))
+            let heavy =
+                Heavy::among(&strips.places, (&strips.sums, &logs), (shares.len(), levels.len()));
+            is_whole.map(|()| (Vec::from_iter(found.iter().map(|level| level + centre)), heavy))
         });
-        bounds.partners = partners;
-        Some(found.into_iter().collect::<Option<Vec<_>>>()?.concat())
+        (bounds.partners, bounds.is_new, bounds.heavy) = (partners, false, Vec::new());
+        let (levels, heavy): (Vec<_>, _) = found.into_iter().collect::<Option<_>>()?;
+        bounds.heavy = heavy;
+        Some(levels.concat())
     }
 
     /// What writes the costs of one task by products.
@@ -116,71 +165,5 @@ impl Gibbs<'_> {
         Box::new(move |chosen, partners, costs| {
             panels.write_costs(self.instructions, (&lines, chosen), (side.other(), partners), costs)
         })
-    }
-}
-
-impl Strips {
-    /// The log-sum-exp of each of the `lines`. Each of the `tops` becomes that of its strip.
-    fn add_up(&mut self, lines: usize, reg: f64) -> Vec<f64> {
-        let (mut highest, mut totals) = (vec![f64::MIN; lines], vec![0.0; lines]);
-        let (line, rate) = (|place: &(u32, u32)| place.1 as usize, reg.recip());
-        for (k, &top) in self.places.iter().map(line).zip(&self.tops) {
-            highest[k] = greater(highest[k], top);
-        }
-        let mut terms = Vec::from_iter(self.places.iter().map(|place| highest[line(place)]));
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((term, top), sum) in terms.iter_mut().zip(&mut self.tops).zip(&self.sums) {
-                    *term = sum * exp((*top - *term) * rate);
-                    *top += reg * ln(*sum);
-                }
-            },
-        );
-        self.places.iter().zip(terms).for_each(|(place, term)| totals[line(place)] += term);
-        highest.iter().zip(totals).map(|(top, total)| top + reg * total.ln()).collect()
-    }
-}
-
-struct StripSums<'s, T> {
-    batch: Batch<'s, T>,
-    partners: &'s [T],
-    /// In powers of 2, per unit of cost.
-    rate: f64,
-    strips: &'s mut Strips,
-}
-
-impl<T: Float> Kernel for StripSums<'_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<S: Lanes, const VECTORS: usize>(self, simd: S) {
-        let Self { batch: Batch { block, lines, costs, .. }, partners, rate, strips } = self;
-        let (partners, rate) = (T::vectors::<S>(partners), T::rounded(rate).splat(simd));
-        let (costs, first) = (T::vectors_mut::<S>(costs), strips.tops.len());
-        strips.places.extend(lines.iter().map(|&k| (block as u32, k as u32)));
-        // All the tops come first, so that no sum waits for its own.
-        for costs in costs.chunks_exact_mut(partners.len()) {
-            let mut top = T::rounded(f64::NEG_INFINITY).splat(simd);
-            for (cost, &g) in costs.iter_mut().zip(partners) {
-                *cost = T::sub(simd, [g, *cost]);
-                top = T::max(simd, [top, *cost]);
-            }
-            strips.tops.push(T::max_of_lanes(simd, top).into());
-        }
-        for (terms, &top) in costs.chunks_exact(partners.len()).zip(&strips.tops[first..]) {
-            if top == f64::NEG_INFINITY {
-                strips.sums.push(1.0);
-                continue;
-            }
-            let (top, mut sum) = (T::rounded(top).splat(simd), T::rounded(0.0).splat(simd));
-            // Subnormal numbers are slow, and these terms are lost in the sum.
-            let least = T::rounded(-100.0).splat(simd);
-            for &term in terms {
-                let power = T::mul(simd, [T::sub(simd, [term, top]), rate]);
-                sum = T::add(simd, [sum, T::exp2(simd, T::max(simd, [power, least]))]);
-            }
-            strips.sums.push(T::sum_of_lanes(simd, sum).into());
-        }
     }
 }

@@ -7,9 +7,11 @@
 
 mod bounds;
 mod float;
+mod heavy;
 mod log_sums;
 mod masses;
 mod panels;
+mod strip_sums;
 #[cfg(test)]
 mod tests;
 
@@ -24,6 +26,7 @@ use crate::products::InstructionSet;
 use bounds::Bits;
 pub use bounds::{Bounds, Kept};
 use float::{Aligned, Float};
+pub use log_sums::Accuracy;
 pub use masses::{Scalings, Strip};
 use panels::{Panels, ROWS};
 

@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use tamis_problem::{Cost, DenseMatrix, Metric, Order, Side};
 
-use super::{Bounds, Gibbs, Scalings};
+use super::{Accuracy, Bounds, Gibbs, LINES, Scalings};
 use crate::products::InstructionSet;
 use crate::{Potentials, near_in_order};
 
@@ -59,9 +59,9 @@ fn sums_are_as_accurate_as_asked_and_bounds_cover_what_is_skipped() {
         // The scalings move by less and less, and last by far more than the bounds have seen.
         for (step, part) in [(3.0, 1e-2), (1.0, 1e-4), (0.1, 1e-12), (30.0, 0.0)] {
             partners.iter_mut().for_each(|g| *g += reg * step * rng.random_range(-1.0..1.0));
-            let Some(found) =
-                (part > 0.0).then(|| gibbs.log_sum_exps(&mut bounds, &partners, part).unwrap())
-            else {
+            let Some(found) = (part > 0.0).then(|| {
+                gibbs.log_sum_exps(&mut bounds, &partners, Accuracy::within(part)).unwrap()
+            }) else {
                 break;
             };
             for k in gibbs.order(side).iter().map(|&k| k as usize) {
@@ -98,4 +98,82 @@ fn sums_are_as_accurate_as_asked_and_bounds_cover_what_is_skipped() {
         }
     }
     assert!(skipped_pairs > 1_000_000, "only {skipped_pairs} pairs were skipped");
+}
+
+fn gibbs_of<'c>(cost: &'c Cost, reg: f64) -> Gibbs<'c> {
+    let all = [SHAPE.0, SHAPE.1].map(|count| Vec::from_iter(0..count as u32));
+    Gibbs::new(cost, near_in_order(cost, all, 8), reg, 1e-9).unwrap()
+}
+
+/// In `reg`: how far the sources' sums of a pass are from the plain ones, at the most.
+fn worst_error(gibbs: &Gibbs, found: &[f64], partners: &[f64]) -> f64 {
+    let error = |(i, found): (usize, &f64)| {
+        let terms = partners.iter().enumerate().map(|(j, g)| g - gibbs.cost.get(i, j));
+        let expected = plain_log_sum_exp(&Vec::from_iter(terms), gibbs.reg);
+        if *found == expected { 0.0 } else { (found - expected).abs() / gibbs.reg }
+    };
+    found.iter().enumerate().map(error).fold(0.0, f64::max)
+}
+
+#[test]
+fn a_pass_is_accurate_however_far_some_partners_have_moved() {
+    let rng = &mut SmallRng::seed_from_u64(1);
+    for case in 0..16 {
+        let (cost, reg) = (costs(case, rng), 0.001);
+        let (gibbs, mut partners) = (gibbs_of(&cost, reg), vec![0.0; SHAPE.1]);
+        let mut bounds = Bounds::new(&gibbs, Side::Source).unwrap();
+        for share in [0.0, 0.003, 0.05, 0.5, 1.0] {
+            for g in &mut partners {
+                *g += if rng.random_bool(share) {
+                    reg * rng.random_range(-200.0..200.0)
+                } else {
+                    0.0
+                };
+            }
+            let accuracy = Accuracy { skipped: 0.02, noise: 0.5 };
+            let found = gibbs.log_sum_exps(&mut bounds, &partners, accuracy).unwrap();
+            let error = worst_error(&gibbs, &found, &partners);
+            assert!(error < 0.1, "case {case}, after {share} of them moved: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_pass_over_the_heavy_strips_follows_a_small_move() {
+    let rng = &mut SmallRng::seed_from_u64(2);
+    for case in 0..16 {
+        let (cost, reg) = (costs(case, rng), 0.05);
+        let (gibbs, accuracy) = (gibbs_of(&cost, reg), Accuracy { skipped: 1e-5, noise: 1e-3 });
+        let mut bounds = Bounds::new(&gibbs, Side::Source).unwrap();
+        gibbs.log_sum_exps(&mut bounds, &[0.0; SHAPE.1], accuracy).unwrap();
+        let moved = [(); SHAPE.1].map(|()| reg * (5.0 + rng.random_range(-0.01..0.01)));
+        let found = gibbs.log_sum_exps(&mut bounds, &moved, accuracy).unwrap();
+        assert!(bounds.partners.iter().all(|&g| g == 0.0), "case {case} took a whole pass");
+        assert!(worst_error(&gibbs, &found, &moved) < 1e-3, "case {case}");
+    }
+}
+
+#[test]
+fn bounds_from_the_other_side_cover_every_strip() {
+    let rng = &mut SmallRng::seed_from_u64(3);
+    for case in 0..16 {
+        let (cost, reg) = (costs(case, rng), [0.003, 0.05][case % 2]);
+        let gibbs = gibbs_of(&cost, reg);
+        let [f, g] = [SHAPE.0, SHAPE.1]
+            .map(|count| Vec::from_iter((0..count).map(|_| reg * rng.random_range(-9.0..9.0))));
+        let [mut sources, mut targets] = Side::BOTH.map(|side| Bounds::new(&gibbs, side).unwrap());
+        gibbs.log_sum_exps(&mut sources, &g, Accuracy::within(1e-9)).unwrap();
+        targets.learn_from(&gibbs, &sources, &f);
+        assert!(!targets.is_new);
+        let blocks = gibbs.order(Side::Source).chunks(gibbs.width(Side::Source));
+        for (place, &j) in gibbs.order(Side::Target).iter().enumerate() {
+            let shares = &targets.shares[place / LINES * blocks.len()..];
+            for (block, shares) in blocks.clone().zip(shares) {
+                let terms = block.iter().map(|&i| f[i as usize] - cost.get(i as usize, j as usize));
+                let bound = targets.levels[place] + reg * f64::from(shares[place % LINES]);
+                let sum = plain_log_sum_exp(&Vec::from_iter(terms), reg);
+                assert!(sum <= bound + 1e-6 * reg, "case {case}: {sum} is above {bound}");
+            }
+        }
+    }
 }

@@ -49,6 +49,11 @@ impl Estimate {
         Self { gap, error, varying, scale: gap_scale(problem, varying, mass) }
     }
 
+    /// The same, with a gap too large for a certificate at this `tolerance`.
+    pub fn short_of(self, tolerance: f64) -> Self {
+        Self { gap: self.gap.max(tolerance * self.scale), ..self }
+    }
+
     /// Whether a certificate is worth trying.
     pub fn may_prove(self, tolerance: f64) -> bool {
         self.gap <= 0.8 * tolerance * self.scale || self.error <= SETTLED

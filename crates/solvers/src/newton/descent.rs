@@ -3,7 +3,7 @@
 
 use tamis_duals::Potentials;
 use tamis_problem::kernel::Sum;
-use tamis_problem::{Error, Problem, Result, Side, Survivors};
+use tamis_problem::{Error, Problem, Result, Side};
 use tamis_search::Search;
 
 use super::line_search::best_length;
@@ -17,6 +17,12 @@ pub(crate) type ExactStart = fn(&Problem, &mut Run) -> Result<Vec<f64>>;
 /// The entries are chosen again when the error has fallen to this share, or after this many steps.
 const REFRESH_AT: f64 = 0.01;
 const REFRESH_STEPS: u32 = 4;
+
+/// If new entries leave the marginals' error below this, the potentials are near the optimum.
+const NEAR_BELOW: f64 = 0.3;
+
+/// If they leave it below this, the next new entries would hardly change the gap.
+const CALM_BELOW: f64 = 0.02;
 
 /// Entries are dropped only once there are this many times too many.
 const MOST_SURPLUS: usize = 3;
@@ -42,6 +48,8 @@ pub(crate) struct Descent<'d, T> {
     /// Unless the potentials already come from it.
     restart: Option<ExactStart>,
     steps: u32,
+    /// Whether the entries hardly changed when they were last chosen, so that a proof is worth trying before the next time.
+    is_calm: bool,
     /// The steps and the error when the entries were last chosen.
     refreshed: (u32, f64),
     /// The potentials then.
@@ -64,18 +72,19 @@ impl<'d, T: Term> Descent<'d, T> {
         run: &mut Run,
     ) -> Result<Self> {
         let start = start.filter(|z| z.iter().all(|z| z.is_finite()));
-        let entries = Survivors::from_entries(problem.shape(), Vec::new())?;
         let mut descent = Self {
             problem,
             search: Search::new(problem.cost()),
             term,
-            point: DualPoint { z: Vec::new(), entries, depths: Vec::new() },
+            point: DualPoint::empty(problem.shape())?,
             damping: Damping { radius: 0.0 },
             restart: start.is_some().then_some(exact),
             steps: 0,
+            is_calm: false,
             refreshed: (0, 0.0),
             checkpoint: Vec::new(),
         };
+        descent.point.is_near_optimum = start.is_some();
         descent.start_at(start.map_or_else(|| exact(problem, run), Ok)?, run)?;
         Ok(descent)
     }
@@ -88,6 +97,11 @@ impl<'d, T: Term> Descent<'d, T> {
     /// What those lack of the potentials in twice the precision.
     pub fn remainders(&self) -> Vec<f64> {
         self.point.z.iter().map(|z| z.minus(z.value().into())).collect()
+    }
+
+    /// The number of entries of positive depth.
+    pub fn active(&self) -> usize {
+        self.point.depths.iter().filter(|&&depth| depth > 0.0).count()
     }
 
     fn start_at(&mut self, potentials: Vec<f64>, run: &mut Run) -> Result<()> {
@@ -106,12 +120,8 @@ impl<'d, T: Term> Descent<'d, T> {
     }
 
     fn measure_depths(&mut self) {
-        let (DualPoint { z, entries, depths }, term) = (&mut self.point, &self.term);
-        depths.resize(entries.len(), 0.0);
-        entries.for_each(|at, i, j| {
-            depths[at] =
-                z[i].together_with(z[j], -entries.costs()[at]) + (term.offset(i) + term.offset(j));
-        });
+        let term = &self.term;
+        self.point.measure_depths(|node| term.offset(node));
     }
 
     /// How far a potential may fall and rise.
@@ -138,7 +148,9 @@ impl<'d, T: Term> Descent<'d, T> {
 
     fn sweep(&mut self) {
         for side in Side::BOTH {
-            let changes = self.term.responses(self.problem, side, &self.point);
+            let (term, marginal) = (&self.term, self.problem.marginal(side));
+            let changes =
+                self.point.map_lines(side, |k, z, depths| term.response(marginal, k, z, depths));
             self.advance(self.problem.nodes_on(side).start, changes);
         }
     }
@@ -219,19 +231,21 @@ impl<'d, T: Term> Descent<'d, T> {
             }
             let is_sparser = self.point.entries.len() > MOST_SURPLUS * near.len();
             let before = self.point.entries.len();
-            self.point.entries = near.union(&self.point.entries);
+            self.point.set_entries(near.union(&self.point.entries));
             self.measure_depths();
             self.give_way();
             self.sweep();
             if self.point.entries.len() > before && self.retreats() {
                 continue;
             } else if is_sparser {
-                self.point.entries = near;
+                self.point.set_entries(near);
                 self.measure_depths();
             }
             break;
         }
         self.refreshed = (self.steps, self.estimate().error);
+        self.point.is_near_optimum = self.refreshed.1 < NEAR_BELOW;
+        self.is_calm = self.steps > 0 && self.refreshed.1 < CALM_BELOW;
         self.checkpoint.clone_from(&self.point.z);
         Ok(())
     }
@@ -266,7 +280,7 @@ impl<'d, T: Term> Descent<'d, T> {
     }
 
     fn start(&self) -> Start {
-        let DualPoint { z, entries, depths } = &self.point;
+        let DualPoint { z, entries, depths, .. } = &self.point;
         Start {
             z: z.clone(),
             depths: depths.clone(),
@@ -300,9 +314,12 @@ impl<T: Term> Iteration for Descent<'_, T> {
         self.descend();
         let (estimate, (steps, error)) = (self.estimate(), self.refreshed);
         let is_due = self.steps >= steps + REFRESH_STEPS || estimate.error <= REFRESH_AT * error;
-        if self.stored() == self.problem.cost().entries() {
+        let may_prove = estimate.may_prove(run.settings.tolerance);
+        if self.stored() == self.problem.cost().entries()
+            || (may_prove && std::mem::take(&mut self.is_calm))
+        {
             return Ok(Outlook::Estimated(estimate));
-        } else if !(is_due || estimate.may_prove(run.settings.tolerance)) {
+        } else if !(is_due || may_prove) {
             return Ok(Outlook::Approaching);
         }
         self.refresh(run)?;

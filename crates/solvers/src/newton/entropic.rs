@@ -1,7 +1,7 @@
 //! The entropic regularisers: `psi(t) = reg Q exp(t / reg)`. The depths include `reg log Q`.
 
 use tamis_problem::context::memory::Footprint;
-use tamis_problem::kernel::{exp, lesser};
+use tamis_problem::kernel::{exp, greater, lesser};
 use tamis_problem::{Marginal, Point, Problem, Result, Side, Survivors};
 use tamis_search::Search;
 
@@ -54,16 +54,12 @@ impl Term for Entropic {
         4.0 * self.reg
     }
 
-    fn responses(&self, problem: &Problem, side: Side, point: &DualPoint) -> Vec<f64> {
-        let (marginal, nodes) = (problem.marginal(side), problem.nodes_on(side));
-        let (z, deepest) = (&point.z[nodes.clone()], point.deepest(side, nodes));
-        let mut sums = vec![0.0; z.len()];
-        point.for_each_depth(side, |k, depth| sums[k] += self.mass(depth - deepest[k]));
-        let respond = |(k, sum): (usize, f64)| match sum {
+    fn response(&self, side: &Marginal, k: usize, z: f64, depths: &[f64]) -> f64 {
+        let deepest = depths.iter().copied().fold(f64::NEG_INFINITY, greater);
+        match depths.iter().map(|depth| self.mass(depth - deepest)).sum::<f64>() {
             0.0 => 0.0,
-            _ => self.lone_response(marginal, k, z[k].value(), deepest[k] + self.reg * sum.ln()),
-        };
-        sums.into_iter().enumerate().map(respond).collect()
+            sum => self.lone_response(side, k, z, deepest + self.reg * sum.ln()),
+        }
     }
 
     /// Seen from its own potential, a point has the weight that it wants there. The change is then free

@@ -10,19 +10,20 @@
 mod descent;
 mod entropic;
 mod line_search;
+mod point;
 mod quadratic;
+mod samples;
 mod step;
 
-use std::ops::Range;
-
-use tamis_problem::kernel::Sum;
-use tamis_problem::{Marginal, Point, Problem, Result, Side, Step, Survivors, Sweep};
+use tamis_problem::{Marginal, Point, Problem, Result, Step, Survivors, Sweep};
 use tamis_search::Search;
 
 use crate::driver::Run;
 pub(crate) use descent::{Descent, ExactStart};
 pub(crate) use entropic::Entropic;
+use point::DualPoint;
 pub(crate) use quadratic::Quadratic;
+pub(crate) use samples::from_samples;
 pub(crate) use step::{Damping, Separable};
 
 /// The function `psi`.
@@ -57,8 +58,9 @@ pub(crate) trait Term: Coupling {
     /// About how far a potential moves from its unregularised value.
     fn reach(&self, problem: &Problem) -> f64;
 
-    /// The change that minimises `h` along each potential of `side` alone, bounds aside.
-    fn responses(&self, problem: &Problem, side: Side, point: &DualPoint) -> Vec<f64>;
+    /// The change of a potential `z` that minimises `h` along it alone, bounds aside. The point `k` of this `side` has
+    /// entries of these `depths`.
+    fn response(&self, side: &Marginal, k: usize, z: f64, depths: &[f64]) -> f64;
 
     /// The change of a potential `z` at which its point would want just the mass of one entry.
     fn lone_response(&self, side: &Marginal, k: usize, z: f64, depth: f64) -> f64;
@@ -77,34 +79,6 @@ pub(crate) trait Term: Coupling {
 
     /// A plan leaves out the entries below this share of both of their marginals.
     fn negligible(&self) -> f64;
-}
-
-/// Potentials, and the depths that they give some entries.
-pub(crate) struct DualPoint {
-    /// By node, in twice the precision. A depth may be far below the rounding of its potentials.
-    z: Vec<Sum>,
-    entries: Survivors,
-    depths: Vec<f64>,
-}
-
-impl DualPoint {
-    fn potentials(&self) -> Vec<f64> {
-        self.z.iter().map(|z| z.value()).collect()
-    }
-
-    /// Calls `visit(point, depth)` for each entry, with its point on `side`.
-    #[inline(always)]
-    fn for_each_depth(&self, side: Side, mut visit: impl FnMut(usize, f64)) {
-        let rows = self.entries.shape().0;
-        self.entries.for_each(|at, i, j| visit(side.pick(i, j - rows), self.depths[at]));
-    }
-
-    /// Each line's greatest depth, for the `nodes` of `side`.
-    fn deepest(&self, side: Side, nodes: Range<usize>) -> Vec<f64> {
-        let mut deepest = vec![f64::NEG_INFINITY; nodes.len()];
-        self.for_each_depth(side, |k, depth| deepest[k] = deepest[k].max(depth));
-        deepest
-    }
 }
 
 /// A point whose potential has no bounds. Those are applied in twice the precision.

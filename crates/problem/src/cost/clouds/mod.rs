@@ -91,6 +91,12 @@ impl Clouds {
         Self { gate, index: Arc::default(), ..self }
     }
 
+    /// Every formula is symmetric.
+    pub(super) fn transposed(&self) -> Self {
+        let source = self.coordinates(Side::Target);
+        Self::new((self.formula, self.gate), self.dimension, source, &self.source)
+    }
+
     /// A value that is made on first use, and that clones share. It has one type in all of tamis.
     pub fn index<T>(&self) -> &T
     where

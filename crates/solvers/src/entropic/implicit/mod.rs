@@ -28,9 +28,6 @@ pub(crate) use start::symmetric_potentials;
 /// Gives rough potentials for a problem without its regulariser.
 pub(crate) type CoarseStart = fn(&Problem, Option<&Iterate>, &mut Run) -> Result<Guess>;
 
-/// After a proof has failed, the next one skips this many times less.
-const TIGHTENING: f64 = 30.0;
-
 /// Solves an entropic `problem` on its `support`, which has some pair. The outcome has a proof, and no entries.
 pub(crate) fn solve(
     (problem, support): (&Problem, &Support),
@@ -121,8 +118,7 @@ impl Iteration for Sinkhorn<'_, Screened<'_>> {
         };
         self.sweeper.last_proven.clone_from(&proof.potentials);
         if !proof.proves(tolerance) {
-            let skipped = &mut self.sweeper.skipped_in_proof;
-            *skipped = (*skipped / TIGHTENING).max(screened::LEAST_SKIPPED);
+            self.sweeper.tighten(&proof)?;
             run.enter(Phase::Iterative);
         }
         Ok((iterate, proof))

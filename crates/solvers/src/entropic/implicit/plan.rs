@@ -5,7 +5,7 @@ use tamis_duals::implicit::{Measured, scalings};
 use tamis_problem::context::memory;
 use tamis_problem::kernel::{LANES, Sum, vectorised};
 use tamis_problem::{DenseMatrix, Embedded, Error, Plan, Problem, Result, Side};
-use tamis_search::gibbs::{Bounds, Gibbs, Kept, Scalings, Strip};
+use tamis_search::gibbs::{Accuracy, Bounds, Gibbs, Kept, Scalings, Strip};
 
 use super::screened::{LEAST_SKIPPED, error_of_products};
 use super::{heaviest, start};
@@ -57,7 +57,7 @@ impl ImplicitPlan {
         let mut bounds = [Bounds::new(&gibbs, Side::Source)?, Bounds::new(&gibbs, Side::Target)?];
         let given = scalings(problem, potentials, None).rounded;
         for (side, bounds) in Side::BOTH.into_iter().zip(&mut bounds) {
-            gibbs.log_sum_exps(bounds, given.side(side.other()), 1.0);
+            gibbs.log_sum_exps(bounds, given.side(side.other()), Accuracy::within(1.0));
         }
         let measured =
             whole(Measured::new(problem, (&gibbs, &bounds), (potentials.clone(), None), parts.0))?;

@@ -6,7 +6,7 @@ use tamis_duals::implicit::scalings;
 use tamis_duals::{Certificate, ENTROPIC_SCALE, Potentials};
 use tamis_problem::kernel::lesser;
 use tamis_problem::{Marginal, Problem, Result, Side, scan};
-use tamis_search::gibbs::{Bounds, Gibbs};
+use tamis_search::gibbs::{Accuracy, Bounds, Gibbs};
 
 use super::ImplicitPlan;
 use super::rounding::{is_rigid, stiffness};
@@ -15,14 +15,17 @@ use crate::entropic::depth;
 use crate::entropic::sinkhorn::{Sweeper, Update};
 use crate::presolve::support::Support;
 
-/// A sweep's sums may be off by this part of the marginals' error.
-const SKIPPED_IN_SWEEP: f64 = 0.02;
+/// In parts of the marginals' error: how far a sweep's sums may be off.
+const IN_SWEEP: Accuracy = Accuracy { skipped: 0.02, noise: 0.5 };
 
 /// A hundredth of what a hard marginal may be off by.
 pub(super) const LEAST_SKIPPED: f64 = 1e-14;
 
+/// After a proof has failed, the next one skips this many times less.
+const TIGHTENING: f64 = 30.0;
+
 /// In tolerances: with this estimated gap, the next sweep may be the last.
-const NEARLY_DONE: f64 = 6.0;
+const NEARLY_DONE: f64 = 2.0;
 
 /// Newton's method may store this many pairs for each point, or this many in all.
 const NEWTON_PAIRS_PER_POINT: u64 = 200;
@@ -37,9 +40,12 @@ pub(crate) struct Screened<'s> {
     pub(super) bounds: [Bounds; 2],
     reg: f64,
     tolerance: f64,
-    /// The parts of each point's mass that the next sweep, and the next proof, may leave out.
-    skipped_in_sweep: f64,
+    /// By side: that of its pass in the next sweep.
+    accuracies: [Accuracy; 2],
+    /// The part of each point's mass that the next proof may leave out.
     pub(super) skipped_in_proof: f64,
+    /// See [`error_of_products`]. It is 0 once products have spoilt a proof.
+    error_of_products: f64,
     /// By node, from the last sweep.
     pub(super) marginals: Vec<f64>,
     pub(super) sweep_took: Duration,
@@ -83,7 +89,8 @@ impl<'s> Screened<'s> {
             bounds,
             reg,
             tolerance,
-            skipped_in_sweep: SKIPPED_IN_SWEEP,
+            accuracies: [Accuracy::within(IN_SWEEP.skipped); 2],
+            error_of_products: error_of_products(tolerance),
             skipped_in_proof: skipped_in_proof.max(LEAST_SKIPPED),
             sweep_took: Duration::ZERO,
             last_proven: Potentials::zeros((0, 0)),
@@ -95,8 +102,25 @@ impl<'s> Screened<'s> {
         let scalings = scalings(self.whole, potentials, None).rounded;
         for side in Side::BOTH {
             let (bounds, across) = (&mut self.bounds[side.pick(0, 1)], scalings.side(side.other()));
-            self.gibbs.log_sum_exps(bounds, across, self.skipped_in_proof);
+            self.gibbs.log_sum_exps(
+                bounds,
+                across,
+                Accuracy { skipped: self.skipped_in_proof, noise: 0.0 },
+            );
         }
+    }
+
+    /// Makes the next proof more accurate than this one, which has failed.
+    pub(super) fn tighten(&mut self, proof: &Certificate) -> Result<()> {
+        self.skipped_in_proof = (self.skipped_in_proof / TIGHTENING).max(LEAST_SKIPPED);
+        // Products round by a part of the clouds' size, which matters where the value is far smaller.
+        let mass: f64 = proof.source_marginal.iter().sum();
+        if TIGHTENING * self.gibbs.cost_error() * mass > proof.gap {
+            let order = Side::BOTH.map(|side| self.gibbs.order(side).to_vec());
+            self.error_of_products = 0.0;
+            self.gibbs = Gibbs::new(self.whole.cost(), order, self.reg, 0.0)?;
+        }
+        Ok(())
     }
 
     pub(super) fn into_plan(
@@ -106,15 +130,18 @@ impl<'s> Screened<'s> {
     ) -> ImplicitPlan {
         let scalings = scalings(self.whole, &proof.potentials, remainders);
         let marginals = [proof.source_marginal.clone(), proof.target_marginal.clone()];
-        let parts = (self.skipped_in_proof, error_of_products(self.tolerance));
+        let parts = (self.skipped_in_proof, self.error_of_products);
         ImplicitPlan::new((&self.gibbs, &self.bounds), scalings, marginals, parts)
     }
 
     /// Between the points of the part.
     fn log_sum_exps(&mut self, side: Side, partners: &[f64]) -> Option<Vec<f64>> {
         let partners = self.support.spread(side.other(), partners, f64::NEG_INFINITY);
-        let bounds = &mut self.bounds[side.pick(0, 1)];
-        let found = self.gibbs.log_sum_exps(bounds, &partners, self.skipped_in_sweep)?;
+        let [sources, targets] = &mut self.bounds;
+        let (bounds, other) = side.first(sources, targets);
+        bounds.learn_from(&self.gibbs, other, &partners);
+        let accuracy = self.accuracies[side.pick(0, 1)];
+        let found = self.gibbs.log_sum_exps(bounds, &partners, accuracy)?;
         Some(self.support.pick(side, &found))
     }
 }
@@ -144,18 +171,27 @@ impl Sweeper for Screened<'_> {
         // Rounding moves the errors of up to all the points along one entry, and the gap grows with the square.
         let most_error = (ENTROPIC_SCALE * tolerance).sqrt() / z.len() as f64;
         let unit = ENTROPIC_SCALE * reg * (tolerance / most_error).max(1.0);
-        let estimate = Estimate::with_gaps(part, z, marginals, conjugate, |side, missed, gap| {
-            if is_rigid(side, reg) { unit * missed } else { gap }
-        });
-        let mut skipped = SKIPPED_IN_SWEEP * estimate.error;
-        if estimate.may_prove(NEARLY_DONE * tolerance) {
-            let exact = part.marginal(self.exact_side());
-            skipped = skipped.min(match is_rigid(exact, reg) {
-                true => most_error,
-                false => 3.0 * harmless_error(exact, reg, tolerance),
+        let mut estimate =
+            Estimate::with_gaps(part, z, marginals, conjugate, |side, missed, gap| {
+                if is_rigid(side, reg) { unit * missed } else { gap }
             });
+        let error = lesser(1.0, estimate.error);
+        let [skipped, noise] =
+            [IN_SWEEP.skipped, IN_SWEEP.noise].map(|part| (part * error).max(LEAST_SKIPPED));
+        let exact = part.marginal(self.exact_side());
+        let for_proof = match is_rigid(exact, reg) {
+            true => most_error,
+            false => 3.0 * harmless_error(exact, reg, tolerance),
+        };
+        let (for_proof, at) = (for_proof.max(LEAST_SKIPPED), self.exact_side().pick(0, 1));
+        let last = std::mem::replace(&mut self.accuracies, [Accuracy { skipped, noise }; 2])[at];
+        if estimate.may_prove(NEARLY_DONE * tolerance) {
+            self.accuracies[at] = Accuracy::within(for_proof.min(skipped));
         }
-        self.skipped_in_sweep = lesser(SKIPPED_IN_SWEEP, skipped).max(LEAST_SKIPPED);
+        // The estimate takes the exact side's marginal as met, which a rough pass does not show.
+        if last.noise > for_proof {
+            estimate = estimate.short_of(tolerance);
+        }
         marginals.clone_into(&mut self.marginals);
         estimate
     }

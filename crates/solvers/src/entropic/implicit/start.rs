@@ -3,7 +3,7 @@
 use tamis_duals::Potentials;
 use tamis_duals::implicit::scalings;
 use tamis_problem::{Problem, Result, Side};
-use tamis_search::gibbs::{Bounds, Gibbs};
+use tamis_search::gibbs::{Accuracy, Bounds, Gibbs};
 
 use super::CoarseStart;
 use super::screened::{LEAST_SKIPPED, Screened, error_of_products};
@@ -58,7 +58,11 @@ pub(super) fn from_samples(
     let known = points.spread(side, sinkhorn.scalings().side(side), f64::NEG_INFINITY);
     let (own, across) = (thinned[side.pick(0, 1)].clone(), order[side.pick(1, 0)].clone());
     let gibbs = Gibbs::new(whole.cost(), side.first(own, across).into(), reg, ENOUGH_ERROR)?;
-    let found = gibbs.log_sum_exps(&mut Bounds::new(&gibbs, side.other())?, &known, ENOUGH_ERROR);
+    let found = gibbs.log_sum_exps(
+        &mut Bounds::new(&gibbs, side.other())?,
+        &known,
+        Accuracy::within(ENOUGH_ERROR),
+    );
     let Some(found) = found.filter(|_| known.iter().all(|&f| f < f64::INFINITY)) else {
         return Ok(None);
     };
@@ -97,7 +101,10 @@ pub(crate) fn symmetric_potentials(
     for step in 0..MOST_SWEEPS {
         let skipped = (ENOUGH_ERROR * error.min(1.0)).max(LEAST_SKIPPED);
         let partners = scalings(problem, &potentials, None).rounded.v;
-        let Some(found) = gibbs.log_sum_exps(&mut bounds, &partners, skipped) else { break };
+        let Some(found) = gibbs.log_sum_exps(&mut bounds, &partners, Accuracy::within(skipped))
+        else {
+            break;
+        };
         // From 0, half the way is exact for a point that keeps its own mass.
         let length = if step == 0 { 0.5 } else { 2.0 / 3.0 };
         error = 0.0;
