@@ -3,7 +3,7 @@
 use tamis_duals::Potentials;
 use tamis_problem::context::map_tasks;
 use tamis_problem::kernel::{EXP_WORK, Sum};
-use tamis_problem::{Cost, Metric, Penalty, Plan, Point, Problem, Result, Side};
+use tamis_problem::{Cost, Penalty, Plan, Point, Problem, Result, Side};
 
 use super::knots::{Knots, mixed_potentials, plan_share};
 use super::{Path, Segment};
@@ -37,21 +37,17 @@ impl Path {
         if self.segments.is_empty() {
             return Ok(Vec::new());
         }
-        let zeros = self.weights.each_ref().map(|weights| vec![[0.0]; weights.len()]);
-        let costless =
-            Problem::builder(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?)
-                .source_weights(&self.weights[0])
-                .target_weights(&self.weights[1])
-                .penalty(self.penalty())
-                .rho_per_side(1.0, if self.is_semi_relaxed { f64::INFINITY } else { 1.0 })
-                .build()?;
-        let Some(knots) = &self.knots else { return self.exact_values(Prices(&costless)) };
-        let work = 4
-            * EXP_WORK
-            * u64::from(STEPS)
-            * (self.segments.len() * (zeros[0].len() + zeros[1].len())) as u64;
+        let (n, m) = (self.weights[0].len(), self.weights[1].len());
+        let costless = Problem::builder(Cost::zeros((n, m))?)
+            .source_weights(&self.weights[0])
+            .target_weights(&self.weights[1])
+            .penalty(self.penalty())
+            .rho_per_side(1.0, if self.is_semi_relaxed { f64::INFINITY } else { 1.0 })
+            .build()?;
+        let Some(knots) = &self.knots else { return self.exact_values(Penalties(&costless)) };
+        let work = 4 * EXP_WORK * u64::from(STEPS) * (self.segments.len() * (n + m)) as u64;
         let on_segment =
-            |(index, segment)| certified_values(knots, Prices(&costless), index, segment);
+            |(index, segment)| certified_values(knots, Penalties(&costless), index, segment);
         let mut points = map_tasks(self.segments.iter().enumerate(), work, on_segment).concat();
         if knots.penalty != Penalty::Tv {
             points.dedup_by_key(|point| point.rho);
@@ -60,9 +56,9 @@ impl Path {
     }
 
     /// The value's slope is the divergence. So where the cost is `c + d / rho`, that has the slope `d / rho^3`.
-    fn exact_values(&self, prices: Prices) -> Result<Vec<ValuePoint>> {
+    fn exact_values(&self, penalties: Penalties) -> Result<Vec<ValuePoint>> {
         let last = self.segments[self.segments.len() - 1];
-        let mut divergence = prices.divergence(marginals(&self.plan_at(last.end)?));
+        let mut divergence = penalties.divergence(marginals(&self.plan_at(last.end)?));
         let exact = |segment: &Segment, rho: f64, divergence: f64| {
             let cost = segment.transport_cost_at(rho);
             point(
@@ -88,7 +84,7 @@ impl Path {
 
 fn certified_values(
     knots: &Knots,
-    prices: Prices,
+    penalties: Penalties,
     index: usize,
     segment: &Segment,
 ) -> Vec<ValuePoint> {
@@ -107,11 +103,11 @@ fn certified_values(
         let around = [to - 1, to].map(|k| (knots.rhos[k], &knots.potentials[k]));
         let share = if plans.len() == 1 { 0.0 } else { plan_share([start, end], rho) };
         let dual = if rho.is_finite() {
-            prices.mixed_dual(around, rho)
+            penalties.mixed_dual(around, rho)
         } else {
             segment.transport_cost_at(rho)
         };
-        point(segment, rho, prices.mixed_divergence(&ends, share), dual)
+        point(segment, rho, penalties.mixed_divergence(&ends, share), dual)
     };
     [start].into_iter().chain(inner).chain([end]).map(at).collect()
 }
@@ -125,11 +121,11 @@ fn marginals(plan: &Plan) -> Vec<f64> {
     Side::BOTH.map(|side| plan.marginal(side)).concat()
 }
 
-/// Prices marginals and potentials at any rho, by the penalty and the weights of a problem. Marginals are by node.
+/// Evaluates a problem's penalties, on marginals and on potentials, at any rho. Marginals are by node.
 #[derive(Clone, Copy)]
-pub(super) struct Prices<'p>(pub &'p Problem<'p>);
+pub(super) struct Penalties<'p>(pub &'p Problem<'p>);
 
-impl Prices<'_> {
+impl Penalties<'_> {
     /// `D(T)`.
     pub fn divergence(self, marginals: impl IntoIterator<Item = f64>) -> f64 {
         Sum::of(marginals.into_iter().enumerate().map(|(node, r)| {

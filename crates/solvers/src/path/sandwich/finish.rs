@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tamis_problem::{Penalty, Side};
+use tamis_problem::{Cost, Penalty, Side};
 
 use super::Sandwich;
 use crate::Status;
@@ -12,26 +12,7 @@ use crate::path::{Path, PathEngine, Segment, Stay};
 impl Sandwich<'_> {
     pub fn into_path(self) -> Path {
         let Self { problem, knots, segments, .. } = self;
-        let (mut stays, mut latest) = (Vec::<Stay>::new(), HashMap::new());
-        for index in 0..segments.len() as u32 {
-            let end = if index as usize + 1 == segments.len() { Stay::OPEN } else { index + 1 };
-            for (i, j, _) in knots.plans_of(index as usize).iter().flat_map(|plan| plan.entries()) {
-                let at = latest.entry((i, j)).or_insert(usize::MAX);
-                match stays.get_mut(*at).filter(|stay| stay.end >= index) {
-                    Some(stay) => stay.end = end,
-                    None => {
-                        *at = stays.len();
-                        stays.push(Stay {
-                            row: i as u32,
-                            column: j as u32,
-                            cost: problem.cost().get(i, j),
-                            first: index,
-                            end,
-                        });
-                    }
-                }
-            }
-        }
+        let stays = stays(&knots, segments.len(), problem.cost());
         let weights = Side::BOTH.map(|side| problem.marginal(side).weights().to_vec());
         let onsets = Side::BOTH
             .map(|side| onsets(&knots, &segments, side, problem.marginal(side).weights()));
@@ -48,6 +29,27 @@ impl Sandwich<'_> {
             knots: Some(knots),
         }
     }
+}
+
+/// Each run of the `segments` on which a pair is in one of the plans.
+fn stays(knots: &Knots, segments: usize, cost: &Cost) -> Vec<Stay> {
+    let (mut stays, mut latest) = (Vec::<Stay>::new(), HashMap::new());
+    // A mixed plan serves the segments on both of its sides.
+    let is_mixed = knots.penalty != Penalty::Tv;
+    for (index, plan) in (0u32..).zip(&knots.plans).filter(|_| segments > 0) {
+        let first = index.saturating_sub(u32::from(is_mixed));
+        let end = if index as usize + 1 >= segments { Stay::OPEN } else { index + 1 };
+        latest.retain(|_, &mut at: &mut usize| stays[at].end >= first);
+        for (i, j, _) in plan.entries() {
+            let (row, column) = (i as u32, j as u32);
+            let at = *latest.entry((row, column)).or_insert(stays.len());
+            match stays.get_mut(at) {
+                Some(stay) => stay.end = end,
+                None => stays.push(Stay { row, column, cost: cost.get(i, j), first, end }),
+            }
+        }
+    }
+    stays
 }
 
 /// See [`Path::onsets`].

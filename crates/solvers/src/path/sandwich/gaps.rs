@@ -1,5 +1,7 @@
 //! The gap between two knots, and where it calls for new ones.
 
+use std::ops::RangeInclusive;
+
 use tamis_problem::context::map_tasks;
 use tamis_problem::kernel::EXP_WORK;
 use tamis_problem::{Penalty, Side};
@@ -7,7 +9,7 @@ use tamis_problem::{Penalty, Side};
 use super::{Knot, Sandwich};
 use crate::Settings;
 use crate::path::knots::plan_share;
-use crate::path::values::Prices;
+use crate::path::values::Penalties;
 
 /// The bounds between two knots are evaluated at this many steps per factor of e, and at no fewer than
 /// the other in all, for a tolerance of 1e-3. Between two steps they are known in closed form.
@@ -34,29 +36,43 @@ impl Sandwich<'_> {
                 (from.line(rho).min(to.line(rho)) - chord > allowed).then_some(rho),
             );
         }
-        let (excess, width) = (self.excess(from, to), to.rho.ln() - from.rho.ln());
-        let most = if width > 2.0 * WIDEST { MOST_PIECES.min(width / WIDEST) } else { MOST_PIECES };
-        let pieces =
-            if excess > 1.0 { excess.powf(GROWTH.recip()).min(most).ceil().max(2.0) } else { 1.0 };
-        (1..pieces as u32).map(|k| from.rho * (width * f64::from(k) / pieces).exp()).collect()
+        let width = to.rho.ln() - from.rho.ln();
+        let fineness = (1e-3 / self.tolerance).sqrt().max(1.0);
+        let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
+        // The gap is usually largest in the middle. That is enough to place a knot, but not to do without one.
+        let excess = match self.excess(from, to, steps, steps / 2..=steps / 2 + 1) {
+            excess if excess > 1.0 => excess,
+            _ => self.excess(from, to, steps, 0..=steps),
+        };
+        if excess <= 1.0 {
+            return Vec::new();
+        }
+        let pieces = excess.powf(GROWTH.recip()).ceil().max(2.0);
+        let at = |share: f64| from.rho * (width * share).exp();
+        if width <= 2.0 * WIDEST {
+            // Only the middle knot, which gives the others a nearer start and a better estimate.
+            let pieces = pieces.min(MOST_PIECES);
+            return vec![at((0.5 * pieces).floor() / pieces)];
+        }
+        let pieces = pieces.min(MOST_PIECES.min(width / WIDEST).ceil());
+        (1..pieces as u32).map(|k| at(f64::from(k) / pieces)).collect()
     }
 
-    /// The most that the gap of the mixed plans and potentials can be, in tolerances.
-    fn excess(&self, from: &Knot, to: &Knot) -> f64 {
-        let (width, fineness) = ((to.rho / from.rho).ln(), (1e-3 / self.tolerance).sqrt().max(1.0));
-        let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
+    /// The most that the gap of the mixed plans and potentials can be, in tolerances, between `some` of this many `steps`.
+    fn excess(&self, from: &Knot, to: &Knot, steps: u32, some: RangeInclusive<u32>) -> f64 {
+        let width = (to.rho / from.rho).ln();
         let ends =
             [from, to].map(|knot| Side::BOTH.map(|side| knot.solution.marginal(side)).concat());
         let knots = [from, to].map(|knot| (knot.rho, &knot.solution.potentials));
         // The rho, transport cost, divergence and dual value at one step.
-        let work = u64::from(steps) * 4 * EXP_WORK * ends[0].len() as u64;
-        let bounds = map_tasks(0..=steps, work, |step| {
+        let work = u64::from(some.end() - some.start()) * 4 * EXP_WORK * ends[0].len() as u64;
+        let bounds = map_tasks(some, work, |step| {
             let rho = from.rho * (width * f64::from(step) / f64::from(steps)).exp();
             let share = plan_share([from.rho, to.rho], rho);
             let cost =
                 (1.0 - share) * from.solution.transport_cost + share * to.solution.transport_cost;
-            let prices = Prices(&self.problem);
-            (rho, cost, prices.mixed_divergence(&ends, share), prices.mixed_dual(knots, rho))
+            let penalties = Penalties(&self.problem);
+            (rho, cost, penalties.mixed_divergence(&ends, share), penalties.mixed_dual(knots, rho))
         });
         // Between two steps the divergence is below its chord in 1 / rho, and the dual value above its
         // chord in rho. So the gap is at most A + B / rho + C rho.

@@ -13,7 +13,7 @@ use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Penalty, Plan, Problem, Result, Side, WEIGHT_ROUNDING, scan};
 
 use super::knots::{Divide, Knots, mixed_potentials, plan_share};
-use super::values::Prices;
+use super::values::Penalties;
 use super::{PathSettings, Segment};
 use crate::driver::Edit;
 use crate::{Observer, Settings, Solution, Solver, Status};
@@ -244,7 +244,7 @@ impl<'a> Sandwich<'a> {
                 solution.plan = solution.plan.within(side, problem.marginal(side).weights())?;
             }
         }
-        let divergence = Prices(&self.problem)
+        let divergence = Penalties(&self.problem)
             .divergence(Side::BOTH.map(|side| solution.plan.marginal(side)).concat());
         Ok(Knot { rho, solution, divergence, is_close: false })
     }
