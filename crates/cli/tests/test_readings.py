@@ -93,6 +93,15 @@ def test_edge_lists(text):
     same(f"--edges {write('plain.csv', EDGES)}", f"--edges {write('edges.txt', text)}")
 
 
+@pytest.mark.parametrize("name", ["NEW YORK", "New York.", "NewYork", "\uff2eew York"])
+@pytest.mark.parametrize("row", ["New York,x,1\n{},y,2\n", "x,New York,1\ny,{},2\n"])
+def test_one_name_in_two_spellings_gets_a_warning(row, name):
+    write("edges.csv", "from,to,cost\n" + row.format(name))
+    assert f"`New York` and `{name}`" in warnings_of("--edges edges.csv")
+    write("edges.csv", "from,to,cost\n" + row.format("Newark"))
+    assert warnings_of("--edges edges.csv") == ""
+
+
 def test_a_first_edge_that_may_number_the_columns():
     write("plain.csv", EDGES)
     write("edges.csv", f"0,1,2\n{EDGES}")

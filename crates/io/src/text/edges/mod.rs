@@ -1,10 +1,9 @@
 //! Edge lists: rows of a source, a target and a cost, or of two nodes of a graph and a length.
 
 mod columns;
+mod names;
 
 use std::collections::{HashMap, HashSet};
-
-use unicode_normalization::UnicodeNormalization;
 
 use super::dialect;
 use super::rows::Row;
@@ -16,6 +15,7 @@ use crate::error::{Parsed, excerpt};
 use crate::number::{is_integer, is_number, is_text};
 use crate::{Cause, Matrix, Table, TextOptions, limits};
 use columns::Columns;
+use names::Names;
 
 /// Whether a table of costs is more likely an edge list: by its header, or because its first two
 /// columns are names or indices, some of which repeat, beside fractions.
@@ -39,28 +39,6 @@ pub(super) fn is_likely(sample: &[Row]) -> bool {
             && repeats(1))
 }
 
-/// One side's points, in the order in which they appear.
-#[derive(Default)]
-struct Names(HashMap<String, usize>);
-
-impl Names {
-    /// An accent may be part of its letter or follow it.
-    fn place(&mut self, name: &str) -> usize {
-        let composed = (!name.is_ascii()).then(|| name.nfc().collect::<String>());
-        let name = composed.as_deref().unwrap_or(name);
-        self.0.get(name).copied().unwrap_or_else(|| {
-            self.0.insert(name.to_owned(), self.0.len());
-            self.0.len() - 1
-        })
-    }
-
-    fn in_order(self) -> Vec<String> {
-        let mut names = Vec::from_iter(self.0);
-        names.sort_unstable_by_key(|name| name.1);
-        names.into_iter().map(|name| name.0).collect()
-    }
-}
-
 /// What the two ends of an edge are.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Ends {
@@ -79,7 +57,7 @@ pub(crate) fn parse(
 ) -> Parsed<Table<Matrix>> {
     let (delimiter, mut rows) = dialect::open(&decoded.text, options);
     let (mut row, is_graph) = (Row::default(), ends == Ends::Nodes);
-    let Columns { source, target, cost, width, first_line, doubts } =
+    let Columns { source, target, cost, width, first_line, mut doubts } =
         columns::read(&mut rows, options, selection, ends)?;
     let decimal = options.decimal.map_or_else(
         || dialect::decimal_mark(rows.clone(), cost.unwrap_or(source), delimiter),
@@ -128,6 +106,7 @@ pub(crate) fn parse(
     }
 
     let mut names = sides.map(Names::in_order);
+    doubts.extend(names.iter().filter_map(|names| names::doubt_of_spellings(names)));
     if is_graph {
         names[1] = names[0].clone();
     }
