@@ -36,7 +36,7 @@ pub struct GromovArgs {
     #[arg(long, value_name = "X")]
     alpha: Option<f64>,
 
-    /// The KL price of straying from the weights, or one per side [default: inf]
+    /// How heavily KL penalises a marginal that differs from its weights; one value, or one per side [default: inf]
     #[arg(long, value_name = "X[,Y]", value_parser = values::rho, allow_hyphen_values = true)]
     rho: Option<(f64, f64)>,
 

@@ -22,7 +22,7 @@ const DEFAULT_BUDGET: f64 = 0.5;
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct SolveArgs {
-    /// The price of straying from the weights, or one per side; inf makes a marginal hard
+    /// How heavily a marginal that differs from its weights is penalised; one value, or one per side. inf allows no difference
     #[arg(long, value_name = "X[,Y]", value_parser = values::rho, allow_hyphen_values = true)]
     #[arg(required_unless_present = "mass")]
     rho: Option<(f64, f64)>,

@@ -51,20 +51,22 @@ impl Boxes {
     /// The KL box of Su et al. (Theorem 9). It is valid, but does not shrink to a point.
     pub fn of_paper(snapshot: &Snapshot) -> Self {
         let Snapshot { problem, survivors, masses, marginals, .. } = snapshot;
-        let price = |node: usize, r: f64| {
+        let penalty = |node: usize, r: f64| {
             let (side, k) = problem.node(node);
             side.price(k, r.max(0.0))
         };
-        // What the value loses when a node's entries and its price are removed.
-        let mut loss: Vec<f64> = marginals.iter().enumerate().map(|(k, &r)| price(k, r)).collect();
-        let prices = loss.clone();
+        // What the value loses when a node's entries and its penalty are removed.
+        let mut loss: Vec<f64> =
+            marginals.iter().enumerate().map(|(k, &r)| penalty(k, r)).collect();
+        let penalties = loss.clone();
         survivors.for_each(|place, i, j| {
             for (k, partner) in [(i, j), (j, i)] {
-                let relief = prices[partner] - price(partner, marginals[partner] - masses[place]);
+                let relief =
+                    penalties[partner] - penalty(partner, marginals[partner] - masses[place]);
                 loss[k] += masses[place] * survivors.costs()[place] + relief;
             }
         });
-        let margin = 8.0 * snapshot.margin + 64.0 * f64::EPSILON * Sum::of(prices);
+        let margin = 8.0 * snapshot.margin + 64.0 * f64::EPSILON * Sum::of(penalties);
         let lower = |(node, loss): (usize, &f64)| {
             let (side, k) = problem.node(node);
             let least_dual = loss - snapshot.gap - margin;

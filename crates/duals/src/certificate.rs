@@ -218,7 +218,7 @@ pub(crate) fn add_up_terms(
         }),
     };
 
-    let (penalties, gap) = (points.price.value(), entries.gap + uncertainty + points.gap());
+    let (penalties, gap) = (points.penalties.value(), entries.gap + uncertainty + points.gap());
     let value = entries.value + penalties;
     if value.is_nan() || value == f64::NEG_INFINITY {
         return Err(Error::Overflow);

@@ -6,7 +6,7 @@ use tamis_problem::{Marginal, Problem, Regulariser, Side};
 use crate::{Potentials, c_transform};
 
 /// Under KL, a point with no mass gets a potential of at most this many rho in place of infinity.
-/// It then wants e^-40 of its weight, which is lost in the rounding of its price.
+/// It then wants e^-40 of its weight, which is lost in the rounding of its penalty.
 const EMPTY_POTENTIAL: f64 = 40.0;
 
 /// Under an entropic term, a point that must stay empty sits this many reg below its c-transform.

@@ -1,7 +1,7 @@
 //! The points' share of the certificate. A point with the marginal `r` and the potential `z` adds
-//! `F(r) = price(r) + z r - dual(z)` to the gap, which is never negative.
+//! `F(r) = penalty(r) + z r - dual(z)` to the gap, which is never negative.
 //!
-//! Weights are known only to their rounding, so `price` is taken at the marginal `r'` that has been
+//! Weights are known only to their rounding, so the penalty is taken at the marginal `r'` that has been
 //! moved that far towards the weight. The share is then the larger of two sums:
 //!
 //! - `sum F(r') + z (r - r')`, which makes the dual value a bound for the weights exactly as given.
@@ -22,7 +22,7 @@ const ENTROPIC_NOISE: f64 = 1e-12;
 
 #[derive(Default)]
 pub(crate) struct PointTerms {
-    pub price: Sum,
+    pub penalties: Sum,
     pub dual: Sum,
     /// The sum of the sizes of the terms of `dual`.
     pub dual_size: f64,
@@ -43,7 +43,7 @@ impl PointTerms {
                 Some(wanted) if (wanted - r).abs() <= leeway => 0.0,
                 Some(wanted) => side.gap(k, r + leeway.copysign(wanted - r), z),
             };
-            self.price.add(side.price(k, settled));
+            self.penalties.add(side.price(k, settled));
             self.add(z, side.dual(k, z), (exact, settled), [gap, nearest_gap]);
         }
     }

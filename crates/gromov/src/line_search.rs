@@ -104,7 +104,7 @@ pub(crate) struct Penalty {
 impl Penalty {
     /// The whole objective. A marginal within the rounding of its weight costs nothing.
     pub fn value(&self, terms: &Terms) -> f64 {
-        let price = |(side, masses): (&Marginal, &Vec<f64>)| {
+        let penalty = |(side, masses): (&Marginal, &Vec<f64>)| {
             let settled = || masses.iter().enumerate().map(|(k, &r)| (k, side.settled(k, r)));
             let excess = Sum::of(settled().map(|(k, r)| r - side.weights()[k]));
             terms.mass() * Sum::of(settled().map(|(k, r)| side.price(k, r)))
@@ -115,7 +115,7 @@ impl Penalty {
         terms.quadratic
             + terms.linear
             + entropic
-            + self.sides.iter().zip(&terms.marginals).map(price).sum::<f64>()
+            + self.sides.iter().zip(&terms.marginals).map(penalty).sum::<f64>()
     }
 
     /// The objective, less that of the empty plan.

@@ -90,7 +90,7 @@ impl<'a> GromovProblem<'a> {
         Self { alpha: Some(alpha), ..self }
     }
 
-    /// The price of straying from each side's weights. Both are finite, or both infinite.
+    /// The weight rho of each side's KL penalty. Both are finite, or both infinite.
     pub fn rho_per_side(self, source: f64, target: f64) -> Self {
         let is_hard = source == f64::INFINITY && target == f64::INFINITY;
         Self {
@@ -99,7 +99,7 @@ impl<'a> GromovProblem<'a> {
         }
     }
 
-    /// One price for both sides.
+    /// One rho for both sides.
     pub fn rho(self, rho: f64) -> Self {
         self.rho_per_side(rho, rho)
     }
@@ -224,7 +224,6 @@ impl<'a> GromovProblem<'a> {
 
     /// A step at a mass of 1 whose costs are all 0, which has the validated weights and penalties.
     pub(crate) fn costless_step(&self) -> Result<Problem<'static>> {
-        let zeros = self.spaces.each_ref().map(|space| vec![[0.0]; space.len()]);
-        self.step(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?, 1.0)
+        self.step(Cost::zeros(self.shape())?, 1.0)
     }
 }

@@ -1,4 +1,4 @@
-//! One side's weights `w` and the price `rho D(r | w)` of its marginal `r`.
+//! One side's weights `w` and the penalty `rho D(r | w)` of its marginal `r`.
 //!
 //! At the potential `z` a point *wants* the marginal `s` that minimises `rho D(s | w) + z s`, and
 //! that minimum is its share of the dual value.
@@ -60,7 +60,7 @@ impl Marginal {
         Sum::of(self.weights.iter().copied())
     }
 
-    /// The price of straying from the weights; infinite on a hard side, and 0 at a fixed mass.
+    /// The factor of the penalty. It is infinite on a hard side, and 0 at a fixed mass.
     pub fn rho(&self) -> f64 {
         self.rho
     }
@@ -118,8 +118,8 @@ impl Marginal {
         }
     }
 
-    /// The marginal at which point `k` is priced: `r`, moved towards the weight by its
-    /// [`leeway`](Self::leeway). Otherwise a huge rho would put a price on rounding.
+    /// The marginal at which point `k`'s penalty is taken: `r`, moved towards the weight by its
+    /// [`leeway`](Self::leeway). Otherwise a huge rho would penalise rounding.
     #[inline]
     pub fn settled(&self, k: usize, r: f64) -> f64 {
         let leeway = self.leeway(k, r);
@@ -151,7 +151,7 @@ impl Marginal {
         self.divergence().potential(self.point(k), r)
     }
 
-    /// `rho D(r | w)` at point `k`. A hard side has no price: check its constraint separately.
+    /// `rho D(r | w)` at point `k`. A hard side has no penalty, so check its constraint separately.
     #[inline]
     pub fn price(&self, k: usize, r: f64) -> f64 {
         self.divergence().value(self.point(k), r)

@@ -250,12 +250,12 @@ impl<'a> ProblemBuilder<'a> {
         self
     }
 
-    /// The price of straying from the weights, on both sides. Infinity gives balanced transport.
+    /// How heavily a marginal that differs from its weights is penalised, on both sides. Infinity gives balanced transport.
     pub fn rho(self, rho: f64) -> Self {
         self.rho_per_side(rho, rho)
     }
 
-    /// One price per side. Infinity makes that marginal hard.
+    /// One rho for each side. Infinity makes that marginal hard.
     pub fn rho_per_side(mut self, source: f64, target: f64) -> Self {
         self.rho = Some((source, target));
         self

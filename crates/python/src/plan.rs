@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use tamis::{Cost, Gradients, Metric, Problem, Side};
+use tamis::{Cost, Gradients, Problem, Side};
 
 use crate::any_plan::{GivenPlan, Pair};
 use crate::input::{Indices, Matrix, Objective, Sets};
@@ -165,10 +165,8 @@ impl Solved<'_> {
     fn differentiate<T>(&self, take: impl FnOnce(Gradients) -> tamis::Result<T>) -> PyResult<T> {
         let ((plan, potentials), a, b) =
             (self.0.parts()?, self.1.0.as_slice()?, self.1.1.as_slice()?);
-        let zeros = [a, b].map(|weights| vec![[0.0]; weights.len()]);
         let taken = || {
-            let builder =
-                Problem::builder(Cost::points(&zeros[0][..], &zeros[1][..], Metric::SqEuclidean)?);
+            let builder = Problem::builder(Cost::zeros((a.len(), b.len()))?);
             let problem = self.2.apply(builder.source_weights(a).target_weights(b))?.build()?;
             take(Gradients::new(&problem, &plan, &potentials)?)
         };

@@ -57,7 +57,7 @@ impl Ellipse {
     }
 
     /// The sum of the inequalities of Sasvi's ellipse and of its dome's plane. It screens almost as
-    /// much as the dome, at the price of a Gap ball.
+    /// much as the dome, and takes only as long as a Gap ball.
     pub fn midpoint(snapshot: &Snapshot, boxes: &Boxes) -> Self {
         Self::towards(
             snapshot,

@@ -43,7 +43,7 @@ impl Penalty {
     }
 }
 
-/// For a solver that puts a price on a hard marginal.
+/// For a solver that replaces a hard marginal by a penalty.
 pub const TOTAL_VARIATION: &dyn Divergence = &tv::Tv;
 
 /// One point's parameters.

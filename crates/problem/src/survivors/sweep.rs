@@ -49,16 +49,16 @@ impl Sweep<'_, 0, 0> {
     /// The relative time of a sweep over the marked entries, in which an entry of a full row is 1.
     pub fn work(survivors: &Survivors, keep: impl Fn(usize) -> bool) -> u64 {
         let (mut work, mut length, mut next) = (NODE_WORK * survivors.nodes(), 0, 0);
-        let price = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
+        let work_of = |length: usize| length / RUN * RUN + length % RUN * LONE_ENTRY;
         survivors.for_each(|place, _, column| {
             if keep(place) {
                 if column != next {
-                    work += price(std::mem::take(&mut length));
+                    work += work_of(std::mem::take(&mut length));
                 }
                 (length, next) = (length + 1, column + 1);
             }
         });
-        (work + price(length)) as u64
+        (work + work_of(length)) as u64
     }
 
     /// The [`work`](Self::work) if no entry had been left out.

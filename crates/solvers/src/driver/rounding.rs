@@ -53,7 +53,7 @@ pub(crate) fn meet_hard_marginals(
 }
 
 /// The plan with its marginals equal to the weights to within their rounding, on each soft side that is
-/// nearly there. A large rho would put a price on what an iteration leaves. There is none if no side is.
+/// nearly there. A large rho would penalise the error that an iteration leaves. There is none if no side is.
 pub(crate) fn settle_soft_marginals(
     problem: &Problem,
     plan: &Plan,

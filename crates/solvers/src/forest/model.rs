@@ -184,10 +184,10 @@ impl Model {
         })
     }
 
-    /// The model in which a hard side may stray from its weights, at this `price` a unit.
-    pub fn bounded(mut self, price: f64) -> Self {
+    /// The model in which a hard side may stray from its weights, under a TV penalty with this `rho`.
+    pub fn bounded(mut self, rho: f64) -> Self {
         for side in (0..2).filter(|&side| self.rho[side] == f64::INFINITY).collect::<Vec<_>>() {
-            (self.penalties[side], self.rho[side]) = (TOTAL_VARIATION, price);
+            (self.penalties[side], self.rho[side]) = (TOTAL_VARIATION, rho);
         }
         self
     }

@@ -77,7 +77,7 @@ fn from_coarser(
     }
     // The sample may have no plan between hard marginals, even if the problem has one.
     let part = if may_forbid && depth == 0 {
-        part.bounded(model.tuning.price_of_unmoved_mass(problem.cost()))
+        part.bounded(model.tuning.rho_for_unmoved_mass(problem.cost()))
     } else {
         part
     };

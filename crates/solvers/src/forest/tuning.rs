@@ -64,7 +64,7 @@ impl Tuning {
     }
 
     /// The rho of the TV penalty that stands in for a hard marginal, where forbidden pairs may leave no plan.
-    pub(crate) fn price_of_unmoved_mass(&self, cost: &Cost) -> f64 {
+    pub(crate) fn rho_for_unmoved_mass(&self, cost: &Cost) -> f64 {
         let cost = cost.storage().padded().map_or(cost, |padded| &padded.cost);
         let ordinary = CostScale::of(cost).map_or(1.0, |scale| scale.ordinary);
         (self.lowered_rho * ordinary + cost.lower_bound().min(0.0).abs()).min(f64::MAX)

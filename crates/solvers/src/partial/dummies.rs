@@ -41,10 +41,10 @@ pub(super) fn solve(
     let builder = Problem::builder(padded).source_weights(a).target_weights(b);
     // Forbidden pairs may leave no plan, which is slow to prove. Under TV there always is one, and it is
     // the right one if all the mass moves.
-    let price = may_fall_short(cost).then(|| run.settings.tuning.price_of_unmoved_mass(cost));
-    let balanced = builder.penalty(Penalty::Tv).rho(price.unwrap_or(f64::INFINITY)).build()?;
+    let rho = may_fall_short(cost).then(|| run.settings.tuning.rho_for_unmoved_mass(cost));
+    let balanced = builder.penalty(Penalty::Tv).rho(rho.unwrap_or(f64::INFINITY)).build()?;
     let start = earlier.map(|earlier| pad(problem, &balanced, earlier)).transpose()?;
-    let outcome = match price {
+    let outcome = match rho {
         Some(_) => run.quietly(|run| solve(&balanced, start, run)),
         None => solve(&balanced, start, run),
     };

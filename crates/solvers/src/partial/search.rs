@@ -20,7 +20,7 @@ const MOST_TRIALS: usize = 200;
 /// Masses that differ by this share are the same.
 const SAME_MASS: f64 = 4e-13;
 
-/// A trial's value includes the price of all that stays, so it is solved this much more accurately.
+/// A trial's value includes the penalty on all that stays, so it is solved this much more accurately.
 const TRIAL_TOLERANCE: f64 = 1e-3;
 
 /// The optimum at one price.

@@ -51,7 +51,7 @@ impl<'m> UnscreenedMm<'m> {
             self.mm.step(&self.entries);
             run.iterations += 1;
             if run.iterations.is_multiple_of(STEPS_PER_CHECK) {
-                let prices =
+                let penalties =
                     self.entries.sums(self.mm.masses()).into_iter().enumerate().map(|(node, r)| {
                         let (side, k) = self.problem.node(node);
                         side.price(k, r)
@@ -60,7 +60,7 @@ impl<'m> UnscreenedMm<'m> {
                     .iter()
                     .zip(self.mm.masses())
                     .map(|(cost, mass)| concave.value(cost * mass))
-                    .chain(prices)
+                    .chain(penalties)
                     .sum();
                 if run.report_is_due() {
                     run.report_figures(value, 0.0, value, self.stored());

@@ -265,8 +265,8 @@ impl Simplex {
         Some((self.root_after_link(arc, root), touched))
     }
 
-    /// Flows that are negative within their rounding can add up to a false one, on the way to the root.
-    /// That would cut the same link for ever, so one that keeps coming back is judged from other roots.
+    /// Rounding errors can add up, on the way to the root, to a flow that looks negative. The same arc would then be
+    /// added and cut for ever. So after `REPEATED_LINKS` times its tree gets a new root, which changes how the flows round.
     fn root_after_link(&mut self, arc: Arc, root: u32) -> u32 {
         let (head, repeats) = &mut self.last_links[arc.tail as usize];
         *repeats = if std::mem::replace(head, arc.head) == arc.head { *repeats + 1 } else { 0 };

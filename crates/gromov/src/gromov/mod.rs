@@ -3,41 +3,29 @@
 //! KL it is the alternation of Séjourné et al. and Thual et al., which the search makes monotone.
 //! An entropic term stays whole in each transport problem, as in the mirror descent of Peyré et al.
 
-use std::rc::Rc;
+mod ending;
+mod iterate;
+mod vertex;
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis_duals::{ENTROPIC_SCALE, FLOOR_SHARE, Potentials};
-use tamis_problem::context::memory;
-use tamis_problem::{Cost, Error, Plan, Result, Side, context};
-use tamis_solvers::Status;
+use tamis_duals::Potentials;
+use tamis_problem::{Error, Plan, Result, Side, context};
 
 use crate::descent::Run;
-use crate::entropy::entropy;
 use crate::geometry::{self, Entry, Geometry, Precision, combine, plan_of};
 use crate::line_search::{Penalty, Segment, Terms};
 use crate::momentum::Momentum;
 use crate::problem::Marginals;
-use crate::{Descent, DescentStatus, GromovProblem, staircase};
-
-/// The rounding of a sum of squares, relative to the size of the terms that it is computed from.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
-
-/// Quick sums are good enough for any tolerance if they round by less than this share of the value.
-const ACCURATE: f64 = 1e-10;
-
-/// A start that meets the marginals this closely is feasible.
-const FEASIBLE: f64 = 1e-12;
+use crate::{Descent, DescentStatus, GromovProblem};
+use iterate::Iterate;
+use vertex::{Before, Vertex};
 
 /// A restart matches the points by their distances to this many random pairs.
 const ANCHORS: usize = 3;
 
 /// A smooth step is solved to this share of the gain of the step before it, or of what counts as no gain.
 const STEP_ACCURACY: f64 = 0.02;
-const LOOSEST_TOLERANCE: f64 = 0.5;
-
-/// The plans that a step holds beside that of its transport problem, in bytes for each entry of that one.
-const BYTES_PER_ENTRY: u64 = 4 * size_of::<Entry>() as u64;
 
 /// Where a descent ended.
 #[derive(Clone, Debug)]
@@ -95,40 +83,11 @@ impl Descent<'_> {
     }
 }
 
-/// A plan, with its linearised cost. After a whole step both are shared with the vertex.
-#[derive(Clone)]
-struct Iterate {
-    entries: Rc<Vec<Entry>>,
-    linearised: Rc<Vec<f64>>,
-    terms: Terms,
-}
-
-/// A step's plan, and the potentials of the whole gradient per unit of the mass that it came from.
-struct Vertex {
-    plan: Plan,
-    potentials: Potentials,
-    iterate: Iterate,
-    /// That of its transport problem, and whether that was proven optimal.
-    gap: f64,
-    is_optimal: bool,
-    /// Whether it was solved too loosely, or for another plan's gradient, to show that nothing is left to gain.
-    is_rough: bool,
-}
-
 /// What one step found.
 #[derive(Clone, Copy, Default)]
 struct Progress {
     gap: Option<f64>,
     decrease: Option<f64>,
-}
-
-/// What led to a linearised cost.
-#[derive(Clone, Copy)]
-enum Before<'b> {
-    Nothing,
-    Product,
-    /// With the gap that the next transport problem may leave if it is smooth, and whether that is rough.
-    Step(&'b Vertex, (f64, bool)),
 }
 
 struct Search<'s> {
@@ -160,12 +119,7 @@ impl Search<'_> {
         let mut momentum = Momentum::default();
         for iterations in 1.. {
             let mut ending = self.ending(&current, progress, precision, &vertex);
-            let has_cancelled = precision == Precision::Quick
-                && !self.problem.is_smooth()
-                && ROUNDING
-                    * self.problem.quadratic_share()
-                    * self.geometry.widest_size(&current.linearised, &current.entries)
-                    > ACCURATE * self.scale(&current.terms);
+            let has_cancelled = precision == Precision::Quick && self.has_cancelled(&current);
             if has_cancelled {
                 current.terms.quadratic =
                     self.problem.quadratic_share() * self.geometry.value(&current.entries);
@@ -210,8 +164,8 @@ impl Search<'_> {
                 self.linearised_sum([(&current, 1.0 + beyond), (&last, -beyond)])
             });
             let allowed_gap = STEP_ACCURACY * gain.max(enough);
-            let before =
-                Before::Step(&vertex, (allowed_gap, allowed_gap > enough || ahead.is_some()));
+            let is_rough = allowed_gap > enough || ahead.is_some();
+            let before = Before::Step { last: &vertex, allowed_gap, is_rough };
             let linearised = ahead.as_ref().unwrap_or(&current.linearised);
             vertex = self.vertex(linearised, current.terms.mass(), before, precision)?;
             if context::was_cut() {
@@ -243,70 +197,9 @@ impl Search<'_> {
         })
     }
 
-    /// The status, if the last step leaves nothing to gain. A small decrease shows that only if its
-    /// transport problem is solved.
-    fn ending(
-        &self,
-        current: &Iterate,
-        progress: Progress,
-        precision: Precision,
-        vertex: &Vertex,
-    ) -> Option<DescentStatus> {
-        let enough = self.enough(current, precision);
-        match progress.gap {
-            _ if progress.decrease.is_none_or(|gain| gain > enough)
-                && !current.entries.is_empty() =>
-            {
-                None
-            }
-            Some(gap) if gap <= enough => Some(DescentStatus::Stationary),
-            _ if vertex.is_rough => None,
-            None if vertex.is_optimal => Some(DescentStatus::Stationary),
-            _ => Some(DescentStatus::Stalled),
-        }
-    }
-
-    /// The gap or decrease that counts as none.
-    fn enough(&self, current: &Iterate, precision: Precision) -> f64 {
-        (self.run.settings.tolerance + FLOOR_SHARE) * self.scale(&current.terms)
-            + FLOOR_SHARE * current.terms.linear.abs()
-            + self.rounding(current, precision)
-    }
-
-    fn has_no_negative_cost(&self) -> bool {
-        let is_linear_positive =
-            self.problem.fused().is_none_or(|(cost, _)| cost.lower_bound() >= 0.0);
-        is_linear_positive && !self.problem.is_smooth()
-    }
-
-    /// How far the quadratic term may be off. Only distances that the plan uses count.
-    fn rounding(
-        &self,
-        Iterate { entries, linearised, terms }: &Iterate,
-        precision: Precision,
-    ) -> f64 {
-        let quick =
-            ROUNDING * self.problem.quadratic_share() * self.geometry.size(linearised, entries);
-        match precision {
-            Precision::Quick => quick,
-            Precision::Careful => {
-                (ROUNDING * quick).sqrt() * terms.quadratic.sqrt() + ROUNDING * quick
-            }
-        }
-    }
-
     fn value(&self, terms: &Terms) -> f64 {
         let plain = terms.quadratic + terms.linear + terms.entropy;
         self.penalty.as_ref().map_or(plain, |penalty| penalty.value(terms))
-    }
-
-    /// What the tolerance is a share of. Under KL the plan may be so light that the value of the empty
-    /// plan hides all of its progress. Otherwise the entropy is negative, and may cancel the rest.
-    fn scale(&self, terms: &Terms) -> f64 {
-        match &self.penalty {
-            Some(penalty) => penalty.value(terms).abs().min(penalty.excess(terms).abs()),
-            None => (terms.quadratic + terms.linear).abs() + terms.reg * terms.mass(),
-        }
     }
 
     /// The mass of the first plan.
@@ -325,90 +218,6 @@ impl Search<'_> {
             Vec::from_iter(weights.iter().map(|w| w * scale))
         });
         self.geometry.linearise_product(&a, &b)
-    }
-
-    /// Solves the transport problem on the gradient at a plan of this `mass`.
-    fn vertex(
-        &self,
-        linearised: &[f64],
-        mass: f64,
-        before: Before,
-        precision: Precision,
-    ) -> Result<Vertex> {
-        let (last, (allowed_gap, is_rough)) = match before {
-            Before::Step(last, accuracy) => (Some(last), accuracy),
-            Before::Nothing | Before::Product => (None, (0.0, false)),
-        };
-        let unit = if self.penalty.is_some() && mass > 0.0 { mass } else { 1.0 };
-        let (cost, left_out) = self.geometry.cost(linearised, precision)?;
-        let shifted = |z: &Potentials, scale: f64, sign: f64| {
-            let [u, v] = Side::BOTH.map(|side| {
-                z.side(side)
-                    .iter()
-                    .zip(left_out.side(side))
-                    .map(|(z, f)| scale * z + sign * f)
-                    .collect()
-            });
-            Potentials { u, v }
-        };
-        let sorted = matches!(before, Before::Product).then(|| self.sorted_start(&cost)).flatten();
-        let start = last.map(|last| (&last.plan, shifted(&last.potentials, unit, -1.0)));
-        let start = start.or(sorted.as_ref().map(|(plan, z)| (plan, z.clone())));
-        let tolerance = (self.problem.is_smooth() && allowed_gap > 0.0).then(|| {
-            (allowed_gap / (ENTROPIC_SCALE * self.problem.reg * mass * unit)).min(LOOSEST_TOLERANCE)
-        });
-        let solution = self.run.solve(
-            &self.problem.step(cost, unit)?,
-            start.as_ref().map(|(plan, z)| (*plan, z)),
-            tolerance,
-        )?;
-        memory::reserve("Gromov-Wasserstein", BYTES_PER_ENTRY * solution.plan.nnz() as u64)?;
-        let moved = solution.plan.mass();
-        let is_scaled = self.penalty.is_some() && moved > 0.0;
-        let scaled = |(i, j, t): Entry| (i, j, if is_scaled { t / moved * mass } else { t });
-        let mut entries = Vec::with_capacity(solution.plan.nnz());
-        solution.plan.entries().for_each(|entry| entries.push(scaled(entry)));
-        let iterate = self.iterate(entries, last.map(|last| &last.iterate), precision);
-        Ok(Vertex {
-            potentials: shifted(&solution.potentials, 1.0 / unit, 1.0),
-            gap: solution.gap,
-            is_optimal: solution.status == Status::Optimal,
-            is_rough: is_rough && self.problem.is_smooth(),
-            // Sinkhorn's method starts from the potentials alone.
-            plan: match self.problem.is_smooth() {
-                true => Plan::from_entries(self.problem.shape(), [])?,
-                false => solution.plan,
-            },
-            iterate,
-        })
-    }
-
-    /// The optimum for the `cost` at the product of the weights, where sorting gives it.
-    fn sorted_start(&self, cost: &Cost) -> Option<(Plan, Potentials)> {
-        let GromovProblem { weights, marginals, .. } = self.problem;
-        let is_plain = self.problem.fused().is_none() && !self.problem.is_smooth();
-        (*marginals == Marginals::Hard && is_plain).then_some(())?;
-        let keys = self.geometry.product_factors([&weights[0], &weights[1]])?;
-        staircase::solve(cost, weights, keys).ok()
-    }
-
-    fn iterate(
-        &self,
-        entries: Vec<Entry>,
-        near: Option<&Iterate>,
-        precision: Precision,
-    ) -> Iterate {
-        let near = near.map(|near| (&near.entries[..], &near.linearised[..]));
-        let linearised = self.geometry.linearise(&entries, near, precision);
-        let linear = self.problem.fused().map_or(0.0, |(cost, share)| {
-            share * entries.iter().map(|&(i, j, mass)| mass * cost.get(i, j)).sum::<f64>()
-        });
-        let quadratic =
-            self.problem.quadratic_share() * self.geometry.pair(&linearised, &entries).max(0.0);
-        let marginals = geometry::marginals(&entries, self.problem.shape());
-        let (entropy, reg) = (entropy(self.problem, &entries, &marginals), self.problem.reg);
-        let terms = Terms { quadratic, linear, entropy, reg, marginals };
-        Iterate { entries: entries.into(), linearised: linearised.into(), terms }
     }
 
     /// The next plan, with the decrease. It also gives the gap at this one, if the `vertex` is for its own gradient.
@@ -442,40 +251,5 @@ impl Search<'_> {
         }
         let next = self.mixed([(&current, scale * (1.0 - t)), (to, scale * t)], terms);
         (next, Progress { gap, decrease: Some(decrease) })
-    }
-
-    fn mixed(&self, parts: [(&Iterate, f64); 2], mut terms: Terms) -> Iterate {
-        if let [(_, 0.0), (whole, 1.0)] = parts {
-            return Iterate { terms, ..whole.clone() };
-        }
-        let entries = combine(parts.map(|(part, factor)| (&part.entries[..], factor)));
-        let linearised = self.linearised_sum(parts);
-        terms.entropy = entropy(self.problem, &entries, &terms.marginals);
-        Iterate { entries: entries.into(), linearised: linearised.into(), terms }
-    }
-
-    fn linearised_sum(&self, parts: [(&Iterate, f64); 2]) -> Vec<f64> {
-        self.geometry
-            .mix(parts.map(|(part, factor)| (&part.entries[..], &part.linearised[..], factor)))
-    }
-
-    fn rescaled(&self, iterate: Iterate) -> Iterate {
-        match self.penalty.as_ref().filter(|_| !iterate.entries.is_empty()) {
-            Some(penalty) => {
-                let scale = penalty.ray(&iterate.terms).best_scale();
-                self.mixed(
-                    [(&iterate, 0.0), (&iterate, scale)],
-                    iterate.terms.clone().scaled(scale),
-                )
-            }
-            None => iterate,
-        }
-    }
-
-    fn is_feasible(&self, terms: &Terms) -> bool {
-        let points = terms.marginals.iter().flatten().zip(self.problem.weights.iter().flatten());
-        let error =
-            points.map(|(r, w)| (r - w).max(0.0)).sum::<f64>() + (terms.mass() - self.mass()).abs();
-        self.value(terms).is_finite() && (self.penalty.is_some() || error <= FEASIBLE * self.mass())
     }
 }
