@@ -123,9 +123,9 @@ class GromovSolver(Solver):
         """
         epsilon, rho, is_exact, alpha, shared = self._terms
         share = alpha / (2 - alpha)
-        prices = [2 * share * min(side, NEARLY_HARD * min(rho)) for side in rho]
+        rhos = [2 * share * min(side, NEARLY_HARD * min(rho)) for side in rho]
         return shared | {
             "alpha": share if is_fused or min(rho) < math.inf else 1,
             "reg": None if is_exact else 2 * share * epsilon,
-            "unbalanced": prices,
+            "unbalanced": rhos,
         }
