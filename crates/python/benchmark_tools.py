@@ -21,8 +21,14 @@ CELLS = Path("target/bench/smooth")
 # moscot is stopped at this many times our time.
 MOST_RATIO = 11
 
+SOLVERS: dict[str, dict[str, Any]] = {
+    "exact": {"backend": "tamis", "exact": True},
+    "smooth": {"backend": "tamis"},
+    "ott": {"backend": "ott"},
+}
 
-def workflow(folder: Path, backend: str, messages: Any) -> None:
+
+def workflow(folder: Path, solver: str, messages: Any) -> None:
     """From an AnnData object to a table of transitions, ancestors and descendants."""
     import anndata
     import pandas as pd
@@ -43,24 +49,24 @@ def workflow(folder: Path, backend: str, messages: Any) -> None:
     problem = TemporalProblem(cells).prepare(
         "day", joint_attr="X_pca", a="growth", b="growth"
     )
-    problem = problem.solve(backend=backend, epsilon=0.005, tau_a=0.9, tau_b=0.99995)
+    problem = problem.solve(epsilon=0.005, tau_a=0.9, tau_b=0.99995, **SOLVERS[solver])
     problem.cell_transition(0, 1, "type", "type", forward=True)
     for carry in (problem.push, problem.pull):
         carry(0, 1, data="type", subset=obs["type"].mode()[0])
     messages.send(perf_counter() - started)
-    if len(x) <= 8000:
+    if len(x) <= 8000 and solver != "exact":
         plan = problem[0, 1].solution.transport_matrix
         np.save(
-            folder / f"plan-{backend}.npy",
-            plan.toarray() if backend == "tamis" else plan,
+            folder / f"plan-{solver}.npy",
+            plan.toarray() if solver == "smooth" else plan,
         )
 
 
-def time_workflow(folder: Path, backend: str, limit: float) -> float:
+def time_workflow(folder: Path, solver: str, limit: float) -> float:
     """Each run has a process of its own, so that nothing is compiled beforehand. Imports are not timed."""
     context = multiprocessing.get_context("spawn")
     here, there = context.Pipe()
-    process = context.Process(target=workflow, args=(folder, backend, there))
+    process = context.Process(target=workflow, args=(folder, solver, there))
     process.start()
     there.close()
     here.recv()
@@ -74,7 +80,7 @@ def time_workflow(folder: Path, backend: str, limit: float) -> float:
 
 def moscot() -> None:
     for folder in sorted(CELLS.glob("*/"), key=lambda folder: int(folder.name)):
-        ours = time_workflow(folder, "tamis", 3600)
+        ours = time_workflow(folder, "smooth", 3600)
         limit = 3600 if int(folder.name) <= 8000 else MOST_RATIO * ours
         theirs = time_workflow(folder, "ott", limit)
         note = ", where moscot was stopped" if theirs == limit else ""
@@ -83,6 +89,7 @@ def moscot() -> None:
         for plan in plans:
             plan.unlink()
         report(f"moscot, {folder.name} cells", ours, theirs, note)
+        print(f"  the exact plan: {time_workflow(folder, 'exact', 3600):.3g} s")
 
 
 def adapters() -> None:

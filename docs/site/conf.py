@@ -13,8 +13,10 @@ project = html_title = "tamis"
 root_doc = "docs/site/contents"
 include_patterns = [
     "README.md",
+    "CHANGELOG.md",
     "CONTRIBUTING.md",
     "docs/*.md",
+    "docs/benchmarks/*.md",
     "docs/guides/*.md",
     "docs/site/*.md",
 ]

@@ -79,7 +79,11 @@ mod tests {
 
     #[test]
     fn the_commands_of_the_manual_parse() {
-        let lines = include_str!("../../../docs/benchmarks.md").split(['\n', '`', '#']);
+        let pages =
+            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/benchmarks"));
+        let read = |page: std::fs::DirEntry| std::fs::read_to_string(page.path()).unwrap();
+        let text = String::from_iter(pages.unwrap().flatten().map(read));
+        let lines = text.split(['\n', '`', '#']);
         let commands = Vec::from_iter(lines.filter(|line| line.starts_with("bench ")));
         assert!(commands.len() >= 10, "{commands:?}");
         for command in commands {

@@ -1,13 +1,13 @@
 //! Partial transport, the other metrics and the certified path, each beside what it should match.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use tamis::{Cost, DenseMatrix, Metric, Order, PathSettings, Penalty, Settings, Status};
 use tamis_bench::timing::median_seconds;
 use tamis_bench::workload::{Dataset, Weights, large};
-use tamis_bench::{Divergence, Instance};
+use tamis_bench::{Clouds, Divergence, Instance};
 
 use crate::pot::{Peer, Pot};
 
@@ -34,9 +34,13 @@ pub struct Arguments {
     /// The points a side of the square
     #[arg(long, value_name = "N", default_value_t = 20_000)]
     points: usize,
+
+    /// For `path`: a CSV file of cells, each a time and its coordinates. Its first two times replace the square
+    #[arg(long, value_name = "FILE")]
+    time_course: Option<PathBuf>,
 }
 
-pub fn run(Arguments { parts, points }: &Arguments) -> Result<()> {
+pub fn run(Arguments { parts, points, time_course }: &Arguments) -> Result<()> {
     let square = large::square(*points);
     for part in parts {
         match part {
@@ -51,7 +55,10 @@ pub fn run(Arguments { parts, points }: &Arguments) -> Result<()> {
                 );
             }
             Part::Metrics => metrics(&square)?,
-            Part::Path => path(&square)?,
+            Part::Path => match time_course {
+                Some(file) => path(&first_two_times(file)?)?,
+                None => path(&square)?,
+            },
         }
     }
     Ok(())
@@ -123,10 +130,22 @@ fn metrics(square: &Instance) -> Result<()> {
     Ok(())
 }
 
-fn path(square: &Instance) -> Result<()> {
+fn first_two_times(file: &Path) -> Result<Instance> {
+    let text = std::fs::read_to_string(file).with_context(|| file.display().to_string())?;
+    let rows = text.lines().skip(1).map(|line| line.split(',').map(str::parse).collect());
+    let mut rows = rows.collect::<Result<Vec<Vec<f64>>, _>>()?;
+    rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let times = Vec::from_iter(rows.chunk_by(|a, b| a[0] == b[0]));
+    let [first, second, ..] = times[..] else { bail!("{} needs two times", file.display()) };
+    let [x, y] =
+        [first, second].map(|cells| cells.iter().flat_map(|cell| &cell[1..]).copied().collect());
+    Ok(Instance::of_clouds(Clouds::squared(first[0].len() - 1, x, y), [1.0; 2]))
+}
+
+fn path(instance: &Instance) -> Result<()> {
     let settings =
         PathSettings::builder().penalty(Penalty::Kl).rho_min(1e-4).rho_max(100.0).build()?;
-    let at = |rho: f64| square.clone().relaxed(Divergence::Kl, [rho; 2]);
+    let at = |rho: f64| instance.clone().relaxed(Divergence::Kl, [rho; 2]);
     let (seconds, path) =
         timed(|| tamis::regularization_path(at(1.0).problem()?.to_builder(), &settings))?;
     let mut cold = 0.0;

@@ -45,6 +45,8 @@ pub struct Bounds {
     pub(super) is_new: bool,
     /// By task. It is empty unless the last whole pass has ended.
     pub(super) heavy: Vec<Heavy>,
+    /// The part of each sum that the last whole pass could skip.
+    pub(super) skipped: f64,
 }
 
 /// The strips of one side's lines that a pass computes.
@@ -92,6 +94,7 @@ impl Bounds {
             shares,
             is_new: true,
             heavy: Vec::new(),
+            skipped: 1.0,
         })
     }
 
@@ -146,9 +149,21 @@ impl Bounds {
     pub(super) fn drift(&self, partners: &[f64], reg: f64) -> f64 {
         let pairs = partners.iter().zip(&self.partners);
         let moved = pairs.filter(|(now, before)| now != before || now.is_finite());
-        let moves = Vec::from_iter(moved.map(|(now, before)| (now - before) / reg));
+        let mut moves = Vec::from_iter(moved.map(|(now, before)| (now - before) / reg));
         let mean = moves.iter().sum::<f64>() / moves.len() as f64;
-        moves.iter().map(|by| (by - mean).abs().exp_m1()).sum::<f64>() / moves.len() as f64
+        if !mean.is_finite() {
+            return f64::INFINITY;
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for by in &mut moves {
+                    // The second term keeps a move that `exp` would round away.
+                    *by = greater(exp((*by - mean).abs()) - 1.0, (*by - mean).abs());
+                }
+            },
+        );
+        moves.iter().sum::<f64>() / moves.len() as f64
     }
 
     /// The strips that leave out about this `part` of each line's mass, at these scalings of its `partners`.
@@ -237,8 +252,8 @@ impl Rises {
         (self.above(shares, lines, &cuts), cuts)
     }
 
-    /// As [`keep`](Self::keep), but beside a computed strip of each line, which has this `least` share. `keep` compares
-    /// with the highest bound, which is far above the line's sum if its partners have moved far.
+    /// As [`keep`](Self::keep), but beside a computed strip of each line, which has this `least` share. `keep` only guesses
+    /// each line's sum, and may be far too high if the partners have moved far.
     pub fn keep_beside(&self, shares: &[[f32; LINES]], least: &[f64], part: f64) -> Vec<Bits> {
         let mut cuts = [0.0; LINES];
         for (cut, least) in cuts.iter_mut().zip(least) {

@@ -16,6 +16,9 @@ use super::{Gibbs, LINES, Writer};
 /// In eps of `f32`, times the mean size of the points over `reg`: about how far a line's sum in `f32` is off.
 const SINGLE_NOISE: f64 = 0.1;
 
+/// A pass over the heavy strips lacks what the last whole pass skipped. That may be this many times what it may skip itself.
+const MOST_STALE: f64 = 20.0;
+
 /// How far each sum of a pass may be off, as parts of itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Accuracy {
@@ -85,7 +88,8 @@ impl Gibbs<'_> {
                 self.instructions.run(StripSums { batch, partners, rate, strips });
             })
         };
-        let is_near = Heavy::error(bounds.drift(&partners, reg)) <= accuracy.noise;
+        let is_near = bounds.skipped <= MOST_STALE * accuracy.skipped
+            && Heavy::error(bounds.drift(&partners, reg)) <= accuracy.noise;
         if bounds.heavy.is_empty() || !is_near {
             return self.whole_pass(bounds, partners, centre, accuracy.skipped, &compute);
         }
@@ -150,7 +154,7 @@ impl Gibbs<'_> {
         });
         (bounds.partners, bounds.is_new, bounds.heavy) = (partners, false, Vec::new());
         let (levels, heavy): (Vec<_>, _) = found.into_iter().collect::<Option<_>>()?;
-        bounds.heavy = heavy;
+        (bounds.heavy, bounds.skipped) = (heavy, part);
         Some(levels.concat())
     }
 

@@ -16,7 +16,7 @@ use crate::entropic::sinkhorn::{Sweeper, Update};
 use crate::presolve::support::Support;
 
 /// In parts of the marginals' error: how far a sweep's sums may be off.
-const IN_SWEEP: Accuracy = Accuracy { skipped: 0.02, noise: 0.5 };
+const IN_SWEEP: Accuracy = Accuracy { skipped: 0.1, noise: 0.5 };
 
 /// A hundredth of what a hard marginal may be off by.
 pub(super) const LEAST_SKIPPED: f64 = 1e-14;
@@ -186,6 +186,8 @@ impl Sweeper for Screened<'_> {
         let (for_proof, at) = (for_proof.max(LEAST_SKIPPED), self.exact_side().pick(0, 1));
         let last = std::mem::replace(&mut self.accuracies, [Accuracy { skipped, noise }; 2])[at];
         if estimate.may_prove(NEARLY_DONE * tolerance) {
+            // This renews the bounds of all the strips that the proof might otherwise have to compute.
+            self.accuracies[1 - at].skipped = skipped.min(self.skipped_in_proof);
             self.accuracies[at] = Accuracy::within(for_proof.min(skipped));
         }
         // The estimate takes the exact side's marginal as met, which a rough pass does not show.
