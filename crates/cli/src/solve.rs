@@ -139,7 +139,7 @@ impl SolveArgs {
         builder.build()
     }
 
-    /// A plan that is written whole has to fit in any case.
+    /// If `--plan` writes every entry, the plan must fit in memory anyway, so it may as well be stored.
     fn storing(&self) -> StorePlan {
         let is_whole = self.plan.is_some() && (self.top.is_none() || self.smooth.is_some());
         if is_whole && self.store_plan == StorePlan::Auto {
@@ -177,7 +177,7 @@ impl SolveArgs {
         }
     }
 
-    /// Warns of the flags of a method that was not chosen. A default may be spelt out harmlessly.
+    /// Warns of the flags of a method that was not chosen. A flag at its default value gets no warning.
     fn warn_of_other_methods(&self, summary: &mut Summary) {
         if self.budget != DEFAULT_BUDGET && self.method != Method::Screenkhorn {
             summary.warn("--budget has no effect without --method screenkhorn".to_owned());

@@ -29,7 +29,7 @@ use crate::{Potentials, c_transform, partial};
 pub const FLOOR_SHARE: f64 = 256.0 * f64::EPSILON;
 
 /// Rounding each pair's bound down, in place of lowering every potential by an ulp, takes a pass over
-/// all pairs. With this many that is about a second.
+/// all pairs. With this many pairs, that pass takes about a second.
 const MOST_PAIRS_ROUNDED_EXACTLY: u64 = 1 << 29;
 
 /// An entropic gap must also be within the tolerance of this many `reg mass`. At 1e-9, the plan is
@@ -224,7 +224,8 @@ pub(crate) fn add_up_terms(
         return Err(Error::Overflow);
     }
     let gap = if value.is_finite() && !gap.is_nan() { gap } else { f64::INFINITY };
-    // Of the two ways to the dual value, the one with the smaller terms keeps more digits.
+    // The dual value is both a sum of its own terms and the value less the gap. The form with the smaller terms keeps
+    // more digits.
     let dual_size = points.dual_size + entries.conjugate.abs() + constant(problem);
     let summed = points.dual.value() - entries.conjugate - f64::EPSILON * dual_size;
     let dual_value = match is_feasible {

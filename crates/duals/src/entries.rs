@@ -23,7 +23,8 @@ use crate::{Entry, FLOOR_SHARE, Potentials};
 /// The relative rounding error of a long sum.
 const SUM_NOISE: f64 = 16.0 * f64::EPSILON;
 
-/// A search for the pairs of positive depth takes twice as many as a row of the plan has, and this many more.
+/// A search for the pairs with `u_i + v_j > C_ij` lists up to twice the entries of each row of the plan, plus this
+/// many.
 const SPARE_PAIRS: usize = 32;
 const BYTES_PER_PAIR: u64 = 64;
 

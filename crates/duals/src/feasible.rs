@@ -25,8 +25,8 @@ pub(crate) fn rounded_down(problem: &Problem, partners: &[f64], transform: Vec<f
     transform.into_iter().map(lowered).collect()
 }
 
-/// Under a regulariser all potentials are feasible. Only the points that must stay empty need some
-/// that are low enough.
+/// Under a regulariser all potentials are feasible. But a point that must stay empty needs a potential so low that
+/// its pairs carry nothing.
 pub(crate) fn into_domain(
     problem: &Problem,
     (regulariser, reg): (Regulariser, f64),
@@ -90,7 +90,7 @@ pub(crate) fn make_feasible(
     Potentials { u, v }
 }
 
-/// The finite potential nearest to `z` that is of use to point `k`, which has mass `r`.
+/// The finite potential nearest to `z` that point `k` may take, given that its marginal is `r`.
 fn in_domain(side: &Marginal, k: usize, r: f64, z: f64) -> f64 {
     let depth = if r == 0.0 && side.can_carry(k) { EMPTY_POTENTIAL } else { f64::INFINITY };
     let highest = z.min(side.divergence().emptying_potential(side.point(k), depth));

@@ -1,9 +1,9 @@
 //! The certificate of an entropic plan that is kept as its potentials: `T_ij = exp((f_i + g_j - C_ij) / reg)`,
 //! where the *scalings* `f` and `g` are the potentials with the reference absorbed.
 //!
-//! Such a plan is the one that its potentials want, so its entries add only their rounding to the gap. One pass
-//! over each side's lines gives that side's marginal, and a bound on what the skipped strips would add. Each
-//! point's share of the gap is taken at the worse end of that range.
+//! Such a plan is defined by its potentials, so its entries add only their rounding to the gap. One pass over each
+//! side's lines gives that side's marginal, and a bound on what the skipped strips would add. Each point's share of
+//! the gap is taken at the worse end of that range.
 //!
 //! Potentials meet a hard marginal only roughly. The proof is then of the plan with a few entries *changed* so
 //! that it meets them. That proves the potentials too, and so the plan that they give.
@@ -39,7 +39,7 @@ pub struct Measured {
     pub kept: [Kept; 2],
     /// The mass of each point's computed strips.
     pub marginals: [Vec<Sum>; 2],
-    /// At least the mass of its other strips.
+    /// An upper bound on the mass of each point's skipped strips.
     skipped: [Vec<f64>; 2],
     /// `<C,T>`, with and without a reference that the costs have absorbed.
     paid: [f64; 2],
@@ -62,7 +62,8 @@ pub fn scalings(
             }
             let (sum, low) =
                 (Sum::from(z).plus(reg * log), remainders.map_or(0.0, |all| all.side(side)[k]));
-            // A remainder that is more than rounding would be another potential than the one that is proven.
+            // A remainder must be no more than rounding. Otherwise the plan would come from other potentials than
+            // those that are proven.
             let most = f64::EPSILON * z.abs();
             (z + reg * log, sum.minus(Sum::from(z + reg * log)) + low.max(-most).min(most))
         };
@@ -122,8 +123,8 @@ impl Measured {
     }
 
     /// The proof of the plan with these (source, target, change of mass), each pair at most once. Its marginals and
-    /// its transport cost are those of the plan without the changes. It meets no tolerance that is below the share of
-    /// the mass by which they move the marginals.
+    /// its transport cost are those of the plan without the changes. If the changes move the marginals by some share
+    /// of the mass, the proof meets no tolerance below that share.
     pub fn certify(
         &self,
         problem: &Problem,

@@ -9,7 +9,7 @@ use crate::c_transform;
 /// A smaller shortfall, relative to the total, leaves a plan that meets the marginals to rounding.
 const NEGLIGIBLE: f64 = 1e-13;
 
-/// With more pairs, a better message is not worth a pass over them.
+/// With more pairs than this, a better message is not worth a pass over all of them.
 const MOST_PAIRS_COUNTED: u64 = 1 << 24;
 
 /// [`Error::Infeasible`] if both marginals are hard and these `points` of `side` outweigh their

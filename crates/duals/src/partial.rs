@@ -75,7 +75,8 @@ pub(crate) fn regularised_dual_point(
         true => price - 4.0 * f64::EPSILON * size,
         false => problem.cost().lower_bound().min(0.0) - 3.0 * depth,
     };
-    // The entries see `u + price` as it rounds, so the points must too.
+    // The entries' terms use the rounded sum `u + price`, so the points' terms must use the `u` that this sum
+    // implies.
     guess.u.iter_mut().for_each(|u| *u = (*u + price) - price);
     // A point of no weight only needs a potential that is low enough.
     for side in

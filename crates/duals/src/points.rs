@@ -26,7 +26,7 @@ pub(crate) struct PointTerms {
     pub dual: Sum,
     /// The sum of the sizes of the terms of `dual`.
     pub dual_size: f64,
-    /// The first sum, in two parts since only the second has signs, and then the second sum.
+    /// The two sums of the module's formula. The first is kept in two parts, since only `z (r - r')` can be negative.
     settled_gap: f64,
     moved: Sum,
     nearest_gap: f64,
@@ -65,7 +65,7 @@ impl PointTerms {
         self.nearest_gap += gaps[1];
     }
 
-    /// Infinite if the potentials are too large to tell.
+    /// The result is infinite if the potentials are so large that their rounding hides the gap.
     pub fn gap(&self) -> f64 {
         let as_given = self.settled_gap + self.moved.value();
         match (as_given + self.nearest_gap).is_nan() {

@@ -168,7 +168,8 @@ impl<'a> BarycenterProblem<'a> {
                 .map(|(cloud, solution)| cloud.share * solution.value)
                 .sum();
             let last_decrease = last.as_ref().map(|last| last.value - value);
-            // A value that no longer falls says nothing, unless every plan behind it is proven.
+            // A value that no longer falls shows a stationary point only if every plan of this step is proven
+            // optimal.
             let is_proven = solutions
                 .iter()
                 .chain(last.iter().flat_map(|last| &last.solutions))

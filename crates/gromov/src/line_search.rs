@@ -179,7 +179,7 @@ impl Ray {
             x -= (term + x - unpulled) / (1.0 - term);
         }
         let scale = x.exp().max(self.least_scale);
-        // So near to 1 the objective is convex, and rounding could hide the gain.
+        // Where the scale is this near to 1, the objective is convex, and rounding could hide the decrease.
         if x.abs() < 1e-3 || self.at(scale) < self.at(1.0) { scale } else { 1.0 }
     }
 }

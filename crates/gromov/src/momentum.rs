@@ -1,9 +1,10 @@
 //! Smooth plans converge slowly where one set can nearly turn against the other. So a step takes its gradient
-//! some way beyond the current plan, by Nesterov's rule, and that way starts again from 0 once a step gains nothing.
+//! some way beyond the current plan, by Nesterov's rule, and that distance starts again from 0 once a step gains
+//! nothing.
 
 pub(crate) struct Momentum<T> {
     last: Option<T>,
-    /// The steps since it last started.
+    /// The steps since the momentum was last reset.
     steps: u32,
 }
 

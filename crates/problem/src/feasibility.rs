@@ -105,8 +105,8 @@ fn match_totals(problem: &mut Problem, groups: Option<Vec<usize>>) -> Result<()>
     Ok(())
 }
 
-/// A label for each source and then each target, which allowed pairs between points that can carry mass
-/// share. There are none if they are not worth finding, or if the context is late.
+/// The connected component of each source and then of each target, where allowed pairs join the points that can carry
+/// mass. There is no result if the components are not worth finding, or if the context is late.
 fn connected_groups(problem: &Problem) -> Option<Vec<usize>> {
     let is_scaled = matches!(problem.cost.storage(), Storage::Scaled(_));
     let cost = if is_scaled { Scaled::parts(&problem.cost).0 } else { &problem.cost };

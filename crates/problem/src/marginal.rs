@@ -10,7 +10,7 @@ use crate::{Error, Penalty, Result, Side};
 /// A weight is taken as known to within this share of itself.
 pub const WEIGHT_ROUNDING: f64 = 32.0 * f64::EPSILON;
 
-/// For a marginal that is further than this share from its weight, that rounding is of no account.
+/// If a marginal is further than this share from its weight, the weight's rounding is ignored.
 const NEAR_WEIGHT: f64 = 1e-6;
 
 /// One side of a problem. Methods that take a point `k` panic if there is no such point.

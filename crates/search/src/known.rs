@@ -4,8 +4,8 @@ use tamis_problem::Side;
 
 use crate::{Entry, Potentials, Quota};
 
-/// A search may miss a row's best pair by this share of its reduced cost, which its tags round, and by
-/// the second share of the potentials, where costs tie.
+/// A search may miss a row's best pair in two ways. Its tags round the reduced cost by the first share. Where costs
+/// tie, it may also be off by the second share of the potentials.
 const MISSED_BY: (f64, f64) = (1e-6, 1024.0 * f64::EPSILON);
 
 /// Lowers each of the sources' `potentials` until the pairs that were `found` show it to be feasible.

@@ -17,12 +17,13 @@ use crate::{Gradients, Method, choice};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StorePlan {
-    /// Unless an implicit plan is faster, as it is between large clouds, or a stored one does not fit.
+    /// The plan is stored, unless it would not fit or an implicit plan is faster, as it is between large clouds.
     #[default]
     Auto,
-    /// Always.
+    /// The plan is always stored.
     Yes,
-    /// Never. This needs an entropic regulariser, Sinkhorn's method, and a rho in place of a fixed mass.
+    /// The plan is never stored. This needs an entropic regulariser, Sinkhorn's method, and a rho in place of a fixed
+    /// mass.
     No,
 }
 
@@ -84,7 +85,7 @@ impl AnyPlan {
         if let Form::Stored(plan) = &self.0 { Some(plan) } else { None }
     }
 
-    /// The same without a copy, or else the implicit plan back.
+    /// The stored plan, without a copy. An implicit plan comes back as the error.
     pub fn into_stored(self) -> std::result::Result<Plan, Self> {
         if let Form::Stored(plan) = self.0 { Ok(plan) } else { Err(self) }
     }

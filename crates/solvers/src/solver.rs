@@ -183,7 +183,7 @@ fn conclude(
     proof.is_feasible |= is_approximate;
     let status = match interruption {
         _ if !proof.value.is_finite() => return Err(Error::Overflow),
-        // The floor is no excuse for a run that was cut short.
+        // A run that was cut short must meet the tolerance without the help of the rounding floor.
         Some(Status::IterationLimit | Status::TimeLimit)
             if !is_approximate && proof.proves_within(tolerance, 0.0) =>
         {

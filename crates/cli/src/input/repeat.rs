@@ -7,7 +7,7 @@ use clap::{Args, Command, CommandFactory};
 
 use super::InputArgs;
 
-/// Each with a space before it, and quoted for a POSIX shell.
+/// Each flag has a space before it, and is quoted for a POSIX shell.
 pub fn given_flags() -> String {
     let all = crate::Arguments::command().get_matches();
     let (inputs, mut text) = (InputArgs::augment_args(Command::new("")), String::new());
@@ -29,7 +29,7 @@ pub fn given_flags() -> String {
     text
 }
 
-/// An argument cannot hold the one byte that has no quoting, which is 0.
+/// Quoting fails only on a zero byte, which no argument can hold.
 pub fn quoted(word: &OsStr) -> String {
     shlex::try_quote(&word.to_string_lossy()).unwrap_or_default().into_owned()
 }

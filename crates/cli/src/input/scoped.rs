@@ -32,7 +32,7 @@ pub(super) fn value_for<T: Clone>(role: Role, given: &[Scoped<T>]) -> Option<T> 
     last(Some(role)).or_else(|| last(None)).map(|scoped| scoped.value.clone())
 }
 
-/// Whether some value is for none of the `inputs` that are among the flag's `users`.
+/// Whether some value of this flag applies to no input. Only the `inputs` that are among its `users` count.
 pub(super) fn is_unused<T>(given: &[Scoped<T>], users: &[Role], inputs: &[Role]) -> bool {
     let uses = |scoped: &Scoped<T>, role: &Role| {
         users.contains(role) && scoped.role.is_none_or(|scope| scope == *role)

@@ -20,7 +20,8 @@ use crate::problem::Marginals;
 /// Few enough rows to stay in the cache.
 const CAREFUL_ROWS: usize = 8;
 
-/// A plan's `L` is not found from that of one whose size is this many times its own.
+/// A plan's `L` is not updated from the `L` of a plan whose size is this many times larger, since its rounding would
+/// carry over.
 const MOST_SHRINKAGE: f64 = 16.0;
 
 const FOOTPRINT: Footprint = Footprint {
@@ -33,7 +34,8 @@ const MATRICES_PER_STEP: u64 = 6;
 
 pub(crate) struct Distances<'p> {
     problem: &'p GromovProblem<'p>,
-    /// The transposes of `A` and `B`, and then those themselves unless both are symmetric. `L` is the mean over these.
+    /// The transposes of `A` and `B`. Unless both are symmetric, `A` and `B` themselves follow. `L` is the mean over
+    /// these pairs of matrices.
     terms: Vec<[Square; 2]>,
     /// Thin factors of a symmetric `A`, if it has them, as squared distances in few dimensions do.
     thin: Option<[Array2<f64>; 2]>,
@@ -166,7 +168,7 @@ impl<'p> Distances<'p> {
 }
 
 impl Geometry for Distances<'_> {
-    /// Late steps change few pairs, so their cost is found from that of the `near` plan.
+    /// The last steps of a descent change few pairs, so their `L` is an update of the `near` plan's `L`.
     fn linearise(
         &self,
         entries: &[Entry],

@@ -52,8 +52,8 @@ pub(crate) trait Geometry {
     /// The size of the plan with these `entries`, whose `L` is given.
     fn size(&self, linearised: &[f64], entries: &[Entry]) -> f64;
 
-    /// The size that the quick `L` of a plan rounds by on the pairs of any other. It may be far above the
-    /// plan's own, if that leaves out a far point.
+    /// The size that sets the rounding of this plan's quick `L` on any pair, used or not. It may be far above the
+    /// plan's own size, if the plan leaves out a far point.
     fn widest_size(&self, linearised: &[f64], entries: &[Entry]) -> f64 {
         self.size(linearised, entries)
     }

@@ -21,7 +21,7 @@ use crate::problem::Marginals;
 /// A direction with less than this share of the largest one's weight is rounding.
 const NEGLIGIBLE: f64 = 1e-15;
 
-/// In dimensions of the flatter cloud: with more, finding fewer dimensions would take longer than they save.
+/// If even the flatter cloud has more dimensions than this, reducing them would take more time than it saves.
 const REDUCED_UP_TO: usize = 100;
 
 pub(super) struct Moments<'p> {

@@ -14,7 +14,7 @@ pub(super) const RANK: usize = 32;
 /// The share of a matrix by which it may differ from its transpose or its factors, and still equal them.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
-/// Factors round by a share of the largest entry, so that may be at most this many typical ones.
+/// Factors round by a share of the largest entry, so that entry may be at most this many times a typical entry.
 const WIDEST_RANGE: f64 = 1e3;
 
 /// The side of the tiles in which a matrix is compared with its transpose.
@@ -27,7 +27,8 @@ pub(super) struct Square {
 }
 
 impl Square {
-    /// The distances of a `space`, or their transpose. That one is read in the order in which they are usually stored.
+    /// The distances of a `space`, or their transpose. The transpose is read in the order in which distances are
+    /// usually stored.
     pub fn new(space: &Space, is_transposed: bool) -> Self {
         let (size, mut values) = (space.len(), Vec::with_capacity(space.len() * space.len()));
         for k in 0..size {
@@ -71,7 +72,8 @@ impl Square {
         (self.size >= 4 * RANK).then_some(())?;
         let most = largest(self.values.iter());
         (most <= WIDEST_RANGE * self.typical_entry()).then_some(())?;
-        // A corner of full rank rules them out at once. The norm is at most the size times the largest entry.
+        // If a corner of the matrix has full rank, there are no thin factors. The norm is at most the size times the
+        // largest entry.
         let corner = Qr::of(matrix.slice(s![..2 * RANK, ..=RANK])).triangle;
         let is_rounding = |x: &f64| x.abs() <= ROUNDING * self.size as f64 * most;
         corner.diag().iter().any(is_rounding).then_some(())?;

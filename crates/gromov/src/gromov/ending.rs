@@ -39,7 +39,7 @@ impl Search<'_> {
         }
     }
 
-    /// The gap or decrease that counts as none.
+    /// A gap or a decrease up to this size counts as zero.
     pub(super) fn enough(&self, current: &Iterate, precision: Precision) -> f64 {
         (self.run.settings.tolerance + FLOOR_SHARE) * self.scale(&current.terms)
             + FLOOR_SHARE * current.terms.linear.abs()
@@ -68,8 +68,8 @@ impl Search<'_> {
         }
     }
 
-    /// What the tolerance is a share of. Under KL the plan may be so light that the value of the empty
-    /// plan hides all of its progress. Otherwise the entropy is negative, and may cancel the rest.
+    /// The tolerance is relative to this. Under KL the plan may be so light that the value of the empty plan hides
+    /// all of its progress. Otherwise the entropy is negative, and may cancel the rest.
     fn scale(&self, terms: &Terms) -> f64 {
         match &self.penalty {
             Some(penalty) => penalty.value(terms).abs().min(penalty.excess(terms).abs()),

@@ -1,7 +1,8 @@
 //! The descent. Each step solves a transport problem on the objective's gradient, and then searches
 //! the segment towards that plan. With hard or partial marginals this is conditional gradient. Under
 //! KL it is the alternation of Séjourné et al. and Thual et al., which the search makes monotone.
-//! An entropic term stays whole in each transport problem, as in the mirror descent of Peyré et al.
+//! An entropic term is not linearised, and goes into each transport problem as it is, as in the mirror descent of
+//! Peyré et al.
 
 mod ending;
 mod iterate;
@@ -9,7 +10,7 @@ mod vertex;
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-use tamis_duals::Potentials;
+use tamis_duals::{FLOOR_SHARE, Potentials};
 use tamis_problem::{Error, Plan, Result, Side, context};
 
 use crate::descent::Run;
@@ -24,7 +25,8 @@ use vertex::{Before, Vertex};
 /// A restart matches the points by their distances to this many random pairs.
 const ANCHORS: usize = 3;
 
-/// A smooth step is solved to this share of the gain of the step before it, or of what counts as no gain.
+/// An entropic step may leave a gap of this share of the last step's decrease, or of the smallest decrease that
+/// counts.
 const STEP_ACCURACY: f64 = 0.02;
 
 /// Where a descent ended.
@@ -41,13 +43,14 @@ pub struct GromovSolution {
     pub value_quad: f64,
     /// `(1 - alpha) <M,T>`.
     pub value_linear: f64,
-    /// The most that the linearised objective could fall, at the last step's start. KL has none.
+    /// The most that the linearised objective could fall, at the last step's start. An unbalanced problem has no such
+    /// gap.
     pub gap: Option<f64>,
     /// What the last step gained, if there was a plan before it.
     pub last_decrease: Option<f64>,
     /// The transport problems that were solved from the best start.
     pub iterations: u64,
-    /// Those of the last such problem. With hard marginals they are the gradients in the weights.
+    /// The potentials of the last transport problem. With hard marginals they are the gradients in the weights.
     pub potentials: Potentials,
 }
 
@@ -116,7 +119,7 @@ impl Search<'_> {
             Some(start) => self.advance(start, &vertex, (precision, true)),
             None => (self.rescaled(vertex.iterate.clone()), Progress::default()),
         };
-        let mut momentum = Momentum::default();
+        let (mut momentum, mut value) = (Momentum::default(), f64::INFINITY);
         for iterations in 1.. {
             let mut ending = self.ending(&current, progress, precision, &vertex);
             let has_cancelled = precision == Precision::Quick && self.has_cancelled(&current);
@@ -124,11 +127,12 @@ impl Search<'_> {
                 current.terms.quadratic =
                     self.problem.quadratic_share() * self.geometry.value(&current.entries);
             }
-            let value = self.value(&current.terms);
+            value = self.value_after(value, &current.terms);
             if !value.is_finite() {
                 return Err(Error::Overflow);
             }
-            // An end that rounding may have caused is checked by careful steps, unless nothing is lower.
+            // If rounding may have caused the end, the descent goes on with careful sums. That is needless if the
+            // value is already 0.
             if has_cancelled && ending.is_some() && !current.entries.is_empty() {
                 precision = Precision::Careful;
                 let is_least = self.has_no_negative_cost()
@@ -200,6 +204,13 @@ impl Search<'_> {
     fn value(&self, terms: &Terms) -> f64 {
         let plain = terms.quadratic + terms.linear + terms.entropy;
         self.penalty.as_ref().map_or(plain, |penalty| penalty.value(terms))
+    }
+
+    /// The value at these `terms`. A step's decrease may be measured in a form that rounds differently, so a rise from
+    /// the `last` value that is only rounding is left out.
+    fn value_after(&self, last: f64, terms: &Terms) -> f64 {
+        let value = self.value(terms);
+        if value > last && value - last <= FLOOR_SHARE * last.abs() { last } else { value }
     }
 
     /// The mass of the first plan.

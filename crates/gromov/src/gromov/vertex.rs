@@ -14,7 +14,7 @@ use crate::{GromovProblem, staircase};
 /// No transport problem is solved to a looser tolerance than this.
 const LOOSEST_TOLERANCE: f64 = 0.5;
 
-/// The plans that a step holds beside that of its transport problem, in bytes for each entry of that one.
+/// The bytes of the other plans that a step holds, for each entry of its transport problem's plan.
 const BYTES_PER_ENTRY: u64 = 4 * size_of::<Entry>() as u64;
 
 /// A step's plan, and the potentials of the whole gradient per unit of the mass that it came from.
@@ -22,7 +22,7 @@ pub(super) struct Vertex {
     pub plan: Plan,
     pub potentials: Potentials,
     pub iterate: Iterate,
-    /// That of its transport problem, and whether that was proven optimal.
+    /// The gap of its transport problem, and whether that problem was proven optimal.
     pub gap: f64,
     pub is_optimal: bool,
     /// Whether it was solved too loosely, or for another plan's gradient, to show that nothing is left to gain.

@@ -16,12 +16,12 @@ use super::packed::{packed, short_bytes};
 /// If not every plan of the path fits, this many are kept.
 const MOST_FRAMES: usize = 128;
 
-/// What a link and a marginal take in the page, and at most a point with a short name.
+/// The bytes that the page takes for a link and for a marginal, and at most for a point with a short name.
 const BYTES_PER_LINK: usize = 11;
 const BYTES_PER_MARGINAL: usize = 3;
 pub(super) const BYTES_PER_POINT: usize = 30;
 
-/// The root of a share of 1. Shares up to 64 can be stored, and the one nearest to a half is off by 1e-4.
+/// The stored number for a share of 1. Shares up to 64 can be stored, and the one nearest to a half is off by 1e-4.
 const ROOT_UNIT: f64 = 8191.0;
 
 pub(super) struct Frames {
@@ -30,13 +30,13 @@ pub(super) struct Frames {
     pub listed: [usize; 2],
     /// Whether the frames give the path's own plan at every rho.
     pub holds_every_plan: bool,
-    /// Of the listed points, the last of each run of this many has its links.
+    /// Among the listed points, only one in this many has its links stored.
     pub linked_every: usize,
     pub frames: Vec<Value>,
 }
 
 impl Frames {
-    /// For a page that rebuilds each plan from the path's stays.
+    /// No frames, for a page that rebuilds each plan from the path's own records of its pairs.
     pub fn none(path: &Path) -> Self {
         let listed = Side::BOTH.map(|side| path.weights(side).len());
         let held = listed.map(|count| (0..count).collect());

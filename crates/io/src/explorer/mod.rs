@@ -103,7 +103,7 @@ impl<'e> Explorer<'e> {
             (MOST_BYTES.saturating_sub(about.to_string().len()), String::new());
         while text.is_empty() || (text.len() > MOST_BYTES && bytes > MOST_BYTES / 100) {
             let data = self.with_plans(about.clone(), (groups.as_ref(), plane.as_ref()), bytes);
-            // With no `<` in it, no label can end its script element.
+            // The data has no `<`, so no label can close the script element that holds it.
             (bytes, text) = (bytes * 2 / 3, data.to_string().replace('<', "\\u003c"));
         }
         include_str!("page/index.html")
@@ -112,7 +112,7 @@ impl<'e> Explorer<'e> {
             .replacen("/* data */", &text, 1)
     }
 
-    /// All that does not depend on the points. JSON writes infinity as null.
+    /// The part of the data that does not depend on the points. JSON writes infinity as null.
     fn about(&self, title: &str) -> Value {
         let (path, all) = (self.path, self.path.values().unwrap_or_default());
         let values = thinned(&all, MOST_VALUES);

@@ -34,7 +34,7 @@ pub(super) struct Header {
     /// The dtype as the file spells it, such as `<f8`.
     pub descr: String,
     pub order: Order,
-    /// Their product fits in a `u64`.
+    /// The product of the extents fits in a `u64`.
     pub extents: Vec<u64>,
     /// The bytes before the data.
     pub length: u64,

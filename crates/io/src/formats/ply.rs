@@ -30,7 +30,7 @@ enum Format {
 struct Header {
     format: Format,
     count: usize,
-    /// Those of a vertex, with their names.
+    /// The properties of a vertex, with their names.
     properties: Vec<(Scalar, String)>,
     lines: usize,
 }
@@ -62,7 +62,7 @@ fn damaged(cause: &str) -> Cause {
     Cause::Malformed(format!("the PLY file is damaged: {cause}"))
 }
 
-/// Also gives all that follows it.
+/// Reads the header, and also gives the bytes that follow it.
 fn read_header(mut bytes: &[u8]) -> Parsed<(Header, &[u8])> {
     let (mut format, mut counts, mut properties) = (None, Vec::new(), Vec::new());
     let unsupported = || {

@@ -54,7 +54,8 @@ fn detect(text: &str, options: &TextOptions) -> Delimiter {
         options.decimal == Some(Decimal::Comma) && !text.contains("\",") && !text.contains(",\"");
     let candidates =
         Delimiter::ALL.iter().filter(|&&d| d != Delimiter::Comma || !commas_are_decimal);
-    // A delimiter that gives a row too many cells is the right one, and its refusal says why.
+    // If a delimiter splits a row into more cells than the limit, it is surely the right delimiter. Choosing it lets
+    // the refusal name that limit.
     let best = candidates.rev().max_by_key(|&&delimiter| {
         let (rows, outcome) = sample(Rows::new(text, 1, delimiter));
         (outcome.is_err_and(|fault| fault.is_too_large()), fit(&rows))

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// Less than this is not worth the time to look.
 const ALWAYS_FITS: u64 = 1 << 20;
 
-/// Less than this is checked only against the process's own limits, which are quick to read.
+/// A request for fewer bytes than this is checked only against the process's own limits, which are quick to read.
 const FITS_ANY_MACHINE: u64 = 16 << 20;
 
 /// Each thread takes this much address space or more for its stack and its heap.
@@ -112,7 +112,7 @@ fn available(read: Read) -> Option<u64> {
     in_groups.chain([unmapped(read), free]).flatten().min()
 }
 
-/// What the process's own limits leave.
+/// The bytes that the process's own limits still allow.
 fn unmapped(read: Read) -> Option<u64> {
     let limits = read(Path::new("/proc/self/limits"))?;
     let left = |(limit, used)| {

@@ -153,7 +153,7 @@ fn installed<R>(context: Option<Context>, work: impl FnOnce() -> R) -> R {
     work()
 }
 
-/// Whether a long loop should give up now.
+/// Whether the context is *late*: its time has run out or it was cancelled, so a long loop should give up now.
 pub fn is_late() -> bool {
     read(Context::is_late).unwrap_or(false)
 }
@@ -172,7 +172,7 @@ pub enum Stop {
     Cancelled,
 }
 
-/// What a run asks between its steps.
+/// Why the run must stop, if it must. A run asks this between its steps.
 pub fn stop() -> Option<Stop> {
     let stop = |context: &Context| match context.is_past_deadline() {
         true => Some(Stop::Deadline),
@@ -231,7 +231,7 @@ pub enum Counter {
     Pairs,
     /// Steps of conjugate gradients.
     LinearSteps,
-    /// Linear systems on which those ran out of steps.
+    /// Linear systems on which conjugate gradients ran out of steps.
     UnfinishedSolves,
 }
 

@@ -143,7 +143,7 @@ pub fn join<A: Send, B: Send>(
     (results.0.take(), results.1.take())
 }
 
-/// Runs `work` in the thread pool if its calls of [`map_tasks`] will use that. From outside, each
+/// Runs `work` in the thread pool if its calls of [`map_tasks`] will use that. Called from outside the pool, each
 /// would have to wake the pool and sleep.
 pub fn on_threads<R: Send>(entries: u64, work: impl FnOnce() -> R + Send) -> R {
     let (work, result) = (Slot::new(Some(work)), Slot::new(None));

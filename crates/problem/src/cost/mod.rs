@@ -287,7 +287,8 @@ impl<'a> Cost<'a> {
     }
 }
 
-/// The points of a selection from a selection. There is no `outer` one if that has all the points.
+/// The original numbers of the points of a selection from a selection. `outer` is absent if the first selection kept
+/// every point.
 fn selected(outer: Option<&[u32]>, inner: &[u32]) -> Vec<u32> {
     inner.iter().map(|&k| outer.map_or(k, |outer| outer[k as usize])).collect()
 }

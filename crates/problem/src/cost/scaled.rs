@@ -116,7 +116,7 @@ fn mean_of_squares(clouds: &Clouds) -> Option<f64> {
     Some(formula.slope(0.0) * Sum::of((0..dimension).map(along)))
 }
 
-/// Over the allowed pairs. If the context is late, they are those of the lines that were read.
+/// The mean and the maximum over the allowed pairs. If the context is late, they cover only the lines that were read.
 fn mean_and_max(cost: &Cost) -> Result<(f64, f64)> {
     let (entries, nothing) = (cost.entries(), (Sum::default(), 0u64, f64::NEG_INFINITY));
     let of_lines = |lines| {

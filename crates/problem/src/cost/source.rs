@@ -39,7 +39,8 @@ pub trait CostSource: Sync {
     }
 }
 
-/// These never fail. If the cost is itself a custom one, its failure ends the solve that asked.
+/// These methods never return an error. If the cost comes from a user's source, a failure of that source ends the
+/// solve that asked.
 impl CostSource for Cost<'_> {
     fn shape(&self) -> (usize, usize) {
         self.shape
@@ -137,7 +138,7 @@ impl<'a> Storage<'a> {
     }
 }
 
-/// What a [`Cost`] asks of its storage. Its own methods of the same names say what these give.
+/// What a [`Cost`] asks of its storage. Each method is documented on the method of [`Cost`] that has the same name.
 pub(super) trait Source {
     fn get(&self, row: usize, column: usize) -> f64;
 

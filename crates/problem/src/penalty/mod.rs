@@ -172,7 +172,7 @@ pub struct Supply {
 pub const ALREADY_BALANCED: f64 = 8.0 * f64::EPSILON;
 
 /// The share of its balancing shift that a tree takes, if its sides' masses differ by this share.
-/// A jump from none to all would let pivots cycle.
+/// The share rises gradually, since a jump from 0 to 1 would let pivots cycle.
 fn share_of_shift(imbalance: f64) -> f64 {
     if imbalance <= ALREADY_BALANCED {
         0.0

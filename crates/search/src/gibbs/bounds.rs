@@ -14,10 +14,12 @@ use super::{Gibbs, LINES};
 const UNKNOWN: f32 = 1e30;
 const EMPTY: f32 = -1e30;
 
-/// A strip is skipped below this part of what a whole line may lose, since few strips are near that.
+/// A strip is skipped if it holds less than this part of the mass that its whole line may skip. Few strips are near
+/// that limit, so their total is about right.
 const PER_STRIP: f64 = 1.0 / 32.0;
 
-/// The same beside a strip that has been computed. It is higher, so that it adds few strips where the bounds are tight.
+/// The same limit, where the line's mass is known from a computed strip. It is higher, so that it adds few strips
+/// where the bounds are tight.
 const BESIDE_COMPUTED: f64 = 4.0 * PER_STRIP;
 
 /// A bound is raised by this part of each of its terms, for its rounding in `f32`.
@@ -158,7 +160,7 @@ impl Bounds {
             #[inline(always)]
             || {
                 for by in &mut moves {
-                    // The second term keeps a move that `exp` would round away.
+                    // For a tiny move, `exp(x) - 1` rounds to 0, so `x` itself is taken.
                     *by = greater(exp((*by - mean).abs()) - 1.0, (*by - mean).abs());
                 }
             },
@@ -216,7 +218,7 @@ impl Bounds {
                     (sum, count) = (sum + (now - before), count + 1.0);
                 }
             }
-            // A fall must not make a known share of an unknown one.
+            // A fall is limited, so that it cannot bring `UNKNOWN` down among the true shares.
             let in_regs = |rise: f64| ((rise / gibbs.reg) as f32).max(0.01 * EMPTY);
             (in_regs(most), in_regs(sum / count))
         };

@@ -13,10 +13,11 @@ use super::panels::Panels;
 use super::strip_sums::{StripSums, Strips};
 use super::{Gibbs, LINES, Writer};
 
-/// In eps of `f32`, times the mean size of the points over `reg`: about how far a line's sum in `f32` is off.
+/// A line's sum in `f32` has a relative error of about this times `eps * mean size of the points / reg`.
 const SINGLE_NOISE: f64 = 0.1;
 
-/// A pass over the heavy strips lacks what the last whole pass skipped. That may be this many times what it may skip itself.
+/// A pass over the heavy strips lacks what the last whole pass skipped. So it is used only if that whole pass skipped
+/// at most this many times what may be skipped now.
 const MOST_STALE: f64 = 20.0;
 
 /// How far each sum of a pass may be off, as parts of itself.

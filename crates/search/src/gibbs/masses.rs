@@ -16,7 +16,8 @@ use crate::products::{Kernel, Lanes};
 pub struct Scalings {
     /// The nearest numbers in `f64`.
     pub rounded: Potentials,
-    /// What those lack, if that is known. It matters where the scalings are 1e9 times `reg` or more.
+    /// The true scalings less the rounded ones, if known. This matters where the scalings are 1e9 times `reg` or
+    /// more.
     pub remainders: Option<Potentials>,
 }
 
@@ -119,7 +120,7 @@ struct Masses<'m> {
 }
 
 impl Kernel for Masses<'_> {
-    /// The strip's mass, and what that pays.
+    /// The strip's mass, and its transport cost.
     type Output = [f64; 2];
 
     #[inline(always)]

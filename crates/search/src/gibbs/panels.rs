@@ -19,7 +19,7 @@ pub(super) struct Panels<T> {
     /// *size*, which is its cost to the mean.
     sides: [Aligned<T>; 2],
     axes: usize,
-    /// The cost is this many squared distances.
+    /// The cost is this factor times the squared distance.
     factor: f64,
     /// The sum of the two sides' largest sizes, and that of their mean sizes.
     size: f64,

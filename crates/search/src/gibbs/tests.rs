@@ -105,14 +105,14 @@ fn gibbs_of<'c>(cost: &'c Cost, reg: f64) -> Gibbs<'c> {
     Gibbs::new(cost, near_in_order(cost, all, 8), reg, 1e-9).unwrap()
 }
 
-/// In `reg`: how far the sources' sums of a pass are from the plain ones, at the most.
-fn worst_error(gibbs: &Gibbs, found: &[f64], partners: &[f64]) -> f64 {
+/// In `reg`: how far each source's sum in a pass is from the plain sum.
+fn errors(gibbs: &Gibbs, found: &[f64], partners: &[f64]) -> Vec<f64> {
     let error = |(i, found): (usize, &f64)| {
         let terms = partners.iter().enumerate().map(|(j, g)| g - gibbs.cost.get(i, j));
         let expected = plain_log_sum_exp(&Vec::from_iter(terms), gibbs.reg);
         if *found == expected { 0.0 } else { (found - expected).abs() / gibbs.reg }
     };
-    found.iter().enumerate().map(error).fold(0.0, f64::max)
+    found.iter().enumerate().map(error).collect()
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn a_pass_is_accurate_however_far_some_partners_have_moved() {
     for case in 0..16 {
         let (cost, reg) = (costs(case, rng), 0.001);
         let (gibbs, mut partners) = (gibbs_of(&cost, reg), vec![0.0; SHAPE.1]);
-        let mut bounds = Bounds::new(&gibbs, Side::Source).unwrap();
+        let mut bounds = [(); 2].map(|()| Bounds::new(&gibbs, Side::Source).unwrap());
         for share in [0.0, 0.003, 0.05, 0.5, 1.0] {
             for g in &mut partners {
                 *g += if rng.random_bool(share) {
@@ -130,10 +130,15 @@ fn a_pass_is_accurate_however_far_some_partners_have_moved() {
                     0.0
                 };
             }
-            let accuracy = Accuracy { skipped: 0.02, noise: 0.5 };
-            let found = gibbs.log_sum_exps(&mut bounds, &partners, accuracy).unwrap();
-            let error = worst_error(&gibbs, &found, &partners);
-            assert!(error < 0.1, "case {case}, after {share} of them moved: {error}");
+            let [quiet, noisy] = [(0, 1e-3), (1, 0.5)].map(|(at, noise)| {
+                let accuracy = Accuracy { skipped: 0.02, noise };
+                let found = gibbs.log_sum_exps(&mut bounds[at], &partners, accuracy).unwrap();
+                errors(&gibbs, &found, &partners)
+            });
+            // What is skipped is limited in every line, and the noise in the mean over the lines.
+            let name = format!("case {case}, after {share} of the partners moved");
+            assert!(quiet.iter().all(|&error| error < 0.1), "{name}");
+            assert!(noisy.iter().sum::<f64>() < 0.1 * noisy.len() as f64, "{name}");
         }
     }
 }
@@ -149,7 +154,7 @@ fn a_pass_over_the_heavy_strips_follows_a_small_move() {
         let moved = [(); SHAPE.1].map(|()| reg * (5.0 + rng.random_range(-0.01..0.01)));
         let found = gibbs.log_sum_exps(&mut bounds, &moved, accuracy).unwrap();
         assert!(bounds.partners.iter().all(|&g| g == 0.0), "case {case} took a whole pass");
-        assert!(worst_error(&gibbs, &found, &moved) < 1e-3, "case {case}");
+        assert!(errors(&gibbs, &found, &moved).iter().all(|&error| error < 1e-3), "case {case}");
     }
 }
 

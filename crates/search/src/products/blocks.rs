@@ -143,7 +143,7 @@ impl Block {
     fn new(points: &[f64], encoding: Encoding) -> Self {
         let (dimension, length) = (encoding.dimension, encoding.words());
         let count = points.len() / dimension;
-        // A far point moves a mean, and would take the digits of all the others.
+        // A far point would move a mean so far that the other points' offsets lost their digits.
         let median = |axis: usize| {
             let sample = points[axis..].iter().step_by(dimension * count.div_ceil(15));
             let mut sample = Vec::from_iter(sample.copied());

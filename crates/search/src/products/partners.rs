@@ -12,7 +12,7 @@ pub(crate) struct Partners {
     pub(super) line: u32,
     count: u8,
     ceiling: f64,
-    /// It takes the place of the slots, if the line may want more partners than they hold.
+    /// This list replaces the slots if the line may want more partners than they hold.
     pub(super) list: Option<Box<Shortlist>>,
 }
 

@@ -23,7 +23,7 @@ pub(super) enum Finding<'f> {
 }
 
 impl Finding<'_> {
-    /// Whether a cell with this bound must be opened. If not, nor need one with a higher bound.
+    /// Whether a cell with this bound must be opened. If it need not be, no cell with a higher bound need be either.
     #[inline(always)]
     pub fn must_open(&mut self, bound: f64) -> bool {
         match self {

@@ -7,9 +7,9 @@ use crate::order::sort_along_curve;
 #[derive(Debug)]
 pub(crate) struct KdTree {
     pub order: Vec<u32>,
-    /// Those for bounds, point after point in that order.
+    /// The coordinates from which bounds are computed, point after point in that order.
     pub coordinates: Vec<f64>,
-    /// Those for costs, by leaves, each axis after axis.
+    /// The coordinates from which costs are computed. They are stored by leaf, and within a leaf axis after axis.
     pub leaves: Vec<[f64; LANES]>,
 }
 

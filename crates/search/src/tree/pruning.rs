@@ -32,7 +32,7 @@ const TIED_WITHIN: f64 = 512.0 * f64::EPSILON;
 pub(super) struct Bounded<'b, const D: usize> {
     tree: &'b KdTree,
     potentials: Vec<[f64; LANES]>,
-    /// That of the bounds, which is that of the costs unless the clouds are turned.
+    /// The formula for the bounds. It is the formula of the costs, unless the clouds have been turned by 45 degrees.
     formula: Formula,
     is_turned: bool,
     gate: f64,

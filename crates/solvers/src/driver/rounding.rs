@@ -12,7 +12,7 @@ const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
 /// Errors that add up to this share of the mass are well within what a hard marginal allows.
 const LEFT_OVER: f64 = 5e-13;
 
-/// Errors that add up to this share of the mass are taken for those of an iteration.
+/// If a side's errors add up to at most this share of the mass, they are taken to be left by an unfinished iteration.
 const NEARLY_MET: f64 = 1e-9;
 
 /// On a graph each new pair takes a search. Deficits that would take more than this stay unmatched.
@@ -53,7 +53,8 @@ pub(crate) fn meet_hard_marginals(
 }
 
 /// The plan with its marginals equal to the weights to within their rounding, on each soft side that is
-/// nearly there. A large rho would penalise the error that an iteration leaves. There is none if no side is.
+/// nearly there. A large rho would penalise the error that an iteration leaves. There is no result if no soft side is
+/// that near.
 pub(crate) fn settle_soft_marginals(
     problem: &Problem,
     plan: &Plan,
@@ -150,7 +151,7 @@ impl Errors {
             let [surplus, weight] = totals[trees.find(k)];
             *lack -= sign(k) * w * (surplus / weight).clamp(-WEIGHT_ROUNDING, WEIGHT_ROUNDING);
         }
-        // A leaf's one entry is what is left of the exclusive or of its entries' places.
+        // Each node keeps the exclusive or of its entries' places. At a leaf, that is the place of its only entry.
         let mut incident = vec![(0, 0); weights.len()];
         for (at, &(i, j, _)) in forest.iter().enumerate() {
             [i, rows + j]

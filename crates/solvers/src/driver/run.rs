@@ -60,7 +60,8 @@ impl Outcome {
         })
     }
 
-    /// This or a `later` attempt, whichever has the better proof, with the limit that ended the later.
+    /// This outcome or a `later` one, whichever has the better proof. Either way, it reports any limit that ended the
+    /// later attempt.
     pub fn or_better(self, later: Self, tolerance: f64) -> Self {
         let rank = |outcome: &Self| {
             let rank =

@@ -1,12 +1,12 @@
-//! Anderson's acceleration of the sweeps (Walker and Ni, 2011). The next potentials are the mix of the last
-//! sweeps' results whose steps, mixed alike, are least.
+//! Anderson's acceleration of the sweeps (Walker and Ni, 2011). It finds the weighted mix of the last sweeps' steps
+//! that has the least norm. The next potentials are the same mix of those sweeps' results.
 
 use std::collections::VecDeque;
 
 /// The sweeps that are mixed.
 const MEMORY: usize = 16;
 
-/// In `reg`: the furthest that a potential goes beyond its plain result. A light point has no say in the mix, and
+/// In `reg`: the furthest that a potential goes beyond its plain result. A light point hardly affects the mix, and
 /// its mass must stay within a factor that the kernel can follow.
 const FURTHEST: f64 = 3.0;
 
@@ -18,7 +18,7 @@ pub(super) struct Sweep {
     pub start: Vec<f64>,
     /// How far each potential had to move to meet its marginal.
     pub steps: Vec<f64>,
-    /// Where that left them, with both sides translated.
+    /// The potentials after those steps, with both sides translated.
     pub result: Vec<f64>,
     /// The gradient of the dual value at the start.
     pub slopes: Vec<f64>,
@@ -26,7 +26,7 @@ pub(super) struct Sweep {
 
 /// The change from one sweep to the next.
 struct Change {
-    /// Each times the root of its point's share of the mass.
+    /// The change in each point's step, times the square root of that point's share of the mass.
     steps: Vec<f64>,
     result: Vec<f64>,
     /// The products of these `steps` with those of each earlier change, and last with themselves.

@@ -220,8 +220,8 @@ impl<'k> Kernel<'k> {
 /// One line's values and partners.
 type KernelLine<'l> = (&'l [f64], &'l [u32]);
 
-/// The sum of a `line` times the `scalings`. It also adds the `last` line, times its factor, to the `sums`. That
-/// one is still in the cache, so the addition takes no time while this one is read from memory.
+/// The sum of a `line` times the `scalings`. It also adds the `last` line, times its factor, to the `sums`. The last
+/// line is still in the cache, so the addition takes no extra time while this line is read from memory.
 #[inline(always)]
 fn dot_and_add(
     line: KernelLine,

@@ -45,7 +45,8 @@ pub(crate) struct Sinkhorn<'s, S> {
     pub(super) sweeper: S,
     /// The logs of the reference `Q = p q^T`.
     logs: Potentials,
-    /// The pair whose exact side has its marginal, and the other side's next potentials.
+    /// The potentials after the last sweep, at which the exact side's marginal is met. `next` has the other side's
+    /// potentials for the next sweep.
     potentials: Potentials,
     next: Vec<f64>,
     anderson: Anderson,
@@ -118,7 +119,7 @@ impl<'s, S: Sweeper> Sinkhorn<'s, S> {
         self.newton.as_ref().map_or_else(|| self.potentials.clone(), of_newton)
     }
 
-    /// Those of the last sweep.
+    /// The scalings of the last sweep.
     pub(super) fn scalings(&self) -> Potentials {
         let [u, v] = Side::BOTH.map(|side| self.with_reference(side, self.potentials.side(side)));
         Potentials { u, v }

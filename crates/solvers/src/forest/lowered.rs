@@ -12,7 +12,7 @@ use crate::driver::{Iterate, Outcome, meet_hard_marginals};
 use crate::presolve::scale::{CostScale, reach};
 
 pub(super) struct Lowered<'p> {
-    /// Between the marginals that the true problem wants, were all its ordinary costs 0.
+    /// Its weights are the marginals that the true problem would have if all of its ordinary costs were 0.
     pub problem: Problem<'p>,
     /// What unequal totals add to the true `u`, and take from `v`.
     offset: f64,
@@ -61,7 +61,7 @@ impl<'p> Lowered<'p> {
             None => (softer.rho() - rho).copysign(totals[0] - totals[1]),
         };
         let [a, b] = wanted(offset);
-        // The softer side is the one to give way, here too.
+        // As in the true problem, the side with the smaller rho is the one whose marginal changes.
         let [source_rho, target_rho] =
             sides.map(|side| if reach(side) > reach(softer) { 2.0 * rho } else { rho });
         let builder =

@@ -53,7 +53,8 @@ use lowered::Lowered;
 use model::Model;
 pub use tuning::Tuning;
 
-/// The relative gap of a whole matrix's pivots that is only rounding. A huge cost in the tree may leave more.
+/// After pivots on a whole matrix, a relative gap up to this is only rounding. A huge cost in the tree may leave
+/// more.
 const EXACT: f64 = 1e-13;
 
 /// For each source and target: its place in a forest and in a search, and its first candidates.

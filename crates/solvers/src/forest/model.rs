@@ -11,14 +11,15 @@ use tamis_problem::{
 use super::tuning::Tuning;
 use crate::working_set::pricing::unsigned;
 
-/// In bounds: from here on a TV node is at its bound, up to the rounding of a softened stage.
+/// A TV node whose potential is at least this share of its bound counts as at that bound, up to the rounding of a
+/// softened stage.
 const AT_BOUND: f64 = 0.999;
 
 /// Far enough above underflow that a tree of such weights can still be balanced.
 const LEAST_WEIGHT: f64 = 1e-100;
 
-/// In rho: the highest potential of a KL point, which has long had no mass there. That of a point at
-/// 1e30 would be far higher, and its rounding would make that point the best partner of all the others.
+/// A KL point's potential is at most this many times rho, where its mass has long been 0. The true potential of a
+/// point at 1e30 would be far higher, and its rounding would make that point the best partner of all the others.
 const EMPTY_DEPTH: f64 = 1e6;
 
 /// Unequal totals give all the potentials an offset of the order of rho, which would swamp the

@@ -1,4 +1,4 @@
-//! Tries the [`starts`] in turn, and takes the first that does not give up to the end.
+//! Tries the [`starts`] in turn, and follows the first one that does not give up until the optimum.
 
 use tamis_problem::Result;
 use tamis_rules::Rule;
@@ -189,7 +189,7 @@ impl Phases<'_, '_> {
             (None, _) => self.cold_forest(),
             (Some((_, first_forest)), _) => first_forest.clone(),
         };
-        // No coarse level has judged this forest.
+        // No coarse level has shown whether the trees will be large, so this forest's own spacing decides.
         if self.coarse().is_none() {
             let least =
                 model.tuning.large_fine_trees_from() * start::spacing(&simplex) * model.aspect();

@@ -18,7 +18,7 @@ use crate::driver::{Iterate, Outcome, Run};
 use crate::graph::Forest;
 use crate::working_set::pricing::{PER_LINE, nearest};
 
-/// The relative gap that smaller potentials would hardly lower.
+/// A relative gap up to this is left alone, since smaller potentials would hardly lower it.
 pub(super) const NOTHING_TO_REFINE: f64 = 1e-11;
 
 /// Guards against rounds and passes that never settle.
@@ -31,7 +31,8 @@ const HARMLESS: f64 = 1e4;
 /// Relative to the potentials compared: the violation that is left alone.
 const FINE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 
-/// In weights of its tree: with less unmatched, a point may only hold the rounding of the others.
+/// If less than this share of a tree's weight is unmatched at a point, that may be only the rounding of the other
+/// points.
 const UNMATCHED_FROM: f64 = 1e-12;
 
 /// The `outcome`, which has its proof, or one with a smaller gap. It `is_lowered` if it comes from a

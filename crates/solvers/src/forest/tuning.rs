@@ -12,7 +12,8 @@ use crate::presolve::scale::CostScale;
 // These two shape arrays and loops, so they are fixed when the crate is built. They were set on the
 // Python parts `emd`, `batch` and `pairwise`.
 
-/// In nodes, and a power of 2: with more, pivots on candidates are faster than on the whole matrix.
+/// With more nodes than this, pivots on candidates are faster than pivots on the whole matrix. It must be a power of
+/// 2.
 pub(super) const MOST_NODES: usize = 512;
 
 /// In rows: on a whole matrix, the search for an entering pair looks at this many at a time.
@@ -80,17 +81,17 @@ impl Tuning {
 tuning! {
     // The choice of starts. Set on `shapes`, `blobs` and `dotmark`.
 
-    /// In nodes: with fewer, pivots are faster than the interior method, on a matrix or between two grids.
+    /// With fewer nodes than this, pivots are faster than the interior method, on a matrix or between two grids.
     large_from: usize = 12_000;
     /// The same for clouds, whose sorted points give the interior method a better start.
     large_sorted_from: usize = 6500, off 12_000.0;
     /// The same for a flow on a network, which is a smaller problem.
     network_from: usize = 1500;
-    /// In spacings of the coarse level: from this reach on, trees hold most of the nodes.
+    /// If the reach is at least this many spacings of the coarse level, trees hold most of the nodes.
     large_trees_from: f64 = 10.0;
-    /// In points of the smaller side per point of the larger: below this, trees are large at any rho.
+    /// If the smaller side has less than this share of the larger side's points, trees are large at any rho.
     lopsided_below: f64 = 0.01, off 0.0;
-    /// In nodes touched, per node: the pivots that take as long as the interior method.
+    /// Pivots take as long as the interior method once they have touched each node this many times on average.
     pivot_budget: u64 = 400, off 0.0;
     /// The `mu` below which the interior flows show the optimal forest. Its root is the temperature
     /// below which scaled flows do.
@@ -105,7 +106,7 @@ tuning! {
     /// In points of a level, per point of the next coarser one. A power of 2 makes each run a cell of a
     /// k-d tree.
     run_length: usize = 4;
-    /// In masses of its lighter end: a smaller flow is not lifted to the next level.
+    /// A flow below this share of its lighter end's mass is not carried to the next level.
     least_lifted: f64 = 0.05, off 0.0;
     /// In the largest flows of its partners: a lighter coarse node sets no finer node's potential.
     minor_below: f64 = 0.05, off 0.0;
@@ -135,7 +136,7 @@ tuning! {
     furthest_guess: f64 = 30.0;
     /// In ordinary costs: the rho of the TV problem that stands in for one with huge numbers.
     lowered_rho: f64 = 4.0;
-    /// In points: if that problem leaves more unplaced, it is of no use.
+    /// If that TV problem leaves more points than this unmatched, its plan is discarded.
     most_left: f64 = 16.0;
 
     // Warm starts on large problems. Set on `shapes --warm`.
@@ -144,9 +145,10 @@ tuning! {
     least_warm_mu: f64 = 1e-3;
     /// The greatest `mu` to start from. Beyond it, the path is taken from its beginning.
     most_warm_mu: f64 = 0.15;
-    /// In spacings: from this mean slack of the earlier flows on, coarse levels are the better start.
+    /// A warm start is ignored if the mean slack of its flows is this many spacings or more. Coarse levels are then
+    /// the better start.
     distant_slack: f64 = 5.0;
-    /// In full steps: if the first step is shorter, `mu` is too low.
+    /// If the first step is shorter than this share of a full step, `mu` is too low.
     shortest_step: f64 = 0.25;
 
     // Scaling, the proximal stages and the pivots. Set on `atlas`, `mnist`, `gauss`, `plane` and `colour`.
@@ -182,16 +184,18 @@ tuning! {
     /// The first `mu`, and how many spacings inside the constraints the potentials start. Scaling starts at
     /// this temperature.
     first_mu: f64 = 0.4;
-    /// The `mu` that is enough for a coarse level. Its root is the temperature that is.
+    /// The `mu` that is enough for a coarse level. Its square root is the temperature that is enough for scaling on
+    /// such a level.
     coarse_mu: f64 = 5e-3;
     /// The `mu` at which few pivots are left.
     final_mu: f64 = 1e-8;
     /// In nodes: about `sqrt(mu)` of them have an undecided pair. On large problems `mu` goes on down
     /// until only this many do, and so many may always cross 0.
     undecided_at_end: f64 = 4.0;
-    /// In steps that fail to halve `mu`: the method gives up after these.
+    /// The method gives up after this many steps that fail to halve `mu`.
     patience: usize = 8;
-    /// In nodes: each so many add a step of patience, since pivots are then a worse alternative.
+    /// The patience grows by one step for each this many nodes, since pivots are a worse alternative on a larger
+    /// problem.
     nodes_per_patience: usize = 20_000, off f64::INFINITY;
     /// In nodes: from here on, the candidates are cut into two parts for the threads.
     two_parts_from: usize = 2000;
@@ -216,14 +220,15 @@ tuning! {
     largest_spacing: f64 = 0.3, off f64::INFINITY;
     /// In mean weights: the least unit of flow at an L2 node.
     least_mass: f64 = 0.3;
-    /// In scalings of both sides: those that a plan gets before a loose tolerance is tried on it.
+    /// Both sides of a plan are scaled to their marginals this many times before it is tried against a loose
+    /// tolerance.
     early_scalings: usize = 3;
 
     // The interior method's step. Set on the same workloads.
 
     /// In flows, and in slacks, per node: how many may cross 0 in a step.
     crossing: f64 = 0.01, off 0.0;
-    /// In full steps: below the final `mu`, a shorter step ends the method.
+    /// Below the final `mu`, a step shorter than this share of a full step ends the method.
     blocked: f64 = 0.01, off 0.0;
     /// In reaches: the longest move of a potential.
     longest_move: f64 = 2.0, off f64::INFINITY;
@@ -231,7 +236,7 @@ tuning! {
     least_kept: f64 = 0.1;
     /// One that crosses 0 keeps this share of its distance past 0.
     reflected: f64 = 0.5, off 0.0;
-    /// In `mu`: one pair adds at most this to the mean that is the next `mu`.
+    /// The next `mu` is a mean over the pairs, in which one pair counts for at most this many times `mu`.
     largest_product: f64 = 10.0, off f64::INFINITY;
     /// The least factor by which a step aims to multiply `mu`.
     least_centring: f64 = 0.1;

@@ -72,7 +72,7 @@ impl Flows {
         flows.distribute(forest, order);
         for &k in order {
             let node = &mut forest.nodes[k as usize];
-            // An overflow must stay one.
+            // A sum that has overflowed must not become finite again.
             let flow = node.sign() * flows.net(k);
             node.flow = if node.flow.is_finite() { flow.max(0.0) } else { node.flow };
         }

@@ -21,7 +21,7 @@ const REFRESH_STEPS: u32 = 4;
 /// If new entries leave the marginals' error below this, the potentials are near the optimum.
 const NEAR_BELOW: f64 = 0.3;
 
-/// If they leave it below this, the next new entries would hardly change the gap.
+/// If new entries leave that error below this, the next new entries would hardly change the gap.
 const CALM_BELOW: f64 = 0.02;
 
 /// Entries are dropped only once there are this many times too many.
@@ -94,7 +94,7 @@ impl<'d, T: Term> Descent<'d, T> {
         self.point.potentials()
     }
 
-    /// What those lack of the potentials in twice the precision.
+    /// The potentials in twice the precision, less the rounded ones that `potentials` gives.
     pub fn remainders(&self) -> Vec<f64> {
         self.point.z.iter().map(|z| z.minus(z.value().into())).collect()
     }

@@ -13,20 +13,22 @@ use crate::driver::Run;
 use crate::driver::iterative::{Iteration, Outlook};
 use crate::presolve::support::Support;
 
-/// The sample has one point of each run of this many, which their order makes compact.
+/// The sample has one point from each run of this many. The points are sorted, so each run is compact.
 const RUN: usize = 4;
 
 /// In points: a side with fewer is not sampled.
 const SAMPLED_FROM: usize = 4000;
 
-/// In partners of a sample's point: with fewer, the plan is nearly exact, and the exact potentials are the better start.
+/// If a sample's points have fewer partners than this, the plan is nearly exact, and the exact potentials are the
+/// better start.
 const LEAST_PARTNERS: usize = 4;
 
 /// A sample's marginals need be no closer than this, since sampling moves the potentials by more.
 const ENOUGH_ERROR: f64 = 0.1;
 const MOST_STEPS: usize = 20;
 
-/// In the mean number of partners: the most that one point may have when it responds to the sample.
+/// When a point's potential is computed from the sample, it may have up to this many times the mean number of
+/// partners.
 const MOST_PARTNERS: usize = 3;
 
 /// By node. There are none unless the costs are between large clouds and allow every pair.

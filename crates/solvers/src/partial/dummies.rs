@@ -39,8 +39,8 @@ pub(super) fn solve(
     let corner = (if spread > 0.0 { spread } else { 1.0 } - cost.lower_bound()).min(f64::MAX);
     let padded = Padded::cost(cost.view(), [a.len() > n, b.len() > m], corner);
     let builder = Problem::builder(padded).source_weights(a).target_weights(b);
-    // Forbidden pairs may leave no plan, which is slow to prove. Under TV there always is one, and it is
-    // the right one if all the mass moves.
+    // Forbidden pairs may leave no plan, which is slow to prove. Under TV there is always a plan, and that plan is
+    // the right answer if all the mass moves.
     let rho = may_fall_short(cost).then(|| run.settings.tuning.rho_for_unmoved_mass(cost));
     let balanced = builder.penalty(Penalty::Tv).rho(rho.unwrap_or(f64::INFINITY)).build()?;
     let start = earlier.map(|earlier| pad(problem, &balanced, earlier)).transpose()?;

@@ -128,7 +128,7 @@ impl Path {
                 soft.for_each(|z| *z = z.clamp(-bound, bound));
                 vec![potentials]
             }
-            // Those of the segment's start are feasible too. They suit the limit, and any rho that is so
+            // The potentials at the segment's start are feasible too. They suit the limit, and any rho that is so
             // large that its product with the weights' rounding shows.
             None => {
                 let (piece, rhos) = (self.piece(index), [rho, self.segments[index].start]);
@@ -196,7 +196,7 @@ impl Path {
         Piece { forest, lines, magnitudes, rows }
     }
 
-    /// Those at `rho`, on the segment from `start`.
+    /// The potentials at `rho`, on the segment that begins at `start`.
     fn potentials(&self, piece: &Piece, stored: &Cost, [start, rho]: [f64; 2]) -> Potentials {
         let mut scales = vec![0.0f64; piece.lines.len()];
         for (line, &root) in piece.lines.iter().zip(&piece.forest.root) {

@@ -68,7 +68,7 @@ impl Divide {
         divergence > surplus(weights).abs() + 1e-9 * Sum::of_slice(weights[0])
     }
 
-    /// Between the bounds at this `rho`.
+    /// The widest such stretch between `-rho` and `rho`.
     pub fn widest(z: &Potentials, rho: f64) -> Self {
         let signed = z.u.iter().copied().chain(z.v.iter().map(|v| -v)).chain([-rho, rho]);
         let mut levels = Vec::from_iter(signed.map(|level| level.clamp(-rho, rho)));

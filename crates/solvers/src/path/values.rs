@@ -21,7 +21,7 @@ pub struct ValuePoint {
     pub mass: f64,
     /// `<C,T>`.
     pub transport_cost: f64,
-    /// That of the soft marginals from their weights, at a rho of 1.
+    /// The divergence of the soft marginals from their weights, which is their penalty at a rho of 1.
     pub divergence: f64,
     /// No plan has a lower value at this rho. At infinity it is only the transport cost.
     pub dual_value: f64,
@@ -134,7 +134,7 @@ impl Penalties<'_> {
         }))
     }
 
-    /// That of a mixture of two plans, in which the later one has this `share`.
+    /// The divergence of a mixture of two plans, in which the later one has this `share`.
     pub fn mixed_divergence(self, [first, last]: &[Vec<f64>; 2], share: f64) -> f64 {
         self.divergence(first.iter().zip(last).map(|(a, b)| (1.0 - share) * a + share * b))
     }

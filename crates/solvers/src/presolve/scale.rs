@@ -2,7 +2,7 @@
 
 use tamis_problem::{Cost, Line, Marginal, scan};
 
-/// A number that is 2 to this power above the next smaller one is on another scale.
+/// If a number is 2 to this power times the next smaller number, it counts as huge.
 const JUMP: usize = 27;
 
 /// The fewest pairs that are looked at, where there are as many.

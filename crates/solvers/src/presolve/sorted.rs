@@ -7,7 +7,7 @@ use tamis_problem::{Plan, Problem, Reference, Regulariser, Result, Side, scan};
 use super::support::renumbered;
 use crate::driver::{Iterate, Outcome};
 
-/// In pairs: with fewer, a search reads them all anyway.
+/// With fewer pairs than this, a search reads them all anyway.
 const SORTED_FROM: u64 = 1 << 20;
 
 pub(crate) fn solve(

@@ -9,7 +9,8 @@ use super::scale::{CostScale, reach};
 use crate::driver::iterative::certify_settled;
 use crate::driver::{Outcome, Run};
 
-/// In sizes of the potentials: the reach at which marginals stray by less than a proof can tell.
+/// If the reach is this many times the size of the potentials, the marginals differ from their weights by less than a
+/// proof can tell.
 const LONGEST_REACH: f64 = 1e14;
 
 pub(crate) fn solve(

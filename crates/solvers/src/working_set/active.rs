@@ -15,7 +15,8 @@ const KEEP_ALL: u64 = 4096;
 const GROWTH: usize = 2;
 const SPARE: usize = 12;
 
-/// The same near the optimum. The band then limits most lines, and the few that it does not must not be cut short.
+/// Near the optimum, a line may hold this many times its active entries. The band keeps most lists far shorter, and
+/// cutting the few long ones would cost further passes.
 const GROWTH_NEAR_OPTIMUM: usize = 10;
 
 /// For each place in a line's list, while the search fills it.

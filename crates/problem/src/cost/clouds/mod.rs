@@ -91,7 +91,7 @@ impl Clouds {
         Self { gate, index: Arc::default(), ..self }
     }
 
-    /// Every formula is symmetric.
+    /// The same clouds with their sides swapped. Every formula is symmetric, so the costs are the transpose.
     pub(super) fn transposed(&self) -> Self {
         let source = self.coordinates(Side::Target);
         Self::new((self.formula, self.gate), self.dimension, source, &self.source)
@@ -149,7 +149,8 @@ impl Clouds {
         &self.source
     }
 
-    /// The costs from `x` to the targets from `LANES * block` on. Those past the last target mean nothing.
+    /// The costs from `x` to the targets from `LANES * block` on. The lanes past the last target hold no meaningful
+    /// cost.
     #[inline(never)]
     pub fn to_lanes(&self, x: &[f64], block: usize) -> [f64; LANES] {
         let block = &self.target[block * self.dimension..][..self.dimension];

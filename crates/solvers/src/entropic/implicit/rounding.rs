@@ -13,7 +13,7 @@ use super::heaviest;
 use crate::driver::{Entry, Errors};
 use crate::presolve::scale::reach;
 
-/// A smooth side is as good as rigid from this stiffness on.
+/// A side with a smooth penalty counts as rigid if its stiffness is at least this.
 const RIGID_FROM: f64 = 1e6;
 
 /// The entries of each line that one pass finds.

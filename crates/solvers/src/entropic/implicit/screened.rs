@@ -1,4 +1,5 @@
-//! Sweeps by passes over the kernel, each only as accurate as the error that is left makes it worth.
+//! Sweeps that compute the kernel again in each pass. The larger the marginals' error still is, the rougher a pass
+//! may be.
 
 use std::time::{Duration, Instant};
 
@@ -24,7 +25,7 @@ pub(super) const LEAST_SKIPPED: f64 = 1e-14;
 /// After a proof has failed, the next one skips this many times less.
 const TIGHTENING: f64 = 30.0;
 
-/// In tolerances: with this estimated gap, the next sweep may be the last.
+/// If the estimated gap is at most this many times the tolerance, the next sweep may be the last.
 const NEARLY_DONE: f64 = 2.0;
 
 /// Newton's method may store this many pairs for each point, or this many in all.
@@ -40,7 +41,7 @@ pub(crate) struct Screened<'s> {
     pub(super) bounds: [Bounds; 2],
     reg: f64,
     tolerance: f64,
-    /// By side: that of its pass in the next sweep.
+    /// By side: the accuracy of its pass in the next sweep.
     accuracies: [Accuracy; 2],
     /// The part of each point's mass that the next proof may leave out.
     pub(super) skipped_in_proof: f64,
@@ -147,7 +148,7 @@ impl<'s> Screened<'s> {
 }
 
 impl Sweeper for Screened<'_> {
-    /// An error costs more on the stiffer side.
+    /// The stiffer side is met exactly, since an error there adds more to the gap.
     fn exact_side(&self) -> Side {
         let [source, target] = Side::BOTH.map(|side| stiffness(self.part.marginal(side), self.reg));
         if target > source || self.part.marginal(Side::Target).is_hard() {

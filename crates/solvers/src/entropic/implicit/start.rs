@@ -14,13 +14,14 @@ use crate::entropic::{needs_start, typical_spread};
 use crate::newton::ExactStart;
 use crate::presolve::support::Support;
 
-/// A sample has one point of each run of this many, which the order makes compact.
+/// A sample has one point from each run of this many. The points are sorted, so each run is compact.
 pub(super) const LEAF: usize = 8;
 
 /// In points: a side with fewer is not sampled.
 const SAMPLED_FROM: usize = 3000;
 
-/// A sample's potentials are further than this from the next level's, however long it is swept.
+/// A sample is swept until its marginals' error is below this. Sampling moves the potentials by more than further
+/// sweeps would.
 const ENOUGH_ERROR: f64 = 0.02;
 const MOST_SWEEPS: usize = 30;
 

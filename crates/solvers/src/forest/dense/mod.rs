@@ -15,10 +15,10 @@ use crate::driver::{Iterate, Outcome, Run};
 use first_tree::FirstTree;
 use tableau::Tableau;
 
-/// In all the weights: a lighter point needs flows that track their own rounding.
+/// A point with less than this share of the total weight needs flows that track their own rounding.
 const LIGHTEST: f64 = 1e-8;
 
-/// In pivots per node: after these, rounding may have made them cycle, and the other phases take over.
+/// After this many pivots per node, rounding may have made the pivots cycle, and the other phases take over.
 const MOST_PIVOTS: u64 = 50;
 const PIVOTS_BETWEEN_POLLS: u64 = 1000;
 

@@ -173,7 +173,8 @@ impl Pairs {
             degrees[arc.tail as usize].min(degrees[arc.head as usize]) < self.tuning.crowded_from
                 || arc.reduced_cost(potential) < -mu * scales.of(*arc).1
         };
-        // Without its pairs with the ground or a dummy, a node would not see the edge of what moves.
+        // A node always keeps its pairs with the ground and with a dummy, since those decide whether its mass moves
+        // at all.
         let stays = |&Pair { arc, flow, .. }: &Pair| {
             flow > kept * undecided * scales.of(arc).0
                 || arc.tail.max(arc.head) == ground

@@ -33,7 +33,8 @@ impl Scales {
         let size = typical_cost(arcs, potential).max(paid);
         // Huge costs that stand for "forbidden" must not set the scale, even if most pairs have one.
         let limit = if size > 0.0 { model.tuning.huge.powi(2) * size } else { f64::INFINITY };
-        // A pair with a dummy is tight only at the edge of what moves, and says nothing of the others.
+        // A pair with a dummy is tight only for points whose mass barely moves, so its slack says nothing about the
+        // spacing.
         let [source, target] = Side::BOTH.map(|side| level.dummy(side));
         let is_real = move |arc: &&Arc| Some(arc.tail) != source && Some(arc.head) != target;
         let arcs = || arcs.iter().filter(is_real).filter(|arc| arc.reduced_cost(potential) < limit);

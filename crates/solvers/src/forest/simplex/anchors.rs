@@ -1,4 +1,5 @@
-//! Boxes for the potentials of a linear program that keep them as small as its plan allows.
+//! Intervals, or *boxes*, for the potentials of a linear program. They keep the potentials as small as the plan
+//! allows.
 //!
 //! Rounding a potential `z` adds about `eps |z| w` to the gap, for a point of weight `w`. So each box
 //! is fixed round 0 and the point's first potential, and a light point's is wider in proportion.

@@ -130,7 +130,7 @@ fn pivot_to_the_end(
         Some(Halt::Checkpoint) => {
             (tight::on_tight_pairs(level, &iterate, tolerance).unwrap_or(iterate), None)
         }
-        // The next phase, or the certificate, takes it from here.
+        // The next phase, or the certificate, deals with what is left.
         Some(Halt::OverBudget | Halt::NoProgress) | None => (iterate, None),
     };
     Ok(Outcome::new(iterate, interruption, simplex.stored_arcs()))

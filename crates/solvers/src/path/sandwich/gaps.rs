@@ -11,21 +11,21 @@ use crate::Settings;
 use crate::path::knots::plan_share;
 use crate::path::values::Penalties;
 
-/// The bounds between two knots are evaluated at this many steps per factor of e, and at no fewer than
-/// the other in all, for a tolerance of 1e-3. Between two steps they are known in closed form.
+/// At a tolerance of 1e-3, the bounds between two knots are evaluated at the first number of steps per factor of e,
+/// and at no fewer than the second number in all. Between two steps they are known in closed form.
 const STEPS: (f64, f64) = (24.0, 8.0);
 
 /// The gap grows with about this power of the distance between two knots in log rho.
 const GROWTH: f64 = 2.1;
 
-/// In log rho: the gap between knots that are further apart says little of where new ones belong.
+/// If two knots are further apart than this in log rho, their gap says little about where new knots belong.
 const WIDEST: f64 = 1.2;
 
 /// The most pieces that the stretch between two knots is cut into at once.
 const MOST_PIECES: f64 = 12.0;
 
 impl Sandwich<'_> {
-    /// The rho of each knot that is needed between these two.
+    /// The rho of each knot to solve next between these two. There are none if the two are close enough.
     pub(super) fn split(&self, from: &Knot, to: &Knot) -> Vec<f64> {
         if self.problem.penalty() == Penalty::Tv {
             let rho = crossing(from, to);

@@ -158,7 +158,8 @@ impl<'a> Sandwich<'a> {
         Ok(())
     }
 
-    /// Those of the next knots to solve, nearest first. On the way it marks the knots that need none before them.
+    /// The rho of each of the next knots to solve, nearest first. On the way, it marks each knot that needs no new
+    /// knot before it.
     fn missing_rhos(&mut self) -> std::result::Result<Vec<f64>, Status> {
         let mut rhos = Vec::new();
         for at in (0..self.ahead.len()).rev() {
