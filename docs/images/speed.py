@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 HERE = Path(__file__).parent
-OURS, LIGHT, PEER = "#1f6fb2", "#7fb2dc", "#8a8a8a"
+OURS, PEER = "#1f6fb2", "#8a8a8a"
 
 # Each bar's label, and its page, section, the first cell of its row, and its column.
 RATIOS = {
@@ -40,15 +40,15 @@ def main() -> None:
     matplotlib.rcParams.update({"svg.hashsalt": "tamis", "svg.fonttype": "none"})
     figure = Figure(figsize=(11, 3.6), layout="constrained")
     cells, pot = figure.subplots(1, 2)
-    solvers = {"tamis, exact": 1, "tamis, smooth": 2, "moscot, smooth": 3}
+    solvers = {"tamis": 1, "moscot": 2}
     seconds = {
         f"{size} cells: {solver}": figure_in("cells", "Beside moscot", size, column)
         for size in ("8000", "25,000")
         for solver, column in solvers.items()
     }
-    draw(cells, seconds, [LIGHT, OURS, PEER] * 2, " s")
+    draw(cells, seconds, [OURS, PEER] * 2, " s")
     cells.margins(x=0.2)
-    cells.set(title="Two days of cells, inside moscot", xlabel="Seconds")
+    cells.set(title="A smooth plan between cells, inside moscot", xlabel="Seconds")
     ratios = {name: figure_in(*place) for name, place in RATIOS.items()}
     draw(pot, ratios, [OURS], "×")
     pot.set(title="The same problem in POT", xlabel="POT's time over ours")
