@@ -370,6 +370,15 @@ fn each_extreme_in_awkward_problems() {
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
+/// A plan that leaves out a point of 1e-37 is as good as any up to the last knot, but not at a rho of 1e70.
+#[test]
+fn an_endless_path_under_tv_ends_with_the_plan_that_leaves_out_least() {
+    for seed in [811, 901_359] {
+        let problem = Awkward::small(seed, 40).sometimes_extreme();
+        problem.prove_path(PATIENCE).unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+    }
+}
+
 /// These may stall where `f64` potentials cannot prove the answer, and must then say so.
 #[test]
 fn no_extreme_fools_partial_transport_paths_or_gromov() {

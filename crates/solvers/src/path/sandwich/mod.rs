@@ -183,11 +183,10 @@ impl<'a> Sandwich<'a> {
     }
 
     fn end(&mut self, is_endless: bool) -> Status {
-        self.segments
-            .last_mut()
-            .filter(|_| is_endless)
-            .into_iter()
-            .for_each(|last| last.end = f64::INFINITY);
+        // An earlier plan that is as good at the last knot may leave a light point out, which counts at a larger rho.
+        if let Some(last) = self.reached.take_if(|_| is_endless) {
+            self.hold(&last, last.rho, f64::INFINITY);
+        }
         Status::Optimal
     }
 
@@ -303,11 +302,15 @@ impl<'a> Sandwich<'a> {
     fn hold(&mut self, knot: &Knot, start: f64, end: f64) {
         let Solution { plan, transport_cost, .. } = &knot.solution;
         let is_as_good = |rho: f64| {
-            self.held[0] + rho * self.held[1] - knot.line(rho) <= 0.5 * EXACT * knot.line(rho).abs()
+            let (held, best) = match rho.is_finite() {
+                true => (self.held[0] + rho * self.held[1], knot.line(rho)),
+                false => (self.held[1], knot.divergence),
+            };
+            held - best <= 0.5 * EXACT * best.abs()
         };
         let is_same = is_as_good(start) && is_as_good(end);
         match self.segments.last_mut() {
-            Some(last) if is_same || end - start <= EXACT * end => last.end = end,
+            Some(last) if is_same || start >= (1.0 - EXACT) * end => last.end = end,
             _ if start < end => {
                 let (mass, transport_cost) = ([plan.mass(), 0.0], [*transport_cost, 0.0]);
                 self.segments.push(Segment {
