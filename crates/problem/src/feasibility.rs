@@ -69,11 +69,11 @@ fn check_reachable(problem: &Problem, groups: Option<&[usize]>) -> Result<()> {
                 groups[problem.nodes_on(side)].iter().map(|&group| has_partner[group]).collect()
             }
             (None, None) => {
-                vec![(0..other.weights.len()).any(|k| other.can_carry(k)); this.weights.len()]
+                vec![(0..other.weights().len()).any(|k| other.can_carry(k)); this.weights().len()]
             }
         };
         if let Some(index) = (0..reached.len()).find(|&k| this.can_carry(k) && !reached[k]) {
-            return Err(Error::Unreachable { side, index, weight: this.weights[index] });
+            return Err(Error::Unreachable { side, index, weight: this.weights()[index] });
         }
     }
     Ok(())
@@ -89,10 +89,12 @@ fn match_totals(problem: &mut Problem, groups: Option<Vec<usize>>) -> Result<()>
     let (n, m) = problem.shape();
     let group = groups.unwrap_or_else(|| vec![0; n + m]);
     let mut totals = vec![[Sum::default(); 2]; group.iter().max().map_or(0, |last| last + 1)];
-    for (k, &weight) in problem.source.weights.iter().chain(&problem.target.weights).enumerate() {
+    for (k, &weight) in problem.source.weights().iter().chain(problem.target.weights()).enumerate()
+    {
         totals[group[k]][usize::from(k >= n)].add(weight);
     }
-    for (index, weight) in problem.target.weights.iter_mut().enumerate() {
+    let mut weights = problem.target.weights().to_vec();
+    for (index, weight) in weights.iter_mut().enumerate() {
         let [supply, demand] = totals[group[n + index]].map(Sum::value);
         if differ(supply, demand) {
             let shortfall = (supply - demand).abs();
@@ -102,6 +104,7 @@ fn match_totals(problem: &mut Problem, groups: Option<Vec<usize>>) -> Result<()>
             *weight *= supply / demand;
         }
     }
+    problem.target.set_weights(weights);
     Ok(())
 }
 

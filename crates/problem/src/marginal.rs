@@ -16,7 +16,8 @@ const NEAR_WEIGHT: f64 = 1e-6;
 /// One side of a problem. Methods that take a point `k` panic if there is no such point.
 #[derive(Clone, Debug)]
 pub struct Marginal {
-    pub(crate) weights: Vec<f64>,
+    weights: Vec<f64>,
+    total: f64,
     rho: f64,
     penalty: Penalty,
     /// Whether a regulariser keeps the points of no weight empty.
@@ -35,8 +36,14 @@ impl Marginal {
         if let Some(index) = weights.iter().position(|w| !(w.is_finite() && *w >= 0.0)) {
             return Err(Error::Weight { side, index, value: weights[index] });
         }
-        let marginal = Self { weights, rho, penalty, needs_weight: false, copies: Vec::new() };
-        if marginal.total().is_finite() { Ok(marginal) } else { Err(Error::Overflow) }
+        let total = Sum::of(weights.iter().copied());
+        let marginal =
+            Self { weights, total, rho, penalty, needs_weight: false, copies: Vec::new() };
+        if total.is_finite() { Ok(marginal) } else { Err(Error::Overflow) }
+    }
+
+    pub(crate) fn set_weights(&mut self, weights: Vec<f64>) {
+        (self.total, self.weights) = (Sum::of(weights.iter().copied()), weights);
     }
 
     /// The side of a partial problem, which may have any marginal up to its weights.
@@ -47,7 +54,9 @@ impl Marginal {
     pub(crate) fn select(&self, points: &[u32]) -> Self {
         let pick =
             |all: &[f64]| points.iter().filter_map(|&k| all.get(k as usize).copied()).collect();
-        Self { weights: pick(&self.weights), copies: pick(&self.copies), ..*self }
+        let mut part = Self { weights: Vec::new(), copies: pick(&self.copies), ..*self };
+        part.set_weights(pick(&self.weights));
+        part
     }
 
     /// The weights.
@@ -57,7 +66,7 @@ impl Marginal {
 
     /// The sum of the weights.
     pub fn total(&self) -> f64 {
-        Sum::of(self.weights.iter().copied())
+        self.total
     }
 
     /// The factor of the penalty. It is infinite on a hard side, and 0 at a fixed mass.

@@ -354,7 +354,8 @@ impl<'a> ProblemBuilder<'a> {
             }
             (Some((term, reg)), Some(mut measure)) => {
                 if measure.is_product() {
-                    measure = Measure::product([source.weights.clone(), target.weights.clone()]);
+                    measure =
+                        Measure::product([source.weights().to_vec(), target.weights().to_vec()]);
                 }
                 Shifted::absorb(cost, measure, reg, term == Regulariser::Kl)?
             }
