@@ -11,6 +11,7 @@ mod junctions;
 mod pivots;
 mod tight;
 
+use tamis_duals::{Potentials, measure};
 use tamis_problem::{Problem, Result};
 use tamis_rules::Rule;
 use tamis_search::Search;
@@ -122,33 +123,45 @@ fn pivot_to_the_end(
     screening: Option<&mut Screening>,
     run: &mut Run,
 ) -> Result<Outcome> {
-    let halt = pivot_and_price(level, simplex, trees, screening, run)?;
+    let end = pivot_and_price(level, simplex, trees, screening, run)?;
     trees.finish(&mut simplex.forest);
     let (iterate, tolerance) = (level.iterate(simplex)?, run.settings.tolerance);
-    let (iterate, interruption) = match halt {
-        Some(Halt::Limit(status)) => (iterate, Some(status)),
-        Some(Halt::Checkpoint) => {
-            (tight::on_tight_pairs(level, &iterate, tolerance).unwrap_or(iterate), None)
+    let (iterate, interruption, proof) = match end {
+        End::Halted(Halt::Limit(status)) => (iterate, Some(status), None),
+        End::Halted(Halt::Checkpoint) => {
+            (tight::on_tight_pairs(level, &iterate, tolerance).unwrap_or(iterate), None, None)
+        }
+        End::Proven(feasible) => {
+            let proof = measure(level.problem, &iterate.plan, feasible).ok();
+            (iterate, None, proof.filter(|proof| proof.proves(tolerance)))
         }
         // The next phase, or the certificate, deals with what is left.
-        Some(Halt::OverBudget | Halt::NoProgress) | None => (iterate, None),
+        End::Halted(Halt::OverBudget | Halt::NoProgress) | End::Optimal => (iterate, None, None),
     };
-    Ok(Outcome::new(iterate, interruption, simplex.stored_arcs()))
+    Ok(Outcome { proof, ..Outcome::new(iterate, interruption, simplex.stored_arcs()) })
 }
 
-/// Returns why it stopped, if some pairs may still be violated.
+/// Why the pivots have stopped.
+enum End {
+    /// No pair is violated.
+    Optimal,
+    /// These feasible potentials prove the plan within a loose tolerance, so its proof needs no further pass.
+    Proven(Potentials),
+    Halted(Halt),
+}
+
 fn pivot_and_price(
     level: Level,
     simplex: &mut Simplex,
     trees: &mut dyn Rebalance,
     mut screening: Option<&mut Screening>,
     run: &mut Run,
-) -> Result<Option<Halt>> {
+) -> Result<End> {
     let tolerance = run.settings.tolerance;
     let mut has_new_arcs = false;
-    let is_proven = |simplex: &Simplex, tolerance: f64| {
+    let proof = |simplex: &Simplex, tolerance: f64| {
         let proof = level.certificate(level.iterate(simplex));
-        proof.is_some_and(|proof| proof.proves_within(tolerance, 0.0))
+        proof.filter(|proof| proof.proves_within(tolerance, 0.0))
     };
     simplex.checkpoint = simplex.work + simplex.tuning.first_checkpoint * level.model.len() as u64;
     loop {
@@ -156,18 +169,20 @@ fn pivot_and_price(
         match simplex.optimise(trees, 0.0, run) {
             Ok(()) => {}
             // Among points far lighter than the rest, any number of pivots may gain only rounding.
-            Err(Halt::Checkpoint) if !is_proven(simplex, tolerance.min(NOTHING_TO_GAIN)) => {
+            Err(Halt::Checkpoint) if proof(simplex, tolerance.min(NOTHING_TO_GAIN)).is_none() => {
                 (simplex.checkpoint, has_new_arcs) = (2 * simplex.work, false);
                 continue;
             }
-            Err(halt) => return Ok(Some(halt)),
+            Err(halt) => return Ok(End::Halted(halt)),
         }
         if trees.relax_on_candidates(simplex) {
             continue;
         }
         // At the default tolerance, the last few pivots cost less than these checks would.
-        if tolerance > Settings::DEFAULT_TOLERANCE && is_proven(simplex, tolerance) {
-            break;
+        if tolerance > Settings::DEFAULT_TOLERANCE
+            && let Some(proof) = proof(simplex, tolerance)
+        {
+            return Ok(End::Proven(proof.potentials));
         }
         if let Some(screening) = &mut screening {
             screening.screen(level.problem, &level.iterate(simplex)?.plan);
@@ -189,11 +204,10 @@ fn pivot_and_price(
         if trees.relax(level, simplex, is_optimal)? {
             has_new_arcs = false;
         } else if is_optimal {
-            break;
+            return Ok(End::Optimal);
         }
         if let Err(status) = run.has_time() {
-            return Ok(Some(Halt::Limit(status)));
+            return Ok(End::Halted(Halt::Limit(status)));
         }
     }
-    Ok(None)
 }
