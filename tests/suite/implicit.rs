@@ -65,6 +65,31 @@ fn a_value_far_below_the_size_of_the_clouds_is_proven_without_products() {
     problem.prove_implicit(Duration::from_secs(600)).unwrap_or_else(|failure| panic!("{failure}"));
 }
 
+/// In the first three, `reg` is below the last digit of the potentials. In the fourth, under TV, totals that differ
+/// by rounding drive the exact potentials to their bounds.
+#[test]
+fn potentials_far_larger_than_reg_are_proven() {
+    let terms = [Term::Kl, Term::Entropy];
+    [700_536, 710_213, 710_775, 720_377].into_par_iter().for_each(|seed| {
+        let problem = Awkward::new(seed).regularised(terms[seed as usize % 2]);
+        problem
+            .prove_implicit(Duration::from_secs(600))
+            .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+    });
+}
+
+/// The potentials are near 6e6 and -6e6, and the value is 9.
+#[test]
+fn a_value_in_which_large_potentials_cancel_is_proven() {
+    let instance = Awkward::new(730_901).regularised(Term::Entropy).instance;
+    let solution = implicit(&instance.problem().unwrap(), &Settings::default());
+    let (entries, z) =
+        (Vec::from_iter(instance.solve().unwrap().plan.entries()), &solution.potentials);
+    let crossed = tamis_bench::check::audit(&instance, &entries, &z.u, &z.v).unwrap();
+    assert_eq!(solution.status, Status::Optimal);
+    assert!(crossed.gap.abs() <= 1e-9 * crossed.value, "{crossed:?}");
+}
+
 #[test]
 fn every_regime_on_clouds_with_skipped_strips() {
     let (instance, settings) = (in_the_plane(0, (520, 400)), Settings::default());

@@ -14,12 +14,14 @@ use tamis_search::gibbs::{Bounds, Gibbs, Kept, Scalings, Strip};
 
 use crate::certificate::add_up_terms;
 use crate::entries::{EntryTerms, constant};
-use crate::entropic;
 use crate::feasible::into_domain;
 use crate::{Certificate, FLOOR_SHARE, Potentials};
 
 /// Relative to the sizes of `f_i`, `g_j` and `C_ij`: the rounding of `reg` times an exponent.
 const EXPONENT_ROUNDING: f64 = 2.0 * f64::EPSILON;
+
+/// The rounding of a long sum in two doubles, as a part of that of one addition in `f64`.
+const TWO_DOUBLES: f64 = 1024.0 * f64::EPSILON;
 
 /// Relative to a mass: the rounding of its exponential and of its sum.
 const MASS_ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -33,6 +35,8 @@ pub const MOST_TAKEN: f64 = 0.5;
 /// What two passes have found of the plan of some potentials.
 pub struct Measured {
     potentials: Potentials,
+    /// What the potentials lack in `f64`, or zeros.
+    remainders: Potentials,
     /// `f` and `g`.
     pub scalings: Scalings,
     /// The strips that were computed, by side.
@@ -46,8 +50,8 @@ pub struct Measured {
     cost_error: f64,
 }
 
-/// The scalings of these `potentials`, which may have `remainders` beyond `f64`. A point that must stay empty has
-/// minus infinity.
+/// The scalings of these `potentials`. If they were rounded down to `f64`, they may have `remainders`. A point
+/// that must stay empty has minus infinity.
 pub fn scalings(
     problem: &Problem,
     potentials: &Potentials,
@@ -62,10 +66,7 @@ pub fn scalings(
             }
             let (sum, low) =
                 (Sum::from(z).plus(reg * log), remainders.map_or(0.0, |all| all.side(side)[k]));
-            // A remainder must be no more than rounding. Otherwise the plan would come from other potentials than
-            // those that are proven.
-            let most = f64::EPSILON * z.abs();
-            (z + reg * log, sum.minus(Sum::from(z + reg * log)) + low.max(-most).min(most))
+            (z + reg * log, sum.minus(Sum::from(z + reg * log)) + as_remainder(z, low))
         };
         points.map(scaling).unzip()
     });
@@ -73,6 +74,12 @@ pub fn scalings(
         rounded: Potentials { u: f, v: g },
         remainders: remainders.map(|_| Potentials { u: low_f, v: low_g }),
     }
+}
+
+/// A remainder must be no more than the rounding of its potential `z`. Otherwise the plan would come from other
+/// potentials than those that are proven.
+fn as_remainder(z: f64, low: f64) -> f64 {
+    low.max(0.0).min(2.0 * f64::EPSILON * z.abs())
 }
 
 impl Measured {
@@ -93,7 +100,10 @@ impl Measured {
             let (kept, left_out) = bounds[side.pick(0, 1)].select(gibbs, across, part);
             let start = |_| Some((Sum::default(), [0.0; 2]));
             let lines = gibbs.fold_lines(&scalings, &kept, start, |(mass, paid), strip| {
-                mass.add(strip.mass);
+                match remainders {
+                    Some(_) => *mass = mass.plus_sum(Sum::by_lanes(strip.masses)),
+                    None => mass.add(strip.mass),
+                }
                 if side == Side::Source {
                     *paid = [paid[0] + strip.paid, paid[1] + without_reference(problem, strip)];
                 }
@@ -108,6 +118,7 @@ impl Measured {
         let (rows, columns) = (measure(Side::Source)?, measure(Side::Target)?);
         Some(Self {
             potentials,
+            remainders: remainders.cloned().unwrap_or_else(|| Potentials::zeros(problem.shape())),
             scalings,
             kept: [rows.0, columns.0],
             marginals: [rows.1, columns.1],
@@ -130,19 +141,15 @@ impl Measured {
         problem: &Problem,
         changes: &[(usize, usize, f64)],
     ) -> Result<Certificate> {
-        let Potentials { u, v } = &self.potentials;
         let reg = problem.regulariser().map_or(0.0, |term| term.1);
-        let (exact, mut marginals) =
-            (entropic::Scalings::new(problem, [u, v], reg), self.marginals.clone());
-        let mut gap = 0.0;
+        let (mut gap, mut marginals) = (0.0, self.marginals.clone());
         for &(i, j, change) in changes {
-            let cost = problem.cost().get(i, j);
-            let mass =
-                exp(((self.scalings.rounded.u[i] + self.scalings.rounded.v[j]) - cost) / reg);
+            let mass = exp(self.scalings.depth(i, j, problem.cost().get(i, j)) / reg);
             let change = change.max(-MOST_TAKEN * mass);
             if mass > 0.0 && change != 0.0 {
+                let divergence = (mass + change) * (change / mass).ln_1p() - change;
                 // The factor covers the product of the change with the entry's own rounding.
-                gap += 2.0 * exact.term(i, j, cost, mass + change)[1];
+                gap += 2.0 * reg * divergence.abs();
                 marginals[0][i].add(change);
                 marginals[1][j].add(change);
             }
@@ -150,7 +157,7 @@ impl Measured {
         let mass = Sum::of(self.marginals[0].iter().map(|r| r.value()));
         let size = self.paid[0] - 2.0 * problem.cost().lower_bound().min(0.0) * mass;
         let (value_error, rounding_gap) = self.rounding(problem, reg, (mass, size));
-        let (mut earned, mut is_met) = (Sum::default(), true);
+        let mut is_met = true;
         for (side, marginals) in Side::BOTH.into_iter().zip(&marginals) {
             let (marginal, skipped) = (problem.marginal(side), &self.skipped[side.pick(0, 1)]);
             let mut furthest = Vec::with_capacity(skipped.len());
@@ -159,14 +166,14 @@ impl Measured {
                 let share = |r: f64| marginal.gap(k, marginal.settled(k, r), z);
                 let rise = if skipped[k] == 0.0 { 0.0 } else { share(r + skipped[k]) - share(r) };
                 gap += if rise < 0.0 { 0.0 } else { rise };
-                earned.add(z * r);
                 furthest.push(w + (r - w).abs() + skipped[k]);
             }
             is_met &= !marginal.is_hard() || marginal.is_met_by(&furthest);
         }
         // Each entry pays `u_i + v_j - reg` a unit, with the regulariser.
         let (gap, skipped) = (gap + rounding_gap, reg * Sum::of_slice(&self.skipped[0]));
-        let value = earned.value() - reg * mass + gap + value_error;
+        let (earned, rounded_away) = self.earnings(&marginals, reg);
+        let value = earned - reg * mass + gap + value_error;
         let (transport_cost, floor) = (self.paid[1], FLOOR_SHARE * size);
         let terms =
             EntryTerms { transport_cost, value, varying: value, conjugate: 0.0, gap, floor };
@@ -176,7 +183,7 @@ impl Measured {
             reg * mass,
             constant(problem),
         );
-        let uncertainty = 2.0 * value_error + skipped;
+        let uncertainty = 2.0 * value_error + skipped + rounded_away;
         let mut proof =
             add_up_terms(problem, (terms, uncertainty), &marginals, self.potentials.clone(), None)?;
         proof.is_feasible &= is_met;
@@ -188,19 +195,40 @@ impl Measured {
         Ok(proof)
     }
 
+    /// The sum of these `marginals` times their potentials, with the remainders. Also gives the most that the gap
+    /// grows by when the remainders are left out, as they are in the proof.
+    fn earnings(&self, marginals: &[Vec<Sum>; 2], reg: f64) -> (f64, f64) {
+        let (mut earned, mut rounded_away) = (Sum::default(), 0.0);
+        for (at, side) in Side::BOTH.into_iter().enumerate() {
+            for (k, (r, &z)) in marginals[at].iter().zip(self.potentials.side(side)).enumerate() {
+                let (low, mass) = (as_remainder(z, self.remainders.side(side)[k]), r.value());
+                // The two sides' potentials may be large and nearly cancel, so no digit of a product is dropped.
+                let rest = z.mul_add(mass, -z * mass) + z * r.minus(mass.into()) + low * mass;
+                earned = earned.plus(z * mass).plus(rest);
+                let before = self.marginals[at][k];
+                rounded_away +=
+                    low * (before.value() * (low / reg).min(1.0) + r.minus(before).abs());
+            }
+        }
+        (earned.value(), rounded_away)
+    }
+
     /// What the rounding of the exponents may change the value by, and what it adds to the gap. An entry whose
     /// exponent is off by `e / reg` changes the first by `e` a unit, and adds at most `e^2 / reg` to the second.
+    ///
+    /// With remainders, the exponents and the marginals are summed in two doubles, so large potentials do no harm.
     fn rounding(&self, problem: &Problem, reg: f64, (mass, size): (f64, f64)) -> (f64, f64) {
         // A cost is at most the two scalings together, plus the depth of its entry.
         let of_entry = self.cost_error + MASS_ROUNDING * reg;
         let depth = EXPONENT_ROUNDING * reg * -f64::MIN_POSITIVE.ln();
         let mut errors =
             (of_entry * mass + EXPONENT_ROUNDING * size, (of_entry + depth).powi(2) * mass);
+        let precision = if self.scalings.remainders.is_some() { TWO_DOUBLES } else { 1.0 };
         for (side, marginal) in Side::BOTH.into_iter().zip(&self.marginals) {
             let points =
                 marginal.iter().zip(self.potentials.side(side)).zip(problem.log_reference(side));
             for ((r, z), log) in points.filter(|point| point.0.0.value() > 0.0) {
-                let error = 2.0 * EXPONENT_ROUNDING * (z.abs() + reg * log.abs());
+                let error = 2.0 * EXPONENT_ROUNDING * (precision * z.abs() + reg * log.abs());
                 errors = (errors.0 + r.value() * error, errors.1 + r.value() * error * error);
             }
         }

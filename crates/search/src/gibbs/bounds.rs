@@ -175,8 +175,12 @@ impl Bounds {
         let rises = self.rises(gibbs, &gibbs.by_place(side.other(), partners));
         let tasks = self.shares.chunks(rises.most.len()).zip(self.levels.chunks(LINES));
         let found = map_tasks(tasks, (4 * LINES * self.shares.len()) as u64, |(shares, levels)| {
-            let (bits, cuts) = rises.keep(shares, levels.len(), part);
-            let mut sums = [0.0; LINES];
+            // A line's bound is raised for the rounding of its level, so its cut is lowered by more than that.
+            let mut cuts = rises.cuts(shares, part);
+            for (cut, level) in cuts.iter_mut().zip(levels).filter(|line| line.1.is_finite()) {
+                *cut -= (2.0 * EXPONENT_ROUNDING * level.abs() / gibbs.reg) as f32;
+            }
+            let (bits, mut sums) = (rises.above(shares, levels.len(), &cuts), [0.0; LINES]);
             vectorised(
                 #[inline(always)]
                 || {
@@ -229,14 +233,13 @@ impl Bounds {
 }
 
 impl Rises {
-    /// For the `shares` of one task with this many `lines`: the strips to compute, and each line's cut. A strip
-    /// whose raised share is below that is skipped.
-    pub fn keep(
-        &self,
-        shares: &[[f32; LINES]],
-        lines: usize,
-        part: f64,
-    ) -> (Vec<Bits>, [f32; LINES]) {
+    /// For the `shares` of one task with this many `lines`: the strips to compute.
+    pub fn keep(&self, shares: &[[f32; LINES]], lines: usize, part: f64) -> Vec<Bits> {
+        self.above(shares, lines, &self.cuts(shares, part))
+    }
+
+    /// Each line's cut. A strip whose raised share is below that is skipped.
+    fn cuts(&self, shares: &[[f32; LINES]], part: f64) -> [f32; LINES] {
         let mut cuts = [0.1 * EMPTY; LINES];
         let depth = (PER_STRIP * part).ln() as f32;
         vectorised(
@@ -251,7 +254,7 @@ impl Rises {
                 }
             },
         );
-        (self.above(shares, lines, &cuts), cuts)
+        cuts
     }
 
     /// As [`keep`](Self::keep), but beside a computed strip of each line, which has this `least` share. `keep` only guesses

@@ -89,9 +89,10 @@ impl Gibbs<'_> {
                 self.instructions.run(StripSums { batch, partners, rate, strips });
             })
         };
-        let is_near = bounds.skipped <= MOST_STALE * accuracy.skipped
+        let is_near = !bounds.heavy.is_empty()
+            && bounds.skipped <= MOST_STALE * accuracy.skipped
             && Heavy::error(bounds.drift(&partners, reg)) <= accuracy.noise;
-        if bounds.heavy.is_empty() || !is_near {
+        if !is_near {
             return self.whole_pass(bounds, partners, centre, accuracy.skipped, &compute);
         }
         let found = map_tasks(bounds.heavy.iter().enumerate(), self.work(), |(task, heavy)| {
@@ -115,7 +116,7 @@ impl Gibbs<'_> {
         let (rises, reg) = (bounds.rises(self, &partners), self.reg);
         let tasks = bounds.shares.chunks_mut(rises.most.len()).zip(bounds.levels.chunks_mut(LINES));
         let found = map_tasks(tasks.enumerate(), self.work(), |(task, (shares, levels))| {
-            let (first, mut strips) = (rises.keep(shares, levels.len(), part).0, Strips::new());
+            let (first, mut strips) = (rises.keep(shares, levels.len(), part), Strips::new());
             // The bounds only guess which strips are heaviest. Those then show which others cannot be skipped.
             let is_whole = compute(task, &first, &mut strips).and_then(|()| {
                 let computed = strips.best(levels.len(), reg).into_iter().zip(&*levels);

@@ -39,6 +39,15 @@ pub struct Strip<'s> {
 }
 
 impl Scalings {
+    /// `f_i + g_j - cost`, as a pass computes it.
+    pub fn depth(&self, i: usize, j: usize, cost: f64) -> f64 {
+        let Potentials { u: f, v: g } = &self.rounded;
+        match &self.remainders {
+            Some(lows) => exact_depth([f[i], g[j]], lows.u[i] + lows.v[j], cost),
+            None => (f[i] + g[j]) - cost,
+        }
+    }
+
     /// One side's rounded scalings, and then any remainders.
     fn parts(&self, side: Side) -> impl Iterator<Item = &[f64]> {
         [&self.rounded].into_iter().chain(&self.remainders).map(move |part| part.side(side))
@@ -138,10 +147,7 @@ impl Kernel for Masses<'_> {
         {
             if let Some((low, lows)) = remainders {
                 for (k, (depth, other)) in depths.iter_mut().zip(&lows[at * GROUP..]).enumerate() {
-                    let sum =
-                        Sum::from(own).plus(across[k]).together_with(Sum::default(), -values[k]);
-                    // The rounding error of an infinite sum is NaN.
-                    *depth = greater(f64::NEG_INFINITY, sum + (low + other));
+                    *depth = exact_depth([own, across[k]], low + other, values[k]);
                 }
             }
             let pairs = f64::vectors_mut::<S>(values).iter_mut().zip(f64::vectors::<S>(across));
@@ -159,4 +165,12 @@ impl Kernel for Masses<'_> {
         }
         [simd.reduce_sum_f64s(totals[0]), simd.reduce_sum_f64s(totals[1])]
     }
+}
+
+/// The depth of a pair whose two rounded `scalings` lack this `remainder`, summed in two doubles.
+#[inline(always)]
+fn exact_depth(scalings: [f64; 2], remainder: f64, cost: f64) -> f64 {
+    let sum = Sum::from(scalings[0]).plus(scalings[1]).together_with(Sum::default(), -cost);
+    // The rounding error of an infinite sum is NaN.
+    greater(f64::NEG_INFINITY, sum + remainder)
 }

@@ -6,6 +6,7 @@ use tamis_problem::kernel::Sum;
 use tamis_problem::{Error, Problem, Result, Side};
 use tamis_search::Search;
 
+use super::centre::centred;
 use super::line_search::best_length;
 use super::{Damping, DualPoint, Separable, Term};
 use crate::driver::iterative::{Iteration, Outlook};
@@ -94,9 +95,11 @@ impl<'d, T: Term> Descent<'d, T> {
         self.point.potentials()
     }
 
-    /// The potentials in twice the precision, less the rounded ones that `potentials` gives.
-    pub fn remainders(&self) -> Vec<f64> {
-        self.point.z.iter().map(|z| z.minus(z.value().into())).collect()
+    /// The potentials rounded down to `f64`, and the remainders. Rounding up could multiply an entropic plan's
+    /// masses many times, where `reg` is below the potentials' last digit.
+    pub fn rounded_down(&self) -> [Vec<f64>; 2] {
+        let split = |z: &Sum| (z.rounded_down(), z.minus(z.rounded_down().into()));
+        <(Vec<_>, Vec<_>)>::from_iter(self.point.z.iter().map(split)).into()
     }
 
     /// The number of entries of positive depth.
@@ -112,7 +115,8 @@ impl<'d, T: Term> Descent<'d, T> {
                     .max(-side.bound()),
             )
         };
-        self.point.z = potentials.into_iter().enumerate().map(usable).collect();
+        self.point.z =
+            centred(self.problem, potentials).into_iter().enumerate().map(usable).collect();
         self.damping.radius = self.term.reach(self.problem).max(f64::MIN_POSITIVE);
         self.checkpoint.clear();
         self.measure_depths();

@@ -7,6 +7,7 @@
 //! An entry's *depth* is `u_i + v_j - C_ij`, and its mass is `psi'(depth)`. With the columns' signs
 //! turned, the Hessian is the Laplacian with the weights `psi''`, plus the curvatures of `phi`.
 
+mod centre;
 mod descent;
 mod entropic;
 mod line_search;

@@ -43,9 +43,8 @@ pub(crate) fn from_samples(
         return None;
     }
     let all = [n, m].map(|count| Vec::from_iter(0..count as u32));
-    let thinned =
-        near_in_order(cost, all.clone(), RUN).map(|side| side.into_iter().step_by(RUN).collect());
-    let (points, reg) = (Support::of_points(thinned, (n, m)), reg / RUN as f64);
+    let (points, _) = Support::sample(&near_in_order(cost, all.clone(), RUN), RUN, (n, m));
+    let reg = reg / RUN as f64;
     let part = problem.select(&points.rows, &points.columns);
     let [source, target] = Side::BOTH.map(|side| {
         let factor = problem.marginal(side).total() / part.marginal(side).total() / RUN as f64;

@@ -28,6 +28,16 @@ impl Support {
         Self { rows, columns, full_shape }
     }
 
+    /// One point from each `run` of this many, in the `order` of each side. Also gives their order.
+    pub fn sample(
+        order: &[Vec<u32>; 2],
+        run: usize,
+        full_shape: (usize, usize),
+    ) -> (Self, [Vec<u32>; 2]) {
+        let order = order.each_ref().map(|side| Vec::from_iter(side.iter().copied().step_by(run)));
+        (Self::of_points(order.clone(), full_shape), order)
+    }
+
     pub fn shape(&self) -> (usize, usize) {
         (self.rows.len(), self.columns.len())
     }

@@ -78,7 +78,10 @@ impl Iteration for Sinkhorn<'_, Screened<'_>> {
     }
 
     fn iterate(&self) -> Result<Iterate> {
-        let potentials = self.sweeper.support.extend_potentials(&self.potentials());
+        let potentials = match self.rounded_down() {
+            Some([potentials, _]) => potentials,
+            None => self.sweeper.support.extend_potentials(&self.potentials()),
+        };
         Ok(Iterate { plan: Plan::from_entries(potentials.shape(), [])?, potentials })
     }
 
@@ -126,12 +129,17 @@ impl Iteration for Sinkhorn<'_, Screened<'_>> {
 }
 
 impl Sinkhorn<'_, Screened<'_>> {
-    /// What the potentials of the whole problem lack in `f64`, if Newton's method has found that.
-    fn remainders(&self) -> Option<Potentials> {
+    /// Newton's potentials for the whole problem, rounded down to `f64`, and what they then lack.
+    fn rounded_down(&self) -> Option<[Potentials; 2]> {
         let support = &self.sweeper.support;
-        let remainders =
-            Potentials::from_nodes(&self.newton.as_ref()?.remainders(), support.rows.len());
-        Some(support.extend_potentials(&remainders))
+        let of_whole = |z: Vec<f64>| {
+            support.extend_potentials(&Potentials::from_nodes(&z, support.rows.len()))
+        };
+        Some(self.newton.as_ref()?.rounded_down().map(of_whole))
+    }
+
+    fn remainders(&self) -> Option<Potentials> {
+        self.rounded_down().map(|[_, remainders]| remainders)
     }
 }
 

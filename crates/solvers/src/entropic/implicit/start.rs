@@ -40,8 +40,7 @@ pub(super) fn from_samples(
         return Ok(guess.map(|guess| Potentials::from_nodes(&guess.potentials, part.shape().0)));
     }
     run.enter(Phase::Multiscale);
-    let thinned = order.each_ref().map(|side| Vec::from_iter(side.iter().copied().step_by(LEAF)));
-    let points = Support::of_points(thinned.clone(), whole.shape());
+    let (points, thinned) = Support::sample(order, LEAF, whole.shape());
     let sample = &whole.select(&points.rows, &points.columns);
     let start = from_samples((whole, sample), &thinned, reg, (coarse, exact), run)?;
     let screened = Screened::new((whole, sample), thinned.clone(), reg, ENOUGH_ERROR)?;
