@@ -379,6 +379,17 @@ fn an_endless_path_under_tv_ends_with_the_plan_that_leaves_out_least() {
     }
 }
 
+/// One window of the first path runs from ordinary potentials to huge ones. The two ends of the second have a quotient
+/// that overflows. Either may stall, but must then say so.
+#[test]
+fn the_huge_end_of_a_path_hides_no_error_at_its_ordinary_end() {
+    for seed in [911_587, 911_996] {
+        let problem = Awkward::small(seed, 40).sometimes_extreme();
+        let outcome = problem.prove_path(PATIENCE);
+        assert!(!matches!(outcome, Err(Failure::Wrong(_))), "{problem}: {outcome:?}");
+    }
+}
+
 /// These may stall where `f64` potentials cannot prove the answer, and must then say so.
 #[test]
 fn no_extreme_fools_partial_transport_paths_or_gromov() {

@@ -95,6 +95,11 @@ pub(super) fn plan_share([start, end]: [f64; 2], rho: f64) -> f64 {
     ((1.0 - start / rho) / (1.0 - start / end)).clamp(0.0, 1.0)
 }
 
+/// The rho that is this `part` of the way on a logarithmic scale. The quotient of the two ends may overflow.
+pub(super) fn rho_between([start, end]: [f64; 2], part: f64) -> f64 {
+    (start.powf(1.0 - part) * end.powf(part)).clamp(start, end)
+}
+
 /// The rho at which the later knot has this `share`.
 pub(super) fn rho_at_share([start, end]: [f64; 2], share: f64) -> f64 {
     (start / (1.0 - share * (1.0 - start / end))).clamp(start, end)

@@ -5,7 +5,7 @@ use tamis_problem::context::map_tasks;
 use tamis_problem::kernel::{EXP_WORK, Sum};
 use tamis_problem::{Cost, Penalty, Plan, Point, Problem, Result, Side};
 
-use super::knots::{Knots, mixed_potentials, plan_share};
+use super::knots::{Knots, mixed_potentials, plan_share, rho_between};
 use super::{Path, Segment};
 
 /// The points on each segment of mixed plans. Chords between them add about a 64th to the gap.
@@ -95,7 +95,7 @@ fn certified_values(
             Vec::from_iter(knots.rhos.iter().copied().filter(|&rho| start < rho && rho < end))
         }
         _ => (1..STEPS)
-            .map(|step| start * (end / start).powf(f64::from(step) / f64::from(STEPS)))
+            .map(|step| rho_between([start, end], f64::from(step) / f64::from(STEPS)))
             .collect(),
     };
     let at = |rho: f64| {

@@ -8,7 +8,7 @@ use tamis_problem::{Penalty, Side};
 
 use super::{Knot, Sandwich};
 use crate::Settings;
-use crate::path::knots::plan_share;
+use crate::path::knots::{plan_share, rho_between};
 use crate::path::values::Penalties;
 
 /// At a tolerance of 1e-3, the bounds between two knots are evaluated at the first number of steps per factor of e,
@@ -48,7 +48,7 @@ impl Sandwich<'_> {
             return Vec::new();
         }
         let pieces = excess.powf(GROWTH.recip()).ceil().max(2.0);
-        let at = |share: f64| from.rho * (width * share).exp();
+        let at = |share: f64| rho_between([from.rho, to.rho], share);
         if width <= 2.0 * WIDEST {
             // Only the middle knot, which gives the others a nearer start and a better estimate.
             let pieces = pieces.min(MOST_PIECES);
@@ -60,14 +60,13 @@ impl Sandwich<'_> {
 
     /// The most that the gap of the mixed plans and potentials can be, in tolerances, between `some` of this many `steps`.
     fn excess(&self, from: &Knot, to: &Knot, steps: u32, some: RangeInclusive<u32>) -> f64 {
-        let width = (to.rho / from.rho).ln();
         let ends =
             [from, to].map(|knot| Side::BOTH.map(|side| knot.solution.marginal(side)).concat());
         let knots = [from, to].map(|knot| (knot.rho, &knot.solution.potentials));
         // The rho, transport cost, divergence and dual value at one step.
         let work = u64::from(some.end() - some.start()) * 4 * EXP_WORK * ends[0].len() as u64;
         let bounds = map_tasks(some, work, |step| {
-            let rho = from.rho * (width * f64::from(step) / f64::from(steps)).exp();
+            let rho = rho_between([from.rho, to.rho], f64::from(step) / f64::from(steps));
             let share = plan_share([from.rho, to.rho], rho);
             let cost =
                 (1.0 - share) * from.solution.transport_cost + share * to.solution.transport_cost;
@@ -100,7 +99,11 @@ impl Sandwich<'_> {
                     Settings::DEFAULT_TOLERANCE * solution.value.abs() + solution.rounding_floor;
                 solution.gap.min(exact) + solution.rounding_floor
             });
-            let mut worst = gap(start).max(gap(end)).max(gap(stationary));
+            // A gap that has overflowed proves nothing.
+            let mut worst = match gap(start).is_nan() || gap(end).is_nan() {
+                true => f64::INFINITY,
+                false => gap(start).max(gap(end)).max(gap(stationary)),
+            };
             // With no negative cost, zero potentials prove that no value is negative.
             if self.problem.cost().lower_bound() >= 0.0 {
                 worst = worst.min(cost.max(last_cost) + end * divergence.max(last_divergence));

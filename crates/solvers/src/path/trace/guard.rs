@@ -38,12 +38,14 @@ pub(super) fn missed(
         deviations[k] =
             deviations[k].max(if k < rows { potential - chord } else { chord - potential });
     }
-    // Each node's unsigned potential at both ends, and its deviation.
-    let ends = |k: usize| {
-        let (sign, tree) = (if k < rows { 1.0 } else { -1.0 }, after.tree_of(k as u32));
-        let noise = ROUNDING * (last[k].abs() + tree.spread) + after.rho * tree.slope_noise;
-        [sign * first[k] - noise, sign * last[k] - noise, deviations[k]]
+    // Each node's unsigned potential at both ends, and its deviation. Each end is allowed only its own rounding, since
+    // one window may run from ordinary potentials to huge ones.
+    let at_end = |state: &State, potentials: &[f64], k: usize| {
+        let (sign, tree) = (if k < rows { 1.0 } else { -1.0 }, state.tree_of(k as u32));
+        let noise = ROUNDING * (potentials[k].abs() + tree.spread) + state.rho * tree.slope_noise;
+        sign * potentials[k] - noise
     };
+    let ends = |k: usize| [at_end(before, &first, k), at_end(after, &last, k), deviations[k]];
     let ends: Vec<[f64; 3]> = (0..first.len()).map(ends).collect();
     let starts = Vec::from_iter(
         (0..=rows as u32).map(|row| candidates.partition_point(|arc| arc.tail < row)),
