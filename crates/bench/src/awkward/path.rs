@@ -35,7 +35,7 @@ impl Awkward {
         let ((start, end), mut worst) = (path.range(), None);
         for _ in 0..if start < end { RHOS_CHECKED } else { 0 } {
             let first = start.max(1e-6 * end.min(1.0));
-            let last = end.min(first * pick(rng, &[1e12, 1e12, 1e100]));
+            let last = end.min(first * pick(rng, &[1e12, 1e12, 1e100])).min(f64::MAX);
             let rho = log_uniform(rng, first, last);
             let (rho, instance) = (rho.clamp(start, end), at(rho.clamp(start, end)));
             let solution = path.at(rho)?;
