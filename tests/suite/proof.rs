@@ -390,6 +390,16 @@ fn the_huge_end_of_a_path_hides_no_error_at_its_ordinary_end() {
     }
 }
 
+/// At a huge cost, events that are 1e-13 apart differ by more than the ordinary costs' rounding.
+#[test]
+fn close_events_at_a_huge_cost_leave_the_potentials_feasible() {
+    for seed in [913_816, 921_260, 924_385, 925_020, 929_908, 941_727] {
+        let problem = Awkward::small(seed, 40).sometimes_extreme();
+        let outcome = problem.prove_path(PATIENCE);
+        assert!(!matches!(outcome, Err(Failure::Wrong(_))), "{problem}: {outcome:?}");
+    }
+}
+
 /// These may stall where `f64` potentials cannot prove the answer, and must then say so.
 #[test]
 fn no_extreme_fools_partial_transport_paths_or_gromov() {

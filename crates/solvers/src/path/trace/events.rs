@@ -15,11 +15,12 @@ use crate::graph::Arc;
 use crate::path::Segment;
 use crate::path::formulas::Line;
 
-/// Events within this share of the current rho are tied with it.
-const TIED: f64 = 1e-12;
+/// Events within this share of the current rho have the same breakpoint. They are still taken in their order.
+const SAME_BREAKPOINT: f64 = 1e-12;
 
-/// So is an event whose distance, in the units of the cost, is below this share of the spread.
-const TIED_DISTANCE: f64 = 256.0 * f64::EPSILON;
+/// An event is tied with the last one if its distance is below this share of the potentials. Taking it first leaves
+/// the other's pair violated by as much, which `Path::at` makes up for by lowering the potentials.
+const TIED: f64 = 32.0 * f64::EPSILON;
 
 /// A pair may be violated by this share of its potentials' size. More means that rounding has won.
 const VIOLATION: f64 = 1e-11;
@@ -92,7 +93,7 @@ fn violation(state: &State, arc: Arc) -> f64 {
 /// When `distance - rho speed` reaches zero.
 #[inline(always)]
 fn arrival(now: f64, distance: f64, speed: f64, spread: f64) -> f64 {
-    let is_tied = distance <= now * speed * (1.0 + TIED) + TIED_DISTANCE * spread;
+    let is_tied = distance <= now * speed + TIED * (now * speed + spread);
     if is_tied { now } else { distance / speed }
 }
 
@@ -124,7 +125,7 @@ impl<'e> EventLoop<'e> {
             .for_each(|root| self.look_ahead(root));
         let mut toggles = 0;
         while let Some((rho, arc)) = self.next_event() {
-            if rho > self.state.rho * (1.0 + TIED) {
+            if rho > self.state.rho * (1.0 + SAME_BREAKPOINT) {
                 self.window.events.push(Event::Advanced(self.state.advance(rho.min(rho_max))));
             }
             if self.state.rho >= rho_max
