@@ -40,15 +40,15 @@ def main() -> None:
     matplotlib.rcParams.update({"svg.hashsalt": "tamis", "svg.fonttype": "none"})
     figure = Figure(figsize=(11, 3.6), layout="constrained")
     cells, pot = figure.subplots(1, 2)
-    solvers = {"tamis": 1, "moscot": 2}
+    solvers = {"tamis, exact": 1, "tamis, smooth": 2, "moscot, smooth": 3}
     seconds = {
         f"{size} cells: {solver}": figure_in("cells", "Beside moscot", size, column)
         for size in ("8000", "25,000")
         for solver, column in solvers.items()
     }
-    draw(cells, seconds, [OURS, PEER] * 2, " s")
-    cells.margins(x=0.2)
-    cells.set(title="A smooth plan between cells, inside moscot", xlabel="Seconds")
+    draw(cells, seconds, [OURS, OURS, PEER] * 2, " s")
+    cells.margins(x=0.3)
+    cells.set(title="Plans between cells, inside moscot", xlabel="Seconds")
     ratios = {name: figure_in(*place) for name, place in RATIOS.items()}
     draw(pot, ratios, [OURS], "×")
     pot.set(title="The same problem in POT", xlabel="POT's time over ours")
