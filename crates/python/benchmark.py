@@ -31,6 +31,13 @@ def timed(call: Callable[[], Any], budget: float = 0.3) -> tuple[float, Any]:
     return statistics.median(times), answer
 
 
+def in_turn(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[float, float]:
+    """The median time of each, over rounds in which both run, so that a drift slows them alike."""
+    rounds = [(timed(ours, 0.1)[0], timed(theirs, 0.1)[0]) for _ in range(7)]
+    first, second = map(statistics.median, zip(*rounds))
+    return first, second
+
+
 def clouds(n: int, dimension: int = 10, seed: int = 0) -> tuple[Any, Any]:
     rng = np.random.default_rng(seed)
     return rng.normal(size=(n, dimension)), rng.normal(0.5, 1.2, size=(n, dimension))
@@ -140,33 +147,36 @@ def pairwise() -> None:
     report("120 clouds of 20 to 60 points", ours, theirs)
 
 
+def fastest_sinkhorn(arguments: tuple[Any, ...], exact: Any) -> Callable[[], Any]:
+    """The fastest of POT's variants, each with the loosest threshold that is accurate."""
+    best, fastest = np.inf, None
+    for method in ("sinkhorn_translation_invariant", "sinkhorn", "sinkhorn_stabilized"):
+        for threshold in 10.0 ** -np.arange(4, 13):
+            call = partial(
+                ot.sinkhorn_unbalanced, *arguments, method, stopThr=threshold
+            )
+            # A variant that is slower than the best is dropped after a short trial.
+            step, _ = timed(partial(call, numItermax=20), 1e-9)
+            call = partial(call, numItermax=int(min(1e5, 60 * best / step + 20)))
+            seconds, plan = timed(call)
+            if seconds >= best:
+                break
+            if np.abs(plan - exact).sum() <= 1e-6:
+                best, fastest = seconds, call
+                break
+    assert fastest is not None
+    return fastest
+
+
 def sinkhorn() -> None:
-    """KL marginals at rho 1. Each of POT's variants gets the loosest threshold that is accurate."""
+    """KL marginals at rho 1."""
     for n, reg in [(n, reg) for n in (128, 500, 4000) for reg in (0.1, 0.01, 0.001)]:
         a, b, M = problem(n)
         exact = tamis.solve(M, a, b, reg, unbalanced=1, tol=1e-11).plan
-        ours, plan = timed(partial(tamis.pot.sinkhorn_unbalanced, a, b, M, reg, 1))
-        assert np.abs(plan - exact).sum() <= 1e-6
-        best = np.inf
-        for method in (
-            "sinkhorn_translation_invariant",
-            "sinkhorn",
-            "sinkhorn_stabilized",
-        ):
-            for threshold in 10.0 ** -np.arange(4, 13):
-                call = partial(
-                    ot.sinkhorn_unbalanced, a, b, M, reg, 1, method, stopThr=threshold
-                )
-                # A variant that is slower than the best is dropped after a short trial.
-                step, _ = timed(partial(call, numItermax=20), 1e-9)
-                seconds, other = timed(
-                    partial(call, numItermax=int(min(1e5, 60 * best / step + 20))), 0.05
-                )
-                if np.abs(other - exact).sum() <= 1e-6:
-                    best = min(best, seconds)
-                if seconds >= best:
-                    break
-        report(f"sinkhorn, {n} points, reg {reg}", ours, best)
+        ours = partial(tamis.pot.sinkhorn_unbalanced, a, b, M, reg, 1)
+        assert np.abs(ours() - exact).sum() <= 1e-6
+        theirs = fastest_sinkhorn((a, b, M, reg, 1), exact)
+        report(f"sinkhorn, {n} points, reg {reg}", *in_turn(ours, theirs))
 
 
 def barycenter() -> None:

@@ -52,10 +52,10 @@ pub(crate) fn constant(problem: &Problem) -> f64 {
     }
 }
 
-/// At a fixed mass, each `u_i` stands for `u_i + price`.
+/// The plan comes with its total mass. At a fixed mass, each `u_i` stands for `u_i + price`.
 pub(crate) fn entry_terms(
     problem: &Problem,
-    plan: &Plan,
+    (plan, mass): (&Plan, f64),
     Potentials { u, v }: &Potentials,
     price: f64,
 ) -> EntryTerms {
@@ -96,7 +96,7 @@ pub(crate) fn entry_terms(
                 true => dense_terms(problem, plan, &scalings),
                 false => (over_plan(problem, plan, term), scalings.total(problem)),
             };
-            terms.with_all_pairs(reg * all, reg * plan.mass(), constant(problem))
+            terms.with_all_pairs(reg * all, reg * mass, constant(problem))
         }
     }
 }

@@ -174,16 +174,18 @@ impl Sum {
             return terms.iter().copied().fold(Self::default(), Self::plus);
         }
         let (chunks, rest) = terms.as_chunks::<LANES>();
-        let (mut high, mut low) = ([0.0; LANES], [0.0; LANES]);
-        vectorised(
+        let (high, low) = vectorised(
             #[inline(always)]
             || {
+                // Captured arrays might overlap the terms, for all the compiler knows, and would not vectorise.
+                let (mut high, mut low) = ([0.0; LANES], [0.0; LANES]);
                 for chunk in chunks {
                     for lane in 0..LANES {
                         let sum = Self { high: high[lane], low: low[lane] }.plus(chunk[lane]);
                         (high[lane], low[lane]) = (sum.high, sum.low);
                     }
                 }
+                (high, low)
             },
         );
         let lows = Self { high: 0.0, low: low.iter().sum() };

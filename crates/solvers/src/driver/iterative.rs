@@ -47,9 +47,7 @@ pub(crate) trait Iteration {
     }
 
     fn prove(&mut self, problem: &Problem, run: &mut Run) -> Result<(Iterate, Certificate)> {
-        let Iterate { plan, potentials } = self.iterate()?;
-        let plan = meet_hard_marginals(problem, plan, &potentials)?;
-        certify_settled(problem, Iterate { plan, potentials }, run.settings.tolerance)
+        certify_rounded(problem, self.iterate()?, run.settings.tolerance)
     }
 }
 
@@ -120,6 +118,16 @@ pub(crate) fn solve(
             });
         }
     }
+}
+
+/// As [`certify_settled`], once the plan has been rounded to the hard marginals.
+pub(crate) fn certify_rounded(
+    problem: &Problem,
+    Iterate { plan, potentials }: Iterate,
+    tolerance: f64,
+) -> Result<(Iterate, Certificate)> {
+    let plan = meet_hard_marginals(problem, plan, &potentials)?;
+    certify_settled(problem, Iterate { plan, potentials }, tolerance)
 }
 
 /// The certificate of the `iterate`, or of one with settled marginals if that is much better.

@@ -2,6 +2,7 @@
 //! per entry. `f0` and `g0` are c-transforms, so no entry is above 1, and every line has a 1.
 
 use std::array::from_fn;
+use std::borrow::Cow;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use tamis_problem::context::{map_tasks, split_work};
 use tamis_problem::kernel::{EXP_WORK, LANES, exp, vectorised};
 use tamis_problem::{Cost, Line, Plan, Result, scan};
 
-use super::{PLAN_FOOTPRINT, check_size, finite_or_zero};
+use super::{PLAN_FOOTPRINT, check_size, count_near_least, finite_or_zero};
 
 /// The potentials may drift by this many `reg` before the kernel is built again; much further if
 /// nothing was truncated.
@@ -23,6 +24,7 @@ const WHOLE_FROM: usize = 3;
 const LEAST_SUM: f64 = 1e-290;
 
 /// Some major lines. A whole line has no partners listed.
+#[derive(Default)]
 struct Block {
     lines: Range<usize>,
     /// Where each line ends in the values and in the partners.
@@ -38,6 +40,10 @@ pub(super) struct Kernel<'k> {
     /// For the major side and then the other; infinite on an empty line.
     references: [Vec<f64>; 2],
     blocks: Vec<Block>,
+    /// Whether all the lines are whole. Their values are then in the `matrix`, and not in the blocks.
+    is_whole: bool,
+    /// It is empty once it has become a plan, until the next sweep fills it again.
+    matrix: Vec<f64>,
     pub building_took: Duration,
 }
 
@@ -49,12 +55,14 @@ impl<'k> Kernel<'k> {
             depth,
             references: [Vec::new(), Vec::new()],
             blocks: Vec::new(),
+            is_whole: false,
+            matrix: Vec::new(),
             building_took: Duration::ZERO,
         }
     }
 
     pub fn stored(&self) -> u64 {
-        self.blocks.iter().map(|block| block.values.len() as u64).sum()
+        self.blocks.iter().filter_map(|block| block.ends.last()).map(|end| end.0 as u64).sum()
     }
 
     /// Gives each major line the potential `update(line, its log-sum-exp)`, in one pass over the kernel.
@@ -65,6 +73,7 @@ impl<'k> Kernel<'k> {
         update: impl Fn(usize, f64) -> f64 + Sync,
     ) -> Result<[Vec<f64>; 2]> {
         if !self.blocks.is_empty() {
+            self.fill_matrix();
             let (result, drift) = self.sweep_as_built(across, &update);
             if drift <= if self.stored() < self.cost.entries() { DRIFT } else { UNTRUNCATED_DRIFT }
             {
@@ -77,98 +86,104 @@ impl<'k> Kernel<'k> {
         Ok(self.sweep_as_built(across, &update).0)
     }
 
-    /// The plan of these `scalings`, with no `exp` per entry, if all of its entries are stored and positive.
-    pub fn whole_plan(&self, scalings: &Potentials) -> Option<Plan> {
+    /// The plan of these `scalings`, with no `exp` per entry, if all of its entries are stored and positive. It takes
+    /// the kernel's memory, since new memory costs as much as filling the kernel again, which is rarely needed.
+    pub fn take_plan(&mut self, scalings: &Potentials) -> Option<Plan> {
         let (major, shape, entries) = (self.cost.major(), self.cost.shape(), self.stored());
         let (lines, length) = major.first(shape.0, shape.1);
-        let is_whole = self.blocks.iter().all(|block| block.partners.is_empty());
-        (is_whole && entries == (lines * length) as u64).then_some(())?;
-        PLAN_FOOTPRINT.check(entries).ok()?;
+        (self.is_whole && PLAN_FOOTPRINT.check(entries).is_ok()).then_some(())?;
+        self.fill_matrix();
         let [own, across] = [0, 1].map(|k| {
             let side = scalings.side([major, major.other()][k]).iter().zip(&self.references[k]);
             Vec::from_iter(side.map(|(z, reference)| z - reference))
         });
-        let shift = across.iter().copied().fold(f64::MIN, f64::max);
-        let across = Vec::from_iter(across.iter().map(|z| exp((z - shift) / self.reg)));
-        let (mut partners, mut masses) = (vec![0; lines * length], vec![0.0; lines * length]);
-        let mut rest = (partners.as_mut_slice(), masses.as_mut_slice());
-        let parts = self.blocks.iter().filter_map(|block| {
-            let count = block.values.len();
-            Some((block, rest.0.split_off_mut(..count)?, rest.1.split_off_mut(..count)?))
-        });
-        let are_positive = map_tasks(parts, EXP_WORK * entries, |(block, partners, masses)| {
-            let lines = block.values.chunks(length).zip(masses.chunks_mut(length));
-            vectorised(
-                #[inline(always)]
-                || {
-                    for partners in partners.chunks_mut(length) {
-                        partners.iter_mut().enumerate().for_each(|(j, partner)| *partner = j);
-                    }
-                    let mut is_positive = true;
-                    for ((values, masses), own) in lines.zip(&own[block.lines.clone()]) {
-                        let factor = exp((own + shift) / self.reg);
-                        for ((mass, value), scaling) in masses.iter_mut().zip(values).zip(&across) {
-                            *mass = value * scaling * factor;
+        let (shift, reg) = (across.iter().copied().fold(f64::MIN, f64::max), self.reg);
+        let across = Vec::from_iter(across.iter().map(|z| exp((z - shift) / reg)));
+        let mut masses = std::mem::take(&mut self.matrix);
+        let are_positive = map_tasks(split(&mut masses, &self.blocks), entries, |(block, part)| {
+            part.chunks_mut(length).zip(&own[block.lines.clone()]).all(|(line, own)| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let (factor, mut is_positive) = (exp((own + shift) / reg), true);
+                        for (mass, scaling) in line.iter_mut().zip(&across) {
+                            *mass = *mass * scaling * factor;
                             is_positive &= *mass > LEAST_SUM;
                         }
-                    }
-                    is_positive
-                },
-            )
+                        is_positive
+                    },
+                )
+            })
         });
         are_positive.iter().all(|&is| is).then_some(())?;
         let starts = (0..=lines).map(|k| k * length).collect();
+        let partners = Vec::from_iter(0..length).repeat(lines);
         Plan::from_lines(shape, major, starts, partners, masses).ok()
     }
 
     fn build(&mut self, across: &[f64]) -> Result<()> {
-        let (cost, major, rate) = (&self.cost, self.cost.major(), self.reg.recip());
-        self.blocks.clear();
-        check_size(cost, across, (self.depth + DRIFT) * self.reg)?;
+        let (cost, major, reach) = (&self.cost, self.cost.major(), (self.depth + DRIFT) * self.reg);
+        (self.blocks, self.matrix) = (Vec::new(), Vec::new());
+        check_size(cost, across, reach)?;
         let own = c_transform(cost, major, across);
-        let finite_own = finite_or_zero(own.clone());
-        self.references = [own, c_transform(cost, major.other(), &finite_own)];
-        let (across, cut) = (finite_or_zero(self.references[1].clone()), exp(-self.depth - DRIFT));
+        let across = c_transform(cost, major.other(), &finite_or_zero(own.clone()));
+        self.references = [own, across];
+        let [own, across] = self.references.clone().map(finite_or_zero);
+        let stays_whole = |line: Line| {
+            matches!(line, Line::Dense(_))
+                && WHOLE_FROM * count_near_least(line, &across, reach) > across.len()
+        };
+        self.is_whole = cost.entries() == own.len() as u64 * across.len() as u64
+            && scan::estimate(cost, |_, line| usize::from(!stays_whole(line))) == 0;
         let work = EXP_WORK * cost.entries();
-        self.blocks = map_tasks(split_work(finite_own.len(), work), work, |lines| {
-            let mut block = Block {
-                lines: lines.clone(),
-                ends: Vec::new(),
-                values: Vec::new(),
-                partners: Vec::new(),
-            };
-            let mut values = Vec::new();
-            scan::lines(cost, lines.clone(), |k, line| {
-                exponentials(line, finite_own[k], &across, rate, &mut values);
-                let count = vectorised(
-                    #[inline(always)]
-                    || {
-                        let mut count = 0;
-                        for value in &mut values {
-                            count += usize::from(*value > cut);
-                            // Tiny values would make subnormal products, which are slow.
-                            *value = if *value > 1e-150 { *value } else { 0.0 };
-                        }
-                        count
-                    },
-                );
-                if matches!(line, Line::Dense(_)) && WHOLE_FROM * count > values.len() {
-                    if k == lines.start {
-                        block.values.try_reserve_exact(lines.len() * values.len()).ok();
-                    }
-                    block.values.extend_from_slice(&values);
-                } else {
-                    for (partner, value) in kept(line, &values, |_, value| value > cut) {
-                        block.partners.push(partner as u32);
-                        block.values.push(value);
-                    }
-                }
-                block.ends.push((block.values.len(), block.partners.len()));
-            });
-            block.values.shrink_to_fit();
-            block
+        self.blocks = map_tasks(split_work(own.len(), work), work, |lines| match self.is_whole {
+            true => {
+                let ends = (1..=lines.len()).map(|count| (count * across.len(), 0)).collect();
+                Block { lines, ends, ..Block::default() }
+            }
+            false => self.truncated_block(lines, [&own, &across]),
         });
+        self.fill_matrix();
         Ok(())
+    }
+
+    fn truncated_block(&self, lines: Range<usize>, [own, across]: [&[f64]; 2]) -> Block {
+        let (rate, cut) = (self.reg.recip(), exp(-self.depth - DRIFT));
+        let (mut block, mut values) =
+            (Block { lines: lines.clone(), ..Block::default() }, Vec::new());
+        scan::lines(&self.cost, lines, |k, line| {
+            let (Line::Dense(costs) | Line::Sparse(_, costs)) = line;
+            values.resize(costs.len(), 0.0);
+            let count = exponentials(line, (own[k], across), rate, cut, &mut values);
+            if matches!(line, Line::Dense(_)) && WHOLE_FROM * count > values.len() {
+                block.values.extend_from_slice(&values);
+            } else {
+                for (partner, value) in kept(line, &values, |_, value| value > cut) {
+                    block.partners.push(partner as u32);
+                    block.values.push(value);
+                }
+            }
+            block.ends.push((block.values.len(), block.partners.len()));
+        });
+        block.values.shrink_to_fit();
+        block
+    }
+
+    /// Computes the `matrix` of a whole kernel, unless it is there. It is the same each time.
+    fn fill_matrix(&mut self) {
+        if !(self.is_whole && self.matrix.is_empty()) {
+            return;
+        }
+        let [own, across] = self.references.clone().map(finite_or_zero);
+        let (cost, rate) = (&self.cost, self.reg.recip());
+        self.matrix = vec![0.0; own.len() * across.len()];
+        let parts = split(&mut self.matrix, &self.blocks);
+        map_tasks(parts, EXP_WORK * cost.entries(), |(block, part)| {
+            scan::lines(cost, block.lines.clone(), |k, line| {
+                let values = &mut part[(k - block.lines.start) * across.len()..][..across.len()];
+                exponentials(line, (own[k], &across), rate, 0.0, values);
+            })
+        });
     }
 
     /// Also returns the log of how much the truncation's share of the mass may have grown.
@@ -185,12 +200,16 @@ impl<'k> Kernel<'k> {
             let (mut own, mut sums) =
                 (Vec::with_capacity(block.lines.len()), vec![0.0; across.len()]);
             let (mut start, mut factors, mut mass) = ((0, 0), 0.0, 0.0);
+            let values = match self.is_whole {
+                true => &self.matrix[block.lines.start * across.len()..],
+                false => &block.values,
+            };
             vectorised(
                 #[inline(always)]
                 || {
                     let (mut last, mut factor): (KernelLine, _) = ((&[], &[]), 0.0);
                     for (k, &end) in block.lines.clone().zip(&block.ends) {
-                        let line = (&block.values[start.0..end.0], &block.partners[start.1..end.1]);
+                        let line = (&values[start.0..end.0], &block.partners[start.1..end.1]);
                         let sum = dot_and_add(line, &scalings, (last, factor), &mut sums);
                         let sum = sum.max(LEAST_SUM);
                         let z = update(k, reg * sum.ln() + shift - own_reference[k]);
@@ -215,6 +234,16 @@ impl<'k> Kernel<'k> {
         let drift = if factors == 0.0 { 0.0 } else { (factors / mass).ln() };
         ([own, sums.iter().zip(across_reference).map(log_sum_exp).collect()], drift)
     }
+}
+
+/// Each of the `blocks` of a whole kernel, with its part of the `matrix`.
+fn split<'m>(
+    mut matrix: &'m mut [f64],
+    blocks: &'m [Block],
+) -> impl Iterator<Item = (&'m Block, &'m mut [f64])> {
+    blocks
+        .iter()
+        .filter_map(move |block| Some((block, matrix.split_off_mut(..block.ends.last()?.0)?)))
 }
 
 /// One line's values and partners.
@@ -261,31 +290,33 @@ fn add_scaled((values, partners): KernelLine, factor: f64, sums: &mut [f64]) {
     }
 }
 
-/// Writes `exp((own + across - cost) rate)` for each stored entry of the line.
-fn exponentials(line: Line, own: f64, across: &[f64], rate: f64, values: &mut Vec<f64>) {
-    match line {
-        Line::Dense(costs) => {
-            values.resize(costs.len(), 0.0);
-            let entries = values.iter_mut().zip(costs).zip(across);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((value, cost), z) in entries {
-                        *value = exp((z - cost + own) * rate)
-                    }
-                },
-            );
-        }
+/// Writes `exp((own + across - cost) rate)` for each stored entry of the line, and counts those above the `cut`.
+fn exponentials(
+    line: Line,
+    (own, across): (f64, &[f64]),
+    rate: f64,
+    cut: f64,
+    values: &mut [f64],
+) -> usize {
+    let (costs, across) = match line {
+        Line::Dense(costs) => (costs, Cow::Borrowed(across)),
         Line::Sparse(partners, costs) => {
-            values.clear();
-            values.extend(
-                partners
-                    .iter()
-                    .zip(costs)
-                    .map(|(&k, cost)| exp((across[k as usize] - cost + own) * rate)),
-            );
+            (costs, partners.iter().map(|&k| across[k as usize]).collect())
         }
-    }
+    };
+    vectorised(
+        #[inline(always)]
+        || {
+            let (own, rate, cut, mut count) = (own, rate, cut, 0);
+            for ((value, cost), z) in values.iter_mut().zip(costs).zip(&*across) {
+                let entry = exp((z - cost + own) * rate);
+                count += usize::from(entry > cut);
+                // Tiny values would make subnormal products, which are slow.
+                *value = if entry > 1e-150 { entry } else { 0.0 };
+            }
+            count
+        },
+    )
 }
 
 /// The (partner, value) of the line's entries that stay.

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use tamis_duals::Potentials;
+use tamis_duals::{Certificate, Potentials};
 use tamis_problem::{Problem, Result, Side};
 
 use super::kernel::Kernel;
 use super::sinkhorn::{Sinkhorn, Sweeper, Update};
 use super::{depth, truncated_plan, typical_spread};
-use crate::driver::iterative::{Iteration, Outlook};
+use crate::driver::iterative::{Iteration, Outlook, certify_rounded};
 use crate::driver::{Estimate, Iterate, Run};
 use crate::newton::ExactStart;
 
@@ -71,11 +71,18 @@ impl Iteration for Sinkhorn<'_, Stored<'_>> {
         if let Some(newton) = &self.newton {
             return newton.iterate();
         }
-        let (scalings, Stored { problem, kernel, reg, depth, .. }) =
-            (self.scalings(), &self.sweeper);
-        let truncated = || truncated_plan(problem.cost(), &scalings, *reg, *depth);
-        let plan = kernel.whole_plan(&scalings).map_or_else(truncated, Ok)?;
+        let Stored { problem, reg, depth, .. } = self.sweeper;
+        let plan = truncated_plan(problem.cost(), &self.scalings(), reg, depth)?;
         Ok(Iterate { plan, potentials: self.potentials() })
+    }
+
+    fn prove(&mut self, problem: &Problem, run: &mut Run) -> Result<(Iterate, Certificate)> {
+        let scalings = self.newton.is_none().then(|| self.scalings());
+        let iterate = match scalings.and_then(|scalings| self.sweeper.kernel.take_plan(&scalings)) {
+            Some(plan) => Iterate { plan, potentials: self.potentials() },
+            None => self.iterate()?,
+        };
+        certify_rounded(problem, iterate, run.settings.tolerance)
     }
 
     fn finishing_time(&self) -> Duration {

@@ -169,6 +169,10 @@ class Solved:
             )
 
     def plan(self) -> Any:
+        (n, m), masses = self.result._shape, self.result._csr[0]
+        # With no gradient to come, nothing reads the masses again, so they need no copy.
+        if masses.size == n * m and not is_tensor(self.like):
+            return converted(masses.reshape(n, m), self.like)
         return self._tracked(self.result._dense(), lambda incoming: incoming, False)
 
     def cost(self) -> Any:
