@@ -33,7 +33,10 @@ def timed(call: Callable[[], Any], budget: float = 0.3) -> tuple[float, Any]:
 
 def in_turn(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[float, float]:
     """The median time of each, over rounds in which both run, so that a drift slows them alike."""
-    rounds = [(timed(ours, 0.1)[0], timed(theirs, 0.1)[0]) for _ in range(7)]
+    rounds, end = [], perf_counter() + 6
+    while perf_counter() < end:
+        # A turn is long enough for the other side's idle threads to stop spinning early in it.
+        rounds.append((timed(ours, 0.6)[0], timed(theirs, 0.6)[0]))
     first, second = map(statistics.median, zip(*rounds))
     return first, second
 
