@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tamis::{Observer, Phase, Progress, Settings, Solution, Solver, Status};
 use tamis_bench::workload::shapes::shape;
-use tamis_bench::{Divergence, Instance};
+use tamis_bench::{Divergence, Instance, Term};
 
 use crate::limits::{assert_cut_short, slow_problems};
 use crate::verify::{assert_identical, describe, settings, solved};
@@ -63,6 +63,21 @@ fn reports_bound_the_optimum_and_change_nothing() {
             assert!(report.dual_value <= solution.value + slack, "{name}: {report:?}");
             assert!(report.value >= solution.value - slack, "{name}: {report:?}");
         }
+    }
+}
+
+/// Each report turns the kernel into a plan, so the next sweep must compute the same kernel again.
+#[test]
+fn reports_on_a_dense_entropic_plan_change_nothing() {
+    let points = shape("square", 500, 0, Path::new("")).unwrap().written_out();
+    for rho in [1.0, f64::INFINITY] {
+        let instance =
+            points.clone().relaxed(Divergence::Kl, [1.0, rho]).regularised(Term::Kl, 0.1);
+        let mut recorder = Recorder::default();
+        let solution = recorder.watch(&instance);
+        assert_eq!((solution.status, solution.plan.nnz()), (Status::Optimal, 500 * 500));
+        assert!(recorder.reports.len() > 2);
+        assert_identical(&solution, &instance.solve().unwrap());
     }
 }
 

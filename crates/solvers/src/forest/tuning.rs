@@ -64,6 +64,12 @@ impl Tuning {
         Self { first_phase: Some(phase), ..self }
     }
 
+    /// For the knots of a path, set on `variants path`. They start from a mixture of two solutions, whose potentials
+    /// are better than the slack of its flows suggests. Their tolerance is loose, so pivots may take over sooner.
+    pub(crate) fn for_knots() -> Self {
+        Self { most_warm_mu: 0.75, final_mu: 1e-5, undecided_at_end: 128.0, ..Self::default() }
+    }
+
     /// The rho of the TV penalty that stands in for a hard marginal, where forbidden pairs may leave no plan.
     pub(crate) fn rho_for_unmoved_mass(&self, cost: &Cost) -> f64 {
         let cost = cost.storage().padded().map_or(cost, |padded| &padded.cost);

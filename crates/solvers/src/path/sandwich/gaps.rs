@@ -15,6 +15,9 @@ use crate::path::values::Penalties;
 /// and at no fewer than the second number in all. Between two steps they are known in closed form.
 const STEPS: (f64, f64) = (24.0, 8.0);
 
+/// The steps that are tried first.
+const FEW_STEPS: u32 = 4;
+
 /// The gap grows with about this power of the distance between two knots in log rho.
 const GROWTH: f64 = 2.1;
 
@@ -42,7 +45,11 @@ impl Sandwich<'_> {
         // The gap is usually largest in the middle. That is enough to place a knot, but not to do without one.
         let excess = match self.excess(from, to, steps, steps / 2..=steps / 2 + 1) {
             excess if excess > 1.0 => excess,
-            _ => self.excess(from, to, steps, 0..=steps),
+            // A few steps give a bound that is a little higher, and that is often low enough.
+            _ => match self.excess(from, to, FEW_STEPS, 0..=FEW_STEPS) {
+                excess if excess <= 1.0 => excess,
+                _ => self.excess(from, to, steps, 0..=steps),
+            },
         };
         if excess <= 1.0 {
             return Vec::new();

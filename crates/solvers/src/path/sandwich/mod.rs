@@ -16,6 +16,7 @@ use super::knots::{Divide, Knots, mixed_potentials, plan_share};
 use super::values::Penalties;
 use super::{PathSettings, Segment};
 use crate::driver::Edit;
+use crate::forest::Tuning;
 use crate::{Observer, Settings, Solution, Solver, Status};
 use gaps::crossing;
 
@@ -219,10 +220,13 @@ impl<'a> Sandwich<'a> {
 
     fn solve(&self, rho: f64, observer: Option<&mut (dyn Observer + '_)>) -> Result<Knot> {
         let problem = self.at(rho.max(f64::MIN_POSITIVE))?;
-        let share = if problem.penalty() == Penalty::Tv { 0.0 } else { KNOT_TOLERANCE };
-        let settings = Settings::builder()
-            .tol(Settings::DEFAULT_TOLERANCE.max(share * self.tolerance))
-            .build()?;
+        let settings = match problem.penalty() {
+            Penalty::Tv => Settings::builder(),
+            _ => Settings::builder()
+                .tol(Settings::DEFAULT_TOLERANCE.max(KNOT_TOLERANCE * self.tolerance))
+                .tuning(Tuning::for_knots()),
+        };
+        let settings = settings.build()?;
         // Putting the path together takes about as much again as its knots hold.
         let entries: usize = self.knots.plans.iter().map(Plan::nnz).sum();
         context::memory::reserve("the path", 24 * entries as u64)?;
