@@ -189,8 +189,7 @@ fn add_up(
     potentials: Potentials,
     price: f64,
 ) -> Result<Certificate> {
-    let mass = Sum::of(exact_marginals[0].iter().map(|row| row.value()));
-    let entries = entry_terms(problem, (plan, mass), &potentials, price);
+    let entries = entry_terms(problem, (plan, &exact_marginals[0]), &potentials, price);
     let total = problem.mass().map(|_| (Sum::by_lanes(plan.as_sprs().data()), price));
     add_up_terms(problem, (entries, 0.0), exact_marginals, potentials, total)
 }

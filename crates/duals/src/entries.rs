@@ -52,10 +52,10 @@ pub(crate) fn constant(problem: &Problem) -> f64 {
     }
 }
 
-/// The plan comes with its total mass. At a fixed mass, each `u_i` stands for `u_i + price`.
+/// The plan comes with its row sums. At a fixed mass, each `u_i` stands for `u_i + price`.
 pub(crate) fn entry_terms(
     problem: &Problem,
-    (plan, mass): (&Plan, f64),
+    (plan, sent): (&Plan, &[Sum]),
     Potentials { u, v }: &Potentials,
     price: f64,
 ) -> EntryTerms {
@@ -96,6 +96,7 @@ pub(crate) fn entry_terms(
                 true => dense_terms(problem, plan, &scalings),
                 false => (over_plan(problem, plan, term), scalings.total(problem)),
             };
+            let mass = Sum::of(sent.iter().map(|row| row.value()));
             terms.with_all_pairs(reg * all, reg * mass, constant(problem))
         }
     }

@@ -40,7 +40,8 @@ impl Estimate {
             let is_held = if r > wanted { z <= -side.bound() } else { z >= side.bound() };
             let missed = if is_held { 0.0 } else { (r - wanted).abs() };
             dual += side.dual(k, z);
-            gap += counted(side, missed, side.gap(k, r, z));
+            // A sweep gives one side just what it wants, and a point's gap is slow to compute.
+            gap += counted(side, missed, if r == wanted { 0.0 } else { side.gap(k, r, z) });
             (error, mass, wanted_mass) =
                 (error + missed, mass + 0.5 * r, wanted_mass + 0.5 * wanted.abs());
         }

@@ -169,11 +169,12 @@ class Solved:
             )
 
     def plan(self) -> Any:
+        if is_tensor(self.like):
+            return self._tracked(self.result._dense(), lambda incoming: incoming, False)
+        # With no gradient to come, nothing reads the masses again, so a full plan needs no copy.
         (n, m), masses = self.result._shape, self.result._csr[0]
-        # With no gradient to come, nothing reads the masses again, so they need no copy.
-        if masses.size == n * m and not is_tensor(self.like):
-            return converted(masses.reshape(n, m), self.like)
-        return self._tracked(self.result._dense(), lambda incoming: incoming, False)
+        plan = masses.reshape(n, m) if masses.size == n * m else self.result._dense()
+        return converted(plan, self.like)
 
     def cost(self) -> Any:
         """`<M,T>`."""

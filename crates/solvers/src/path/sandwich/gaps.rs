@@ -43,14 +43,11 @@ impl Sandwich<'_> {
         let fineness = (1e-3 / self.tolerance).sqrt().max(1.0);
         let steps = (STEPS.0 * width * fineness).clamp(STEPS.1, 8.0 * STEPS.0).ceil() as u32;
         // The gap is usually largest in the middle. That is enough to place a knot, but not to do without one.
-        let excess = match self.excess(from, to, steps, steps / 2..=steps / 2 + 1) {
-            excess if excess > 1.0 => excess,
-            // A few steps give a bound that is a little higher, and that is often low enough.
-            _ => match self.excess(from, to, FEW_STEPS, 0..=FEW_STEPS) {
-                excess if excess <= 1.0 => excess,
-                _ => self.excess(from, to, steps, 0..=steps),
-            },
-        };
+        let mut excess = self.excess(from, to, steps, steps / 2..=steps / 2 + 1);
+        // A few steps give a bound that is a little higher than all of them do, and that is often low enough.
+        if excess <= 1.0 && self.excess(from, to, FEW_STEPS, 0..=FEW_STEPS) > 1.0 {
+            excess = self.excess(from, to, steps, 0..=steps);
+        }
         if excess <= 1.0 {
             return Vec::new();
         }
