@@ -12,7 +12,7 @@ use tamis_bench::awkward::Awkward;
 use tamis_bench::workload::atlas::atlas;
 use tamis_bench::{Clouds, Divergence, Instance, Term};
 
-use crate::generate::{Draw, HARD, regimes};
+use crate::generate::{Draw, HARD, regimes, with_equal_totals};
 use crate::verify::describe;
 
 fn implicit(problem: &Problem, settings: &Settings) -> Solution<AnyPlan> {
@@ -76,6 +76,29 @@ fn potentials_far_larger_than_reg_are_proven() {
             .prove_implicit(Duration::from_secs(600))
             .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
     });
+}
+
+/// Only the costs within a cluster count as ordinary, but mass must move between the clusters. A huge rho that
+/// was softened to suit the ordinary costs would be far from hard.
+#[test]
+fn a_huge_rho_stays_nearly_hard_between_tight_clusters() {
+    let draw = &mut Draw::new(3, 12, 9);
+    let mut clustered = |count: usize| {
+        let offsets = draw.uniform(count, 0.0..1e-4).into_iter().enumerate();
+        Vec::from_iter(offsets.map(|(k, offset)| offset + 100.0 * (k % 2) as f64))
+    };
+    let clouds = Clouds::squared(1, clustered(12), clustered(9));
+    let even = with_equal_totals(&Instance { clouds: Some(clouds), ..draw.weighted(Vec::new()) });
+    let mut problems = vec![Awkward::new(771_036).regularised(Term::Kl)];
+    for instance in regimes(&even, [1e12; 2]) {
+        let instance = instance.regularised(Term::Kl, 1e-8);
+        problems.push(Awkward { instance, ..problems[0].clone() });
+    }
+    for problem in problems {
+        problem
+            .prove_implicit(Duration::from_secs(600))
+            .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+    }
 }
 
 /// The potentials are near 6e6 and -6e6, and the value is 9.

@@ -18,7 +18,7 @@ pub(crate) fn solve(
     run: &mut Run,
     solve: impl Fn(&Problem, &mut Run) -> Result<Outcome>,
 ) -> Result<Outcome> {
-    let Some(softer) = softer(problem) else { return solve(problem, run) };
+    let Some(softer) = softer(problem, || None) else { return solve(problem, run) };
     let tolerance = run.settings.tolerance;
     let found = run.quietly(|run| solve(&softer, run))?;
     let Ok((iterate, proof)) = certify_settled(problem, found.iterate, tolerance) else {
@@ -35,14 +35,23 @@ pub(crate) fn solve(
 }
 
 /// The problem at a rho that is still nearly hard, if its own is far beyond that.
-pub(crate) fn softer<'p>(problem: &'p Problem) -> Option<Problem<'p>> {
+///
+/// The potentials are about as large as an ordinary cost, unless the plan pays a huge one. So where there are huge
+/// costs, this asks for `rough` potentials, by node.
+pub(crate) fn softer<'p>(
+    problem: &'p Problem,
+    rough: impl FnOnce() -> Option<Vec<f64>>,
+) -> Option<Problem<'p>> {
     let (regulariser, reg) = problem.regulariser()?;
     let sides = Side::BOTH.map(|side| problem.marginal(side));
     let totals = sides.map(|side| side.total());
     let pull = reg * if regulariser == Regulariser::L2 { totals[0] } else { 1.0 };
     sides.iter().find(|side| !side.is_hard() && reach(side) > LONGEST_REACH * pull)?;
-    let longest =
-        LONGEST_REACH * (pull + CostScale::of(problem.cost()).map_or(0.0, |scale| scale.ordinary));
+    let size = CostScale::of(problem.cost()).map_or(0.0, |scale| {
+        let rough = scale.has_huge_costs.then(rough).flatten();
+        rough.map_or(0.0, |potentials| mean_size(problem, &potentials)).max(scale.ordinary)
+    });
+    let longest = LONGEST_REACH * (pull + size);
     let is_stiff = sides.map(|side| reach(side) > longest);
     // Between two stiff sides with unequal totals, rho sets the size of the potentials.
     let can_meet =
@@ -53,4 +62,14 @@ pub(crate) fn softer<'p>(problem: &'p Problem) -> Option<Problem<'p>> {
     });
     (can_meet && rho != sides.map(|side| side.rho()))
         .then(|| problem.with_rho(rho[0], rho[1]).ok())?
+}
+
+/// The mean of the potentials' sizes, by weight, on the side where it is larger.
+fn mean_size(problem: &Problem, potentials: &[f64]) -> f64 {
+    let [sources, targets] = Side::BOTH.map(|side| {
+        let marginal = problem.marginal(side);
+        let points = marginal.weights().iter().zip(&potentials[problem.nodes_on(side)]);
+        points.map(|(weight, z)| weight * z.abs()).sum::<f64>() / marginal.total()
+    });
+    sources.max(targets)
 }

@@ -43,7 +43,8 @@ pub(crate) fn solve(
     if part.is_balanced() && part.cost().may_forbid() {
         exact(part, run).map_err(|error| support.in_whole_terms(error))?;
     }
-    let softer = stiff::softer(part);
+    // Unlike a stored plan, this one has no second attempt at the true rho.
+    let softer = stiff::softer(part, || exact(part, run).ok());
     let part = softer.as_ref().unwrap_or(part);
     let order = tamis_search::near_in_order(
         problem.cost(),
