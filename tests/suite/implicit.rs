@@ -47,14 +47,18 @@ fn clouds_of(instance: &Instance) -> [DenseMatrix<'_>; 2] {
     })
 }
 
+/// The implicit and the stored plan must both be proven, and must agree.
+fn assert_both_forms_agree(problem: &Awkward) {
+    let outcome = problem.prove_implicit(Duration::from_secs(600));
+    outcome.unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+}
+
 #[test]
 fn awkward_problems_are_proven_and_agree_with_their_stored_plans() {
     (0..400).into_par_iter().for_each(|seed| {
         let problem = Awkward::new(seed).regularised([Term::Kl, Term::Entropy][seed as usize % 2]);
         if problem.instance.a.len() * problem.instance.b.len() < 20_000 {
-            problem
-                .prove_implicit(Duration::from_secs(600))
-                .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+            assert_both_forms_agree(&problem);
         }
     });
 }
@@ -62,7 +66,7 @@ fn awkward_problems_are_proven_and_agree_with_their_stored_plans() {
 #[test]
 fn a_value_far_below_the_size_of_the_clouds_is_proven_without_products() {
     let problem = Awkward::new(1178).regularised(Term::Kl);
-    problem.prove_implicit(Duration::from_secs(600)).unwrap_or_else(|failure| panic!("{failure}"));
+    assert_both_forms_agree(&problem);
 }
 
 /// In the first three, `reg` is below the last digit of the potentials. In the fourth, under TV, totals that differ
@@ -72,9 +76,7 @@ fn potentials_far_larger_than_reg_are_proven() {
     let terms = [Term::Kl, Term::Entropy];
     [700_536, 710_213, 710_775, 720_377].into_par_iter().for_each(|seed| {
         let problem = Awkward::new(seed).regularised(terms[seed as usize % 2]);
-        problem
-            .prove_implicit(Duration::from_secs(600))
-            .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+        assert_both_forms_agree(&problem);
     });
 }
 
@@ -89,15 +91,11 @@ fn a_huge_rho_stays_nearly_hard_between_tight_clusters() {
     };
     let clouds = Clouds::squared(1, clustered(12), clustered(9));
     let even = with_equal_totals(&Instance { clouds: Some(clouds), ..draw.weighted(Vec::new()) });
-    let mut problems = vec![Awkward::new(771_036).regularised(Term::Kl)];
+    let seeded = Awkward::new(771_036).regularised(Term::Kl);
+    assert_both_forms_agree(&seeded);
     for instance in regimes(&even, [1e12; 2]) {
         let instance = instance.regularised(Term::Kl, 1e-8);
-        problems.push(Awkward { instance, ..problems[0].clone() });
-    }
-    for problem in problems {
-        problem
-            .prove_implicit(Duration::from_secs(600))
-            .unwrap_or_else(|failure| panic!("{problem}: {failure}"));
+        assert_both_forms_agree(&Awkward { instance, ..seeded.clone() });
     }
 }
 
